@@ -1,0 +1,66 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+const SOURCE = ['cli', 'crds', 'examples', 'iceberg', 'operator', 'runtime'];
+
+const folder = (names) => `^(\\.\\./)+(${names.join('|')})/`;
+const KAFKA = '^kafkajs';
+const KUBERNETES = '^@kubernetes/';
+const DUCKDB = '^@duckdb/';
+
+function forbidImports(files, patterns, ignores = []) {
+  const message = 'Imports point one way: see docs/architecture.md.';
+  return {
+    files,
+    ignores,
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: patterns.map((regex) => ({ regex, message })) },
+      ],
+    },
+  };
+}
+
+const ABOVE_ICEBERG = [folder(['cli', 'operator', 'runtime', 'crds']), KAFKA, KUBERNETES];
+const ABOVE_RUNTIME = [folder(['cli', 'operator']), KUBERNETES];
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    files: SOURCE.map((name) => `${name}/**/*.ts`),
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      complexity: ['error', { max: 15, variant: 'modified' }],
+      'max-depth': ['error', 3],
+      'max-params': ['error', 4],
+      'max-lines': ['error', 400],
+      eqeqeq: 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-unnecessary-condition': [
+        'error',
+        { allowConstantLoopConditions: true },
+      ],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+    },
+  },
+  forbidImports(['iceberg/parquet/**'], ABOVE_ICEBERG),
+  forbidImports(
+    ['iceberg/**'],
+    [...ABOVE_ICEBERG, DUCKDB, '^\\.{1,2}/(.*/)?parquet/'],
+    ['iceberg/parquet/**'],
+  ),
+  forbidImports(
+    ['crds/**'],
+    [folder(['cli', 'operator', 'runtime']), '/iceberg/(?!spec/|errors)', KAFKA, DUCKDB],
+  ),
+  forbidImports(['runtime/source/kafka/**'], ABOVE_RUNTIME),
+  forbidImports(['runtime/**'], [...ABOVE_RUNTIME, KAFKA], ['runtime/source/kafka/**']),
+  forbidImports(['operator/**'], [folder(['cli', 'runtime']), '/iceberg/parquet/', DUCKDB]),
+  forbidImports(['cli/**'], ['/iceberg/(?!errors)', KAFKA, KUBERNETES, DUCKDB]),
+);

@@ -1,0 +1,51 @@
+import type { PartitionSpec, Properties, SortOrder, TableMetadata } from '../spec/metadata.ts';
+import type { Schema } from '../spec/types.ts';
+import type { TableChange } from '../spec/updates.ts';
+import type { Storage } from '../storage/storage.ts';
+
+export interface TableIdentifier {
+  namespace: string[];
+  name: string;
+}
+
+export interface TableDefinition {
+  schema: Schema;
+  partitionSpec: PartitionSpec;
+  sortOrder: SortOrder;
+  properties: Properties;
+}
+
+/** A table as it stood at one moment. */
+export interface Table {
+  readonly identifier: TableIdentifier;
+  readonly metadata: TableMetadata;
+  readonly metadataLocation: string;
+  /** Reaches this table's files, and renews its own credentials. */
+  readonly storage: Storage;
+}
+
+/** Failures are `IcebergError`s. */
+export interface Catalog {
+  listNamespaces(parent?: string[]): Promise<string[][]>;
+  namespaceExists(namespace: string[]): Promise<boolean>;
+  /** @throws AlreadyExists */
+  createNamespace(namespace: string[]): Promise<void>;
+  listTables(namespace: string[]): Promise<TableIdentifier[]>;
+  /** @throws NotFound, only when the catalog says that the table or its namespace is missing */
+  loadTable(identifier: TableIdentifier): Promise<Table>;
+  /**
+   * The catalog may renumber fields, so write only with the schema that comes back.
+   * @throws AlreadyExists
+   */
+  createTable(identifier: TableIdentifier, definition: TableDefinition): Promise<Table>;
+  /**
+   * Makes one attempt to apply a change atomically.
+   * @throws CommitConflict or CommitUnknown; after either, reload to learn what happened
+   */
+  commit(base: Table, change: TableChange): Promise<Table>;
+  close(): Promise<void>;
+}
+
+export function formatIdentifier(identifier: TableIdentifier): string {
+  return [...identifier.namespace, identifier.name].join('.');
+}

@@ -1,0 +1,46 @@
+export type IcebergErrorCode =
+  /** A schema, type, transform, name or metadata file breaks the format's rules. */
+  | 'Invalid'
+  | 'Unsupported'
+  | 'NotFound'
+  | 'AlreadyExists'
+  /** The credentials were refused, or lack a privilege. */
+  | 'Forbidden'
+  /** The server refused the request, and would refuse it again. */
+  | 'Rejected'
+  /** The catalog or the store could not be reached, or is overloaded. */
+  | 'Unavailable'
+  /** The catalog says that another writer committed first. */
+  | 'CommitConflict'
+  /** The commit may or may not have been applied. */
+  | 'CommitUnknown';
+
+const RETRYABLE: ReadonlySet<IcebergErrorCode> = new Set([
+  'Unavailable',
+  'CommitConflict',
+  'CommitUnknown',
+]);
+
+/** Every failure of this layer. Its message is fit for logs and status: it holds no secret. */
+export class IcebergError extends Error {
+  override readonly name = 'IcebergError';
+  readonly code: IcebergErrorCode;
+
+  constructor(code: IcebergErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+
+  /** Whether the same work may succeed later with nothing changed. */
+  get retryable(): boolean {
+    return RETRYABLE.has(this.code);
+  }
+}
+
+export function hasCode(error: unknown, ...codes: IcebergErrorCode[]): error is IcebergError {
+  return error instanceof IcebergError && codes.includes(error.code);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,120 @@
+/** Table metadata, in the shape of its JSON form. Snapshot ids need all 63 bits. */
+import { IcebergError } from '../errors.ts';
+import type { Schema } from './types.ts';
+
+export const MAIN_BRANCH = 'main';
+
+export type Properties = Record<string, string>;
+
+export type Transform =
+  | 'identity'
+  | 'year'
+  | 'month'
+  | 'day'
+  | 'hour'
+  | 'void'
+  | `bucket[${string}]`
+  | `truncate[${string}]`;
+
+export interface PartitionField {
+  'source-id': number;
+  'field-id': number;
+  name: string;
+  transform: Transform;
+}
+
+export interface PartitionSpec {
+  'spec-id': number;
+  fields: PartitionField[];
+}
+
+export interface SortField {
+  'source-id': number;
+  transform: Transform;
+  direction: 'asc' | 'desc';
+  'null-order': 'nulls-first' | 'nulls-last';
+}
+
+export interface SortOrder {
+  'order-id': number;
+  fields: SortField[];
+}
+
+export interface Snapshot {
+  'snapshot-id': bigint;
+  'parent-snapshot-id'?: bigint;
+  'sequence-number': number;
+  'timestamp-ms': number;
+  'manifest-list': string;
+  summary: Properties;
+  'schema-id'?: number;
+}
+
+export interface SnapshotRef {
+  'snapshot-id': bigint;
+  type: 'branch' | 'tag';
+  'min-snapshots-to-keep'?: number;
+  'max-snapshot-age-ms'?: number;
+  'max-ref-age-ms'?: number;
+}
+
+export interface TableMetadata {
+  'format-version': number;
+  'table-uuid': string;
+  location: string;
+  'last-sequence-number': number;
+  'last-updated-ms': number;
+  'last-column-id': number;
+  schemas: Schema[];
+  'current-schema-id': number;
+  'partition-specs': PartitionSpec[];
+  'default-spec-id': number;
+  'last-partition-id': number;
+  'sort-orders': SortOrder[];
+  'default-sort-order-id': number;
+  properties: Properties;
+  'current-snapshot-id'?: bigint;
+  refs: Record<string, SnapshotRef>;
+  snapshots: Snapshot[];
+  'snapshot-log': { 'timestamp-ms': number; 'snapshot-id': bigint }[];
+  'metadata-log': { 'timestamp-ms': number; 'metadata-file': string }[];
+}
+
+function present<T>(item: T | undefined, description: string): T {
+  if (item === undefined) throw new IcebergError('Invalid', `the table has no ${description}`);
+  return item;
+}
+
+export function schemaById(metadata: TableMetadata, id: number): Schema {
+  const schema = metadata.schemas.find((candidate) => candidate['schema-id'] === id);
+  return present(schema, `schema ${id}`);
+}
+
+export function currentSchema(metadata: TableMetadata): Schema {
+  return schemaById(metadata, metadata['current-schema-id']);
+}
+
+export function specById(metadata: TableMetadata, id: number): PartitionSpec {
+  const spec = metadata['partition-specs'].find((candidate) => candidate['spec-id'] === id);
+  return present(spec, `partition spec ${id}`);
+}
+
+export function defaultSpec(metadata: TableMetadata): PartitionSpec {
+  return specById(metadata, metadata['default-spec-id']);
+}
+
+export function defaultSortOrder(metadata: TableMetadata): SortOrder {
+  const id = metadata['default-sort-order-id'];
+  const order = metadata['sort-orders'].find((candidate) => candidate['order-id'] === id);
+  return present(order, `sort order ${id}`);
+}
+
+export function snapshotById(metadata: TableMetadata, id: bigint): Snapshot | undefined {
+  return metadata.snapshots.findLast((snapshot) => snapshot['snapshot-id'] === id);
+}
+
+/** The snapshot that a branch or tag points at. */
+export function headOf(metadata: TableMetadata, ref: string = MAIN_BRANCH): Snapshot | undefined {
+  const id = Object.hasOwn(metadata.refs, ref) ? metadata.refs[ref]?.['snapshot-id'] : undefined;
+  return id === undefined ? undefined : snapshotById(metadata, id);
+}

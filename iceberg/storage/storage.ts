@@ -1,0 +1,26 @@
+/**
+ * Files, named by full URI. A reader sees a file whole or not at all.
+ * Failures are `IcebergError`s: NotFound, AlreadyExists, Forbidden, Rejected or Unavailable.
+ */
+export interface Storage {
+  read(location: string): Promise<Buffer>;
+  /** Writes a file, replacing any that is there. */
+  write(location: string, bytes: Uint8Array): Promise<void>;
+  /** Writes a file unless it exists. Of several racing writers exactly one succeeds. */
+  create(location: string, bytes: Uint8Array): Promise<void>;
+  /** Stores a local file of any size, in bounded memory. The local file is left in place. */
+  upload(localPath: string, location: string, signal?: AbortSignal): Promise<void>;
+  /** Returns the path of a local file with this content: the file itself, or a copy in `directory`. */
+  localCopy(location: string, directory: string): Promise<string>;
+  exists(location: string): Promise<boolean>;
+  /** Every file below a folder, at any depth. */
+  list(folder: string): AsyncIterable<StoredFile>;
+  /** Succeeds if the file is already gone. */
+  delete(location: string): Promise<void>;
+}
+
+export interface StoredFile {
+  location: string;
+  sizeInBytes: number;
+  modifiedAt: Date;
+}

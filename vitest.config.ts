@@ -1,0 +1,34 @@
+import { defineConfig } from 'vitest/config';
+
+const shared = {
+  env: { AWS_EC2_METADATA_DISABLED: 'true' },
+  setupFiles: ['test/support/seed.ts'],
+};
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          ...shared,
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/**/*.lab.test.ts'],
+          testTimeout: 120_000,
+          hookTimeout: 120_000,
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'lab',
+          include: ['test/**/*.lab.test.ts'],
+          testTimeout: 300_000,
+          // A suite's first run on a machine also installs its servers.
+          hookTimeout: 1_800_000,
+        },
+      },
+    ],
+    maxWorkers: 2,
+  },
+});
