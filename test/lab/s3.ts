@@ -1,0 +1,102 @@
+import { randomBytes } from 'node:crypto';
+import { CreateBucketCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { goBinary } from './support/go.ts';
+import { freePort, LOOPBACK } from './support/ports.ts';
+import { scratchFolder, startServer } from './support/process.ts';
+
+const SEAWEEDFS = {
+  name: 'weed',
+  main: 'github.com/seaweedfs/seaweedfs/weed',
+  directives: [
+    'go 1.26.6',
+    'require github.com/seaweedfs/seaweedfs v0.0.0-20261109003541-7506e5f91cd6',
+  ],
+};
+const GRPC_PORT_OFFSET = 10_000;
+
+export interface S3Access {
+  /** Buckets are addressed by path. */
+  endpoint: string;
+  region: string;
+  accessKeyId: string;
+  secretAccessKey: string;
+}
+
+export interface S3 extends S3Access {
+  createBucket(name: string): Promise<void>;
+  stop(): Promise<void>;
+}
+
+/** SeaweedFS, which checks signatures and honours conditional writes. */
+export async function startS3(): Promise<S3> {
+  const program = await goBinary(SEAWEEDFS);
+  const folder = await scratchFolder('s3');
+  const port = () => freePort([GRPC_PORT_OFFSET]);
+  const ports = {
+    master: await port(),
+    volume: await port(),
+    filer: await port(),
+    s3: await port(),
+  };
+  const access = {
+    endpoint: `http://${LOOPBACK}:${ports.s3}`,
+    region: 'us-east-1',
+    accessKeyId: 'frazil-lab',
+    secretAccessKey: randomBytes(20).toString('hex'),
+  };
+  const client = s3Client(access);
+  const createBucket = async (Bucket: string) =>
+    void (await client.send(new CreateBucketCommand({ Bucket })));
+
+  const args = [
+    ...['server', '-s3', `-dir=${folder.path}`],
+    // By default it listens on the machine's outer address and sends telemetry.
+    ...[`-ip=${LOOPBACK}`, `-ip.bind=${LOOPBACK}`, '-master.telemetry=false'],
+    ...['-s3.port.iceberg=0', '-s3.port.lance=0', '-master.volumeSizeLimitMB=256', '-volume.max=0'],
+    ...Object.entries(ports).map(([service, number]) => `-${service}.port=${number}`),
+  ];
+  const env = {
+    AWS_ACCESS_KEY_ID: access.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: access.secretAccessKey,
+    // Each bucket would otherwise take seven volumes, and free disk space limits their number.
+    WEED_MASTER_VOLUME_GROWTH_COPY_1: '1',
+  };
+  const server = await startServer({
+    name: 'seaweedfs',
+    command: { program, args, env, cwd: folder.path },
+    folder: folder.path,
+    async isReady() {
+      // The port opens before there is a volume to write to.
+      await createBucket('ready').catch(() => {});
+      await client.send(new PutObjectCommand({ Bucket: 'ready', Key: 'ready', Body: 'ready' }));
+      return true;
+    },
+  });
+  return {
+    ...access,
+    createBucket,
+    async stop() {
+      client.destroy();
+      await server.stop();
+      await folder.remove();
+    },
+  };
+}
+
+export function s3Client(access: S3Access & { sessionToken?: string }): S3Client {
+  const { endpoint, region, accessKeyId, secretAccessKey, sessionToken } = access;
+  const credentials = { accessKeyId, secretAccessKey, sessionToken };
+  return new S3Client({ endpoint, region, credentials, forcePathStyle: true });
+}
+
+/** The catalog properties with which Iceberg Java and PyIceberg reach the store. */
+export function s3Properties(access: S3Access): Record<string, string> {
+  return {
+    's3.endpoint': access.endpoint,
+    's3.path-style-access': 'true',
+    's3.access-key-id': access.accessKeyId,
+    's3.secret-access-key': access.secretAccessKey,
+    's3.region': access.region,
+    'client.region': access.region,
+  };
+}
