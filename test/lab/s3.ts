@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { rm } from 'node:fs/promises';
 import { CreateBucketCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { goBinary } from './support/go.ts';
 import { freePort, LOOPBACK } from './support/ports.ts';
@@ -49,13 +50,15 @@ export async function startS3(): Promise<S3> {
     void (await client.send(new CreateBucketCommand({ Bucket })));
 
   const args = [
-    ...['server', '-s3', `-dir=${folder.path}`],
+    ...['server', '-s3', `-dir=${folder.path}`, '-master.peers=none'],
     // By default it listens on the machine's outer address and sends telemetry.
     ...[`-ip=${LOOPBACK}`, `-ip.bind=${LOOPBACK}`, '-master.telemetry=false'],
     ...['-s3.port.iceberg=0', '-s3.port.lance=0', '-master.volumeSizeLimitMB=256', '-volume.max=0'],
     ...Object.entries(ports).map(([service, number]) => `-${service}.port=${number}`),
+    ...['filer', 's3'].map((service) => `-${service}.localSocket=${service}.sock`),
   ];
   const env = {
+    TMPDIR: folder.path,
     AWS_ACCESS_KEY_ID: access.accessKeyId,
     AWS_SECRET_ACCESS_KEY: access.secretAccessKey,
     // Each bucket would otherwise take seven volumes, and free disk space limits their number.
@@ -79,6 +82,12 @@ export async function startS3(): Promise<S3> {
       client.destroy();
       await server.stop();
       await folder.remove();
+      for (const [service, number] of Object.entries(ports)) {
+        // No flag moves these sockets.
+        await rm(`/tmp/seaweedfs-${service}-grpc-${number + GRPC_PORT_OFFSET}.sock`, {
+          force: true,
+        });
+      }
     },
   };
 }

@@ -4,8 +4,8 @@ import java.nio.ByteBuffer;
 import java.time.*;
 import java.time.format.DateTimeFormatter;
 import java.util.*;
+import org.apache.iceberg.data.GenericDataUtil;
 import org.apache.iceberg.data.GenericRecord;
-import org.apache.iceberg.data.IdentityPartitionConverters;
 import org.apache.iceberg.data.InternalRecordWrapper;
 import org.apache.iceberg.data.Record;
 import org.apache.iceberg.types.Type;
@@ -46,7 +46,7 @@ class Values {
   }
 
   static Object encodeInternal(Type type, Object value) {
-    return encode(type, IdentityPartitionConverters.convertConstant(type, value));
+    return encode(type, GenericDataUtil.internalToGeneric(type, value));
   }
 
   static Object decode(Type type, JsonNode value) {
