@@ -1,0 +1,102 @@
+import { z } from 'zod';
+import {
+  apiVersion,
+  columnName,
+  columnType,
+  MAX_COLUMNS,
+  metadata,
+  reference,
+  refuse,
+  status,
+  text,
+  uniqueNames,
+} from './fields.ts';
+import { layOutTable } from './table-layout.ts';
+
+const MAX_TERMS = 64;
+const MAX_PROPERTIES = 256;
+
+const column = z.strictObject({
+  name: columnName.describe("The column's name."),
+  type: columnType.describe(
+    'An Iceberg type such as long or decimal(10, 2), or list<T>, map<K, V> or struct<name: T, ...>.',
+  ),
+  required: z.boolean().default(false).describe('Refuses records that have no value for it.'),
+  doc: z.string().max(4096).optional().describe("The column's comment."),
+});
+
+const terms = z.array(text(1024)).max(MAX_TERMS).default([]);
+
+// Catalogs turn these names into folders.
+const identifier = text(255).regex(
+  /^[^/\\\p{Cc}]*$/u,
+  'must not hold slashes or control characters',
+);
+
+const properties = z
+  .record(text(255), z.string().max(65_536))
+  .superRefine((entries, context) => {
+    if (Object.keys(entries).length > MAX_PROPERTIES) {
+      refuse(context, [], `must have at most ${MAX_PROPERTIES} entries`);
+    }
+    if ('format-version' in entries) refuse(context, ['format-version'], 'use spec.formatVersion');
+  })
+  .meta({ maxProperties: MAX_PROPERTIES });
+
+const spec = z.strictObject({
+  catalogRef: reference.describe('The IcebergCatalog that holds the table.'),
+  namespace: identifier
+    .regex(/^[^.]+(\.[^.]+)*$/, 'must be names with one dot between each two')
+    .describe("The table's namespace in the catalog; dots separate its levels."),
+  name: identifier
+    .regex(/^[^.]*$/, 'must not hold a dot; put the levels before it in spec.namespace')
+    .optional()
+    .describe('The name in the catalog; by default metadata.name, with "_" for "-" and ".".'),
+  formatVersion: z.literal(2).default(2).describe('The version of the Iceberg format.'),
+  columns: z
+    .array(column)
+    .min(1)
+    .max(MAX_COLUMNS)
+    .superRefine(uniqueNames)
+    .optional()
+    .describe('The columns. Leave them out to adopt a table that exists.'),
+  primaryKey: terms.describe(
+    "The required columns that identify a row: Iceberg's identifier fields.",
+  ),
+  partitionBy: terms.describe(
+    'Columns, or year, month, day, hour, bucket, truncate or void of them: day(ts), bucket(16, id).',
+  ),
+  sortBy: terms.describe('The order of rows in a file: id, or day(ts) desc nulls last.'),
+  properties: properties.default({}).describe('Iceberg table properties.'),
+  deletionPolicy: z
+    .enum(['Retain'])
+    .default('Retain')
+    .describe('What becomes of the table when this resource is deleted.'),
+});
+
+function checkLayout(table: z.output<typeof spec>, context: z.RefinementCtx): void {
+  const { columns, primaryKey, partitionBy, sortBy, properties } = table;
+  // A fault in the columns, or a misspelt `columns`, would only be reported twice over.
+  const unsound = context.issues.some(({ path }) => (path?.[0] ?? 'columns') === 'columns');
+  if (unsound) return;
+  if (columns) {
+    layOutTable({ ...table, columns }, (path, message) => refuse(context, path, message));
+    return;
+  }
+  for (const [field, value] of Object.entries({ primaryKey, partitionBy, sortBy, properties })) {
+    if (Object.keys(value).length === 0) continue;
+    refuse(context, [field], 'needs spec.columns; without them the table is adopted as it is');
+  }
+}
+
+export const icebergTableSchema = z
+  .strictObject({
+    apiVersion,
+    kind: z.literal('IcebergTable').describe('The kind of resource.'),
+    metadata,
+    spec: spec.superRefine(checkLayout).describe('The table and its layout.'),
+    status,
+  })
+  .describe('An Iceberg table, which is created if it is missing.');
+
+export type IcebergTable = z.output<typeof icebergTableSchema>;

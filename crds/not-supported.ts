@@ -1,0 +1,46 @@
+import type { Kind } from './kinds.ts';
+import type { FieldPath } from './problems.ts';
+
+const WHOLE_FIELD = 'field';
+
+/** What the API has set aside but nothing implements: whole fields, or some values of one. */
+const NOT_SUPPORTED: Partial<Record<Kind, Record<string, typeof WHOLE_FIELD | unknown[]>>> = {
+  IcebergCatalog: {
+    'spec.type': ['glue', 'hive', 'custom'],
+  },
+  IcebergTable: {
+    'spec.deletionPolicy': ['Delete'],
+    'spec.formatVersion': [1, 3],
+    'spec.maintenance': WHOLE_FIELD,
+  },
+  StreamingPipeline: {
+    'spec.checkpoint.offsetIndexPath': WHOLE_FIELD,
+    'spec.sinks[].clickhouse': WHOLE_FIELD,
+    'spec.sinks[].iceberg.dynamic': WHOLE_FIELD,
+    'spec.sinks[].iceberg.mode': ['upsert'],
+    'spec.sinks[].iceberg.onSchemaConflict': WHOLE_FIELD,
+    'spec.sinks[].iceberg.schemaEvolution': WHOLE_FIELD,
+    'spec.sinks[].kafka': WHOLE_FIELD,
+    'spec.sinks[].parquet': WHOLE_FIELD,
+    'spec.source.format': ['avro', 'canal-json', 'debezium-json'],
+    'spec.source.schema': WHOLE_FIELD,
+    'spec.source.schemaRegistry': WHOLE_FIELD,
+    'spec.suspend': WHOLE_FIELD,
+    'spec.transform.deduplicate': WHOLE_FIELD,
+    'spec.wordLists': WHOLE_FIELD,
+  },
+};
+
+function entryFor(kind: Kind, path: FieldPath): typeof WHOLE_FIELD | unknown[] | undefined {
+  const steps = path.map((step) => (typeof step === 'number' ? '[]' : `.${step}`));
+  return NOT_SUPPORTED[kind]?.[steps.join('').slice(1)];
+}
+
+export function isUnsupportedField(kind: Kind, path: FieldPath): boolean {
+  return entryFor(kind, path) === WHOLE_FIELD;
+}
+
+export function isUnsupportedValue(kind: Kind, path: FieldPath, value: unknown): boolean {
+  const entry = entryFor(kind, path);
+  return Array.isArray(entry) && entry.includes(value);
+}

@@ -1,0 +1,161 @@
+/** A StreamingPipeline's `spec.source`. */
+import { z } from 'zod';
+import { messageOf } from '../iceberg/errors.ts';
+import {
+  caSecretRef,
+  columnName,
+  columnType,
+  duration,
+  httpUrl,
+  MAX_COLUMNS,
+  reference,
+  refuse,
+  shortName,
+  size,
+  text,
+  uniqueNames,
+} from './fields.ts';
+import { didYouMean } from './nearest.ts';
+
+const ENDS = ['earliest', 'latest'];
+const rfc3339 = z.iso.datetime({ offset: true });
+
+const startPoint = text(64).superRefine((point, context) => {
+  if (ENDS.includes(point) || rfc3339.safeParse(point).success) return;
+  const forms = 'earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z';
+  refuse(context, [], `must be ${forms}${didYouMean(point, ENDS)}`);
+});
+
+const brokerAddress = text(261).refine((address) => {
+  const port = Number(/^(?:[\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(address)?.[1]);
+  return port >= 1 && port <= 65_535;
+}, 'must be one host and port, such as broker:9092');
+
+const topicName = text(249).regex(/^[\w.-]+$/, 'must be letters, digits, "_", "-" and "."');
+
+const topicPattern = text(1024).superRefine((pattern, context) => {
+  try {
+    new RegExp(pattern);
+  } catch (error) {
+    refuse(context, [], messageOf(error));
+  }
+});
+
+function noRepeats(keys: string[], context: z.RefinementCtx): void {
+  const seen = new Set<string>();
+  keys.forEach((key, index) => {
+    if (seen.has(key)) refuse(context, [index], `${key} is listed twice`);
+    seen.add(key);
+  });
+}
+
+const tls = z.strictObject({
+  caSecretRef: caSecretRef.optional(),
+  certificateSecretRef: reference
+    .optional()
+    .describe("A Secret with the client's tls.crt and tls.key, for mutual TLS."),
+});
+
+const sasl = z
+  .strictObject({
+    mechanism: z
+      .enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'])
+      .describe('The SASL mechanism.'),
+    credentialsSecretRef: reference.describe(
+      'A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, ' +
+        'clientId and clientSecret.',
+    ),
+    tokenUri: httpUrl.optional().describe('The OAuth2 endpoint that issues tokens.'),
+    scope: text(1024).optional().describe('The scope to ask tokenUri for.'),
+  })
+  .superRefine(({ mechanism, tokenUri, scope }, context) => {
+    if (tokenUri && mechanism !== 'OAUTHBEARER') {
+      refuse(context, ['tokenUri'], 'applies only to the OAUTHBEARER mechanism');
+    }
+    if (scope && !tokenUri) refuse(context, ['scope'], 'needs tokenUri');
+  });
+
+const kafka = z
+  .strictObject({
+    bootstrapServers: z.array(brokerAddress).min(1).max(64).describe('Brokers, as host:port.'),
+    topics: z
+      .array(topicName)
+      .min(1)
+      .max(1000)
+      .superRefine(noRepeats)
+      .optional()
+      .describe('The topics to read. Give these or topicPattern.'),
+    topicPattern: topicPattern
+      .optional()
+      .describe('A regular expression; each topic whose whole name matches it is read.'),
+    startFrom: startPoint
+      .default('earliest')
+      .describe('Where a new pipeline starts: earliest, latest or an RFC 3339 time.'),
+    groupId: text(249)
+      .optional()
+      .describe(
+        "The consumer group; by default it is named after the pipeline's namespace and name.",
+      ),
+    sessionTimeout: duration('1s', '1h')
+      .default('30s')
+      .describe('How long a silent replica keeps its partitions.'),
+    discoveryInterval: duration('1ms', '24h')
+      .default('30s')
+      .describe('How often to look for new topics and partitions.'),
+    onOffsetsLost: z
+      .enum(['Stop', 'Continue'])
+      .default('Stop')
+      .describe(
+        'What to do when retention removed unread records. The loss is recorded either way.',
+      ),
+    tls: tls.optional().describe("Turns TLS on; {} trusts the system's authorities."),
+    sasl: sasl.optional().describe('SASL authentication.'),
+  })
+  .superRefine(({ topics, topicPattern }, context) => {
+    if (topics && topicPattern) refuse(context, ['topicPattern'], 'give this or topics, not both');
+    if (!topics && !topicPattern) refuse(context, ['topics'], 'is required, or else topicPattern');
+  });
+
+const replayOffset = z.strictObject({
+  // A file's topic is its path, so Kafka's rule for names does not apply.
+  topic: text(4096).describe('The topic.'),
+  partition: z.int32().min(0).describe('The partition.'),
+  offset: z.int().min(0).describe('The first offset to read again.'),
+});
+
+const replay = z
+  .strictObject({
+    id: shortName.describe('Names this replay. Each id is applied once.'),
+    from: startPoint
+      .optional()
+      .describe('Where partitions not in offsets go: earliest, latest or an RFC 3339 time.'),
+    offsets: z
+      .array(replayOffset)
+      .min(1)
+      .max(10_000)
+      .superRefine((offsets, context) => {
+        const partitions = offsets.map(({ topic, partition }) => `${topic}:${partition}`);
+        noRepeats(partitions, context);
+      })
+      .optional()
+      .describe('Where single partitions go.'),
+  })
+  .refine(({ from, offsets }) => from ?? offsets, 'needs from, offsets or both');
+
+const column = z.strictObject({
+  name: columnName.describe("The field's name in the record."),
+  type: columnType.describe('The Iceberg type to read it as.'),
+});
+
+export const pipelineSource = z.strictObject({
+  kafka: kafka.describe('The Kafka cluster and topics.'),
+  format: z.enum(['json']).default('json').describe('How the values of records are encoded.'),
+  columns: z
+    .array(column)
+    .max(MAX_COLUMNS)
+    .superRefine(uniqueNames)
+    .default([])
+    .describe('Types for fields of the record. Others take the type of their target column.'),
+  maxRecordSize: size('1', '64Mi').default('16Mi').describe('A larger record is a bad record.'),
+  replay: replay.optional().describe('Moves the pipeline to other offsets, once.'),
+});

@@ -1,0 +1,57 @@
+import type { IcebergCatalog } from './iceberg-catalog.ts';
+import type { IcebergTable } from './iceberg-table.ts';
+import { keyOf, resourceKey } from './kinds.ts';
+import type { Resource } from './kinds.ts';
+import type { FieldPath, Problem } from './problems.ts';
+import { secretValues } from './secret.ts';
+import type { StreamingPipeline } from './streaming-pipeline.ts';
+import type { Written } from './yaml-documents.ts';
+
+export interface Loaded extends Pick<Written, 'place'> {
+  resource: Resource;
+}
+
+/** Valid resources, in the order written. Every reference resolves, except perhaps to a Secret. */
+export class Resources {
+  readonly catalogs: IcebergCatalog[];
+  readonly tables: IcebergTable[];
+  readonly pipelines: StreamingPipeline[];
+  readonly warnings: Problem[];
+  // Private, so that logging this object cannot show a Secret.
+  readonly #byKey: Map<string, Loaded>;
+
+  constructor(loaded: Loaded[], warnings: Problem[]) {
+    const all = loaded.map(({ resource }) => resource);
+    this.catalogs = all.filter((resource) => resource.kind === 'IcebergCatalog');
+    this.tables = all.filter((resource) => resource.kind === 'IcebergTable');
+    this.pipelines = all.filter((resource) => resource.kind === 'StreamingPipeline');
+    this.warnings = warnings;
+    this.#byKey = new Map(loaded.map((each) => [keyOf(each.resource), each]));
+  }
+
+  /** @throws if there is none, which cannot be so for a name that a resource refers to */
+  catalog(namespace: string, name: string): IcebergCatalog {
+    const resource = this.#byKey.get(resourceKey('IcebergCatalog', namespace, name))?.resource;
+    if (resource?.kind === 'IcebergCatalog') return resource;
+    throw new Error(`there is no IcebergCatalog ${namespace}/${name}`);
+  }
+
+  /** @throws if there is none, which cannot be so for a name that a resource refers to */
+  table(namespace: string, name: string): IcebergTable {
+    const resource = this.#byKey.get(resourceKey('IcebergTable', namespace, name))?.resource;
+    if (resource?.kind === 'IcebergTable') return resource;
+    throw new Error(`there is no IcebergTable ${namespace}/${name}`);
+  }
+
+  secret(namespace: string, name: string): ReadonlyMap<string, string> | undefined {
+    const resource = this.#byKey.get(resourceKey('Secret', namespace, name))?.resource;
+    return resource?.kind === 'Secret' ? secretValues(resource) : undefined;
+  }
+
+  /** Places a message at a field, such as `['spec', 'transform', 'filter']`, or as near as is written. */
+  problemAt(resource: Resource, path: FieldPath, message: string): Problem {
+    const loaded = this.#byKey.get(keyOf(resource));
+    if (!loaded) throw new Error(`${keyOf(resource)} is not among these resources`);
+    return loaded.place({ path, message });
+  }
+}
