@@ -1,0 +1,123 @@
+import type { Socket } from 'node:net';
+import type { Kafka } from 'kafkajs';
+import { PipelineError } from '../../errors.ts';
+import { BrokerError, messageOf, unavailable } from './failures.ts';
+import { connectFramed } from './framed-socket.ts';
+import { openSession, type Address, type Session } from './kafkajs-internals.ts';
+
+const REQUEST_TIMEOUT_MS = 30_000;
+
+type Allocate = (size: number) => Buffer;
+
+export function formatAddress({ host, port }: Address): string {
+  return `${host}:${port}`;
+}
+
+/**
+ * One connection to a broker, made on demand and made afresh after any fault. A broker answers a
+ * connection's requests in order, so requests that wait (fetches, joins) get links of their own.
+ */
+export class BrokerLink {
+  readonly address: Address;
+  readonly #client: Kafka;
+  readonly #allocate: Allocate;
+  #channel?: Channel;
+  #closed = false;
+
+  constructor(client: Kafka, address: Address, allocate: Allocate = (size) => Buffer.alloc(size)) {
+    this.address = address;
+    this.#client = client;
+    this.#allocate = allocate;
+  }
+
+  /**
+   * @param task completes "Cannot ..." in an error
+   * @throws PipelineError, and nothing else
+   */
+  async call<T>(
+    task: string,
+    request: (session: Session) => Promise<T>,
+    timeoutMs = REQUEST_TIMEOUT_MS,
+  ): Promise<T> {
+    if (this.#closed) throw closed();
+    if (!this.#channel?.isOpen) {
+      this.#channel = new Channel(this.#client, this.address, this.#allocate);
+    }
+    const channel = this.#channel;
+    const timer = setTimeout(() => {
+      const broker = `The Kafka broker at ${formatAddress(this.address)}`;
+      channel.fail(unavailable(`${broker} did not answer within ${timeoutMs / 1000} s`));
+    }, timeoutMs);
+    try {
+      return await channel.run(request);
+    } catch (error) {
+      const failure = explain(error, task, this.address);
+      if (!(failure instanceof BrokerError)) channel.fail(failure);
+      throw failure;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Calls in flight fail at once. */
+  close(): void {
+    this.#closed = true;
+    this.#channel?.fail(closed());
+  }
+}
+
+/** A socket's life, from dialling to its first fault. */
+class Channel {
+  readonly #session: Promise<Session>;
+  readonly #waiting = new Set<(failure: PipelineError) => void>();
+  #socket?: Socket;
+  #failure?: PipelineError;
+
+  constructor(client: Kafka, address: Address, allocate: Allocate) {
+    const onFailure = (failure: PipelineError): void => this.fail(failure);
+    this.#session = openSession(client, address, (target, onFrame) => {
+      if (this.#failure) throw this.#failure;
+      this.#socket = connectFramed(target, { allocate, onFrame, onFailure });
+      return this.#socket;
+    });
+    this.#session.catch((error: unknown) => this.fail(explain(error, 'connect to Kafka', address)));
+  }
+
+  get isOpen(): boolean {
+    return this.#failure === undefined;
+  }
+
+  run<T>(request: (session: Session) => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.add(reject);
+      void this.#session
+        .then(request)
+        .then(resolve, reject)
+        .finally(() => this.#waiting.delete(reject));
+    });
+  }
+
+  fail(failure: PipelineError): void {
+    if (this.#failure) return;
+    this.#failure = failure;
+    for (const reject of this.#waiting) reject(failure);
+    this.#socket?.destroy(failure);
+  }
+}
+
+function closed(): PipelineError {
+  return unavailable('The connection to Kafka was closed');
+}
+
+function explain(error: unknown, task: string, address: Address): PipelineError {
+  if (error instanceof PipelineError) return error;
+  const broker = formatAddress(address);
+  if (error instanceof Error && error.name === 'KafkaJSSASLAuthenticationError') {
+    const message = `The Kafka broker at ${broker} refused the credentials: ${error.message}`;
+    return new PipelineError('SourceRefused', message);
+  }
+  if (error instanceof Error && 'type' in error && 'code' in error) {
+    return new BrokerError(Number(error.code), task, { cause: error });
+  }
+  return unavailable(`Cannot ${task} (${broker}): ${messageOf(error)}`);
+}

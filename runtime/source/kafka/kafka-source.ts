@@ -1,0 +1,204 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { PipelineError } from '../../errors.ts';
+import {
+  partitionKey,
+  type Cursor,
+  type Source,
+  type SourceEvent,
+  type StartPoint,
+  type TopicPartition,
+} from '../source.ts';
+import { Cluster, type ClusterView } from './cluster.ts';
+import { createKafkaClient, parseAddress, type KafkaConnection } from './connection.ts';
+import { Coordinator, type GroupOptions, type Position } from './coordinator.ts';
+import { Deliveries } from './deliveries.ts';
+import { isTransient, messageOf, unavailable } from './failures.ts';
+import { Fetcher } from './fetcher.ts';
+import { identityChange, pastTheEnd } from './identity.ts';
+import { Membership } from './membership.ts';
+import { withLog } from './partition-log.ts';
+import { Readers } from './readers.ts';
+import { Subscription } from './subscription.ts';
+
+export interface KafkaSourceOptions extends GroupOptions {
+  connection: KafkaConnection;
+  topics?: string[];
+  /** A regular expression that must match the whole name. It never matches an internal topic. */
+  topicPattern?: string;
+  discoveryIntervalMs: number;
+  /** Ends once each partition is read to where its log ended when it was first sought. */
+  untilCaughtUp: boolean;
+  log: Logger;
+}
+
+const POLL_TIMEOUT_MS = 500;
+
+/**
+ * Checks the options. Brokers are contacted on first use, and the first `poll` joins the group.
+ * @throws InvalidSpec
+ */
+export function openKafkaSource(options: KafkaSourceOptions): Promise<Source> {
+  return new Promise((resolve) => resolve(new KafkaSource(options)));
+}
+
+class KafkaSource implements Source {
+  readonly #options: KafkaSourceOptions;
+  readonly #subscription: Subscription;
+  readonly #cluster: Cluster;
+  readonly #membership: Membership;
+  readonly #readers: Readers;
+  readonly #deliveries: Deliveries;
+  readonly #fetcher: Fetcher;
+  #wake?: () => void;
+  #loggedProblem?: string;
+  #closing?: Promise<void>;
+
+  constructor(options: KafkaSourceOptions) {
+    const { connection, sessionTimeoutMs } = options;
+    const bootstrap = connection.bootstrapServers.map(parseAddress);
+    if (bootstrap.length === 0) {
+      throw new PipelineError('InvalidSpec', 'A Kafka source needs a bootstrap server');
+    }
+    const onChange = (): void => this.#wake?.();
+    const client = createKafkaClient(connection, options.log);
+    const subscription = new Subscription(options.topics, options.topicPattern);
+    const cluster = new Cluster({ client, bootstrap, subscription, onChange });
+    const coordinator = new Coordinator(client, cluster, options);
+    const readers = new Readers(options.untilCaughtUp);
+    const deliveries = new Deliveries(readers);
+
+    this.#options = options;
+    this.#subscription = subscription;
+    this.#cluster = cluster;
+    this.#membership = new Membership({ cluster, coordinator, sessionTimeoutMs, onChange });
+    this.#readers = readers;
+    this.#deliveries = deliveries;
+    this.#fetcher = new Fetcher({ client, cluster, readers, deliveries, onChange });
+  }
+
+  async partitions(): Promise<TopicPartition[]> {
+    const view = await this.#cluster.refresh();
+    const missing = this.#missingTopics(view);
+    if (missing && !isTransient(missing)) throw missing;
+    return [...view.topics].flatMap(([topic, { leaders }]) =>
+      Array.from({ length: leaders.size }, (_, partition) => ({ topic, partition })),
+    );
+  }
+
+  locate(partition: TopicPartition, point: StartPoint): Promise<Cursor> {
+    return withLog(this.#cluster, partition, async (log) => ({
+      offset: await log.locate(point),
+      sourceId: log.sourceId,
+    }));
+  }
+
+  async seek(partition: TopicPartition, { offset, sourceId }: Cursor): Promise<void> {
+    const reader = this.#readers.replace(partition, offset);
+    await withLog(this.#cluster, partition, async (log) => {
+      const change = identityChange(partition.topic, sourceId, log.sourceId);
+      if (change) throw change;
+      const stableEnd = await log.stableEnd();
+      const end = offset > stableEnd ? await log.end() : stableEnd;
+      if (offset > end) throw pastTheEnd(partition, offset, end);
+      this.#readers.start(reader, { topicId: log.topicId, sourceId: log.sourceId, stableEnd });
+    });
+    this.#wake?.();
+  }
+
+  async poll(): Promise<SourceEvent> {
+    if (this.#closing) throw unavailable('The Kafka source is closed');
+    const deadline = performance.now() + POLL_TIMEOUT_MS;
+    this.#cluster.watch(this.#options.discoveryIntervalMs);
+    this.#deliveries.reclaim();
+    let event = this.#nextEvent();
+    while (!event && (await this.#waitForChange(deadline))) event = this.#nextEvent();
+    // Lets the next fetch leave before the caller sets to work.
+    if (event?.kind === 'records') await nextTurn();
+    return event ?? { kind: 'idle' };
+  }
+
+  async acknowledge(positions: Position[]): Promise<void> {
+    if (positions.length === 0) return;
+    await this.#membership.commit(positions).catch((error: unknown) => {
+      this.#options.log.debug(messageOf(error));
+    });
+  }
+
+  endOffset(partition: TopicPartition): number | undefined {
+    return this.#readers.endOffsets.get(partitionKey(partition));
+  }
+
+  problem(): string | undefined {
+    return this.#failure()?.message;
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#shutDown();
+    return this.#closing;
+  }
+
+  async #shutDown(): Promise<void> {
+    this.#readers.revoke();
+    this.#fetcher.close();
+    this.#cluster.close();
+    this.#wake?.();
+    await this.#membership.leave().catch((error: unknown) => {
+      this.#options.log.debug(messageOf(error));
+    });
+  }
+
+  #nextEvent(): SourceEvent | undefined {
+    const failure = this.#failure();
+    if (failure && !isTransient(failure)) throw failure;
+    this.#logProblem(failure?.message);
+
+    const change = this.#membership.advance();
+    if (change?.kind === 'assigned') this.#readers.assign(change.partitions);
+    if (change?.kind === 'revoking') this.#readers.revoke();
+    if (change) return change;
+
+    const delivery = this.#deliveries.next();
+    if (this.#cluster.view) this.#fetcher.pump(this.#cluster.view);
+    return delivery ?? (this.#readers.caughtUp() ? { kind: 'end' } : undefined);
+  }
+
+  /** The gravest thing that is wrong now. */
+  #failure(): PipelineError | undefined {
+    const { view } = this.#cluster;
+    const failures = [
+      view && this.#readers.changeIn(view),
+      this.#cluster.failure,
+      view && this.#missingTopics(view),
+      this.#membership.failure,
+      ...this.#readers.failures(),
+    ].filter((failure) => failure !== undefined);
+    return failures.find((failure) => !isTransient(failure)) ?? failures[0];
+  }
+
+  #missingTopics({ topics }: ClusterView): PipelineError | undefined {
+    const message = this.#subscription.missingFrom(topics);
+    const reason = this.#options.untilCaughtUp ? 'InvalidSpec' : 'SourceUnavailable';
+    return message === undefined ? undefined : new PipelineError(reason, message);
+  }
+
+  #logProblem(problem: string | undefined): void {
+    if (problem === this.#loggedProblem) return;
+    this.#loggedProblem = problem;
+    if (problem === undefined) this.#options.log.info('Kafka can be read again');
+    else this.#options.log.warn(problem);
+  }
+
+  /** Says whether it is worth looking again. */
+  async #waitForChange(deadline: number): Promise<boolean> {
+    const leftMs = deadline - performance.now();
+    if (leftMs <= 0) return false;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      this.#wake = resolve;
+      timer = setTimeout(resolve, leftMs);
+    });
+    clearTimeout(timer);
+    return !this.#closing;
+  }
+}

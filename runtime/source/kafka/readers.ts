@@ -1,0 +1,129 @@
+import type { PipelineError } from '../../errors.ts';
+import { partitionKey, type TopicPartition } from '../source.ts';
+import type { ClusterView } from './cluster.ts';
+import { retryDelayMs } from './failures.ts';
+import { formatSourceId, identityChange } from './identity.ts';
+
+/** One partition's reading since a seek. The next seek replaces it, which voids its fetches. */
+export class Reader implements TopicPartition {
+  readonly topic: string;
+  readonly partition: number;
+  readonly key: string;
+  /** The next offset to deliver. */
+  position: number;
+  /** The next offset to fetch, at or ahead of `position`. */
+  fetchOffset: number;
+  /** Set once the seek has checked the cursor. Nothing is fetched until then. */
+  log?: { topicId: string | undefined; stopAt: number };
+  failure?: PipelineError;
+  retryAt = 0;
+  #failuresInARow = 0;
+
+  constructor({ topic, partition }: TopicPartition, offset: number) {
+    this.topic = topic;
+    this.partition = partition;
+    this.key = partitionKey(this);
+    this.position = this.fetchOffset = offset;
+  }
+
+  fail(failure: PipelineError): void {
+    this.failure = failure;
+    this.retryAt = performance.now() + retryDelayMs(++this.#failuresInARow);
+  }
+
+  recover(): void {
+    this.failure = undefined;
+    this.#failuresInARow = 0;
+  }
+}
+
+interface CheckedLog {
+  topicId: string | undefined;
+  sourceId: string;
+  stableEnd: number;
+}
+
+/** Where this member is in each of its partitions. */
+export class Readers {
+  readonly endOffsets = new Map<string, number>();
+  readonly #untilCaughtUp: boolean;
+  /** In the order of their turn to be fetched. */
+  readonly #current = new Map<string, Reader>();
+  /** It outlasts rebalances, since deleting a topic causes one. */
+  readonly #sought = new Map<string, { topic: string; sourceId: string; stopAt: number }>();
+  #assigned?: Set<string>;
+
+  constructor(untilCaughtUp: boolean) {
+    this.#untilCaughtUp = untilCaughtUp;
+  }
+
+  assign(partitions: TopicPartition[]): void {
+    this.#assigned = new Set(partitions.map(partitionKey));
+  }
+
+  revoke(): void {
+    this.#assigned = undefined;
+    this.#current.clear();
+  }
+
+  /** Stops reading the partition. The new reader counts only if the partition is assigned. */
+  replace(partition: TopicPartition, offset: number): Reader {
+    const reader = new Reader(partition, offset);
+    if (this.#assigned?.has(reader.key)) this.#current.set(reader.key, reader);
+    return reader;
+  }
+
+  start(reader: Reader, { topicId, sourceId, stableEnd }: CheckedLog): void {
+    this.endOffsets.set(reader.key, stableEnd);
+    if (!this.isCurrent(reader)) return;
+    const earlier = this.#sought.get(reader.key);
+    const bound = this.#untilCaughtUp ? stableEnd : Infinity;
+    const stopAt = earlier?.sourceId === sourceId ? earlier.stopAt : bound;
+    this.#sought.set(reader.key, { topic: reader.topic, sourceId, stopAt });
+    reader.log = { topicId, stopAt };
+  }
+
+  /** Forgets what was fetched but not delivered. */
+  rewind(reader: Reader): void {
+    if (this.isCurrent(reader)) this.replace(reader, reader.position).log = reader.log;
+  }
+
+  isCurrent(reader: Reader): boolean {
+    return this.#current.get(reader.key) === reader;
+  }
+
+  /** Those that want a fetch now, longest-waiting first. */
+  due(): Reader[] {
+    const now = performance.now();
+    return [...this.#current.values()].filter(
+      ({ log, fetchOffset, retryAt }) => log && fetchOffset < log.stopAt && retryAt <= now,
+    );
+  }
+
+  sendToBack(reader: Reader): void {
+    this.#current.delete(reader.key);
+    this.#current.set(reader.key, reader);
+  }
+
+  failures(): PipelineError[] {
+    return [...this.#current.values()].flatMap(({ failure }) => failure ?? []);
+  }
+
+  /** Says which topic is no longer the one that was sought, if any. */
+  changeIn({ clusterId, topics }: ClusterView): PipelineError | undefined {
+    for (const { topic, sourceId } of this.#sought.values()) {
+      const change = identityChange(
+        topic,
+        sourceId,
+        formatSourceId(clusterId, topics.get(topic)?.id),
+      );
+      if (change) return change;
+    }
+    return undefined;
+  }
+
+  caughtUp(): boolean {
+    if (!this.#untilCaughtUp || this.#assigned?.size !== this.#current.size) return false;
+    return [...this.#current.values()].every(({ log, position }) => log && position >= log.stopAt);
+  }
+}
