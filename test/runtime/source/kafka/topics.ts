@@ -102,8 +102,10 @@ export async function connectTopics(bootstrapServers: string[]) {
     async deleteRecords(topic: string, offset: number, partition = 0) {
       const fresh = client.admin();
       await fresh.connect();
+      const partitions = [{ partition, offset: String(offset) }];
       await fresh
-        .deleteTopicRecords({ topic, partitions: [{ partition, offset: String(offset) }] })
+        .fetchTopicOffsets(topic) // loads the metadata that the next call assumes
+        .then(() => fresh.deleteTopicRecords({ topic, partitions }))
         .finally(() => fresh.disconnect());
     },
 
