@@ -17,7 +17,12 @@ export interface Declared extends Written {
   resource: Resource | undefined;
 }
 
-export function crossCheck(all: Declared[], problems: Problem[], warnings: Problem[]): void {
+export function crossCheck(
+  all: Declared[],
+  mayBeUnread: (name: string) => boolean,
+): { problems: Problem[]; warnings: Problem[] } {
+  const problems: Problem[] = [];
+  const warnings: Problem[] = [];
   const byKey = new Map<string, Declared>();
   for (const each of all) {
     if (each.name === undefined) continue;
@@ -34,6 +39,7 @@ export function crossCheck(all: Declared[], problems: Problem[], warnings: Probl
     for (const reference of referencesOf(each.kind, each.value)) {
       const { kind, name, path } = reference;
       const target = byKey.get(resourceKey(kind, each.namespace, name));
+      if (!target && mayBeUnread(name)) continue;
       const message = target
         ? lackingKeys(target, reference)
         : absence(reference, each.namespace, all);
@@ -41,6 +47,7 @@ export function crossCheck(all: Declared[], problems: Problem[], warnings: Probl
       (kind === 'Secret' && !target ? warnings : problems).push(each.place({ path, message }));
     }
   }
+  return { problems, warnings };
 }
 
 function whereIs(declared: Declared): string {

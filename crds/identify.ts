@@ -8,7 +8,7 @@ import { isCollection, textAt } from './plain-data.ts';
 import type { Finding } from './validate.ts';
 
 export interface Identity {
-  /** Also set when only the apiVersion is wrong, so that the rest can still be checked. */
+  /** Set even if the apiVersion is wrong: the kind's schema reports that, with all else. */
   kind?: Kind;
   error?: Finding;
   warning?: Finding;

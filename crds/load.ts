@@ -28,30 +28,36 @@ export function parseResources(files: SpecFile[]): Resources {
 }
 
 function assemble(files: SpecFile[], problems: Problem[]): Resources {
+  const documents = files.flatMap(({ file, text }) => readDocuments(file, text, problems));
+  const allWereRead = problems.length === 0;
   const warnings: Problem[] = [];
   const declared: Declared[] = [];
-  const rejected: Problem[] = [];
+  const namesOfUnknownKind = new Set<string | undefined>();
 
-  for (const written of files.flatMap(({ file, text }) => readDocuments(file, text, problems))) {
+  for (const written of documents) {
     const { kind, error, warning } = identify(written.value);
-    if (error) problems.push(written.place(error));
+    const namespace = textAt(written.value, ['metadata', 'namespace']) ?? DEFAULT_NAMESPACE;
+    const name = textAt(written.value, ['metadata', 'name']);
     if (warning) warnings.push(written.place(warning));
+    if (error) {
+      problems.push(written.place(error));
+      namesOfUnknownKind.add(name);
+    }
     if (!kind) continue;
     const { resource, findings } = validate(kind, written.value);
     for (const finding of findings) {
-      rejected.push(kind === 'Secret' ? placeDiscreetly(written, finding) : written.place(finding));
+      problems.push(kind === 'Secret' ? placeDiscreetly(written, finding) : written.place(finding));
     }
-    const namespace = textAt(written.value, ['metadata', 'namespace']) ?? DEFAULT_NAMESPACE;
-    const name = textAt(written.value, ['metadata', 'name']);
     declared.push({ ...written, kind, namespace, name, resource });
   }
 
   // What could not be read may be the very thing that a reference names.
-  if (problems.length === 0) crossCheck(declared, problems, warnings);
-  const all = [...problems, ...rejected];
+  const mayBeUnread = (name: string): boolean => !allWereRead || namesOfUnknownKind.has(name);
+  const across = crossCheck(declared, mayBeUnread);
+  const all = [...problems, ...across.problems];
   if (all.length > 0) throw new SpecError(inReadingOrder(all, files));
   const loaded = declared.flatMap(({ resource, place }) => (resource ? { resource, place } : []));
-  return new Resources(loaded, inReadingOrder(warnings, files));
+  return new Resources(loaded, inReadingOrder([...warnings, ...across.warnings], files));
 }
 
 /** A slip in a Secret's YAML can turn a value into a key, so its keys are not repeated either. */

@@ -48,11 +48,12 @@ export function decodeText(bytes: Buffer): string {
     const lines = utf8.toString('latin1').split(/\r\n?|\n/);
     throw new EncodingError(1 + lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))));
   }
-  return utf8.toString().replaceAll(/\r\n?/g, '\n');
+  // Joining files leaves a BOM at the start of a later line.
+  return utf8.toString().replaceAll(/(\r\n?|\n)\uFEFF?/g, '\n');
 }
 
 /** Streams a file as UTF-8 with no BOM. What was invalid stays invalid, for the reader to refuse. */
-export async function* toUtf8(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export async function* toUtf8(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer, void> {
   const transcoder = new Utf8Transcoder();
   for await (const chunk of chunks) yield transcoder.push(chunk);
   yield transcoder.end();
