@@ -50,7 +50,7 @@ export async function startS3(): Promise<S3> {
     void (await client.send(new CreateBucketCommand({ Bucket })));
 
   const args = [
-    ...['server', '-s3', `-dir=${folder.path}`, '-master.peers=none'],
+    ...['server', '-s3', `-dir=${folder.path}`],
     // By default it listens on the machine's outer address and sends telemetry.
     ...[`-ip=${LOOPBACK}`, `-ip.bind=${LOOPBACK}`, '-master.telemetry=false'],
     ...['-s3.port.iceberg=0', '-s3.port.lance=0', '-master.volumeSizeLimitMB=256', '-volume.max=0'],

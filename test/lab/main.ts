@@ -1,0 +1,41 @@
+import { once } from 'node:events';
+import { startKafka } from './kafka.ts';
+import { startPolaris } from './polaris.ts';
+import { startRestCatalog } from './rest-catalog.ts';
+import { startS3 } from './s3.ts';
+
+console.log('Starting the lab. The first start installs the servers, which takes some minutes.');
+const [kafka, s3] = await Promise.all([startKafka(), startS3()]);
+const [rest, polaris] = await Promise.all([
+  startRestCatalog({ s3 }),
+  startPolaris({ s3, standIn: true }),
+]);
+const catalog = await polaris.createCatalog();
+
+console.log(`
+Kafka
+  bootstrap servers  ${kafka.bootstrapServers.join(',')}
+
+S3 (path-style)
+  endpoint           ${s3.endpoint}
+  region             ${s3.region}
+  access key id      ${s3.accessKeyId}
+  secret access key  ${s3.secretAccessKey}
+
+Iceberg REST catalog (no login)
+  uri                ${rest.uri}
+  warehouse          ${rest.warehouse}
+
+Polaris stand-in (vends S3 credentials)
+  uri                ${polaris.uri}
+  warehouse          ${catalog.warehouse}
+  credential         ${catalog.clientId}:${catalog.clientSecret}
+  scope              ${catalog.clientProperties.scope}
+  management uri     ${polaris.managementUri}
+  root credential    ${polaris.root.clientId}:${polaris.root.clientSecret}
+  S3 endpoint        ${polaris.s3Endpoint}
+
+Ctrl-C stops the servers and deletes their data.`);
+
+await Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
+await Promise.all([kafka, s3, rest, polaris].map((server) => server.stop()));
