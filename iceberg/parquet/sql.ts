@@ -49,3 +49,14 @@ export function duckdbType(type: Type): string {
       return `MAP(${duckdbType(type.key)}, ${duckdbType(type.value)})`;
   }
 }
+
+/** DuckDB takes a path as a pattern, so its wildcards are each put in brackets. */
+export function literalPattern(path: string): string {
+  return path.replace(/[*?[]/g, '[$&]');
+}
+
+/** Scans exactly these files, and makes up no column from their paths. */
+export function scanParquet(paths: string[], ...options: string[]): string {
+  const files = paths.map((path) => quoteString(literalPattern(path))).join(', ');
+  return `read_parquet([${files}], ${['hive_partitioning = false', ...options].join(', ')})`;
+}

@@ -68,7 +68,7 @@ function compareFloats(a: number, b: number): number {
 }
 
 /** The fewest big-endian bytes that hold a signed integer. */
-function toTwosComplement(value: bigint): Uint8Array {
+export function toTwosComplement(value: bigint): Uint8Array {
   let length = 1;
   while (BigInt.asIntN(length * 8, value) !== value) length += 1;
   const digits = BigInt.asUintN(length * 8, value).toString(16);
@@ -80,7 +80,7 @@ function fromTwosComplement(bytes: Buffer): bigint {
 }
 
 function filled(length: number, fill: (bytes: Buffer) => void): Uint8Array {
-  const bytes = Buffer.alloc(length);
+  const bytes = Buffer.allocUnsafe(length);
   fill(bytes);
   return bytes;
 }

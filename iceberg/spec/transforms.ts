@@ -1,7 +1,7 @@
 /** Partition transforms, as the Iceberg spec defines them. */
 import murmur from 'murmurhash3js-revisited';
 import { IcebergError } from '../errors.ts';
-import { asBigInt, asBytes, asNumber, encodeLiteral } from './literal.ts';
+import { asBigInt, asBytes, asNumber, encodeLiteral, toTwosComplement } from './literal.ts';
 import type { Transform } from './metadata.ts';
 import { decimalOf, isPrimitive, type Literal, type PrimitiveType, type Type } from './types.ts';
 
@@ -83,7 +83,7 @@ export function applyTransform(
     case 'void':
       return null;
     case 'bucket':
-      return (bucketHash(source, value) & MAX_INT) % parsed.parameter;
+      return (bucketHash(value, decimalOf(source) !== undefined) & MAX_INT) % parsed.parameter;
     case 'truncate':
       return truncate(source, value, parsed.parameter);
     default:
@@ -92,10 +92,14 @@ export function applyTransform(
 }
 
 /** Ints and dates hash as longs, so that widening a column keeps its buckets. */
-export function bucketHash(type: PrimitiveType, value: Literal): number {
-  const bytes =
-    typeof value === 'number' ? encodeLiteral('long', BigInt(value)) : encodeLiteral(type, value);
-  return murmur.x86.hash32(bytes) | 0;
+export function bucketHash(value: Literal, isDecimal: boolean): number {
+  return murmur.x86.hash32(hashedBytes(value, isDecimal)) | 0;
+}
+
+function hashedBytes(value: Literal, isDecimal: boolean): Uint8Array {
+  if (value instanceof Uint8Array) return value;
+  if (typeof value === 'string') return encodeLiteral('string', value);
+  return isDecimal ? toTwosComplement(asBigInt(value)) : encodeLiteral('long', BigInt(value));
 }
 
 /** The lowest ints and longs wrap round, as they do in Iceberg Java. */

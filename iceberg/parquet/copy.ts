@@ -1,0 +1,76 @@
+/** Writes local Parquet files with DuckDB's COPY. */
+import { DuckDBListValue } from '@duckdb/node-api';
+import { childrenOf, isPrimitive, type StructType, type Type } from '../spec/types.ts';
+import { spareName } from './columns.ts';
+import { inspectFile, type ParquetFile } from './footer.ts';
+import type { FileFormat } from './properties.ts';
+import { quoteIdentifier, quoteString } from './sql.ts';
+import type { Workspace } from './workspace.ts';
+
+export interface FileLayout extends FileFormat {
+  schema: StructType;
+  /** The terms of an ORDER BY. */
+  sortTerms: string[];
+}
+
+/**
+ * Keeps a query on one thread, and so its rows in order: a COPY that writes several files takes
+ * even sorted rows from all threads at once.
+ */
+export const IN_ORDER = 'QUALIFY row_number() OVER () > 0';
+
+/** Writes the rows of a relation in the table's sort order, as files of the target size. */
+export function copySorted(
+  workspace: Workspace,
+  layout: FileLayout,
+  relation: string,
+): Promise<ParquetFile[]> {
+  const rows = `SELECT ${columnList(layout.schema)} FROM ${relation}`;
+  const terms = layout.sortTerms.join(', ');
+  const query = terms === '' ? rows : `FROM (${rows} ORDER BY ${terms}) ${IN_ORDER}`;
+  return copy(workspace, query, [...options(layout), `FILE_SIZE_BYTES ${layout.targetFileBytes}`]);
+}
+
+/** Writes a file for each value of an expression, which must have few. */
+export function copyGrouped(
+  workspace: Workspace,
+  layout: FileLayout,
+  relation: string,
+  group: string,
+): Promise<ParquetFile[]> {
+  const name = spareName(layout.schema);
+  const query = `SELECT ${columnList(layout.schema)}, ${group} AS ${name} FROM ${relation}`;
+  return copy(workspace, query, [...options(layout), `PARTITION_BY (${name})`]);
+}
+
+async function copy(workspace: Workspace, query: string, how: string[]): Promise<ParquetFile[]> {
+  const folder = quoteString(workspace.newPath());
+  const [result] = await workspace.rows(`COPY (${query}) TO ${folder} (${how.join(', ')})`);
+  const paths = result?.[1] instanceof DuckDBListValue ? result[1].items.map(String) : [];
+  const files: ParquetFile[] = [];
+  for (const path of paths) files.push(await inspectFile(path));
+  return files.filter((file) => file.rowCount > 0);
+}
+
+function columnList(schema: StructType): string {
+  return schema.fields.map((field) => quoteIdentifier(field.name)).join(', ');
+}
+
+function options(layout: FileLayout): string[] {
+  return [
+    'FORMAT parquet',
+    'RETURN_FILES',
+    `FIELD_IDS {${fieldIds(layout.schema).join(', ')}}`,
+    `COMPRESSION ${layout.codec}`,
+    ...(layout.codec === 'zstd' ? [`COMPRESSION_LEVEL ${layout.zstdLevel}`] : []),
+    `ROW_GROUP_SIZE_BYTES ${layout.rowGroupBytes}`,
+    `WRITE_BLOOM_FILTER ${String(layout.hasBloomFilters)}`,
+  ];
+}
+
+function fieldIds(parent: Type): string[] {
+  return childrenOf(parent).map(({ id, name, type }) => {
+    const ids = isPrimitive(type) ? id : `{__duckdb_field_id: ${id}, ${fieldIds(type).join(', ')}}`;
+    return `${quoteIdentifier(name)}: ${ids}`;
+  });
+}

@@ -1,0 +1,114 @@
+/**
+ * Splits rows into one local file for each partition.
+ *
+ * DuckDB holds buffers for every partition that a COPY meets, so no COPY here may meet many. Rows
+ * are dealt into a few piles by their partition. A pile that holds one partition, as nearly all do
+ * in a stream, is done after that single pass. Any other is dealt again.
+ */
+import { rm } from 'node:fs/promises';
+import { leavesOf, spareName } from './columns.ts';
+import { copyGrouped, type FileLayout } from './copy.ts';
+import type { ParquetFile } from './footer.ts';
+import {
+  provenPartition,
+  toPartition,
+  type Partition,
+  type PartitionKey,
+} from './partition-keys.ts';
+import { quoteString, scanParquet } from './sql.ts';
+import { columnStatistics } from './statistics.ts';
+import type { Workspace } from './workspace.ts';
+
+export const MAX_PILES = 32;
+/** Each pile has buffers for each column, so a wide table gets fewer piles. */
+const MAX_COLUMN_BUFFERS = 512;
+
+export interface PartitionFile {
+  file: ParquetFile;
+  partition: Partition;
+}
+
+interface Pile extends PartitionFile {
+  partitionCount: number;
+}
+
+export class Partitioner {
+  readonly #workspace: Workspace;
+  readonly #layout: FileLayout;
+  readonly #keys: PartitionKey[];
+  readonly #maxPiles: number;
+
+  constructor(workspace: Workspace, layout: FileLayout, keys: PartitionKey[]) {
+    this.#workspace = workspace;
+    this.#layout = layout;
+    this.#keys = keys;
+    const affordable = Math.floor(MAX_COLUMN_BUFFERS / leavesOf(layout.schema).length);
+    this.#maxPiles = Math.max(2, Math.min(MAX_PILES, affordable));
+  }
+
+  split(relation: string): AsyncGenerator<PartitionFile> {
+    return this.#deal(relation, this.#firstPile(), 0);
+  }
+
+  async *#deal(relation: string, pileOfRow: string, depth: number): AsyncGenerator<PartitionFile> {
+    const files = await copyGrouped(this.#workspace, this.#layout, relation, pileOfRow);
+    for (const pile of await this.#survey(files)) {
+      if (pile.partitionCount === 1) {
+        yield pile;
+      } else {
+        const nextPile = this.#laterPile(pile.partitionCount, depth);
+        yield* this.#deal(scanParquet([pile.file.path]), nextPile, depth + 1);
+        await rm(pile.file.path);
+      }
+    }
+  }
+
+  /** Neighbouring days, hours or buckets never share a pile. */
+  #firstPile(): string {
+    const terms = this.#keys.map(({ sql, transform }, index) => {
+      const isOrdinal = transform !== 'identity' && !transform.startsWith('truncate');
+      const number = isOrdinal ? `coalesce(${sql}, -1)` : `hash(${sql}) % ${this.#maxPiles}`;
+      return `CAST(${number} AS BIGINT) * ${2 * index + 1}`;
+    });
+    return `((${terms.join(' + ')}) % ${this.#maxPiles} + ${this.#maxPiles}) % ${this.#maxPiles}`;
+  }
+
+  /** The depth salts the hash, so that partitions which shared a pile part in the next deal. */
+  #laterPile(partitionCount: number, depth: number): string {
+    const parts = this.#keys.map(({ sql }) => `coalesce(md5(CAST(${sql} AS VARCHAR)), '-')`);
+    const hash = `md5_number_lower(concat(${depth}, ${parts.join(', ')}))`;
+    if (partitionCount <= this.#maxPiles) return hash;
+    const halfFullPiles = Math.ceil((2 * partitionCount) / this.#maxPiles);
+    return `${hash} % ${Math.min(this.#maxPiles, halfFullPiles)}`;
+  }
+
+  async #survey(files: ParquetFile[]): Promise<Pile[]> {
+    const leaves = leavesOf(this.#layout.schema);
+    const piles: Pile[] = [];
+    const unproven: ParquetFile[] = [];
+    for (const file of files) {
+      const partition = provenPartition(this.#keys, columnStatistics(file, leaves));
+      if (partition) piles.push({ file, partition, partitionCount: 1 });
+      else unproven.push(file);
+    }
+    return unproven.length === 0 ? piles : [...piles, ...(await this.#countPartitions(unproven))];
+  }
+
+  /** Reads only the columns that the table is partitioned by. */
+  async #countPartitions(files: ParquetFile[]): Promise<Pile[]> {
+    const pathColumn = spareName(this.#layout.schema);
+    const paths = files.map((file) => file.path);
+    const rows = await this.#workspace.rows(`
+      SELECT path, count(*), first(COLUMNS(* EXCLUDE (path))) FROM (
+        SELECT DISTINCT ${pathColumn}, ${this.#keys.map((key) => key.sql).join(', ')}
+        FROM ${scanParquet(paths, `filename = ${quoteString(pathColumn)}`)}
+      ) AS partitions(path, ${this.#keys.map((_, index) => `key${index}`).join(', ')})
+      GROUP BY path`);
+    return files.map((file) => {
+      const row = rows.find(([path]) => path === file.path);
+      if (!row) throw new Error(`DuckDB read no rows back from ${file.path}`);
+      const [, count, ...values] = row;
+      return { file, partition: toPartition(this.#keys, values), partitionCount: Number(count) };
+    });
+  }
+}

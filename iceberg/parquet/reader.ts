@@ -1,0 +1,118 @@
+/** Turns a table's data files into a query. */
+import type { DuckDBConnection } from '@duckdb/node-api';
+import pLimit from 'p-limit';
+import type { Table } from '../catalog/catalog.ts';
+import { IcebergError, messageOf } from '../errors.ts';
+import type { DataFile } from '../spec/data-file.ts';
+import { specById } from '../spec/metadata.ts';
+import { findField } from '../spec/schema.ts';
+import { isPrimitive, type Schema } from '../spec/types.ts';
+import { refuseCaseTwins } from './columns.ts';
+import { fileFields, type FileField } from './file-fields.ts';
+import { readFileSchema } from './footer.ts';
+import { columnAlias, selectList, type Constants } from './projection.ts';
+import { literalPattern, scanParquet } from './sql.ts';
+import { literalSql } from './values.ts';
+
+const CONCURRENT_DOWNLOADS = 4;
+
+export interface ReadRequest {
+  /** Not used: footers are read directly, so the query can be made before its connection is. */
+  connection?: DuckDBConnection;
+  table: Table;
+  schema: Schema;
+  files: DataFile[];
+  /** Takes the copies of remote files, and must outlive the query. */
+  directory: string;
+}
+
+export interface FileSelection {
+  /** A SELECT of the schema's columns, each of its `duckdbType`. */
+  sql: string;
+  /** What the query's connection must have in `allowed_paths`. */
+  localPaths: string[];
+}
+
+/** Files that one scan can read, since they have the same columns and need the same constants. */
+interface Scan {
+  select: string;
+  columnCount: number;
+  paths: string[];
+}
+
+export async function selectFromFiles(request: ReadRequest): Promise<FileSelection> {
+  const { table, schema, files, directory } = request;
+  refuseCaseTwins(schema);
+  files.forEach(refuseUnreadable);
+  if (files.length === 0) {
+    return { sql: `SELECT ${selectList(schema, [], new Map())} WHERE false`, localPaths: [] };
+  }
+  const scans = new Map<string, Scan>();
+  await forEachFile(files, async (file) => {
+    const path = await table.storage.localCopy(file.path, directory);
+    const { fields, signature } = await storedColumns(table, file, path);
+    const select = selectList(schema, fields, identityValues(request, file));
+    const scan = scans.get(signature + select) ?? { select, columnCount: fields.length, paths: [] };
+    scan.paths.push(path);
+    scans.set(signature + select, scan);
+  });
+  const paths = [...scans.values()].flatMap((scan) => scan.paths);
+  return {
+    sql: [...scans.values()].map(scanSql).join('\nUNION ALL\n'),
+    localPaths: [...new Set([...paths, ...paths.map(literalPattern)])],
+  };
+}
+
+/** After a failure it starts no more, and lets those under way end before it throws. */
+async function forEachFile(
+  files: DataFile[],
+  visit: (file: DataFile) => Promise<void>,
+): Promise<void> {
+  const failures: unknown[] = [];
+  await pLimit(CONCURRENT_DOWNLOADS).map(files, async (file) => {
+    if (failures.length === 0) await visit(file).catch((error: unknown) => failures.push(error));
+  });
+  if (failures.length > 0) throw failures[0];
+}
+
+function refuseUnreadable({ content, format, path }: DataFile): void {
+  if (content !== 'data') {
+    throw new IcebergError('Unsupported', `tables with delete files cannot be read yet: ${path}`);
+  }
+  if (format.toUpperCase() !== 'PARQUET') {
+    throw new IcebergError('Unsupported', `only Parquet can be read, and ${path} is ${format}`);
+  }
+}
+
+async function storedColumns(
+  table: Table,
+  file: DataFile,
+  localPath: string,
+): Promise<{ fields: FileField[]; signature: string }> {
+  try {
+    const root = await readFileSchema(localPath);
+    return { fields: fileFields(root, table.metadata.properties), signature: JSON.stringify(root) };
+  } catch (cause) {
+    throw new IcebergError('Invalid', `cannot read ${file.path}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** A file taken over from Hive lacks the columns that it is partitioned by. */
+function identityValues({ table, schema }: ReadRequest, file: DataFile): Constants {
+  const constants = new Map<number, string>();
+  specById(table.metadata, file.specId).fields.forEach((field, index) => {
+    const type = findField(schema, field['source-id'])?.type;
+    const value = file.partition[index] ?? null;
+    if (field.transform === 'identity' && value !== null && type && isPrimitive(type)) {
+      constants.set(field['source-id'], literalSql(type, value));
+    }
+  });
+  return constants;
+}
+
+function scanSql({ select, columnCount, paths }: Scan): string {
+  const aliases = Array.from({ length: columnCount }, (_, index) => columnAlias(index));
+  // Other writers leave NaN out of their statistics, which would make DuckDB skip such rows.
+  const scan = scanParquet(paths.toSorted(), 'can_have_nan = true');
+  return `SELECT ${select} FROM ${scan} AS stored(${aliases.join(', ')})`;
+}

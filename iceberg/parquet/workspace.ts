@@ -1,0 +1,41 @@
+import { join } from 'node:path';
+import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
+
+/** One write's connection and local folder. */
+export class Workspace {
+  readonly connection: DuckDBConnection;
+  readonly signal: AbortSignal;
+  readonly #directory: string;
+  #pathCount = 0;
+
+  constructor(connection: DuckDBConnection, directory: string, signal: AbortSignal) {
+    this.connection = connection;
+    this.#directory = directory;
+    this.signal = signal;
+  }
+
+  /** A path that nothing has used yet. */
+  newPath(): string {
+    return join(this.#directory, String(this.#pathCount++));
+  }
+
+  /** Runs a statement, and interrupts it when the write is aborted. */
+  async rows(sql: string): Promise<DuckDBValue[][]> {
+    this.signal.throwIfAborted();
+    // DuckDB forgets an interrupt that comes before the statement has started.
+    let repeat: NodeJS.Timeout | undefined;
+    const interrupt = (): void => {
+      repeat = setInterval(() => this.connection.interrupt(), 10);
+    };
+    this.signal.addEventListener('abort', interrupt);
+    try {
+      return (await this.connection.runAndReadAll(sql)).getRows();
+    } catch (error) {
+      this.signal.throwIfAborted();
+      throw error;
+    } finally {
+      clearInterval(repeat);
+      this.signal.removeEventListener('abort', interrupt);
+    }
+  }
+}

@@ -1,0 +1,151 @@
+/** Writes the rows of a query as data files of a table. */
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import type { DuckDBConnection } from '@duckdb/node-api';
+import type { Table } from '../catalog/catalog.ts';
+import type { DataFile } from '../spec/data-file.ts';
+import {
+  currentSchema,
+  defaultSortOrder,
+  defaultSpec,
+  type TableMetadata,
+} from '../spec/metadata.ts';
+import { fixedLengthOf } from '../spec/types.ts';
+import { leavesOf, refuseCaseTwins, type Leaf } from './columns.ts';
+import { checkConstraints } from './constraints.ts';
+import { copySorted, type FileLayout } from './copy.ts';
+import type { ParquetFile } from './footer.ts';
+import { newDataFileLocation } from './locations.ts';
+import { columnMetrics } from './metrics.ts';
+import { partitionKeys, type PartitionKey } from './partition-keys.ts';
+import { MAX_PILES, Partitioner, type PartitionFile } from './partitioner.ts';
+import { dataLocationOf, fileFormatOf, metricsModesOf, type MetricsMode } from './properties.ts';
+import { scanParquet } from './sql.ts';
+import { columnStatistics } from './statistics.ts';
+import { registerBucketHash, sortTerms } from './transform-sql.ts';
+import { Uploads } from './uploads.ts';
+import { Workspace } from './workspace.ts';
+
+/** What the writer needs of its DuckDB instance, beside a memory limit and a temporary folder. */
+export const WRITER_SETTINGS: Record<string, string> = {
+  preserve_insertion_order: 'false',
+  partitioned_write_flush_threshold: '65536',
+  partitioned_write_max_open_files: String(2 * MAX_PILES),
+  // Local files are read once and then deleted.
+  enable_external_file_cache: 'false',
+};
+
+export interface WriteRequest {
+  connection: DuckDBConnection;
+  table: Table;
+  /** Gives the current schema's columns by name, each of its `duckdbType`. */
+  query: string;
+  scratchDirectory: string;
+  signal?: AbortSignal;
+}
+
+interface WritePlan extends FileLayout {
+  leaves: Leaf[];
+  keys: PartitionKey[];
+  metricsModes: ReadonlyMap<number, MetricsMode>;
+}
+
+/** Uploads the files and commits nothing. A write that fails takes back what it can. */
+export async function writeDataFiles(request: WriteRequest): Promise<DataFile[]> {
+  const { connection, table, signal = new AbortController().signal } = request;
+  const { metadata } = table;
+  const plan = planWrite(metadata);
+  const fields = [...defaultSpec(metadata).fields, ...defaultSortOrder(metadata).fields];
+  if (fields.some(({ transform }) => transform.startsWith('bucket')))
+    registerBucketHash(connection);
+
+  await mkdir(request.scratchDirectory, { recursive: true });
+  const directory = await mkdtemp(join(resolve(request.scratchDirectory), 'write-'));
+  const workspace = new Workspace(connection, directory, signal);
+  const uploads = new Uploads(table.storage, signal);
+  const dataFiles: DataFile[] = [];
+  try {
+    for await (const draft of writeLocalFiles(workspace, plan, `(${request.query}\n)`)) {
+      const { path, contents } = await finishFile(workspace, plan, draft.file);
+      const location = newDataFileLocation(dataLocationOf(metadata), plan.keys, draft.partition);
+      await uploads.start(path, location);
+      dataFiles.push({
+        content: 'data',
+        path: location,
+        format: 'PARQUET',
+        specId: metadata['default-spec-id'],
+        partition: draft.partition,
+        sortOrderId: metadata['default-sort-order-id'],
+        ...contents,
+      });
+    }
+    await uploads.finish();
+    return dataFiles;
+  } catch (error) {
+    await uploads.discard();
+    throw error;
+  } finally {
+    await rm(directory, { recursive: true, force: true });
+  }
+}
+
+function planWrite(metadata: TableMetadata): WritePlan {
+  const schema = currentSchema(metadata);
+  refuseCaseTwins(schema);
+  const leaves = leavesOf(schema);
+  return {
+    ...fileFormatOf(metadata.properties),
+    schema,
+    leaves,
+    keys: partitionKeys(schema, defaultSpec(metadata)),
+    sortTerms: sortTerms(schema, defaultSortOrder(metadata)),
+    metricsModes: metricsModesOf(metadata, leaves),
+  };
+}
+
+async function* writeLocalFiles(
+  workspace: Workspace,
+  plan: WritePlan,
+  relation: string,
+): AsyncGenerator<PartitionFile> {
+  if (plan.keys.every((key) => key.transform === 'void')) {
+    const partition = plan.keys.map(() => null);
+    for (const file of await copySorted(workspace, plan, relation)) yield { file, partition };
+    return;
+  }
+  for await (const whole of new Partitioner(workspace, plan, plan.keys).split(relation)) {
+    const { path, sizeInBytes, rowCount } = whole.file;
+    const isInOrder = plan.sortTerms.length === 0 || rowCount === 1;
+    if (isInOrder && sizeInBytes <= plan.targetFileBytes) {
+      yield whole;
+      continue;
+    }
+    const files = await copySorted(workspace, plan, scanParquet([path]));
+    await rm(path);
+    for (const file of files) yield { file, partition: whole.partition };
+  }
+}
+
+type FileContents = Omit<DataFile, 'content' | 'path' | 'format' | 'specId' | 'partition'>;
+
+/** Checks and measures a file, and gives the path of its final form. */
+async function finishFile(
+  workspace: Workspace,
+  plan: WritePlan,
+  draft: ParquetFile,
+): Promise<{ path: string; contents: FileContents }> {
+  const columns = columnStatistics(draft, plan.leaves);
+  await checkConstraints(workspace, plan.schema.fields, draft.path, columns);
+  const metrics = await columnMetrics(workspace, draft.path, columns, plan.metricsModes);
+  let file = draft;
+  if (plan.leaves.some((leaf) => fixedLengthOf(leaf.type) !== undefined)) {
+    const { rewriteWithFixedColumns } = await import('./fixed-writer.ts');
+    file = await rewriteWithFixedColumns(workspace, plan, draft);
+    await rm(draft.path);
+    const sizes = columnStatistics(file, plan.leaves);
+    metrics.columnSizes = new Map(sizes.map(({ leaf, sizeInBytes }) => [leaf.id, sizeInBytes]));
+  }
+  const splitOffsets = file.rowGroups.map((group) => group.offset);
+  const { path, rowCount: recordCount, sizeInBytes } = file;
+  return { path, contents: { ...metrics, recordCount, sizeInBytes, splitOffsets } };
+}
