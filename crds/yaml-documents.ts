@@ -9,7 +9,7 @@ import {
   parseAllDocuments,
   visit,
 } from 'yaml';
-import type { Document, ErrorCode, Node } from 'yaml';
+import type { Document, ErrorCode, Node, YAMLMap } from 'yaml';
 import { indexesAt, textAt, valueAt } from './plain-data.ts';
 import { formatPath } from './problems.ts';
 import type { FieldPath, Problem } from './problems.ts';
@@ -25,7 +25,6 @@ const SYNTAX_MESSAGES: Partial<Record<ErrorCode, string>> = {
   BAD_SCALAR_START: 'a value that starts with this character needs quotes',
   BLOCK_AS_IMPLICIT_KEY: 'check the indentation; a value that holds ": " needs quotes',
   BLOCK_IN_FLOW: `check the brackets; ${COMMA_HINT}, as does one that holds ": "`,
-  DUPLICATE_KEY: 'this key appears twice in one mapping',
   MISSING_CHAR: 'a closing quote or bracket, a comma, a colon or a space is missing',
   MULTILINE_IMPLICIT_KEY: 'check the indentation, and that each key has ": " after it',
   NON_STRING_KEY: 'a key must be plain text; is this a template that was not filled in?',
@@ -48,7 +47,14 @@ export function readDocuments(file: string, text: string, problems: Problem[]): 
     const { line, col } = lineCounter.linePos(offset);
     return { file, line, column: col, field, message };
   };
-  const options = { lineCounter, merge: true, stringKeys: true, prettyErrors: false };
+  // The library's check for repeated keys takes quadratic time, so `keyFault` makes it instead.
+  const options = {
+    lineCounter,
+    merge: true,
+    stringKeys: true,
+    uniqueKeys: false,
+    prettyErrors: false,
+  };
 
   return parseAllDocuments(text, options).flatMap((document) => {
     const read = toValue(document);
@@ -92,18 +98,28 @@ function nodeFault(document: Document.Parsed): Fault | undefined {
   const anchors = new Set<string>();
   let found: Fault | undefined;
   visit(document, {
-    Node(role, node) {
+    Node(_, node) {
+      if (isMap(node)) found ??= keyFault(node);
       if (isAlias(node) && !anchors.has(node.source)) {
         const fault = 'no anchor has this name; a value that starts with "*" needs quotes';
         found ??= { fault, offset: startOf(node) };
-      } else if (role === 'key' && isScalar(node) && node.value === '__proto__') {
-        // Validation would drop it without a word.
-        found ??= { fault: 'this name cannot be a key', offset: startOf(node) };
       }
       if (node.anchor) anchors.add(node.anchor);
     },
   });
   return found;
+}
+
+function keyFault(map: YAMLMap): Fault | undefined {
+  const seen = new Set<unknown>();
+  for (const key of map.items.map((pair) => pair.key).filter(isScalar)) {
+    const offset = startOf(key);
+    if (seen.has(key.value)) return { fault: 'this key appears twice in one mapping', offset };
+    // Validation would drop it without a word.
+    if (key.value === '__proto__') return { fault: 'this name cannot be a key', offset };
+    seen.add(key.value);
+  }
+  return undefined;
 }
 
 function startOf(node: Node): number {

@@ -1,0 +1,73 @@
+/** The tables that Frazil keeps for a pipeline. Their names are part of the data format. */
+import { parseType } from '../iceberg/spec/type-syntax.ts';
+import type { Properties } from '../iceberg/spec/metadata.ts';
+import { childrenOf } from '../iceberg/spec/types.ts';
+import type { Resources } from './resources.ts';
+import type { StreamingPipeline } from './streaming-pipeline.ts';
+import type { TableLayout } from './table-layout.ts';
+
+export const FORMAT_VERSION_PROPERTY = 'frazil.format-version';
+export const FORMAT_VERSION = 1;
+export const OWNER_PROPERTY = 'frazil.pipeline';
+
+export interface PipelineTable {
+  identifier: { namespace: string[]; name: string };
+  definition: TableLayout & { properties: Properties };
+}
+
+const LEDGER_COLUMNS = `struct<
+  checkpoint_id: long, decided_at: timestamptz, writer: string,
+  topic: string, partition: int, epoch: int, opens_epoch: boolean, replaced_offset: long,
+  from_offset: long, to_offset: long,
+  written: long, filtered: long, deduplicated: long, dead_lettered: long, absent: long, lost: long,
+  sink_rows: map<string, long>>`;
+
+const DEAD_LETTER_COLUMNS = `struct<
+  topic: string, partition: int, offset: long, timestamp: timestamptz,
+  key: binary, headers: list<struct<key: string, value: binary>>, value: binary,
+  reason: string, detail: string, checkpoint_id: long, failed_at: timestamptz>`;
+
+export function pipelineId({ metadata }: StreamingPipeline): string {
+  return `${metadata.namespace}/${metadata.name}`;
+}
+
+/** The name of the IcebergCatalog that holds the ledger and the dead letters. */
+export function ledgerCatalogName(resources: Resources, pipeline: StreamingPipeline): string {
+  const { checkpoint, sinks } = pipeline.spec;
+  if (checkpoint.catalogRef) return checkpoint.catalogRef.name;
+  const first = sinks[0]?.iceberg.tableRef.name ?? '';
+  return resources.table(pipeline.metadata.namespace, first).spec.catalogRef.name;
+}
+
+export function ledgerTable(pipeline: StreamingPipeline): PipelineTable {
+  return pipelineTable(pipeline, 'ledger', LEDGER_COLUMNS);
+}
+
+export function deadLetterTable(pipeline: StreamingPipeline): PipelineTable {
+  return pipelineTable(pipeline, 'dead_letters', DEAD_LETTER_COLUMNS);
+}
+
+function pipelineTable(
+  pipeline: StreamingPipeline,
+  suffix: string,
+  columns: string,
+): PipelineTable {
+  // Kubernetes names hold no underscore, so no two pipelines share a table.
+  const plain = (name: string): string => name.replaceAll('-', '_');
+  const { namespace, name } = pipeline.metadata;
+  let lastId = 0;
+  const type = parseType(columns, () => ++lastId);
+  return {
+    identifier: { namespace: [`frazil_${plain(namespace)}`], name: `${plain(name)}_${suffix}` },
+    definition: {
+      schema: { type: 'struct', 'schema-id': 0, fields: childrenOf(type) },
+      partitionSpec: { 'spec-id': 0, fields: [] },
+      sortOrder: { 'order-id': 0, fields: [] },
+      properties: {
+        [FORMAT_VERSION_PROPERTY]: String(FORMAT_VERSION),
+        [OWNER_PROPERTY]: pipelineId(pipeline),
+        'write.metadata.delete-after-commit.enabled': 'true',
+      },
+    },
+  };
+}
