@@ -59,6 +59,6 @@ export function looksPrettyPrinted(window: TextWindow): boolean | undefined {
   const lines = [...window.linesAhead(2)];
   if (lines.includes(undefined)) return undefined;
   const [first, second = ''] = lines;
-  const signs = [first === '{', /^\s+[^\s{]/.test(second), /^\s*"[^"]*"\s*:/.test(second)];
+  const signs = [first === '{', /^\s+[^\s{]/.test(second), /^\s*".*"\s*:/.test(second)];
   return signs.filter(Boolean).length >= 2;
 }
