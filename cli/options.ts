@@ -1,0 +1,72 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { didYouMean } from '../crds/nearest.ts';
+import { pipelineId } from '../crds/pipeline-tables.ts';
+import type { Resources } from '../crds/resources.ts';
+import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
+import { messageOf } from '../iceberg/errors.ts';
+import { parseTimestamp } from '../runtime/decode/temporal.ts';
+import type { ListenAddress } from '../runtime/telemetry/server.ts';
+import { UsageError } from './errors.ts';
+
+export type OutputFormat = 'table' | 'json';
+
+export interface CommonOptions {
+  file: string[];
+  warehouse?: string;
+}
+
+export function fileOption(): Option {
+  const description =
+    'resources as for kubectl apply: YAML files, folders, or - for standard input';
+  return new Option('-f, --file <path...>', description).makeOptionMandatory();
+}
+
+export function warehouseOption(): Option {
+  return new Option('--warehouse <dir>', 'use this folder in place of every catalog').argParser(
+    (text) => {
+      if (text === '') throw new InvalidArgumentError('It must name a folder.');
+      return text;
+    },
+  );
+}
+
+export function outputOption(): Option {
+  return new Option('-o, --output <format>', 'how to print')
+    .choices(['table', 'json'])
+    .default('table');
+}
+
+export function parseListenAddress(text: string): ListenAddress {
+  const match = /^(?:\[?(.*?)\]?:)?(\d{1,5})$/.exec(text);
+  const port = Number(match?.[2]);
+  if (!match || port > 65_535) throw new InvalidArgumentError('It must be PORT or HOST:PORT.');
+  return { host: match[1] === undefined ? '127.0.0.1' : match[1] || '0.0.0.0', port };
+}
+
+export function parseTime(text: string): Date {
+  try {
+    return new Date(Number(parseTimestamp(text) / 1000n));
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not a time: ${messageOf(error)}.`);
+  }
+}
+
+export function parseSnapshotId(text: string): bigint {
+  if (!/^-?\d{1,19}$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  return BigInt(text);
+}
+
+/** The pipelines with this name, or `namespace/name`; with no name, all. There is at least one. */
+export function selectPipelines(
+  { pipelines }: Resources,
+  name: string | undefined,
+): [StreamingPipeline, ...StreamingPipeline[]] {
+  const [first, ...others] = pipelines.filter(
+    (pipeline) =>
+      name === undefined || [pipeline.metadata.name, pipelineId(pipeline)].includes(name),
+  );
+  if (first) return [first, ...others];
+  if (name === undefined) throw new UsageError('the files hold no StreamingPipeline');
+  const names = pipelines.map(({ metadata }) => metadata.name);
+  throw new UsageError(`the files hold no StreamingPipeline "${name}"${didYouMean(name, names)}`);
+}

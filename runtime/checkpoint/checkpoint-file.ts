@@ -1,0 +1,41 @@
+/** The file from which any process can publish a checkpoint that another decided. */
+import { z } from 'zod';
+import { FORMAT_VERSION } from '../../crds/pipeline-tables.ts';
+import { dataFileFromJson, dataFileToJson } from '../../iceberg/spec/data-file-json.ts';
+import { PipelineError } from '../errors.ts';
+import { targetName } from '../ledger/state.ts';
+
+const range = z.object({
+  topic: z.string(),
+  partition: z.int(),
+  epoch: z.int(),
+  from: z.int(),
+  to: z.int(),
+});
+
+const checkpointFile = z.object({
+  id: z.int(),
+  ranges: z.array(range),
+  watermark: z.string().optional(),
+  replay: z.string().optional(),
+  parts: z.array(
+    z.object({ name: targetName, files: z.array(z.unknown().transform(dataFileFromJson)) }),
+  ),
+});
+
+export type Publication = z.output<typeof checkpointFile>;
+
+export function encodeCheckpointFile({ parts, ...rest }: Publication): Buffer {
+  const encoded = parts.map(({ name, files }) => ({ name, files: files.map(dataFileToJson) }));
+  return Buffer.from(JSON.stringify({ formatVersion: FORMAT_VERSION, ...rest, parts: encoded }));
+}
+
+export function decodeCheckpointFile(bytes: Buffer, path: string): Publication {
+  try {
+    const versioned = checkpointFile.extend({ formatVersion: z.literal(FORMAT_VERSION) });
+    return versioned.parse(JSON.parse(bytes.toString()));
+  } catch (cause) {
+    const message = `the checkpoint file ${path} is damaged, or from a later release`;
+    throw new PipelineError('LedgerMismatch', message, { cause });
+  }
+}

@@ -1,0 +1,75 @@
+import { readHeaders } from '../source/kafka/headers.ts';
+import type { RecordBatch, Slices } from '../source/source.ts';
+import type { Column } from '../spool/column.ts';
+import { addEmpty, columnOf, layOut, type Layout } from '../spool/layout.ts';
+import { ENVELOPE, internal } from '../sql/envelope.ts';
+
+/** After this, a count of microseconds is no longer a safe integer. */
+const LATEST_EXACT_MS = Number.MAX_SAFE_INTEGER / 1000;
+/** A later time is a producer's mistake, and is read as no time. */
+const LATEST_MS = Date.UTC(9999, 11, 31);
+
+/** Spools where a record came from and, if asked, the record itself. */
+export class EnvelopeColumns {
+  readonly #slot = layOut(internal('slot'), ENVELOPE.slot);
+  readonly #offset = layOut(internal('offset'), ENVELOPE.offset);
+  readonly #timestamp = layOut(internal('timestamp'), ENVELOPE.timestamp);
+  readonly #key = layOut(internal('key'), ENVELOPE.key);
+  readonly #headers = layOut(internal('headers'), ENVELOPE.headers);
+  readonly #value = layOut(internal('value'), ENVELOPE.value);
+  readonly #keepsOriginals: boolean;
+
+  constructor(keepsOriginals: boolean) {
+    this.#keepsOriginals = keepsOriginals;
+  }
+
+  get layouts(): Layout[] {
+    const originals = this.#keepsOriginals ? [this.#key, this.#headers, this.#value] : [];
+    return [this.#slot, this.#offset, this.#timestamp, ...originals];
+  }
+
+  add(batch: RecordBatch, index: number, slot: number): void {
+    columnOf(this.#slot).add(0).putInt32(slot);
+    columnOf(this.#offset)
+      .add(0)
+      .putInt64(batch.offsets[index] ?? 0);
+    this.#addTimestamp(batch.timestamps[index] ?? -1);
+    if (!this.#keepsOriginals) return;
+    addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
+    addSlice(columnOf(this.#value), batch.bytes, batch.values, index);
+    this.#addHeaders(batch, index);
+  }
+
+  #addTimestamp(ms: number): void {
+    const column = columnOf(this.#timestamp);
+    if (ms < 0 || ms > LATEST_MS) column.addAbsent(0);
+    else if (ms < LATEST_EXACT_MS) column.add(0).putInt64(ms * 1000);
+    else column.addLiteral(0, BigInt(ms) * 1000n);
+  }
+
+  #addHeaders({ bytes, headers }: RecordBatch, index: number): void {
+    const list = this.#headers;
+    const length = headers.lengths[index] ?? -1;
+    // One byte is a count of none.
+    if (length <= 1) {
+      addEmpty(list, 0);
+      return;
+    }
+    const [names, values] = [columnOf(list, 0), columnOf(list, 1)];
+    const entries = readHeaders(bytes, headers.starts[index] ?? 0, length);
+    if (entries.length === 0) addEmpty(list, 0);
+    entries.forEach(([name, value], place) => {
+      const repetition = place === 0 ? 0 : list.itemLevel;
+      names.addLiteral(repetition, name);
+      if (value) values.addLiteral(repetition, value);
+      else values.addAbsent(repetition);
+    });
+  }
+}
+
+function addSlice(column: Column, bytes: Buffer, slices: Slices, index: number): void {
+  const start = slices.starts[index] ?? 0;
+  const length = slices.lengths[index] ?? -1;
+  if (length < 0) column.addAbsent(0);
+  else column.add(0).putSized(bytes, start, start + length);
+}

@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { BadRecord } from '../decode/bad-record.ts';
+import type { Decoder } from '../decode/decoder.ts';
+import { jsonDecoder } from '../decode/json/json-decoder.ts';
+import { Sightings } from '../decode/sightings.ts';
+import { partitionKey, type RecordBatch, type TopicPartition } from '../source/source.ts';
+import type { Column } from '../spool/column.ts';
+import { columnOf, layOut } from '../spool/layout.ts';
+import { SpoolFile } from '../spool/spool-file.ts';
+import { internal, termName } from '../sql/envelope.ts';
+import { fieldsOf, type FieldTerm } from '../sql/terms.ts';
+import { EnvelopeColumns } from './envelope-columns.ts';
+import type { TablePlan } from './planner.ts';
+
+/** What has been read of one partition. Its place among the ranges is its slot in the spool. */
+export interface Range extends TopicPartition {
+  slot: number;
+  from: number;
+  to: number;
+  fingerprint: string | undefined;
+  records: number;
+  /** Records that could not be decoded. */
+  rejected: number;
+}
+
+export interface IntakeOptions {
+  directory: string;
+  maxRecordBytes: number;
+}
+
+/** The records read since the last checkpoint, decoded onto local disk. */
+export class Intake {
+  readonly plan: TablePlan;
+  readonly records: SpoolFile;
+  readonly rejects: SpoolFile;
+  readonly evidence = new Map<FieldTerm, Sightings[]>();
+  readonly #ranges = new Map<string, Range>();
+  readonly #maxRecordBytes: number;
+  readonly #decode: Decoder;
+  readonly #envelope: EnvelopeColumns;
+  readonly #rejectEnvelope = new EnvelopeColumns(true);
+  readonly #reason = layOut(internal('reason'), 'string');
+  readonly #detail = layOut(internal('detail'), 'string');
+
+  constructor(plan: TablePlan, { directory, maxRecordBytes }: IntakeOptions) {
+    this.plan = plan;
+    this.#maxRecordBytes = maxRecordBytes;
+    this.#envelope = new EnvelopeColumns(plan.keepsOriginals);
+    const inferred = new Map<Column, Sightings>();
+    const fields = fieldsOf(plan.program).map((term) => {
+      const layout = layOut(internal(termName(term)), term.type);
+      if (term.inferred) {
+        const watched = layout.columns.map((column) => [column, new Sightings()] as const);
+        for (const [column, sightings] of watched) inferred.set(column, sightings);
+        this.evidence.set(
+          term,
+          watched.map(([, sightings]) => sightings),
+        );
+      }
+      return { name: term.name, layout };
+    });
+    this.#decode = jsonDecoder({ fields, inferred });
+
+    const path = join(directory, randomUUID());
+    const layouts = [...this.#envelope.layouts, ...fields.map(({ layout }) => layout)];
+    this.records = new SpoolFile(`${path}.records`, layouts);
+    this.rejects = new SpoolFile(`${path}.rejects`, [
+      ...this.#rejectEnvelope.layouts,
+      this.#reason,
+      this.#detail,
+    ]);
+  }
+
+  get ranges(): Range[] {
+    return [...this.#ranges.values()];
+  }
+
+  get size(): number {
+    return this.records.size + this.rejects.size;
+  }
+
+  add(batch: RecordBatch): void {
+    const range = this.#extend(batch);
+    const { starts, lengths } = batch.values;
+    for (let index = 0; index < batch.count; index++) {
+      const start = starts[index] ?? 0;
+      const length = lengths[index] ?? -1;
+      // A tombstone has no row to append. With no entry in either spool, it counts as filtered.
+      if (length < 0) continue;
+      try {
+        if (length > this.#maxRecordBytes) throw this.#tooLarge(length);
+        this.#decode(batch.bytes, start, start + length);
+      } catch (error) {
+        if (!(error instanceof BadRecord)) throw error;
+        this.#reject(batch, index, range, error);
+        continue;
+      }
+      this.#envelope.add(batch, index, range.slot);
+      this.records.keepRow();
+    }
+  }
+
+  /** Completes the spool files, so that SQL can read them. */
+  seal(): void {
+    this.records.finish();
+    this.rejects.finish();
+  }
+
+  async discard(): Promise<void> {
+    for (const spool of [this.records, this.rejects]) {
+      spool.close();
+      await rm(spool.path, { force: true });
+    }
+  }
+
+  #extend(batch: RecordBatch): Range {
+    const { topic, partition, from, fingerprint } = batch;
+    const key = partitionKey(batch);
+    const range = this.#ranges.get(key) ?? {
+      ...{ topic, partition, slot: this.#ranges.size },
+      ...{ from, to: from, fingerprint, records: 0, rejected: 0 },
+    };
+    if (range.to !== from) throw new RangeError(`${key} jumped from offset ${range.to} to ${from}`);
+    this.#ranges.set(key, range);
+    range.to = batch.to;
+    range.fingerprint = fingerprint;
+    range.records += batch.count;
+    return range;
+  }
+
+  #tooLarge(length: number): BadRecord {
+    const message = `${length} bytes is more than source.maxRecordSize, ${this.#maxRecordBytes}`;
+    return new BadRecord('TooLarge', message);
+  }
+
+  #reject(batch: RecordBatch, index: number, range: Range, fault: BadRecord): void {
+    this.records.revertRow();
+    this.#rejectEnvelope.add(batch, index, range.slot);
+    columnOf(this.#reason).addLiteral(0, fault.reason);
+    columnOf(this.#detail).addLiteral(0, fault.message);
+    this.rejects.keepRow();
+    range.rejected++;
+  }
+}

@@ -1,0 +1,85 @@
+/** Finishes the checkpoints that other processes decided, and perhaps did not live to publish. */
+import type { Logger } from 'pino';
+import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
+import { hasCode } from '../../iceberg/errors.ts';
+import { PipelineError } from '../errors.ts';
+import type { Ledger } from '../ledger/ledger.ts';
+import type { Decision, LedgerState, Position, TargetName } from '../ledger/state.ts';
+import type { TopicPartition } from '../source/source.ts';
+import type { Target } from '../targets/target.ts';
+import type { Targets } from '../targets/targets.ts';
+import { decodeCheckpointFile } from './checkpoint-file.ts';
+
+export const TABLE_DROPPED = "the table was dropped, and this checkpoint's rows with it";
+
+export interface Unpublished {
+  partition: TopicPartition;
+  position: Position;
+  decision: Decision;
+  name: TargetName;
+  /** Undefined if the table has since been dropped or replaced. */
+  target: Target | undefined;
+}
+
+/** What the targets, as last seen, lack of these partitions' last checkpoints. */
+export async function findUnpublished(
+  state: LedgerState,
+  targets: Targets,
+  partitions: TopicPartition[],
+): Promise<Unpublished[]> {
+  const found: Unpublished[] = [];
+  const seen = new Set<number>();
+  for (const partition of partitions) {
+    const position = state.position(partition);
+    const decision = position && state.decision(position.checkpoint);
+    if (!decision || seen.has(position.checkpoint)) continue;
+    seen.add(position.checkpoint);
+    for (const name of decision.targets) {
+      const target = await targets.find(name);
+      if (target?.receipts.reaches(partition, position)) continue;
+      found.push({ partition, position, decision, name, target });
+    }
+  }
+  return found;
+}
+
+export async function publishPending(
+  { ledger, targets, log }: { ledger: Ledger; targets: Targets; log: Logger },
+  state: LedgerState,
+  partitions: TopicPartition[],
+): Promise<void> {
+  for (const pending of await findUnpublished(state, targets, partitions)) {
+    const { target, name, position } = pending;
+    const facts = { checkpoint: position.checkpoint, table: formatIdentifier(name.identifier) };
+    if (!target) {
+      log.warn(facts, TABLE_DROPPED);
+      continue;
+    }
+    await publishFromFile(ledger, { ...pending, target });
+    log.info(facts, 'published a checkpoint that another process decided');
+  }
+}
+
+async function publishFromFile(
+  ledger: Ledger,
+  { target, decision, partition, position }: Unpublished & { target: Target },
+): Promise<void> {
+  let bytes: Buffer;
+  try {
+    bytes = await ledger.storage.read(decision.path);
+  } catch (error) {
+    if (!hasCode(error, 'NotFound')) throw error;
+    // Whoever decided it deletes the file after publishing, and may just have done both.
+    await target.refresh();
+    if (target.receipts.reaches(partition, position)) return;
+    throw new PipelineError(
+      'LedgerMismatch',
+      `checkpoint ${position.checkpoint} never reached ${target.toString()}, and its file ` +
+        `${decision.path} is gone. Restore the file, or read its offsets again with source.replay`,
+    );
+  }
+  const publication = decodeCheckpointFile(bytes, decision.path);
+  for (const part of publication.parts.filter(({ name }) => target.is(name))) {
+    await target.publish(publication, part);
+  }
+}

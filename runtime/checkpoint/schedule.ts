@@ -1,0 +1,35 @@
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import { durationMs, sizeBytes } from '../../crds/units.ts';
+
+/** When the next checkpoint should start. Times are in milliseconds on a steady clock. */
+export class Schedule {
+  readonly #intervalMs: number;
+  readonly #minPauseMs: number;
+  readonly #maxSpoolBytes: number;
+  #lastStart: number;
+  #lastEnd = -Infinity;
+
+  constructor(settings: StreamingPipeline['spec']['checkpoint'], now: number) {
+    this.#intervalMs = durationMs(settings.interval);
+    this.#minPauseMs = durationMs(settings.minPause);
+    this.#maxSpoolBytes = sizeBytes(settings.maxSpoolSize);
+    this.#lastStart = now;
+  }
+
+  started(now: number): void {
+    this.#lastStart = now;
+    this.#lastEnd = Infinity;
+  }
+
+  ended(now: number): void {
+    this.#lastEnd = now;
+  }
+
+  isDue(now: number): boolean {
+    return now >= this.#lastStart + this.#intervalMs && now >= this.#lastEnd + this.#minPauseMs;
+  }
+
+  isFull(spoolBytes: number): boolean {
+    return spoolBytes >= this.#maxSpoolBytes;
+  }
+}

@@ -1,0 +1,24 @@
+import type { Logger } from 'pino';
+import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
+import type { Ledger } from './ledger/ledger.ts';
+import type { Retrier } from './retrier.ts';
+import type { Source } from './source/source.ts';
+import type { Engine } from './sql/engine.ts';
+import type { Targets } from './targets/targets.ts';
+import type { Monitor } from './telemetry/monitor.ts';
+
+/** All that a running pipeline is connected to. */
+export interface Context {
+  pipeline: StreamingPipeline;
+  source: Source;
+  /** What `_topic` gives, where a file stands in for a topic. */
+  topicAlias: string | undefined;
+  /** Where a partition with no position begins: 'earliest', 'latest' or a time. */
+  startFrom: string;
+  ledger: Ledger;
+  targets: Targets;
+  engine: Engine;
+  retrier: Retrier;
+  monitor: Monitor;
+  log: Logger;
+}

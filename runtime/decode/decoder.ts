@@ -1,0 +1,16 @@
+import type { Column } from '../spool/column.ts';
+import type { Layout } from '../spool/layout.ts';
+import type { Sightings } from './sightings.ts';
+
+/** The fields that a pipeline wants from each record, and where their values go. */
+export interface DecodeTarget {
+  fields: { name: string; layout: Layout }[];
+  /** Columns that take any value as text, while its kind is noted for inference. */
+  inferred: ReadonlyMap<Column, Sightings>;
+}
+
+/**
+ * Adds one record's fields to their columns.
+ * @throws BadRecord, perhaps after adding to some of them
+ */
+export type Decoder = (bytes: Buffer, start: number, end: number) => void;

@@ -1,0 +1,284 @@
+import { isUtf8 } from 'node:buffer';
+import { type ByteBuffer, viewOf } from '../../spool/byte-buffer.ts';
+import { BadRecord } from '../bad-record.ts';
+
+export const MAX_DEPTH = 100;
+
+export const QUOTE = 0x22;
+export const COMMA = 0x2c;
+export const COLON = 0x3a;
+export const OPEN_ARRAY = 0x5b;
+export const CLOSE_ARRAY = 0x5d;
+export const OPEN_OBJECT = 0x7b;
+export const CLOSE_OBJECT = 0x7d;
+export const LETTER_F = 0x66;
+export const LETTER_N = 0x6e;
+export const LETTER_T = 0x74;
+const PLUS = 0x2b;
+const MINUS = 0x2d;
+const DOT = 0x2e;
+const ZERO = 0x30;
+const BACKSLASH = 0x5c;
+const LETTER_E = 0x65;
+const END = -1;
+
+const WORDS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), word]));
+const ESCAPE = /^(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/;
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** Whether any of four bytes is a quote, a backslash, a control character or not ASCII. */
+function needsCare(word: number): boolean {
+  const quotes = ((word ^ 0x22222222) - 0x01010101) | 0;
+  const backslashes = ((word ^ 0x5c5c5c5c) - 0x01010101) | 0;
+  return ((quotes | backslashes | ((word - 0x20202020) | 0) | word) & 0x80808080) !== 0;
+}
+
+export function startsNumber(byte: number): boolean {
+  return byte === MINUS || (byte >= ZERO && byte <= ZERO + 9);
+}
+
+/** Walks strict JSON (RFC 8259) in place. It makes no object, and no string unless asked. */
+export class JsonScanner {
+  bytes: Buffer = Buffer.alloc(0);
+  position = 0;
+  /** The last string's text, less its quotes; or the last number's. */
+  tokenStart = 0;
+  tokenEnd = 0;
+  hasEscapes = false;
+  /** The last number's digits as a signed integer; exact if there are no more than 15. */
+  mantissa = 0;
+  wholeDigits = 0;
+  fractionDigits = 0;
+  hasExponent = false;
+  #view: DataView = viewOf(this.bytes);
+  #start = 0;
+  #end = 0;
+  #depth = 0;
+
+  reset(bytes: Buffer, start: number, end: number): void {
+    if (bytes !== this.bytes) {
+      this.bytes = bytes;
+      this.#view = viewOf(bytes);
+    }
+    this.position = this.#start = start;
+    this.#end = end;
+    this.#depth = 0;
+    const hasByteOrderMark = this.#at(start) === 0xef && this.#at(start + 1) === 0xbb;
+    if (hasByteOrderMark && this.#at(start + 2) === 0xbf) this.position += 3;
+  }
+
+  /** Moves past white space, and returns the next byte. */
+  peek(): number {
+    let byte = this.#at(this.position);
+    while (byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09)) {
+      byte = this.#at(++this.position);
+    }
+    return byte;
+  }
+
+  expect(byte: number): void {
+    if (this.peek() !== byte) throw this.malformed(`expected ${String.fromCharCode(byte)}`);
+    this.position++;
+  }
+
+  expectEnd(): void {
+    if (this.peek() !== END) throw this.malformed('more text follows the value');
+  }
+
+  /** Enters the object or array that is next, and tells whether it has a first item. */
+  enter(close: number): boolean {
+    if (++this.#depth > MAX_DEPTH) {
+      throw new BadRecord('TooDeep', `nested more than ${MAX_DEPTH} levels deep`);
+    }
+    this.position++;
+    return !this.#leave(close);
+  }
+
+  /** After an item, tells whether another follows. */
+  advance(close: number): boolean {
+    if (this.peek() === COMMA) {
+      this.position++;
+      return true;
+    }
+    if (this.#leave(close)) return false;
+    throw this.malformed(`expected , or ${String.fromCharCode(close)}`);
+  }
+
+  /** Moves past these bytes if they come next. */
+  take(expected: DataView, length: number): boolean {
+    const { position } = this;
+    if (position + length > this.#end) return false;
+    const view = this.#view;
+    let at = 0;
+    for (; at + 4 <= length; at += 4) {
+      if (view.getInt32(position + at, true) !== expected.getInt32(at, true)) return false;
+    }
+    for (; at < length; at++) {
+      if (view.getUint8(position + at) !== expected.getUint8(at)) return false;
+    }
+    this.position += length;
+    return true;
+  }
+
+  scanString(): void {
+    this.expect(QUOTE);
+    this.#scanStringFrom(this.position);
+  }
+
+  /** Appends the string that is next, as its length and its UTF-8 bytes. */
+  copyString(out: ByteBuffer): void {
+    const start = ++this.position;
+    const end = this.#end;
+    out.reserve(end - start + 4);
+    const source = this.#view;
+    const target = out.view;
+    const shift = out.length + 4 - start;
+    let at = start;
+    for (; at + 4 <= end; at += 4) {
+      const word = source.getInt32(at, true);
+      target.setInt32(at + shift, word, true);
+      if (needsCare(word)) break;
+    }
+    // A string that ends within the last word is already copied whole.
+    const copied = at + 4 <= end ? at + 4 : at;
+    this.#scanStringFrom(at);
+    if (this.hasEscapes) {
+      out.putSized(Buffer.from(this.text()));
+    } else if (this.tokenEnd > copied) {
+      out.putSized(this.bytes, start, this.tokenEnd);
+    } else {
+      target.setInt32(out.length, this.tokenEnd - start, true);
+      out.length = this.tokenEnd + shift;
+    }
+  }
+
+  /** The last string or number. */
+  text(): string {
+    const { bytes, tokenStart, tokenEnd } = this;
+    if (!this.hasEscapes) return bytes.toString('utf8', tokenStart, tokenEnd);
+    const text = JSON.parse(bytes.toString('utf8', tokenStart - 1, tokenEnd + 1)) as string;
+    if (LONE_SURROGATE.test(text)) throw this.malformed('a string holds half a surrogate pair');
+    return text;
+  }
+
+  scanNumber(): void {
+    this.tokenStart = this.position;
+    const negative = this.#skipIf(MINUS);
+    const leadingZero = this.#at(this.position) === ZERO;
+    this.mantissa = 0;
+    this.wholeDigits = this.#scanDigits();
+    if (leadingZero && this.wholeDigits > 1) throw this.malformed('a number has a leading zero');
+    this.fractionDigits = this.#skipIf(DOT) ? this.#scanDigits() : 0;
+    const mantissa = negative ? -this.mantissa : this.mantissa;
+    this.hasExponent = (this.#at(this.position) | 0x20) === LETTER_E;
+    if (this.hasExponent) this.#skipExponent();
+    this.mantissa = mantissa;
+    this.tokenEnd = this.position;
+    this.hasEscapes = false;
+  }
+
+  /** Moves past true, false or null, and returns it. */
+  scanWord(): string {
+    const word = WORDS.get(this.peek());
+    if (word === undefined) throw this.malformed('expected a value');
+    for (let index = 0; index < word.length; index++) {
+      if (!this.#skipIf(word.charCodeAt(index))) throw this.malformed(`expected ${word}`);
+    }
+    return word;
+  }
+
+  skipValue(): void {
+    const byte = this.peek();
+    if (byte === QUOTE) this.scanString();
+    else if (startsNumber(byte)) this.scanNumber();
+    else if (byte === OPEN_OBJECT) this.#skipItems(CLOSE_OBJECT);
+    else if (byte === OPEN_ARRAY) this.#skipItems(CLOSE_ARRAY);
+    else this.scanWord();
+  }
+
+  malformed(problem: string): BadRecord {
+    const place = this.position < this.#end ? `byte ${this.position - this.#start + 1}` : 'its end';
+    return new BadRecord('Malformed', `not valid JSON at ${place}: ${problem}`);
+  }
+
+  #at(position: number): number {
+    return position < this.#end ? (this.bytes[position] ?? END) : END;
+  }
+
+  #skipIf(byte: number): boolean {
+    if (this.#at(this.position) !== byte) return false;
+    this.position++;
+    return true;
+  }
+
+  #leave(close: number): boolean {
+    if (this.peek() !== close) return false;
+    this.position++;
+    this.#depth--;
+    return true;
+  }
+
+  #skipItems(close: number): void {
+    for (let more = this.enter(close); more; more = this.advance(close)) {
+      if (close === CLOSE_OBJECT) {
+        this.scanString();
+        this.expect(COLON);
+      }
+      this.skipValue();
+    }
+  }
+
+  /** Ends the string that begins at `position`, whose bytes before `from` are plain ASCII. */
+  #scanStringFrom(from: number): void {
+    const view = this.#view;
+    const end = this.#end;
+    let at = from;
+    let highBits = 0;
+    this.tokenStart = this.position;
+    this.hasEscapes = false;
+    while (at + 4 <= end && !needsCare(view.getInt32(at, true))) at += 4;
+    for (let byte = this.#at(at); byte !== QUOTE; byte = this.#at(++at)) {
+      highBits |= byte;
+      if (byte === BACKSLASH) {
+        this.#checkEscape(++at);
+      } else if (byte < 0x20) {
+        this.position = at;
+        throw this.malformed(byte === END ? 'a string is not closed' : 'a raw control character');
+      }
+    }
+    if (highBits & 0x80 && !isUtf8(this.bytes.subarray(from, at))) {
+      throw this.malformed('a string is not UTF-8');
+    }
+    this.tokenEnd = at;
+    this.position = at + 1;
+  }
+
+  #checkEscape(at: number): void {
+    this.hasEscapes = true;
+    const byte = this.#at(at);
+    if (byte === QUOTE || byte === BACKSLASH || byte === LETTER_N) return;
+    if (ESCAPE.test(this.bytes.toString('latin1', at, Math.min(at + 5, this.#end)))) return;
+    this.position = at;
+    throw this.malformed('an unknown escape');
+  }
+
+  /** Adds digits to the mantissa, and returns how many. */
+  #scanDigits(): number {
+    const start = this.position;
+    let at = start;
+    let value = this.mantissa;
+    for (let digit = this.#at(at) - ZERO; digit >= 0 && digit <= 9; digit = this.#at(++at) - ZERO) {
+      value = value * 10 + digit;
+    }
+    if (at === start) throw this.malformed('expected a digit');
+    this.mantissa = value;
+    this.position = at;
+    return at - start;
+  }
+
+  #skipExponent(): void {
+    this.position++;
+    if (!this.#skipIf(PLUS)) this.#skipIf(MINUS);
+    this.#scanDigits();
+  }
+}

@@ -1,0 +1,125 @@
+/** Checks that a ledger's rows cover each partition exactly once. */
+import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../ledger/rows.ts';
+import type { LedgerState } from '../ledger/state.ts';
+import { partitionKey, type TopicPartition } from '../source/source.ts';
+
+export interface AuditedRow extends TopicPartition, Outcomes {
+  epoch: number;
+  opensEpoch: boolean;
+  replacedOffset: number | null;
+  from: number;
+  to: number;
+}
+
+/** One partition's offsets from `from` up to, but not including, `to`. A replay starts a new epoch. */
+export interface Account extends TopicPartition {
+  epoch: number;
+  from: number;
+  to: number;
+  checkpoints: number;
+  outcomes: Outcomes;
+}
+
+export interface Finding extends TopicPartition {
+  kind: 'gap' | 'overlap' | 'unaccounted' | 'lost' | 'position' | 'replay' | 'unpublished';
+  message: string;
+}
+
+export class Accounts {
+  readonly accounts: Account[] = [];
+  readonly faults: Finding[] = [];
+  readonly notes: Finding[] = [];
+  readonly #lossAllowed: boolean;
+
+  constructor(lossAllowed: boolean) {
+    this.#lossAllowed = lossAllowed;
+  }
+
+  /** Rows must come in order of partition, epoch, `from` and `to`. */
+  add(row: AuditedRow): void {
+    const last = this.accounts.at(-1);
+    const previous = last && partitionKey(last) === partitionKey(row) ? last : undefined;
+    const account = previous?.epoch === row.epoch ? previous : this.#open(row, previous);
+    this.#checkJoin(row, account.to, row.from, row.to);
+
+    const counted = OUTCOMES.reduce((sum, outcome) => sum + row[outcome], 0);
+    if (counted !== row.to - row.from || OUTCOMES.some((outcome) => row[outcome] < 0)) {
+      this.faults.push(
+        finding('unaccounted', row, `${span(row.from, row.to)} have ${counted} outcomes`),
+      );
+    }
+    if (row.lost > 0) {
+      const lost = finding(
+        'lost',
+        row,
+        `${span(row.from, row.to)} were deleted before they were read`,
+      );
+      (this.#lossAllowed ? this.notes : this.faults).push(lost);
+    }
+    account.to = Math.max(account.to, row.to);
+    account.checkpoints++;
+    addOutcomes(account.outcomes, row);
+  }
+
+  /** Holds each partition's last row to the position that the pipeline will go on from. */
+  close(state: LedgerState): void {
+    const latest = new Map(this.accounts.map((account) => [partitionKey(account), account]));
+    const partitions = new Map([
+      ...latest,
+      ...state.partitions().map((p) => [partitionKey(p), p] as const),
+    ]);
+    for (const [key, partition] of partitions) {
+      const [account, position] = [latest.get(key), state.position(partition)];
+      if (account && account.epoch === position?.epoch && account.to <= position.offset) {
+        this.#checkJoin(partition, account.to, position.offset);
+      } else {
+        const message = `the rows end at ${String(account?.to ?? 'no offset')}, but the position is ${String(position?.offset ?? 'missing')}`;
+        this.faults.push(finding('position', partition, message));
+      }
+    }
+  }
+
+  #open(row: AuditedRow, previous: Account | undefined): Account {
+    const { topic, partition, epoch, from, replacedOffset } = row;
+    if (!row.opensEpoch) {
+      this.faults.push(finding('gap', row, `the rows before offset ${from} are missing`));
+    } else if (replacedOffset !== null) {
+      this.#checkJoin(row, previous?.to ?? 0, replacedOffset);
+      this.notes.push(
+        finding('replay', row, `a replay moved from offset ${replacedOffset} to ${from}`),
+      );
+    }
+    const account = {
+      topic,
+      partition,
+      epoch,
+      from,
+      to: from,
+      checkpoints: 0,
+      outcomes: noOutcomes(),
+    };
+    this.accounts.push(account);
+    return account;
+  }
+
+  #checkJoin(partition: TopicPartition, reached: number, from: number, to = reached): void {
+    if (from > reached) {
+      this.faults.push(finding('gap', partition, `${span(reached, from)} are in no checkpoint`));
+    } else if (from < reached) {
+      const twice = span(from, Math.min(reached, to));
+      this.faults.push(finding('overlap', partition, `${twice} are in two checkpoints`));
+    }
+  }
+}
+
+export function finding(
+  kind: Finding['kind'],
+  { topic, partition }: TopicPartition,
+  message: string,
+): Finding {
+  return { kind, topic, partition, message };
+}
+
+function span(from: number, to: number): string {
+  return `offsets ${from}-${to - 1}`;
+}

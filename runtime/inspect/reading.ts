@@ -1,0 +1,29 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import type { Table } from '../../iceberg/catalog/catalog.ts';
+import { selectFromFiles } from '../../iceberg/parquet/reader.ts';
+import { currentSchema, schemaById } from '../../iceberg/spec/metadata.ts';
+import { liveFiles, snapshotAsOf } from '../../iceberg/table/scan.ts';
+
+/** A point in a table's history; with nothing set, the head of main. */
+export interface TimeTravel {
+  ref?: string | undefined;
+  snapshotId?: bigint | undefined;
+  time?: Date | undefined;
+}
+
+/** A SELECT of a table's rows, over local copies of its files that are made in `directory`. */
+export async function selectTable(
+  connection: DuckDBConnection,
+  table: Table,
+  directory: string,
+  travel: TimeTravel = {},
+): Promise<{ sql: string; localPaths: string[] }> {
+  const { metadata } = table;
+  const snapshot = snapshotAsOf(metadata, travel);
+  const files = snapshot ? await liveFiles(table, snapshot) : [];
+  // As in other engines, the past is read with the schema that it had.
+  const schemaId =
+    (travel.snapshotId ?? travel.time) === undefined ? undefined : snapshot?.['schema-id'];
+  const schema = schemaId === undefined ? currentSchema(metadata) : schemaById(metadata, schemaId);
+  return selectFromFiles({ connection, table, schema, files, directory });
+}

@@ -1,0 +1,92 @@
+import { randomInt, randomUUID } from 'node:crypto';
+import type { Catalog, Table } from '../../iceberg/catalog/catalog.ts';
+import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
+import type { DataFile } from '../../iceberg/spec/data-file.ts';
+import type { Storage } from '../../iceberg/storage/storage.ts';
+import { commitAppend } from '../../iceberg/table/append.ts';
+import type { Engine } from '../sql/engine.ts';
+import { type LedgerRow, ledgerRowsSql } from './rows.ts';
+import { type LedgerChange, LedgerState } from './state.ts';
+
+export const CHECKPOINT_ID_SUMMARY = 'frazil.checkpoint-id';
+
+export interface LedgerEntry extends LedgerChange {
+  moves: LedgerRow[];
+}
+
+let lastCheckpointId = 0;
+
+/** Ids rise with time, and stay below 2^53 so that any JSON reader keeps them exact. */
+export function newCheckpointId(): number {
+  lastCheckpointId = Math.max(lastCheckpointId + 1, Date.now() * 1000 + randomInt(1000));
+  return lastCheckpointId;
+}
+
+/** The Iceberg table whose commits decide what became of each offset. */
+export class Ledger {
+  readonly #catalog: Catalog;
+  readonly #engine: Engine;
+  #table: Table;
+
+  constructor(catalog: Catalog, table: Table, engine: Engine) {
+    this.#catalog = catalog;
+    this.#table = table;
+    this.#engine = engine;
+  }
+
+  /** As last seen; other writers may have moved on. */
+  get state(): LedgerState {
+    return new LedgerState(this.#table.metadata.properties);
+  }
+
+  get uuid(): string {
+    return this.#table.metadata['table-uuid'];
+  }
+
+  get storage(): Storage {
+    return this.#table.storage;
+  }
+
+  checkpointPath(id: number): string {
+    return `${this.#table.metadata.location}/checkpoints/${id}-${randomUUID()}.json`;
+  }
+
+  async refresh(): Promise<LedgerState> {
+    this.#table = await this.#catalog.loadTable(this.#table.identifier);
+    return this.state;
+  }
+
+  /** Uploads an entry's rows. They count for nothing until `decide` commits them. */
+  async stage({ moves }: LedgerEntry, signal?: AbortSignal): Promise<DataFile[]> {
+    if (moves.length === 0) return [];
+    const request = {
+      table: this.#table,
+      query: ledgerRowsSql(moves),
+      scratchDirectory: this.#engine.directory,
+      signal,
+    };
+    return this.#engine.use((connection) => writeDataFiles({ ...request, connection }), signal);
+  }
+
+  /**
+   * Commits the entry unless another writer has moved one of its partitions, and tells whether the
+   * ledger now holds it. It is safe to call again after any failure.
+   */
+  async decide(entry: LedgerEntry, files: DataFile[], signal?: AbortSignal): Promise<boolean> {
+    const summary = { [CHECKPOINT_ID_SUMMARY]: String(entry.checkpoint) };
+    const { table, committed } = await commitAppend(this.#catalog, this.#table, {
+      files,
+      signal,
+      prepare: ({ metadata }) => {
+        const state = new LedgerState(metadata.properties);
+        return state.judge(entry) === 'valid' ? { summary, ...state.edits(entry) } : 'skip';
+      },
+    });
+    this.#table = table;
+    return committed || this.state.judge(entry) === 'done';
+  }
+
+  async record(entry: LedgerEntry): Promise<boolean> {
+    return this.decide(entry, await this.stage(entry));
+  }
+}

@@ -1,0 +1,93 @@
+/** Sets positions without reading: for a replay, and for a pipeline that starts from `latest`. */
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import { publishPending } from '../checkpoint/recovery.ts';
+import type { Context } from '../context.ts';
+import { PipelineError } from '../errors.ts';
+import { partitionKey, type StartPoint, type TopicPartition } from '../source/source.ts';
+import { newCheckpointId } from './ledger.ts';
+import { isFreshReplay } from './open.ts';
+import { type LedgerRow, placement } from './rows.ts';
+import type { LedgerState } from './state.ts';
+
+type Replay = NonNullable<StreamingPipeline['spec']['source']['replay']>;
+type Destination = [TopicPartition, StartPoint];
+
+export function startPoint(text: string): StartPoint {
+  return text === 'earliest' || text === 'latest' ? text : { time: new Date(text) };
+}
+
+/** Applies the spec's replay, once for all processes and all time. */
+export async function applyReplay(context: Context): Promise<void> {
+  const { pipeline, ledger, targets, source, log } = context;
+  const { replay } = pipeline.spec.source;
+  if (!replay) return;
+  for (;;) {
+    await targets.refresh();
+    const state = await ledger.refresh();
+    if (state.hasReplayed(replay.id) || !isFreshReplay(pipeline, targets.all)) return;
+    const destinations = replayDestinations(replay, await source.partitions());
+    await publishPending(
+      context,
+      state,
+      destinations.map(([partition]) => partition),
+    );
+    const checkpoint = newCheckpointId();
+    const moves = await place(context, state, checkpoint, destinations);
+    if (await ledger.record({ checkpoint, moves, replay: replay.id })) {
+      log.info(
+        { replay: replay.id, partitions: moves.length },
+        'moved to the offsets of the replay',
+      );
+    }
+  }
+}
+
+/** "Latest" is fixed at the first start; otherwise a restart would skip what came in between. */
+export async function pinLatest(context: Context): Promise<void> {
+  const { ledger, source, startFrom } = context;
+  if (startFrom !== 'latest') return;
+  for (;;) {
+    const state = await ledger.refresh();
+    if (state.startPinned) return;
+    const partitions = await source.partitions();
+    if (partitions.some((partition) => state.position(partition))) return;
+    const checkpoint = newCheckpointId();
+    const destinations = partitions.map((partition): Destination => [partition, 'latest']);
+    const moves = await place(context, state, checkpoint, destinations);
+    await ledger.record({ checkpoint, moves, pinsStart: true });
+  }
+}
+
+function replayDestinations(replay: Replay, partitions: TopicPartition[]): Destination[] {
+  const offsets = new Map(replay.offsets?.map((each) => [partitionKey(each), each.offset]));
+  const known = new Set(partitions.map(partitionKey));
+  const unknown = [...offsets.keys()].find((key) => !known.has(key));
+  if (unknown !== undefined) {
+    const message = `source.replay names ${unknown}, which is not a partition of the source`;
+    throw new PipelineError('InvalidSpec', message);
+  }
+  return partitions.flatMap((partition): Destination[] => {
+    const offset = offsets.get(partitionKey(partition));
+    if (offset !== undefined) return [[partition, { offset }]];
+    return replay.from === undefined ? [] : [[partition, startPoint(replay.from)]];
+  });
+}
+
+async function place(
+  { source, targets, pipeline }: Context,
+  state: LedgerState,
+  checkpoint: number,
+  destinations: Destination[],
+): Promise<LedgerRow[]> {
+  // Only a replay may pass what the targets hold; without one, that is a ledger gone missing.
+  const passed = isFreshReplay(pipeline, targets.all) ? targets.all : [];
+  const rows: LedgerRow[] = [];
+  for (const [partition, point] of destinations) {
+    const from = state.position(partition);
+    const marks = [from, ...passed.map(({ receipts }) => receipts.mark(partition))];
+    const epoch = Math.max(...marks.map((mark) => mark?.epoch ?? -1)) + 1;
+    const cursor = await source.locate(partition, point);
+    rows.push(placement({ ...partition, from, to: { ...cursor, epoch, checkpoint } }));
+  }
+  return rows;
+}

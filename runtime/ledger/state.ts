@@ -1,0 +1,141 @@
+/** What a ledger's table properties say: where each partition stands, and what may be unpublished. */
+import { z } from 'zod';
+import { FORMAT_VERSION, FORMAT_VERSION_PROPERTY } from '../../crds/pipeline-tables.ts';
+import type { Properties } from '../../iceberg/spec/metadata.ts';
+import { PipelineError } from '../errors.ts';
+import { partitionKey, type TopicPartition } from '../source/source.ts';
+
+const POSITION = 'frazil.position.';
+const CHECKPOINT = 'frazil.checkpoint.';
+const REPLAY = 'frazil.replay.';
+const LAST_REPLAY = 'frazil.last-replay';
+const START_PINNED = 'frazil.start-pinned';
+
+const position = z.object({
+  /** Rises with each replay, so that (epoch, offset) never goes back. */
+  epoch: z.int(),
+  offset: z.int(),
+  /** The checkpoint that set this position. */
+  checkpoint: z.int(),
+  sourceId: z.string(),
+  fingerprint: z.string().optional(),
+  /** The latest event time, in milliseconds, as of this checkpoint and as of the one before. */
+  eventTime: z.number().optional(),
+  priorEventTime: z.number().optional(),
+  /** Set while the offsets from here to `offset` are the last thing recorded, and were lost. */
+  lostFrom: z.int().optional(),
+});
+
+export const targetName = z.object({
+  catalog: z.string(),
+  identifier: z.object({ namespace: z.array(z.string()), name: z.string() }),
+  branch: z.string(),
+  uuid: z.string(),
+});
+
+const decision = z.object({ path: z.string(), targets: z.array(targetName) });
+
+export type Position = z.output<typeof position>;
+export type TargetName = z.output<typeof targetName>;
+/** A decided checkpoint's file, and the targets that it has files for. */
+export type Decision = z.output<typeof decision>;
+
+/** A partition's step forward. It is valid only while the ledger still holds `from`. */
+export interface Move extends TopicPartition {
+  from: Position | undefined;
+  to: Position;
+}
+
+export interface LedgerChange {
+  checkpoint: number;
+  moves: Move[];
+  decision?: Decision | undefined;
+  replay?: string;
+  pinsStart?: boolean;
+}
+
+export function samePosition(a: Position | undefined, b: Position | undefined): boolean {
+  return a?.checkpoint === b?.checkpoint && a?.epoch === b?.epoch && a?.offset === b?.offset;
+}
+
+export class LedgerState {
+  readonly #properties: Properties;
+
+  constructor(properties: Properties) {
+    const version = properties[FORMAT_VERSION_PROPERTY];
+    if (version !== String(FORMAT_VERSION)) {
+      const found = version === undefined ? 'is not a Frazil ledger' : `has format ${version}`;
+      const message = `the ledger table ${found}; this release reads format ${FORMAT_VERSION}`;
+      throw new PipelineError('LedgerMismatch', message);
+    }
+    this.#properties = properties;
+  }
+
+  get lastReplay(): string | undefined {
+    return this.#properties[LAST_REPLAY];
+  }
+
+  get startPinned(): boolean {
+    return START_PINNED in this.#properties;
+  }
+
+  hasReplayed(id: string): boolean {
+    return REPLAY + id in this.#properties;
+  }
+
+  partitions(): TopicPartition[] {
+    return this.#suffixes(POSITION).map((key) => {
+      const colon = key.lastIndexOf(':');
+      return { topic: key.slice(0, colon), partition: Number(key.slice(colon + 1)) };
+    });
+  }
+
+  position(partition: TopicPartition): Position | undefined {
+    return this.#read(POSITION + partitionKey(partition), position);
+  }
+
+  decision(checkpoint: number): Decision | undefined {
+    return this.#read(`${CHECKPOINT}${checkpoint}`, decision);
+  }
+
+  /** Whether the change is already here, may be made, or has been overtaken by another writer. */
+  judge({ checkpoint, moves, decision: own, replay }: LedgerChange): 'done' | 'valid' | 'fenced' {
+    const stored = this.decision(checkpoint);
+    if (stored && stored.path !== own?.path) return 'fenced';
+    if (moves.some((move) => samePosition(this.position(move), move.to))) return 'done';
+    if (replay !== undefined && this.hasReplayed(replay)) return 'fenced';
+    return moves.every((move) => samePosition(this.position(move), move.from)) ? 'valid' : 'fenced';
+  }
+
+  edits(change: LedgerChange): { setProperties: Properties; removeProperties: string[] } {
+    const set: Properties = {};
+    for (const move of change.moves) set[POSITION + partitionKey(move)] = JSON.stringify(move.to);
+    if (change.decision) set[`${CHECKPOINT}${change.checkpoint}`] = JSON.stringify(change.decision);
+    if (change.pinsStart) set[START_PINNED] = 'true';
+    if (change.replay !== undefined) {
+      set[REPLAY + change.replay] = String(change.checkpoint);
+      set[LAST_REPLAY] = change.replay;
+    }
+    const after = new LedgerState({ ...this.#properties, ...set });
+    const current = new Set(after.partitions().map((each) => after.position(each)?.checkpoint));
+    const spent = this.#suffixes(CHECKPOINT).filter((id) => !current.has(Number(id)));
+    return { setProperties: set, removeProperties: spent.map((id) => CHECKPOINT + id) };
+  }
+
+  #suffixes(prefix: string): string[] {
+    return Object.keys(this.#properties)
+      .filter((key) => key.startsWith(prefix))
+      .map((key) => key.slice(prefix.length));
+  }
+
+  #read<T>(key: string, schema: z.ZodType<T>): T | undefined {
+    const text = this.#properties[key];
+    try {
+      return text === undefined ? undefined : schema.parse(JSON.parse(text));
+    } catch (cause) {
+      throw new PipelineError('LedgerMismatch', `the ledger's property ${key} is damaged`, {
+        cause,
+      });
+    }
+  }
+}

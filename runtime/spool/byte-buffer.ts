@@ -1,0 +1,95 @@
+const INITIAL_CAPACITY = 256;
+const TWO_TO_32 = 2 ** 32;
+/** Below this many bytes, a loop is quicker than a call into native code. */
+const SHORT_COPY = 48;
+
+/** A growable run of little-endian bytes. The fields are open so that hot loops can write in place. */
+export class ByteBuffer {
+  bytes: Buffer = Buffer.allocUnsafeSlow(INITIAL_CAPACITY);
+  view: DataView = viewOf(this.bytes);
+  length = 0;
+
+  reserve(extra: number): void {
+    if (this.length + extra > this.bytes.length) this.#grow(this.length + extra);
+  }
+
+  putByte(value: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = value;
+  }
+
+  putInt32(value: number): void {
+    this.reserve(4);
+    this.view.setInt32(this.length, value, true);
+    this.length += 4;
+  }
+
+  /** Writes a safe integer as 64 bits, without making a BigInt of it. */
+  putInt64(value: number): void {
+    this.reserve(8);
+    const high = Math.floor(value / TWO_TO_32);
+    this.view.setUint32(this.length, value - high * TWO_TO_32, true);
+    this.view.setInt32(this.length + 4, high, true);
+    this.length += 8;
+  }
+
+  putBigInt64(value: bigint): void {
+    this.reserve(8);
+    this.view.setBigInt64(this.length, value, true);
+    this.length += 8;
+  }
+
+  putFloat(value: number): void {
+    this.reserve(4);
+    this.view.setFloat32(this.length, value, true);
+    this.length += 4;
+  }
+
+  putDouble(value: number): void {
+    this.reserve(8);
+    this.view.setFloat64(this.length, value, true);
+    this.length += 8;
+  }
+
+  putBytes(source: Uint8Array, start = 0, end: number = source.length): void {
+    this.reserve(end - start);
+    const { bytes } = this;
+    if (end - start < SHORT_COPY) {
+      for (let from = start, to = this.length; from < end;) bytes[to++] = source[from++] ?? 0;
+    } else {
+      bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), this.length);
+    }
+    this.length += end - start;
+  }
+
+  putSized(source: Uint8Array, start = 0, end: number = source.length): void {
+    this.putInt32(end - start);
+    this.putBytes(source, start, end);
+  }
+
+  contents(): Buffer {
+    return this.bytes.subarray(0, this.length);
+  }
+
+  /** Empties the buffer, and gives back room that its contents came nowhere near needing. */
+  clear(): void {
+    const used = this.length;
+    this.length = 0;
+    if (this.bytes.length > 8 * Math.max(used, INITIAL_CAPACITY)) this.#resize(2 * used);
+  }
+
+  #grow(needed: number): void {
+    this.#resize(Math.max(needed, 2 * this.bytes.length));
+  }
+
+  #resize(capacity: number): void {
+    const resized = Buffer.allocUnsafeSlow(Math.max(capacity, INITIAL_CAPACITY));
+    this.bytes.copy(resized, 0, 0, this.length);
+    this.bytes = resized;
+    this.view = viewOf(resized);
+  }
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}

@@ -1,0 +1,114 @@
+import type { SchemaElement } from 'hyparquet';
+import type { Literal } from '../../iceberg/spec/types.ts';
+import { ByteBuffer } from './byte-buffer.ts';
+
+/** The highest definition and repetition levels that a column can hold. */
+export interface Levels {
+  definition: number;
+  repetition: number;
+}
+
+/** The values of one primitive field, in Parquet's plain encoding, with their nesting levels. */
+export class Column {
+  readonly values = new ByteBuffer();
+  readonly path: string[];
+  readonly element: SchemaElement;
+  readonly #max: Levels;
+  readonly #definitions = new ByteBuffer();
+  readonly #repetitions = new ByteBuffer();
+  #keptEntries = 0;
+  #keptBytes = 0;
+
+  constructor(path: string[], element: SchemaElement, max: Levels) {
+    this.path = path;
+    this.element = element;
+    this.#max = max;
+  }
+
+  get entries(): number {
+    return this.#definitions.length;
+  }
+
+  /** Adds an entry that has a value, and returns the buffer to write that value to. */
+  add(repetition: number): ByteBuffer {
+    this.addNull(repetition, this.#max.definition);
+    return this.values;
+  }
+
+  /** Adds a null that lies in no other null. */
+  addAbsent(repetition: number): void {
+    this.addNull(repetition, this.#max.definition - 1);
+  }
+
+  addNull(repetition: number, definition: number): void {
+    this.#definitions.putByte(definition);
+    if (this.#max.repetition > 0) this.#repetitions.putByte(repetition);
+  }
+
+  addLiteral(repetition: number, literal: Literal): void {
+    const values = this.add(repetition);
+    const { type } = this.element;
+    if (typeof literal === 'string') values.putSized(Buffer.from(literal));
+    else if (type === 'BYTE_ARRAY' && literal instanceof Uint8Array) values.putSized(literal);
+    else if (literal instanceof Uint8Array) values.putBytes(literal);
+    else if (type === 'BOOLEAN') values.putByte(Number(literal));
+    else if (type === 'INT32') values.putInt32(Number(literal));
+    else if (type === 'FLOAT') values.putFloat(Number(literal));
+    else if (type === 'DOUBLE') values.putDouble(Number(literal));
+    else if (type === 'INT64') values.putBigInt64(BigInt(literal));
+    else values.putBytes(bigEndian128(BigInt(literal)));
+  }
+
+  /** Accepts what was added since the last call, and returns the bytes now held. */
+  keep(): number {
+    this.#keptEntries = this.#definitions.length;
+    this.#keptBytes = this.values.length;
+    return this.#keptEntries + this.#keptBytes;
+  }
+
+  /** Forgets what was added since the last `keep`. */
+  revert(): void {
+    this.#definitions.length = this.#keptEntries;
+    if (this.#max.repetition > 0) this.#repetitions.length = this.#keptEntries;
+    this.values.length = this.#keptBytes;
+  }
+
+  /** The body of a version 1 data page. It is valid until the column next changes. */
+  page(): Uint8Array[] {
+    const levels = new ByteBuffer();
+    if (this.#max.repetition > 0) levels.putSized(runLengths(this.#repetitions.contents()));
+    if (this.#max.definition > 0) levels.putSized(runLengths(this.#definitions.contents()));
+    const values = this.values.contents();
+    return [levels.contents(), this.element.type === 'BOOLEAN' ? packBits(values) : values];
+  }
+
+  clear(): void {
+    for (const buffer of [this.values, this.#definitions, this.#repetitions]) buffer.clear();
+    this.keep();
+  }
+}
+
+function bigEndian128(value: bigint): Buffer {
+  return Buffer.from(BigInt.asUintN(128, value).toString(16).padStart(32, '0'), 'hex');
+}
+
+function runLengths(levels: Uint8Array): Uint8Array {
+  const runs = new ByteBuffer();
+  for (let start = 0, end = 0; start < levels.length; start = end) {
+    const level = levels[start] ?? 0;
+    while (end < levels.length && levels[end] === level) end++;
+    let header = (end - start) << 1;
+    for (; header > 0x7f; header >>>= 7) runs.putByte((header & 0x7f) | 0x80);
+    runs.putByte(header);
+    runs.putByte(level);
+  }
+  return runs.contents();
+}
+
+function packBits(flags: Uint8Array): Uint8Array {
+  const packed = new Uint8Array(Math.ceil(flags.length / 8));
+  flags.forEach((flag, index) => {
+    packed[index >> 3] = (packed[index >> 3] ?? 0) | (flag << (index & 7));
+  });
+  return packed;
+}

@@ -1,0 +1,139 @@
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import type { ColumnChunk, RowGroup } from 'hyparquet';
+import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
+import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
+import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
+import type { Column } from './column.ts';
+import type { Layout } from './layout.ts';
+
+/** What a spool holds in memory before it writes. */
+const ROW_GROUP_BYTES = 4 * 2 ** 20;
+/** The footer, which stays in memory, grows with row groups times columns: wide rows get larger groups. */
+const ROW_GROUP_BYTES_PER_COLUMN = 32 * 2 ** 10;
+const MAGIC = Buffer.from('PAR1');
+
+/**
+ * Rows on their way to DuckDB, as a local Parquet file with no compression, dictionary or
+ * statistics: writing it and reading it each cost little more than a copy.
+ */
+export class SpoolFile {
+  readonly path: string;
+  rows = 0;
+  readonly #layouts: Layout[];
+  readonly #columns: Column[];
+  readonly #rowGroups: RowGroup[] = [];
+  readonly #rowGroupBytes: number;
+  #descriptor: number | undefined;
+  #written = 0;
+  #bufferedBytes = 0;
+  #bufferedRows = 0;
+
+  constructor(path: string, layouts: Layout[]) {
+    this.path = path;
+    this.#layouts = layouts;
+    this.#columns = layouts.flatMap((layout) => layout.columns);
+    this.#rowGroupBytes = Math.max(
+      ROW_GROUP_BYTES,
+      this.#columns.length * ROW_GROUP_BYTES_PER_COLUMN,
+    );
+  }
+
+  get size(): number {
+    return this.#written + this.#bufferedBytes;
+  }
+
+  /** Accepts the row that has been added to the columns. */
+  keepRow(): void {
+    let bytes = 0;
+    for (const column of this.#columns) bytes += column.keep();
+    this.#bufferedBytes = bytes;
+    this.#bufferedRows++;
+    this.rows++;
+    if (bytes >= this.#rowGroupBytes) this.#flush();
+  }
+
+  revertRow(): void {
+    for (const column of this.#columns) column.revert();
+  }
+
+  /** Completes the file, even one with no rows. */
+  finish(): void {
+    if (this.#bufferedRows > 0) this.#flush();
+    const footer = new ByteWriter();
+    writeMetadata(footer, {
+      version: 1,
+      schema: [
+        { name: 'spool', num_children: this.#layouts.length },
+        ...this.#layouts.flatMap((layout) => layout.elements),
+      ],
+      num_rows: BigInt(this.rows),
+      row_groups: this.#rowGroups,
+      metadata_length: 0,
+    });
+    this.#write([footer.getBytes(), MAGIC]);
+    this.close();
+  }
+
+  close(): void {
+    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
+    this.#descriptor = undefined;
+  }
+
+  #flush(): void {
+    this.#rowGroups.push({
+      columns: this.#columns.map((column) => this.#writeChunk(column)),
+      total_byte_size: BigInt(this.#bufferedBytes),
+      num_rows: BigInt(this.#bufferedRows),
+    });
+    this.#bufferedBytes = 0;
+    this.#bufferedRows = 0;
+  }
+
+  #writeChunk(column: Column): ColumnChunk {
+    const page = column.page();
+    const pageSize = page.reduce((size, part) => size + part.length, 0);
+    const header = new ByteWriter();
+    writePageHeader(header, {
+      type: 'DATA_PAGE',
+      uncompressed_page_size: pageSize,
+      compressed_page_size: pageSize,
+      data_page_header: {
+        num_values: column.entries,
+        encoding: 'PLAIN',
+        definition_level_encoding: 'RLE',
+        repetition_level_encoding: 'RLE',
+      },
+    });
+    const start = this.#write([header.getBytes(), ...page]);
+    const size = BigInt(this.#written - start);
+    const entries = BigInt(column.entries);
+    column.clear();
+    return {
+      file_offset: BigInt(start),
+      meta_data: {
+        type: column.element.type ?? 'BYTE_ARRAY',
+        encodings: ['PLAIN', 'RLE'],
+        path_in_schema: column.path,
+        codec: 'UNCOMPRESSED',
+        num_values: entries,
+        total_uncompressed_size: size,
+        total_compressed_size: size,
+        data_page_offset: BigInt(start),
+      },
+    };
+  }
+
+  /** Returns where the parts begin. It blocks, so that the columns can be refilled at once. */
+  #write(parts: Uint8Array[]): number {
+    if (this.#descriptor === undefined) {
+      this.#descriptor = openSync(this.path, 'wx');
+      this.#write([MAGIC]);
+    }
+    const start = this.#written;
+    for (const part of parts) {
+      writeFileSync(this.#descriptor, part);
+      this.#written += part.length;
+    }
+    return start;
+  }
+}

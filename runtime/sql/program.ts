@@ -1,0 +1,224 @@
+/** Resolves every name in a pipeline's SQL and in its targets' schemas to a term. */
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { didYouMean } from '../../crds/nearest.ts';
+import type { FieldPath } from '../../crds/problems.ts';
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import { parseType } from '../../iceberg/spec/type-syntax.ts';
+import type { Schema } from '../../iceberg/spec/types.ts';
+import { type Expression, parseExpression } from './expression.ts';
+import { type FieldUses, inferenceWarning, typeField } from './field-types.ts';
+import { SqlError } from './syntax-tree.ts';
+import {
+  type ExpressionTerm,
+  type FieldTerm,
+  METADATA_NAMES,
+  type Program,
+  ProgramError,
+  type SinkProgram,
+  type SpecNote,
+  type Term,
+  withInputs,
+} from './terms.ts';
+
+type Spec = StreamingPipeline['spec'];
+
+/** Computed columns, by name in lower case, since SQL ignores case. */
+type Scope = ReadonlyMap<string, Term>;
+
+/** A filter with its computed columns: the transform's, or one sink's. */
+interface Stage {
+  columns: Spec['transform']['columns'];
+  condition: string | undefined;
+  at: FieldPath;
+  conditionKey: 'filter' | 'when';
+}
+
+/**
+ * @param schemas each sink's target, or undefined where it is not known yet
+ * @throws ProgramError
+ */
+export async function buildProgram(
+  connection: DuckDBConnection,
+  spec: Spec,
+  schemas: (Schema | undefined)[],
+): Promise<Program> {
+  return new ProgramBuilder(connection, spec, schemas).build();
+}
+
+class ProgramBuilder {
+  readonly #connection: DuckDBConnection;
+  readonly #spec: Spec;
+  readonly #schemas: (Schema | undefined)[];
+  readonly #terms: Term[] = [];
+  readonly #fields = new Map<string, FieldUses & { term: FieldTerm }>();
+  readonly #computed: { name: string; term: Term; at: FieldPath }[] = [];
+  readonly #errors: SpecNote[] = [];
+  /** The names that the record's fields are known to have. */
+  readonly #spellings: string[];
+
+  constructor(connection: DuckDBConnection, spec: Spec, schemas: (Schema | undefined)[]) {
+    this.#connection = connection;
+    this.#spec = spec;
+    this.#schemas = schemas;
+    const stored = spec.sinks.flatMap((sink, index) => {
+      const computed = [...spec.transform.columns, ...sink.columns].map(({ name }) => lower(name));
+      return (schemas[index]?.fields ?? []).filter(({ name }) => !computed.includes(lower(name)));
+    });
+    this.#spellings = [...spec.source.columns, ...stored].map(({ name }) => name);
+  }
+
+  async build(): Promise<Program> {
+    const { transform, eventTime: time } = this.#spec;
+    const shared = await this.#stage(new Map(), {
+      columns: transform.columns,
+      condition: transform.filter,
+      at: ['spec', 'transform'],
+      conditionKey: 'filter',
+    });
+    const sinks: SinkProgram[] = [];
+    for (const [index, sink] of this.#spec.sinks.entries()) {
+      sinks.push(await this.#sink(shared.scope, sink, index));
+    }
+    if (this.#errors.length > 0) throw new ProgramError(this.#errors);
+
+    const eventTime = time && this.#eventTime(shared.scope, time.column);
+    const used = withInputs(
+      [
+        ...[shared.condition, eventTime],
+        ...sinks.flatMap(({ when, outputs }) => [when, ...outputs.map(({ term }) => term)]),
+      ].filter((term) => term !== undefined),
+    );
+    const warnings = [...this.#unusedColumns(used), ...this.#typeFields()];
+    const known = this.#schemas.every((schema) => schema !== undefined);
+    return {
+      terms: known ? used : this.#terms,
+      filter: shared.condition,
+      eventTime,
+      sinks,
+      warnings: known ? warnings : [],
+    };
+  }
+
+  async #sink(outer: Scope, sink: Spec['sinks'][number], index: number): Promise<SinkProgram> {
+    const at = ['spec', 'sinks', index];
+    const stage: Stage = { columns: sink.columns, condition: sink.when, at, conditionKey: 'when' };
+    const { scope, condition } = await this.#stage(outer, stage);
+    const outputs = (this.#schemas[index]?.fields ?? []).map((column) => {
+      const term = this.#resolve(scope, column.name, at);
+      this.#usesOf(term)?.stored.push(column.type);
+      return { column, term };
+    });
+    return { name: sink.name, when: condition, outputs };
+  }
+
+  /** As in a SELECT, the condition may use the computed columns, but not one that hides a name. */
+  async #stage(
+    outer: Scope,
+    stage: Stage,
+  ): Promise<{ scope: Scope; condition: ExpressionTerm | undefined }> {
+    const scope = new Map(outer);
+    const conditionScope = new Map(outer);
+    for (const [index, { name, expression: text }] of stage.columns.entries()) {
+      const at = [...stage.at, 'columns', index];
+      const expression = await this.#parse(text, [...at, 'expression']);
+      if (!expression) continue;
+      // A column that only renames a field is that field, and so lends it its type.
+      const term =
+        expression.bareName === undefined
+          ? this.#expression(scope, expression, [...at, 'expression'])
+          : this.#resolve(scope, expression.bareName, [...at, 'expression']);
+      const others = [...expression.references, ...this.#spec.source.columns];
+      const hides = outer.has(lower(name)) || others.some((o) => lower(o.name) === lower(name));
+      if (!hides) conditionScope.set(lower(name), term);
+      scope.set(lower(name), term);
+      this.#computed.push({ name, term, at: [...at, 'name'] });
+    }
+    const at = [...stage.at, stage.conditionKey];
+    const parsed =
+      stage.condition === undefined ? undefined : await this.#parse(stage.condition, at);
+    return { scope, condition: parsed && this.#expression(conditionScope, parsed, at) };
+  }
+
+  async #parse(text: string, at: FieldPath): Promise<Expression | undefined> {
+    try {
+      return await parseExpression(this.#connection, text);
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw error;
+      this.#errors.push({ at, message: error.message });
+      return undefined;
+    }
+  }
+
+  #expression(scope: Scope, expression: Expression, at: FieldPath): ExpressionTerm {
+    const inputs = new Map<string, Term>();
+    for (const reference of expression.references) {
+      const term = this.#resolve(scope, reference.name, at);
+      this.#usesOf(term)?.references.push(reference);
+      inputs.set(lower(reference.name), term);
+    }
+    return this.#add({ kind: 'expression', id: this.#terms.length, expression, inputs, at });
+  }
+
+  #eventTime(scope: Scope, name: string): Term {
+    const term = this.#resolve(scope, name, ['spec', 'eventTime', 'column']);
+    const uses = this.#usesOf(term);
+    if (uses?.stored.length === 0) uses.stored.push('timestamptz');
+    return term;
+  }
+
+  #resolve(scope: Scope, name: string, at: FieldPath): Term {
+    const computed = scope.get(lower(name));
+    if (computed) return computed;
+    const metadata = METADATA_NAMES.find((known) => known === lower(name));
+    if (metadata) return this.#add({ kind: 'metadata', id: this.#terms.length, name: metadata });
+
+    const names = [...this.#spellings, ...this.#fields.keys()];
+    const spelling = names.includes(name) ? name : names.find((n) => lower(n) === lower(name));
+    return this.#field(spelling ?? name, at);
+  }
+
+  #field(name: string, at: FieldPath): FieldTerm {
+    const known = this.#fields.get(name);
+    if (known) return known.term;
+    const declaration = this.#spec.source.columns.find((column) => column.name === name);
+    const declared = declaration && parseType(declaration.type);
+    const id = this.#terms.length;
+    const term = this.#add<FieldTerm>({ kind: 'field', id, name, type: 'string', inferred: true });
+    this.#fields.set(name, { name, declared, stored: [], references: [], at, term });
+    return term;
+  }
+
+  #usesOf(term: Term): FieldUses | undefined {
+    return term.kind === 'field' ? this.#fields.get(term.name) : undefined;
+  }
+
+  #add<T extends Term>(term: T): T {
+    this.#terms.push(term);
+    return term;
+  }
+
+  #typeFields(): SpecNote[] {
+    const fields = [...this.#fields.values()];
+    for (const uses of fields) Object.assign(uses.term, typeField(uses));
+    const names = [
+      ...this.#spellings,
+      ...this.#computed.map(({ name }) => name),
+      ...METADATA_NAMES,
+    ];
+    return fields.filter(({ term }) => term.inferred).map((uses) => inferenceWarning(uses, names));
+  }
+
+  #unusedColumns(used: Term[]): SpecNote[] {
+    const stored = this.#schemas.flatMap((schema) => schema?.fields ?? []).map(({ name }) => name);
+    return this.#computed
+      .filter(({ term }) => !used.includes(term))
+      .map(({ name, at }) => ({
+        at,
+        message: `no target table has a column "${name}", and no expression uses it${didYouMean(name, stored)}`,
+      }));
+  }
+}
+
+function lower(name: string): string {
+  return name.toLowerCase();
+}

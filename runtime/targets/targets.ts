@@ -1,0 +1,81 @@
+import { deadLetterTable, ledgerCatalogName, pipelineId } from '../../crds/pipeline-tables.ts';
+import type { Resources } from '../../crds/resources.ts';
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import type { Catalog, Table } from '../../iceberg/catalog/catalog.ts';
+import { ensureTable, findTable } from '../../iceberg/catalog/ensure.ts';
+import { MAIN_BRANCH } from '../../iceberg/spec/metadata.ts';
+import type { Catalogs } from '../config/catalogs.ts';
+import type { TargetName } from '../ledger/state.ts';
+import { openDeclaredTable } from './declared-table.ts';
+import { Target } from './target.ts';
+
+/** The tables that a pipeline writes to. */
+export class Targets {
+  /** One for each sink, in order. Sinks that name the same branch of a table share a target. */
+  readonly bySink: Target[] = [];
+  deadLetters: Target | undefined;
+  readonly #catalogs: Catalogs;
+  readonly #pipeline: StreamingPipeline;
+
+  /** With no sinks' targets; it can still `find` those that a ledger names. */
+  constructor(catalogs: Catalogs, pipeline: StreamingPipeline) {
+    this.#catalogs = catalogs;
+    this.#pipeline = pipeline;
+  }
+
+  /** Creates the tables that are missing. */
+  static async open(
+    catalogs: Catalogs,
+    resources: Resources,
+    pipeline: StreamingPipeline,
+  ): Promise<Targets> {
+    const targets = new Targets(catalogs, pipeline);
+    for (const { iceberg } of pipeline.spec.sinks) {
+      const declared = resources.table(pipeline.metadata.namespace, iceberg.tableRef.name);
+      const target = await targets.#target(
+        declared.spec.catalogRef.name,
+        iceberg.branch,
+        (catalog) => openDeclaredTable(catalog, resources, declared),
+      );
+      targets.bySink.push(targets.bySink.find((other) => other.is(target.name)) ?? target);
+    }
+    if (pipeline.spec.badRecords.policy === 'DeadLetter') {
+      const { identifier, definition } = deadLetterTable(pipeline);
+      const catalogName = ledgerCatalogName(resources, pipeline);
+      targets.deadLetters = await targets.#target(catalogName, MAIN_BRANCH, (catalog) =>
+        ensureTable(catalog, identifier, definition),
+      );
+    }
+    return targets;
+  }
+
+  get all(): Target[] {
+    return [...new Set([...this.bySink, this.deadLetters])].filter(
+      (target) => target !== undefined,
+    );
+  }
+
+  async refresh(): Promise<void> {
+    await Promise.all(this.all.map((target) => target.refresh()));
+  }
+
+  /** A target of an earlier checkpoint, even one that the spec has dropped; undefined if it is gone. */
+  async find(name: TargetName): Promise<Target | undefined> {
+    const known = this.all.find((target) => target.is(name));
+    if (known) return known;
+    const catalog = await this.#catalogs.open(this.#pipeline.metadata.namespace, name.catalog);
+    const table = await findTable(catalog, name.identifier);
+    if (table?.metadata['table-uuid'] !== name.uuid) return undefined;
+    return this.#target(name.catalog, name.branch, () => Promise.resolve(table));
+  }
+
+  async #target(
+    catalogName: string,
+    branch: string,
+    load: (catalog: Catalog) => Promise<Table>,
+  ): Promise<Target> {
+    const catalog = await this.#catalogs.open(this.#pipeline.metadata.namespace, catalogName);
+    const address = { pipelineId: pipelineId(this.#pipeline), catalogName, branch };
+    return new Target(catalog, await load(catalog), address);
+  }
+}

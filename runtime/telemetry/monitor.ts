@@ -1,0 +1,141 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import {
+  addOutcomes,
+  type LedgerRow,
+  noOutcomes,
+  OUTCOMES,
+  type Outcomes,
+} from '../ledger/rows.ts';
+import type { Source, TopicPartition } from '../source/source.ts';
+
+type Positions = () => (TopicPartition & { offset: number })[];
+
+const DURATION_BUCKETS = [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600];
+const RESULTS = ['committed', 'fenced', 'failed'];
+
+/** A process's health and metrics. */
+export class Monitor {
+  readonly registry = new Registry();
+  /** What became of the offsets that this process committed. */
+  readonly totals: Outcomes = noOutcomes();
+  recordsRead = 0;
+  readonly #problems = new Map<string, string>();
+  #started = false;
+  #source: Source | undefined;
+  #positions: Positions = () => [];
+
+  readonly #read = this.#counter('records_read_total', 'Records read from the source.');
+  readonly #offsets = this.#counter('offsets_total', 'Committed offsets, by outcome.', ['outcome']);
+  readonly #sinkRows = this.#counter('sink_rows_total', 'Committed rows, by sink.', ['sink']);
+  readonly #checkpoints = this.#counter('checkpoints_total', 'Checkpoints, by result.', ['result']);
+  readonly #paused = this.#counter('backpressure_seconds_total', 'Time that fetching has waited.');
+  readonly #spool = this.#gauge('spool_bytes', 'Size of the spool that is filling.');
+  readonly #last = this.#gauge('last_checkpoint_timestamp_seconds', 'When the last one committed.');
+  readonly #watermark = this.#gauge('watermark_timestamp_seconds', 'The last published watermark.');
+  readonly #ready = this.#gauge('ready', '1 while ingestion works.');
+  readonly #lag = this.#gauge('lag_offsets', 'Offsets not yet committed.', ['topic', 'partition']);
+  readonly #duration = new Histogram({
+    name: 'frazil_checkpoint_duration_seconds',
+    help: 'Time from sealing a spool to publishing it.',
+    buckets: DURATION_BUCKETS,
+    registers: [this.registry],
+  });
+
+  constructor() {
+    for (const outcome of OUTCOMES) this.#offsets.inc({ outcome }, 0);
+    for (const result of RESULTS) this.#checkpoints.inc({ result }, 0);
+  }
+
+  /** Why ingestion does not work; undefined if it does. */
+  problem(): string | undefined {
+    const [first] = [...this.#problems].map(
+      ([activity, error]) => `${activity} is failing: ${error}`,
+    );
+    return first ?? this.#source?.problem() ?? (this.#started ? undefined : 'starting');
+  }
+
+  async metrics(): Promise<string> {
+    this.#ready.set(this.problem() === undefined ? 1 : 0);
+    this.#lag.reset();
+    for (const { offset, ...partition } of this.#positions()) {
+      const end = this.#source?.endOffset(partition);
+      if (end !== undefined) this.#lag.set(partition, Math.max(0, end - offset));
+    }
+    return this.registry.metrics();
+  }
+
+  watch(source: Source, positions: Positions): void {
+    this.#source = source;
+    this.#positions = positions;
+  }
+
+  started(): void {
+    this.#started = true;
+  }
+
+  reportProblem(activity: string, error: string): void {
+    this.#problems.set(activity, error);
+  }
+
+  clearProblem(activity: string): void {
+    this.#problems.delete(activity);
+  }
+
+  read(records: number, spoolBytes: number): void {
+    this.recordsRead += records;
+    this.#read.inc(records);
+    this.#spool.set(spoolBytes);
+  }
+
+  /** Counts the wait as backpressure while it lasts, so that a long one shows before it ends. */
+  async paused(wait: Promise<void>): Promise<void> {
+    let since = performance.now();
+    const count = (): void => {
+      const now = performance.now();
+      this.#paused.inc((now - since) / 1000);
+      since = now;
+    };
+    const timer = setInterval(count, 250);
+    try {
+      await wait;
+    } finally {
+      clearInterval(timer);
+      count();
+    }
+  }
+
+  count(rows: LedgerRow[]): Outcomes {
+    const sum = noOutcomes();
+    for (const { outcomes, sinkRows } of rows) {
+      addOutcomes(sum, outcomes);
+      for (const [sink, count] of sinkRows) this.#sinkRows.inc({ sink }, count);
+    }
+    addOutcomes(this.totals, sum);
+    for (const outcome of OUTCOMES) this.#offsets.inc({ outcome }, sum[outcome]);
+    return sum;
+  }
+
+  checkpointCommitted(checkpoint: { rows: LedgerRow[]; watermark?: string }, ms: number): Outcomes {
+    this.#checkpoints.inc({ result: 'committed' });
+    this.#duration.observe(ms / 1000);
+    this.#last.setToCurrentTime();
+    if (checkpoint.watermark) this.#watermark.set(Date.parse(checkpoint.watermark) / 1000);
+    return this.count(checkpoint.rows);
+  }
+
+  checkpointFenced(): void {
+    this.#checkpoints.inc({ result: 'fenced' });
+  }
+
+  checkpointFailed(): void {
+    this.#checkpoints.inc({ result: 'failed' });
+  }
+
+  #counter(name: string, help: string, labelNames: string[] = []): Counter {
+    return new Counter({ name: `frazil_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  #gauge(name: string, help: string, labelNames: string[] = []): Gauge {
+    return new Gauge({ name: `frazil_${name}`, help, labelNames, registers: [this.registry] });
+  }
+}
