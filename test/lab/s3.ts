@@ -54,6 +54,8 @@ export async function startS3(): Promise<S3> {
     // By default it listens on the machine's outer address and sends telemetry.
     ...[`-ip=${LOOPBACK}`, `-ip.bind=${LOOPBACK}`, '-master.telemetry=false'],
     ...['-s3.port.iceberg=0', '-s3.port.lance=0', '-master.volumeSizeLimitMB=256', '-volume.max=0'],
+    // As on AWS, a write to a missing bucket fails.
+    '-s3.autoCreateBucket=false',
     ...Object.entries(ports).map(([service, number]) => `-${service}.port=${number}`),
     ...['filer', 's3'].map((service) => `-${service}.localSocket=${service}.sock`),
   ];

@@ -44,17 +44,16 @@ export function commitRoutes(realm: Realm, store: MetadataStore): Routes {
     },
 
     async 'POST /{prefix}/transactions/commit'({ caller, text }, catalog) {
-      const changes = transaction
-        .parse(parse(text))
-        ['table-changes'].map((given): [string, Change] => {
-          const table = realm.table(catalog, given.identifier.namespace, given.identifier.name);
-          authorize(caller, table, 'TABLE_WRITE_PROPERTIES', 'TABLE_CREATE');
-          if (isCreate(given) || given.updates.some(({ action }) => action === 'set-location')) {
-            throw badRequest('A transaction cannot create or move a table');
-          }
-          checkUpdates(table, given);
-          return [table.id, given];
-        });
+      const { 'table-changes': requested } = transaction.parse(parse(text));
+      const changes = requested.map((given): [string, Change] => {
+        const table = realm.table(catalog, given.identifier.namespace, given.identifier.name);
+        authorize(caller, table, 'TABLE_WRITE_PROPERTIES', 'TABLE_CREATE');
+        if (isCreate(given) || given.updates.some(({ action }) => action === 'set-location')) {
+          throw badRequest('A transaction cannot create or move a table');
+        }
+        checkUpdates(table, given);
+        return [table.id, given];
+      });
       await store.commitAll(changes);
       return NO_CONTENT;
     },

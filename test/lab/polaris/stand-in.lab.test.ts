@@ -26,7 +26,7 @@ let polaris: Polaris;
 
 beforeAll(async () => {
   s3 = await startS3();
-  polaris = await startPolaris({ s3, standIn: true });
+  polaris = await startPolaris({ s3, standIn: true, credentialSeconds: 600 });
 });
 afterAll(() => Promise.all([polaris?.stop(), s3?.stop()]));
 
@@ -217,7 +217,7 @@ describe('vended credentials', () => {
   test('expire, and renewed ones work', async () => {
     const old = await vended();
     await put(old);
-    advanceClock(3600);
+    advanceClock(600);
     await expect(put(old)).rejects.toMatchObject({ name: 'ExpiredToken' });
     const renewed = await vended();
     // The store's own clock has not moved.

@@ -111,6 +111,8 @@ async function answer(request: Request, tokens: Tokens, routes: Routes): Promise
   const caller = tokens.authenticate(headers.authorization);
   if (!caller) return { status: 401 };
   const text = request.body.toString();
+  if (text !== '' && !headers['content-type']?.startsWith('application/json'))
+    return { status: 415 };
   const body = text === '' ? undefined : JSON.parse(text);
   return dispatch(routes, method, pathname, { caller, headers, query, text, body });
 }
