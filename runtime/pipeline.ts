@@ -34,7 +34,8 @@ export async function runPipeline(options: RunOptions): Promise<void> {
   const engine = await openPipelineEngine();
   let source: Source | undefined;
   try {
-    await checkSql(engine, resources, pipeline);
+    const { errors } = await checkSql(engine, resources, pipeline);
+    if (errors.length > 0) throw new SpecError(errors);
     const opened = await retrier.run(
       'connecting to the source',
       () => openSource(options),

@@ -44,31 +44,25 @@ export class Catalogs {
   }
 }
 
+type SecretReader = (reference: { name: string }, ...at: FieldPath) => SecretValues;
+
 function catalogConfig(resources: Resources, catalog: IcebergCatalog): CatalogConfig {
   const { spec } = catalog;
-  const secret = (
-    reference: { name: string } | undefined,
-    ...at: FieldPath
-  ): SecretValues | undefined =>
-    reference && openSecret(resources, catalog, reference, ['spec', ...at]);
-
+  const secret: SecretReader = (reference, ...at) =>
+    openSecret(resources, catalog, reference, ['spec', ...at]);
+  const { credentialsSecretRef: clientRef, tokenSecretRef: tokenRef } = spec;
   const caRef = spec.tls?.caSecretRef;
-  const ca = caRef && secret(caRef, 'tls', 'caSecretRef')?.get(caRef.key);
-  const { credentialsSecretRef: keysRef, ...store } = spec.storage?.s3 ?? {};
-  const keys = secret(keysRef, 'storage', 's3', 'credentialsSecretRef');
-  const s3 = { ...store, ca, credentials: keys && s3Credentials(keys) };
+  const ca = caRef && secret(caRef, 'tls', 'caSecretRef').get(caRef.key);
+  const s3 = { ...s3Settings(spec, secret), ca };
   if (spec.type === 'hadoop') {
     return { type: 'hadoop', warehouse: spec.storage?.location ?? spec.warehouse ?? '', s3 };
   }
-  const client = secret(spec.credentialsSecretRef, 'credentialsSecretRef');
   return {
     type: 'rest',
     uri: spec.uri ?? '',
     warehouse: spec.warehouse,
-    oauth2: client && oauth2Settings(spec, client),
-    token:
-      spec.tokenSecretRef &&
-      secret(spec.tokenSecretRef, 'tokenSecretRef')?.get(spec.tokenSecretRef.key),
+    oauth2: clientRef && oauth2Settings(spec, secret(clientRef, 'credentialsSecretRef')),
+    token: tokenRef && secret(tokenRef, 'tokenSecretRef').get(tokenRef.key),
     headers: spec.realm === undefined ? {} : { 'Polaris-Realm': spec.realm },
     vendedCredentials: spec.vendedCredentials,
     ca,
@@ -76,16 +70,19 @@ function catalogConfig(resources: Resources, catalog: IcebergCatalog): CatalogCo
   };
 }
 
-function s3Credentials(keys: SecretValues): {
-  accessKeyId: string;
-  secretAccessKey: string;
-  sessionToken?: string;
-} {
-  return {
+function s3Settings(
+  { storage }: IcebergCatalog['spec'],
+  secret: SecretReader,
+): CatalogConfig['s3'] {
+  const { credentialsSecretRef, ...store } = storage?.s3 ?? {};
+  if (!credentialsSecretRef) return store;
+  const keys = secret(credentialsSecretRef, 'storage', 's3', 'credentialsSecretRef');
+  const credentials = {
     accessKeyId: keys.get('accessKeyId'),
     secretAccessKey: keys.get('secretAccessKey'),
     sessionToken: keys.find('sessionToken'),
   };
+  return { ...store, credentials };
 }
 
 function oauth2Settings(

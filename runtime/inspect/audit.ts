@@ -128,9 +128,10 @@ async function groupLetters(
 ): Promise<DeadLetterGroup[]> {
   const { sql } = await selectTable(connection, letters, directory);
   const result = await connection.runAndReadAll(
-    `SELECT reason, count(*)::DOUBLE AS count,
-       unnest(min({topic: topic, "partition": "partition", "offset": "offset"::DOUBLE, detail: detail}))
-     FROM (${sql}) GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g')
+    `SELECT * FROM (
+       SELECT reason, count(*)::DOUBLE AS count,
+         unnest(min({topic: topic, "partition": "partition", "offset": "offset"::DOUBLE, detail: detail}))
+       FROM (${sql}) GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g'))
      ORDER BY count DESC, topic, "partition", "offset" LIMIT ${DEAD_LETTER_KINDS_SHOWN}`,
   );
   return result.getRowObjectsJS() as unknown as DeadLetterGroup[];
