@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Kafka } from 'kafkajs';
 import { PipelineError } from '../../errors.ts';
-import { BrokerError, messageOf, unavailable } from './failures.ts';
+import { BrokerError, ErrorCode, messageOf, unavailable } from './failures.ts';
 import { connectFramed } from './framed-socket.ts';
 import { openSession, type Address, type Session } from './kafkajs-internals.ts';
 
@@ -91,7 +91,7 @@ class Channel {
     return new Promise((resolve, reject) => {
       this.#waiting.add(reject);
       void this.#session
-        .then(request)
+        .then((session) => request(session).catch(excuseRenewal))
         .then(resolve, reject)
         .finally(() => this.#waiting.delete(reject));
     });
@@ -105,6 +105,19 @@ class Channel {
   }
 }
 
+/** A broker refuses to renew a SASL session twice in a second, but takes a new connection. */
+function excuseRenewal(error: unknown): never {
+  if (codeOf(error) !== ErrorCode.illegalSaslState) throw error;
+  throw unavailable('The SASL session with Kafka could not be renewed');
+}
+
+/** The broker's error code, if that is what kafkajs threw. */
+function codeOf(error: unknown): number | undefined {
+  return error instanceof Error && 'type' in error && 'code' in error
+    ? Number(error.code)
+    : undefined;
+}
+
 function closed(): PipelineError {
   return unavailable('The connection to Kafka was closed');
 }
@@ -116,8 +129,7 @@ function explain(error: unknown, task: string, address: Address): PipelineError 
     const message = `The Kafka broker at ${broker} refused the credentials: ${error.message}`;
     return new PipelineError('SourceRefused', message);
   }
-  if (error instanceof Error && 'type' in error && 'code' in error) {
-    return new BrokerError(Number(error.code), task, { cause: error });
-  }
+  const code = codeOf(error);
+  if (code !== undefined) return new BrokerError(code, task, { cause: error });
   return unavailable(`Cannot ${task} (${broker}): ${messageOf(error)}`);
 }

@@ -1,4 +1,5 @@
 import type { Kafka } from 'kafkajs';
+import type { PipelineError } from '../../errors.ts';
 import type { TopicPartition } from '../source.ts';
 import {
   assign,
@@ -11,7 +12,7 @@ import {
 } from './assignment.ts';
 import { BrokerLink } from './broker-link.ts';
 import type { Cluster } from './cluster.ts';
-import { BrokerError, ErrorCode, unavailable } from './failures.ts';
+import { BrokerError, ErrorCode, toFailure, unavailable } from './failures.ts';
 import type { Address, JoinResponse, Member, Session } from './kafkajs-internals.ts';
 
 export interface GroupOptions {
@@ -76,10 +77,11 @@ export class Coordinator {
     return decodeShare(memberAssignment);
   }
 
-  async heartbeat(): Promise<void> {
-    await this.#call('stay in', this.#options.sessionTimeoutMs / 2, ({ broker }) =>
+  /** Gives what went wrong, if anything did. */
+  heartbeat(): Promise<PipelineError | undefined> {
+    return this.#call('stay in', this.#options.sessionTimeoutMs / 2, ({ broker }) =>
       broker.heartbeat({ ...this.#member, groupGenerationId: this.#generationId }),
-    );
+    ).then(() => undefined, toFailure);
   }
 
   async commit(positions: Position[]): Promise<void> {

@@ -8,6 +8,7 @@ export const ErrorCode = {
   illegalGeneration: 22,
   unknownMember: 25,
   rebalanceInProgress: 27,
+  illegalSaslState: 34,
   memberIdRequired: 79,
 } as const;
 
@@ -35,7 +36,10 @@ export class BrokerError extends PipelineError {
 
   /** @param task completes "Cannot ..." */
   constructor(code: number, task: string, options?: ErrorOptions) {
-    const [reason, why] = LASTING.get(code) ?? ['SourceUnavailable', 'the broker cannot yet'];
+    const [reason, why] = LASTING.get(code) ?? [
+      'SourceUnavailable',
+      'the broker answered with an error',
+    ];
     super(reason, `Cannot ${task}: ${why} (${errorName(code)})`, options);
     this.code = code;
   }

@@ -1,10 +1,10 @@
 import net from 'node:net';
 import tls from 'node:tls';
-import type { ISocketFactoryArgs } from 'kafkajs';
 import { PipelineError } from '../../errors.ts';
 import { messageOf, unavailable } from './failures.ts';
+import type { SocketTarget } from './kafkajs-internals.ts';
 
-export const MAX_RESPONSE_BYTES = 128 * 2 ** 20;
+const MAX_RESPONSE_BYTES = 128 * 2 ** 20;
 const CORRELATION_ID_BYTES = 4;
 const TLS_ALERT = 0x15;
 const KEEP_ALIVE_MS = 60_000;
@@ -20,11 +20,10 @@ export interface FrameHandlers {
  * Connects a socket that reads each response straight into a buffer of its size. kafkajs would
  * allocate a buffer for every 64 KiB, and then copy them all into another.
  */
-export function connectFramed(target: ISocketFactoryArgs, handlers: FrameHandlers): net.Socket {
-  const { host, port, onConnect } = target;
+export function connectFramed(target: SocketTarget, handlers: FrameHandlers): net.Socket {
+  const { host, port, ssl, onConnect } = target;
   const broker = `The Kafka broker at ${host}:${port}`;
   const options = { host, port, onread: readFrames(broker, handlers) };
-  const { ssl }: Partial<ISocketFactoryArgs> = target;
   const servername = net.isIP(host) ? undefined : host;
   const socket = ssl
     ? tls.connect({ ...options, servername, ...ssl }, onConnect)

@@ -18,6 +18,7 @@ import { Fetcher } from './fetcher.ts';
 import { identityChange, pastTheEnd } from './identity.ts';
 import { Membership } from './membership.ts';
 import { withLog } from './partition-log.ts';
+import { ProblemLog } from './problem-log.ts';
 import { Readers } from './readers.ts';
 import { Subscription } from './subscription.ts';
 
@@ -50,8 +51,8 @@ class KafkaSource implements Source {
   readonly #readers: Readers;
   readonly #deliveries: Deliveries;
   readonly #fetcher: Fetcher;
+  readonly #problemLog: ProblemLog;
   #wake?: () => void;
-  #loggedProblem?: string;
   #closing?: Promise<void>;
 
   constructor(options: KafkaSourceOptions) {
@@ -75,6 +76,7 @@ class KafkaSource implements Source {
     this.#readers = readers;
     this.#deliveries = deliveries;
     this.#fetcher = new Fetcher({ client, cluster, readers, deliveries, onChange });
+    this.#problemLog = new ProblemLog(options.log);
   }
 
   async partitions(): Promise<TopicPartition[]> {
@@ -151,7 +153,7 @@ class KafkaSource implements Source {
   #nextEvent(): SourceEvent | undefined {
     const failure = this.#failure();
     if (failure && !isTransient(failure)) throw failure;
-    this.#logProblem(failure?.message);
+    this.#problemLog.observe(failure?.message);
 
     const change = this.#membership.advance();
     if (change?.kind === 'assigned') this.#readers.assign(change.partitions);
@@ -180,13 +182,6 @@ class KafkaSource implements Source {
     const message = this.#subscription.missingFrom(topics);
     const reason = this.#options.untilCaughtUp ? 'InvalidSpec' : 'SourceUnavailable';
     return message === undefined ? undefined : new PipelineError(reason, message);
-  }
-
-  #logProblem(problem: string | undefined): void {
-    if (problem === this.#loggedProblem) return;
-    this.#loggedProblem = problem;
-    if (problem === undefined) this.#options.log.info('Kafka can be read again');
-    else this.#options.log.warn(problem);
   }
 
   /** Says whether it is worth looking again. */

@@ -5,11 +5,17 @@
  */
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import type { ISocketFactoryArgs, Kafka, Logger } from 'kafkajs';
+import type { ConnectionOptions } from 'node:tls';
+import type { Kafka, Logger } from 'kafkajs';
 
 export interface Address {
   host: string;
   port: number;
+}
+
+export interface SocketTarget extends Address {
+  ssl: ConnectionOptions | null;
+  onConnect: () => void;
 }
 
 export interface Member {
@@ -78,7 +84,7 @@ export interface Session {
 }
 
 /** Makes the socket, and hands over each whole response, less its size. */
-export type Dial = (target: ISocketFactoryArgs, onFrame: (frame: Buffer) => void) => Socket;
+export type Dial = (target: SocketTarget, onFrame: (frame: Buffer) => void) => Socket;
 
 interface RequestQueue {
   pending: unknown[];
@@ -89,7 +95,9 @@ interface RequestQueue {
 
 interface Connection {
   requestQueue: RequestQueue;
-  socketFactory: (target: ISocketFactoryArgs) => Socket;
+  sessionLifetime: { toNumber(): number };
+  reauthenticationThreshold: number;
+  socketFactory: (target: SocketTarget) => Socket;
   send<T>(exchange: unknown): Promise<T>;
 }
 
@@ -148,6 +156,11 @@ export async function openSession(client: Kafka, address: Address, dial: Dial): 
 
   const broker = cluster.brokerPool.createBroker({ connectionPool, logger: client.logger() });
   await broker.connect();
+  // With its fixed margin, kafkajs would renew a short SASL session before every request.
+  connection.reauthenticationThreshold = Math.min(
+    connection.reauthenticationThreshold,
+    Math.floor(connection.sessionLifetime.toNumber() / 5),
+  );
   return {
     broker,
     supports(apiKey, version) {

@@ -103,7 +103,7 @@ export class Membership {
     let heardAt = performance.now();
     while (true) {
       await sleep(intervalMs, undefined, { signal });
-      const failure = await failureOf(coordinator.heartbeat());
+      const failure = await coordinator.heartbeat();
       signal.throwIfAborted();
       const mustRejoin = asksToRejoin(failure);
       this.failure = mustRejoin ? undefined : failure;
@@ -121,8 +121,4 @@ function interestIn({ topics }: ClusterView): Buffer {
 
 function sameTopics(a: ClusterView, b: ClusterView): boolean {
   return a === b || interestIn(a).equals(interestIn(b));
-}
-
-function failureOf(request: Promise<unknown>): Promise<PipelineError | undefined> {
-  return request.then(() => undefined, toFailure);
 }
