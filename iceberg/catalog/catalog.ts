@@ -1,18 +1,13 @@
-import type { PartitionSpec, Properties, SortOrder, TableMetadata } from '../spec/metadata.ts';
-import type { Schema } from '../spec/types.ts';
+import type { TableMetadata } from '../spec/metadata.ts';
+import type { TableDefinition } from '../spec/new-metadata.ts';
 import type { TableChange } from '../spec/updates.ts';
 import type { Storage } from '../storage/storage.ts';
+
+export type { TableDefinition };
 
 export interface TableIdentifier {
   namespace: string[];
   name: string;
-}
-
-export interface TableDefinition {
-  schema: Schema;
-  partitionSpec: PartitionSpec;
-  sortOrder: SortOrder;
-  properties: Properties;
 }
 
 /** A table as it stood at one moment. */

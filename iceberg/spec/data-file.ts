@@ -26,4 +26,6 @@ export interface DataFile extends ColumnMetrics {
   splitOffsets?: number[];
   equalityIds?: number[];
   sortOrderId?: number;
+  /** Present if another engine encrypted the file. */
+  keyMetadata?: Uint8Array;
 }

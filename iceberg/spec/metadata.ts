@@ -3,6 +3,8 @@ import { IcebergError } from '../errors.ts';
 import type { Schema } from './types.ts';
 
 export const MAIN_BRANCH = 'main';
+/** Tables of other versions can be read. */
+export const WRITTEN_FORMAT_VERSION = 2;
 
 export type Properties = Record<string, string>;
 
@@ -54,8 +56,9 @@ export interface SnapshotRef {
   'snapshot-id': bigint;
   type: 'branch' | 'tag';
   'min-snapshots-to-keep'?: number;
-  'max-snapshot-age-ms'?: number;
-  'max-ref-age-ms'?: number;
+  /** Ages are bigints above 2^53: other engines write "for ever" as the largest long. */
+  'max-snapshot-age-ms'?: number | bigint;
+  'max-ref-age-ms'?: number | bigint;
 }
 
 export interface TableMetadata {
@@ -113,8 +116,23 @@ export function snapshotById(metadata: TableMetadata, id: bigint): Snapshot | un
   return metadata.snapshots.findLast((snapshot) => snapshot['snapshot-id'] === id);
 }
 
+export function refByName(metadata: TableMetadata, name: string): SnapshotRef | undefined {
+  return Object.hasOwn(metadata.refs, name) ? metadata.refs[name] : undefined;
+}
+
 /** The snapshot that a branch or tag points at. */
 export function headOf(metadata: TableMetadata, ref: string = MAIN_BRANCH): Snapshot | undefined {
-  const id = Object.hasOwn(metadata.refs, ref) ? metadata.refs[ref]?.['snapshot-id'] : undefined;
+  const id = refByName(metadata, ref)?.['snapshot-id'];
   return id === undefined ? undefined : snapshotById(metadata, id);
+}
+
+/** A snapshot and then its ancestors, back to the first one or to where they have expired. */
+export function* ancestryOf(metadata: TableMetadata, start?: Snapshot): Generator<Snapshot> {
+  const unvisited = new Map(metadata.snapshots.map((each) => [each['snapshot-id'], each]));
+  for (let snapshot = start; snapshot;) {
+    yield snapshot;
+    unvisited.delete(snapshot['snapshot-id']);
+    const parentId = snapshot['parent-snapshot-id'];
+    snapshot = parentId === undefined ? undefined : unvisited.get(parentId);
+  }
 }

@@ -24,3 +24,13 @@ export interface StoredFile {
   sizeInBytes: number;
   modifiedAt: Date;
 }
+
+/** What a catalog that keeps its state in folders needs besides. */
+export interface FolderStorage extends Storage {
+  /** The names directly inside a folder that start with `prefix`; none if it is missing. */
+  children(folder: string, prefix?: string): Promise<string[]>;
+  folderExists(folder: string): Promise<boolean>;
+  createFolder(folder: string): Promise<void>;
+  /** A text that changes when the file is replaced, or undefined if there is no such file. */
+  fingerprint(location: string): Promise<string | undefined>;
+}

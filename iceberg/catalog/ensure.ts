@@ -1,0 +1,56 @@
+import { hasCode } from '../errors.ts';
+import type { Catalog, Table, TableDefinition, TableIdentifier } from './catalog.ts';
+
+export async function findTable(
+  catalog: Catalog,
+  identifier: TableIdentifier,
+): Promise<Table | undefined> {
+  try {
+    return await catalog.loadTable(identifier);
+  } catch (error) {
+    if (hasCode(error, 'NotFound')) return undefined;
+    throw error;
+  }
+}
+
+/** Loads a table, or creates it and its namespaces. It asks for nothing that it does not need. */
+export async function ensureTable(
+  catalog: Catalog,
+  identifier: TableIdentifier,
+  definition: TableDefinition,
+): Promise<Table> {
+  const existing = await findTable(catalog, identifier);
+  if (existing) return existing;
+  try {
+    return await within(catalog, identifier.namespace, () =>
+      catalog.createTable(identifier, definition),
+    );
+  } catch (error) {
+    // Catalogs report a lost race in many ways, and an answer may be lost.
+    const created = await findTable(catalog, identifier);
+    if (created) return created;
+    throw error;
+  }
+}
+
+/** Creates something in a namespace, and the namespace first if it proves to be missing. */
+async function within<T>(
+  catalog: Catalog,
+  namespace: string[],
+  create: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await create();
+  } catch (error) {
+    if (!hasCode(error, 'NotFound') || namespace.length === 0) throw error;
+  }
+  try {
+    await within(catalog, namespace.slice(0, -1), () => catalog.createNamespace(namespace));
+  } catch (error) {
+    const lostRace =
+      hasCode(error, 'AlreadyExists') ||
+      (await catalog.namespaceExists(namespace).catch(() => false));
+    if (!lostRace) throw error;
+  }
+  return create();
+}

@@ -1,0 +1,190 @@
+/** One table's `vN.metadata.json` files. Creating the next one is the commit. */
+import { promisify } from 'node:util';
+import { gunzip, gzip } from 'node:zlib';
+import { hasCode, IcebergError } from '../errors.ts';
+import { parseMetadata, serializeMetadata } from '../spec/metadata-json.ts';
+import type { TableMetadata } from '../spec/metadata.ts';
+import { flagProperty } from '../spec/properties.ts';
+import type { FolderStorage } from '../storage/storage.ts';
+
+const PLAIN = '.metadata.json';
+const GZIP = '.gz.metadata.json';
+const SUFFIXES = [PLAIN, GZIP, '.metadata.json.gz'];
+const VERSION_FILE = /(?:^|\/)v(\d+)(?:\.gz)?\.metadata\.json(?:\.gz)?$/;
+const MAX_READS = 10;
+
+interface VersionFile {
+  number: number;
+  location: string;
+  fingerprint: string | undefined;
+}
+
+export interface Version extends VersionFile {
+  metadata: TableMetadata;
+}
+
+export class HadoopVersions {
+  readonly #storage: FolderStorage;
+  readonly #folder: string;
+  readonly #hintLocation: string;
+  /** Spares parsing a file again that was just read or written. */
+  #last?: Version;
+
+  constructor(storage: FolderStorage, tableLocation: string) {
+    this.#storage = storage;
+    this.#folder = `${tableLocation}/metadata`;
+    this.#hintLocation = `${this.#folder}/version-hint.text`;
+  }
+
+  async exist(): Promise<boolean> {
+    return (await this.#highestListed()) > 0;
+  }
+
+  /** Where old versions are deleted, counting up from a stale hint can stop at a gap. */
+  async latest(): Promise<Version | undefined> {
+    const hinted = await this.hinted();
+    if (hinted && !deletesOldVersions(hinted.metadata)) return hinted;
+    return this.#latestListed();
+  }
+
+  /** The latest version unless the hint is badly stale. Enough to build on: `publish` checks. */
+  async hinted(): Promise<Version | undefined> {
+    return (await this.#newestFrom(await this.#readHint())) ?? this.#latestListed();
+  }
+
+  /**
+   * @throws CommitConflict if the version was taken
+   * @throws CommitUnknown if later versions exist, which may or may not descend from this one
+   */
+  async publish(base: Version | undefined, metadata: TableMetadata): Promise<Version> {
+    const number = (base?.number ?? 0) + 1;
+    const version = await this.#create(number, metadata);
+    if (await this.#isOvertaken(base, number)) {
+      await this.#deleteIfOutdated(version);
+      throw new IcebergError(
+        'CommitUnknown',
+        `${version.location} is no longer the latest version`,
+      );
+    }
+    this.#last = version;
+    // The commit stands whatever happens now.
+    await Promise.allSettled([
+      this.#storage.write(this.#hintLocation, Buffer.from(String(number))),
+      base && deletesOldVersions(metadata) && this.#deleteUnlogged(base.metadata, metadata),
+    ]);
+    return version;
+  }
+
+  async #create(number: number, metadata: TableMetadata): Promise<Version> {
+    // Racing writers exclude each other only if they choose the same name, as Java would.
+    const codec = metadata.properties['write.metadata.compression-codec'];
+    const isGzip = codec?.toLowerCase() === 'gzip';
+    const location = `${this.#folder}/v${number}${isGzip ? GZIP : PLAIN}`;
+    const json = serializeMetadata(metadata);
+    try {
+      await this.#storage.create(location, isGzip ? await promisify(gzip)(json) : json);
+    } catch (cause) {
+      if (!hasCode(cause, 'AlreadyExists')) throw cause;
+      throw new IcebergError('CommitConflict', `another writer created ${location} first`);
+    }
+    return { number, location, metadata, fingerprint: await this.#storage.fingerprint(location) };
+  }
+
+  /**
+   * A name is free again once its version has been deleted, so creating it proves nothing to a
+   * writer that was paused. The newest version is never deleted, so a listing settles the matter.
+   */
+  async #isOvertaken(base: Version | undefined, number: number): Promise<boolean> {
+    if (base && !deletesOldVersions(base.metadata)) {
+      const [hint, fingerprint] = await Promise.all([
+        this.#readHint(),
+        this.#storage.fingerprint(base.location),
+      ]);
+      if (hint === base.number && fingerprint === base.fingerprint) return false;
+    }
+    return (await this.#highestListed()) > number;
+  }
+
+  /** A version that was created for the second time would mislead readers that count up to it. */
+  async #deleteIfOutdated(version: Version): Promise<void> {
+    const latest = await this.#latestListed();
+    if (!latest || !deletesOldVersions(latest.metadata)) return;
+    if (version.number < latest.number - latest.metadata['metadata-log'].length) {
+      await this.#storage.delete(version.location);
+    }
+  }
+
+  async #deleteUnlogged(before: TableMetadata, after: TableMetadata): Promise<void> {
+    const logged = new Set(after['metadata-log'].map((entry) => entry['metadata-file']));
+    for (const { 'metadata-file': file } of before['metadata-log']) {
+      // By name and in this folder: the log of a copied table points at the original's files.
+      const name = file.slice(file.lastIndexOf('/') + 1);
+      if (logged.has(file) || !VERSION_FILE.test(name)) continue;
+      await this.#storage.delete(`${this.#folder}/${name}`);
+    }
+  }
+
+  async #latestListed(): Promise<Version | undefined> {
+    for (let read = 0; read < MAX_READS; read++) {
+      const highest = await this.#highestListed();
+      if (highest === 0) return undefined;
+      const version = await this.#newestFrom(highest);
+      if (version) return version;
+    }
+    throw new IcebergError(
+      'Unavailable',
+      `the files in ${this.#folder} vanish before they are read`,
+    );
+  }
+
+  /** Undefined if the starting version is missing, or if the newest is deleted meanwhile. */
+  async #newestFrom(start: number): Promise<Version | undefined> {
+    let newest: VersionFile | undefined;
+    for (let file = await this.#find(start); file; file = await this.#find(file.number + 1)) {
+      newest = file;
+    }
+    if (!newest) return undefined;
+    const last = this.#last;
+    if (last?.location === newest.location && last.fingerprint === newest.fingerprint) return last;
+    const text = await this.#readText(newest.location);
+    if (text === undefined) return undefined;
+    this.#last = { ...newest, metadata: parseMetadata(text, newest.location) };
+    return this.#last;
+  }
+
+  async #find(number: number): Promise<VersionFile | undefined> {
+    for (const suffix of number > 0 ? SUFFIXES : []) {
+      const location = `${this.#folder}/v${number}${suffix}`;
+      const fingerprint = await this.#storage.fingerprint(location);
+      if (fingerprint !== undefined) return { number, location, fingerprint };
+    }
+    return undefined;
+  }
+
+  async #highestListed(): Promise<number> {
+    const names = await this.#storage.children(this.#folder, 'v');
+    return names.reduce((max, name) => Math.max(max, Number(VERSION_FILE.exec(name)?.[1] ?? 0)), 0);
+  }
+
+  /** Zero if the hint is missing or unreadable. */
+  async #readHint(): Promise<number> {
+    const hint = Number(await this.#readText(this.#hintLocation));
+    return Number.isSafeInteger(hint) ? hint : 0;
+  }
+
+  async #readText(location: string): Promise<string | undefined> {
+    try {
+      const bytes = await this.#storage.read(location);
+      const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
+      return (isGzip ? await promisify(gunzip)(bytes) : bytes).toString();
+    } catch (cause) {
+      if (hasCode(cause, 'NotFound')) return undefined;
+      if (cause instanceof IcebergError) throw cause;
+      throw new IcebergError('Invalid', `${location} is damaged`, { cause });
+    }
+  }
+}
+
+function deletesOldVersions(metadata: TableMetadata): boolean {
+  return flagProperty(metadata.properties, 'write.metadata.delete-after-commit.enabled', false);
+}

@@ -1,0 +1,24 @@
+import type { S3Settings } from '../../storage/s3-settings.ts';
+
+export interface OAuth2Config {
+  clientId: string;
+  clientSecret: string;
+  scope?: string;
+  /** By default the catalog's own `v1/oauth/tokens`. */
+  tokenUri?: string;
+}
+
+export interface RestConfig {
+  type: 'rest';
+  uri: string;
+  warehouse?: string;
+  oauth2?: OAuth2Config;
+  /** A bearer token that does not change. */
+  token?: string;
+  /** Certificates in PEM, trusted beside the usual ones. */
+  ca?: string;
+  headers?: Record<string, string>;
+  /** Whether to ask the catalog for storage credentials if none are configured. On by default. */
+  vendedCredentials?: boolean;
+  s3?: S3Settings;
+}

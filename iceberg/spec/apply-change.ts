@@ -1,0 +1,94 @@
+/** What a REST catalog's server does with a commit, for catalogs that have no server. */
+import { IcebergError } from '../errors.ts';
+import {
+  MAIN_BRANCH,
+  refByName,
+  snapshotById,
+  type Snapshot,
+  type TableMetadata,
+} from './metadata.ts';
+import { countProperty } from './properties.ts';
+import type { TableChange, TableRequirement, TableUpdate } from './updates.ts';
+
+const DEFAULT_PREVIOUS_VERSIONS = 100;
+
+/**
+ * Returns the next version of the metadata, and leaves `base` as it was.
+ * @throws CommitConflict if a requirement does not hold
+ */
+export function applyChange(
+  base: TableMetadata,
+  baseLocation: string,
+  change: TableChange,
+): TableMetadata {
+  for (const requirement of change.requirements) checkRequirement(base, requirement);
+
+  // A change that adds a snapshot is dated by it, so that travelling to its time finds it.
+  const added = change.updates.findLast((update) => update.action === 'add-snapshot');
+  const time = Math.max(added?.snapshot['timestamp-ms'] ?? Date.now(), base['last-updated-ms']);
+  const next = change.updates.reduce(applyUpdate, { ...base, 'last-updated-ms': time });
+
+  const limit = 'write.metadata.previous-versions-max';
+  const kept = Math.max(1, countProperty(next.properties, limit, DEFAULT_PREVIOUS_VERSIONS));
+  const previous = { 'timestamp-ms': base['last-updated-ms'], 'metadata-file': baseLocation };
+  return { ...next, 'metadata-log': [...base['metadata-log'], previous].slice(-kept) };
+}
+
+function checkRequirement(metadata: TableMetadata, requirement: TableRequirement): void {
+  switch (requirement.type) {
+    case 'assert-table-uuid':
+      if (metadata['table-uuid'].toLowerCase() === requirement.uuid.toLowerCase()) return;
+      throw new IcebergError('CommitConflict', 'the table was replaced by another of its name');
+    case 'assert-ref-snapshot-id': {
+      const head = refByName(metadata, requirement.ref)?.['snapshot-id'] ?? null;
+      if (head === requirement['snapshot-id']) return;
+      throw new IcebergError('CommitConflict', `another writer moved ${requirement.ref} first`);
+    }
+  }
+}
+
+function applyUpdate(metadata: TableMetadata, update: TableUpdate): TableMetadata {
+  switch (update.action) {
+    case 'add-snapshot':
+      return addSnapshot(metadata, update.snapshot);
+    case 'set-snapshot-ref':
+      return setRef(metadata, update);
+    case 'set-properties':
+      return { ...metadata, properties: { ...metadata.properties, ...update.updates } };
+    case 'remove-properties': {
+      const removed = new Set(update.removals);
+      const kept = Object.entries(metadata.properties).filter(([name]) => !removed.has(name));
+      return { ...metadata, properties: Object.fromEntries(kept) };
+    }
+  }
+}
+
+function addSnapshot(metadata: TableMetadata, snapshot: Snapshot): TableMetadata {
+  if (snapshotById(metadata, snapshot['snapshot-id'])) {
+    throw new IcebergError('Rejected', `the table already has snapshot ${snapshot['snapshot-id']}`);
+  }
+  if (snapshot['sequence-number'] <= metadata['last-sequence-number']) {
+    const taken = `another writer took sequence number ${snapshot['sequence-number']} first`;
+    throw new IcebergError('CommitConflict', taken);
+  }
+  return {
+    ...metadata,
+    'last-sequence-number': snapshot['sequence-number'],
+    snapshots: [...metadata.snapshots, snapshot],
+  };
+}
+
+function setRef(
+  metadata: TableMetadata,
+  update: Extract<TableUpdate, { action: 'set-snapshot-ref' }>,
+): TableMetadata {
+  const { action, 'ref-name': name, ...ref } = update;
+  const id = ref['snapshot-id'];
+  if (!snapshotById(metadata, id)) {
+    throw new IcebergError('Rejected', `${action} names snapshot ${id}, which the table lacks`);
+  }
+  const next = { ...metadata, refs: { ...metadata.refs, [name]: ref } };
+  if (name !== MAIN_BRANCH || id === metadata['current-snapshot-id']) return next;
+  const entry = { 'timestamp-ms': metadata['last-updated-ms'], 'snapshot-id': id };
+  return { ...next, 'current-snapshot-id': id, 'snapshot-log': [...next['snapshot-log'], entry] };
+}

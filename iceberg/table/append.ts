@@ -1,0 +1,200 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
+import { IcebergError, messageOf } from '../errors.ts';
+import type { DataFile } from '../spec/data-file.ts';
+import {
+  headOf,
+  MAIN_BRANCH,
+  refByName,
+  snapshotById,
+  WRITTEN_FORMAT_VERSION,
+  type Properties,
+  type Snapshot,
+} from '../spec/metadata.ts';
+import { countProperty } from '../spec/properties.ts';
+import type { TableChange, TableUpdate } from '../spec/updates.ts';
+import { outcomeOf } from './outcome.ts';
+import { SnapshotWriter, type Draft } from './snapshot-writer.ts';
+
+/** A conflict means that someone made progress, so it is worth far more retries than a fault. */
+const DEFAULT_RETRIES = 100;
+const MAX_FAULTS = 4;
+const DEFAULT_MIN_WAIT_MS = 25;
+const DEFAULT_MAX_WAIT_MS = 2000;
+
+/** What a commit records beside its files. */
+export interface AppendDetails {
+  summary?: Properties;
+  setProperties?: Properties;
+  removeProperties?: string[];
+}
+
+export interface AppendRequest {
+  files: DataFile[];
+  branch?: string;
+  signal?: AbortSignal;
+  /** Runs before every attempt, on the state that the attempt asserts. Throwing ends the commit. */
+  prepare?: (current: Table) => 'skip' | AppendDetails;
+}
+
+export interface AppendResult {
+  table: Table;
+  committed: boolean;
+}
+
+/**
+ * Adds one snapshot with these files, at most once. `table` may be stale.
+ * @throws CommitUnknown if the snapshot may have landed, or may yet
+ */
+export async function commitAppend(
+  catalog: Catalog,
+  table: Table,
+  request: AppendRequest,
+): Promise<AppendResult> {
+  const append = new Append(catalog, table, request);
+  try {
+    return await append.run();
+  } finally {
+    await append.cleanUp();
+  }
+}
+
+/** @throws Unsupported or Rejected, if no append to this branch could succeed */
+export function checkAppendable({ identifier, metadata }: Table, branch = MAIN_BRANCH): void {
+  const name = formatIdentifier(identifier);
+  const version = metadata['format-version'];
+  if (version !== WRITTEN_FORMAT_VERSION) {
+    const advice = version < WRITTEN_FORMAT_VERSION ? ": set its 'format-version' to 2" : '';
+    const message = `${name} has format v${version}, and only v2 can be written${advice}`;
+    throw new IcebergError('Unsupported', message);
+  }
+  if (refByName(metadata, branch)?.type === 'tag') {
+    throw new IcebergError('Rejected', `${branch} is a tag of ${name}, not a branch`);
+  }
+}
+
+class Append {
+  readonly #catalog: Catalog;
+  readonly #request: AppendRequest;
+  readonly #branch: string;
+  readonly #writer: SnapshotWriter;
+  #table: Table;
+  /** Drafts that were sent, and are not known to have lost. */
+  #sent: Draft[] = [];
+  #faults = 0;
+
+  constructor(catalog: Catalog, table: Table, request: AppendRequest) {
+    this.#catalog = catalog;
+    this.#table = table;
+    this.#request = request;
+    this.#branch = request.branch ?? MAIN_BRANCH;
+    this.#writer = new SnapshotWriter(request.files);
+  }
+
+  async run(): Promise<AppendResult> {
+    const { properties } = this.#table.metadata;
+    const retries = countProperty(properties, 'commit.retry.num-retries', DEFAULT_RETRIES);
+    const minWait = countProperty(properties, 'commit.retry.min-wait-ms', DEFAULT_MIN_WAIT_MS);
+    const maxWait = countProperty(properties, 'commit.retry.max-wait-ms', DEFAULT_MAX_WAIT_MS);
+    const { signal, prepare } = this.#request;
+
+    for (let retry = 0; ; retry++) {
+      signal?.throwIfAborted();
+      checkAppendable(this.#table, this.#branch);
+      const base = this.#table;
+      const details = prepare?.(base) ?? {};
+      if (details === 'skip') return { table: base, committed: false };
+
+      const failure = await this.#attempt(details);
+      if (!failure) return { table: this.#table, committed: true };
+
+      // An abort cuts the wait short, but the caller still learns whether the commit landed.
+      const wait = Math.random() * Math.min(maxWait, minWait * 2 ** retry);
+      await sleep(wait, undefined, { signal }).catch(() => undefined);
+      if (await this.#hasLanded(failure)) return { table: this.#table, committed: true };
+      if (retry >= retries || !this.#isWorthRetrying(failure, base)) throw failure;
+    }
+  }
+
+  cleanUp(): Promise<void> {
+    const landed = snapshotById(this.#table.metadata, this.#writer.snapshotId)?.['manifest-list'];
+    const winner = this.#sent.find(({ snapshot }) => snapshot['manifest-list'] === landed);
+    return this.#writer.deleteAllBut(this.#table, winner ? [winner] : this.#sent);
+  }
+
+  async #attempt(details: AppendDetails): Promise<IcebergError | undefined> {
+    const base = this.#table;
+    try {
+      // As in Iceberg Java, a new branch starts from main.
+      const parent = headOf(base.metadata, this.#branch) ?? headOf(base.metadata);
+      const draft = await this.#writer.draft(base, parent, details.summary);
+      this.#request.signal?.throwIfAborted();
+      this.#sent.push(draft);
+      this.#table = await this.#catalog.commit(base, this.#change(draft.snapshot, details));
+      return undefined;
+    } catch (error) {
+      if (error instanceof IcebergError) return error;
+      throw error;
+    }
+  }
+
+  #change(snapshot: Snapshot, { setProperties, removeProperties }: AppendDetails): TableChange {
+    const { metadata } = this.#table;
+    const ref = refByName(metadata, this.#branch);
+    const moved = { ...ref, type: 'branch', 'snapshot-id': snapshot['snapshot-id'] } as const;
+    const updates: TableUpdate[] = [
+      { action: 'add-snapshot', snapshot },
+      { action: 'set-snapshot-ref', 'ref-name': this.#branch, ...moved },
+    ];
+    if (removeProperties?.length) {
+      updates.push({ action: 'remove-properties', removals: removeProperties });
+    }
+    if (setProperties && Object.keys(setProperties).length > 0) {
+      updates.push({ action: 'set-properties', updates: setProperties });
+    }
+    const head = ref?.['snapshot-id'] ?? null;
+    return {
+      requirements: [
+        { type: 'assert-table-uuid', uuid: metadata['table-uuid'] },
+        { type: 'assert-ref-snapshot-id', ref: this.#branch, 'snapshot-id': head },
+      ],
+      updates,
+    };
+  }
+
+  /** No answer is taken on trust: a proxy may apply a commit and then report anything. */
+  async #hasLanded(failure: IcebergError): Promise<boolean> {
+    try {
+      await this.#reload();
+      for (const draft of this.#sent) {
+        const outcome = await outcomeOf(this.#table, this.#branch, draft.snapshot);
+        if (outcome === 'landed') return true;
+        if (outcome === 'lost') this.#sent = this.#sent.filter((other) => other !== draft);
+      }
+      return false;
+    } catch (cause) {
+      const isLasting = cause instanceof IcebergError && !cause.retryable;
+      if (isLasting || this.#sent.length === 0) throw cause;
+      const message = `${failure.message}; whether it landed is unknown: ${messageOf(cause)}`;
+      throw new IcebergError('CommitUnknown', message, { cause });
+    }
+  }
+
+  async #reload(): Promise<void> {
+    const { identifier, metadata } = this.#table;
+    const table = await this.#catalog.loadTable(identifier);
+    if (table.metadata['table-uuid'] !== metadata['table-uuid']) {
+      const message = `${formatIdentifier(identifier)} was dropped and created again`;
+      throw new IcebergError('Rejected', `${message}; these files belong to the old table`);
+    }
+    this.#table = table;
+  }
+
+  #isWorthRetrying(failure: IcebergError, base: Table): boolean {
+    if (failure.code === 'CommitConflict') return true;
+    const hasMoved = base.metadataLocation !== this.#table.metadataLocation;
+    // The manifests of a stale table may have expired.
+    const wasStale = hasMoved && failure.code === 'NotFound';
+    return (wasStale || failure.retryable) && ++this.#faults < MAX_FAULTS;
+  }
+}
