@@ -3,6 +3,7 @@ import { IcebergError } from '../errors.ts';
 import { pathToField } from '../spec/schema.ts';
 import {
   childrenOf,
+  isFloating,
   isPrimitive,
   type Field,
   type PrimitiveType,
@@ -30,6 +31,10 @@ export function leavesOf(type: Type, parents: Field[] = [], inCollection = false
       ? [{ id: field.id, type: field.type, path, isRepeated }]
       : leavesOf(field.type, path, isRepeated);
   });
+}
+
+export function hasFloats(type: Type): boolean {
+  return isFloating(type) || childrenOf(type).some((field) => hasFloats(field.type));
 }
 
 export function dottedName(path: Field[]): string {

@@ -1,7 +1,7 @@
 /** Writes local Parquet files with DuckDB's COPY. */
 import { DuckDBListValue } from '@duckdb/node-api';
 import { childrenOf, isPrimitive, type StructType, type Type } from '../spec/types.ts';
-import { spareName } from './columns.ts';
+import { hasFloats, spareName } from './columns.ts';
 import { inspectFile, type ParquetFile } from './footer.ts';
 import type { FileFormat } from './properties.ts';
 import { quoteIdentifier, quoteString } from './sql.ts';
@@ -65,6 +65,8 @@ function options(layout: FileLayout): string[] {
     ...(layout.codec === 'zstd' ? [`COMPRESSION_LEVEL ${layout.zstdLevel}`] : []),
     `ROW_GROUP_SIZE_BYTES ${layout.rowGroupBytes}`,
     `WRITE_BLOOM_FILTER ${String(layout.hasBloomFilters)}`,
+    // A dictionary has one entry for -0.0 and 0.0, and cannot be turned off for one column alone.
+    ...(hasFloats(layout.schema) ? ['DICTIONARY_SIZE_LIMIT 0'] : []),
   ];
 }
 

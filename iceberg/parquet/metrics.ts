@@ -2,12 +2,11 @@
 import { truncateLowerBound, truncateUpperBound } from '../spec/bounds.ts';
 import type { ColumnMetrics } from '../spec/data-file.ts';
 import { asBytes, asString, encodeLiteral } from '../spec/literal.ts';
-import { fixedLengthOf, type Literal, type PrimitiveType } from '../spec/types.ts';
+import { fixedLengthOf, isFloating, type Literal, type PrimitiveType } from '../spec/types.ts';
 import { valueAt } from './columns.ts';
 import type { MetricsMode } from './properties.ts';
 import { scanParquet } from './sql.ts';
 import type { ColumnStatistics, Range } from './statistics.ts';
-import { isFloating } from './transform-sql.ts';
 import type { Workspace } from './workspace.ts';
 
 export async function columnMetrics(

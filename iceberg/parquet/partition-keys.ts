@@ -1,13 +1,13 @@
 /** Finds out which partitions the rows of a local file belong to. */
 import type { DuckDBValue } from '@duckdb/node-api';
-import { compareLiterals } from '../spec/literal.ts';
+import { asBytes, compareLiterals, decodeLiteral } from '../spec/literal.ts';
 import type { PartitionSpec, Transform } from '../spec/metadata.ts';
 import { applyTransform, resultType } from '../spec/transforms.ts';
-import type { Literal, PrimitiveType, StructType } from '../spec/types.ts';
+import { isFloating, type Literal, type PrimitiveType, type StructType } from '../spec/types.ts';
 import { sourceColumn, valueAt, type Leaf } from './columns.ts';
 import type { ColumnStatistics } from './statistics.ts';
-import { isFloating, transformSql } from './transform-sql.ts';
-import { toLiteral } from './values.ts';
+import { transformSql } from './transform-sql.ts';
+import { textAsBytes, toLiteral } from './values.ts';
 
 export type Partition = (Literal | null)[];
 
@@ -28,7 +28,13 @@ export function partitionKeys(schema: StructType, spec: PartitionSpec): Partitio
     const source = sourceColumn(schema, sourceId);
     const type = resultType(transform, source.type);
     const value = transformSql(transform, source.type, valueAt(source.path));
-    return { name, transform, type, source, sql: isFloating(type) ? floatAsText(value) : value };
+    return {
+      name,
+      transform,
+      type,
+      source,
+      sql: isFloating(type) ? floatAsText(value) : textAsBytes(type, value),
+    };
   });
 }
 
@@ -42,7 +48,9 @@ function floatAsText(value: string): string {
 export function toPartition(keys: PartitionKey[], values: DuckDBValue[]): Partition {
   return keys.map((key, index) => {
     const literal = toLiteral(values[index] ?? null);
-    return literal !== null && isFloating(key.type) ? Number(literal) : literal;
+    if (literal === null) return null;
+    if (key.type === 'string') return decodeLiteral('string', asBytes(literal));
+    return isFloating(key.type) ? Number(literal) : literal;
   });
 }
 

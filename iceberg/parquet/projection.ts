@@ -1,14 +1,22 @@
 /** Reads a file's columns as a schema's, by field id, whatever has changed since it was written. */
 import { childrenOf, isPrimitive, type Field, type StructType, type Type } from '../spec/types.ts';
 import type { FileField } from './file-fields.ts';
-import { duckdbType, quoteIdentifier } from './sql.ts';
+import { duckdbType, quoteIdentifier, scanParquet } from './sql.ts';
 
 /** SQL for the fields that a file may lack and still have a value for, by field id. */
 export type Constants = ReadonlyMap<number, string>;
 
 /** The file's columns go by position, since their names may be ones that DuckDB would change. */
-export function columnAlias(index: number): string {
+function columnAlias(index: number): string {
   return `c${index}`;
+}
+
+/** Applies a `selectList` to files that all have the same columns. */
+export function projectFiles(paths: string[], stored: FileField[], select: string): string {
+  const aliases = stored.map((_, index) => columnAlias(index));
+  // Other writers leave NaN out of their statistics, which would make DuckDB skip such rows.
+  const scan = scanParquet(paths, 'can_have_nan = true');
+  return `SELECT ${select} FROM ${scan} AS stored(${aliases.join(', ')})`;
 }
 
 export function selectList(schema: StructType, stored: FileField[], constants: Constants): string {

@@ -10,8 +10,8 @@ import { isPrimitive, type Schema } from '../spec/types.ts';
 import { refuseCaseTwins } from './columns.ts';
 import { fileFields, type FileField } from './file-fields.ts';
 import { readFileSchema } from './footer.ts';
-import { columnAlias, selectList, type Constants } from './projection.ts';
-import { literalPattern, scanParquet } from './sql.ts';
+import { projectFiles, selectList, type Constants } from './projection.ts';
+import { literalPattern } from './sql.ts';
 import { literalSql } from './values.ts';
 
 const CONCURRENT_DOWNLOADS = 4;
@@ -36,7 +36,7 @@ export interface FileSelection {
 /** Files that one scan can read, since they have the same columns and need the same constants. */
 interface Scan {
   select: string;
-  columnCount: number;
+  fields: FileField[];
   paths: string[];
 }
 
@@ -52,13 +52,16 @@ export async function selectFromFiles(request: ReadRequest): Promise<FileSelecti
     const path = await table.storage.localCopy(file.path, directory);
     const { fields, signature } = await storedColumns(table, file, path);
     const select = selectList(schema, fields, identityValues(request, file));
-    const scan = scans.get(signature + select) ?? { select, columnCount: fields.length, paths: [] };
+    const scan = scans.get(signature + select) ?? { select, fields, paths: [] };
     scan.paths.push(path);
     scans.set(signature + select, scan);
   });
+  const queries = [...scans.values()].map((scan) =>
+    projectFiles(scan.paths, scan.fields, scan.select),
+  );
   const paths = [...scans.values()].flatMap((scan) => scan.paths);
   return {
-    sql: [...scans.values()].map(scanSql).join('\nUNION ALL\n'),
+    sql: queries.join('\nUNION ALL\n'),
     localPaths: [...new Set([...paths, ...paths.map(literalPattern)])],
   };
 }
@@ -108,11 +111,4 @@ function identityValues({ table, schema }: ReadRequest, file: DataFile): Constan
     }
   });
   return constants;
-}
-
-function scanSql({ select, columnCount, paths }: Scan): string {
-  const aliases = Array.from({ length: columnCount }, (_, index) => columnAlias(index));
-  // Other writers leave NaN out of their statistics, which would make DuckDB skip such rows.
-  const scan = scanParquet(paths.toSorted(), 'can_have_nan = true');
-  return `SELECT ${select} FROM ${scan} AS stored(${aliases.join(', ')})`;
 }

@@ -8,10 +8,10 @@ import {
   parseTransform,
   resultType,
 } from '../spec/transforms.ts';
-import { decimalOf, type PrimitiveType, type StructType } from '../spec/types.ts';
+import { decimalOf, isFloating, type PrimitiveType, type StructType } from '../spec/types.ts';
 import { sourceColumn, valueAt } from './columns.ts';
 import { duckdbType } from './sql.ts';
-import { literalSql, toLiteral } from './values.ts';
+import { literalSql, textAsBytes, toLiteral } from './values.ts';
 
 const HASH_FUNCTION = 'iceberg_bucket_hash';
 const connectionsWithHash = new WeakSet<DuckDBConnection>();
@@ -48,7 +48,7 @@ export function transformSql(transform: Transform, type: PrimitiveType, value: s
     case 'void':
       return literalSql(result, null);
     case 'bucket':
-      return `((${HASH_FUNCTION}(${value}) & 2147483647) % ${parsed.parameter})`;
+      return `((${HASH_FUNCTION}(${textAsBytes(type, value)}) & 2147483647) % ${parsed.parameter})`;
     case 'truncate':
       return truncate(type, value, parsed.parameter);
     case 'year':
@@ -106,10 +106,6 @@ export function sortTerms(schema: StructType, order: SortOrder): string[] {
   });
 }
 
-export function isFloating(type: PrimitiveType): boolean {
-  return type === 'float' || type === 'double';
-}
-
-export function isNegativeZero(value: string): string {
+function isNegativeZero(value: string): string {
   return `(${value} = 0 AND signbit(${value}))`;
 }

@@ -14,11 +14,16 @@ import { asBigInt, asNumber } from '../spec/literal.ts';
 import { decimalOf, type Literal, type PrimitiveType } from '../spec/types.ts';
 import { duckdbType, quoteString } from './sql.ts';
 
+/** DuckDB's client drops a byte order mark from the start of a string, but not from its bytes. */
+export function textAsBytes(type: PrimitiveType, value: string): string {
+  return type === 'string' ? `encode(${value})` : value;
+}
+
 export function toLiteral(value: DuckDBValue): Literal | null {
   if (value === null || typeof value !== 'object') return value;
   if (value instanceof DuckDBDateValue) return value.days;
   if (value instanceof DuckDBDecimalValue) return value.value;
-  if (value instanceof DuckDBBlobValue) return value.bytes;
+  if (value instanceof DuckDBBlobValue) return Buffer.from(value.bytes);
   if (value instanceof DuckDBUUIDValue) {
     return Buffer.from(value.toUint128().toString(16).padStart(32, '0'), 'hex');
   }

@@ -1,6 +1,6 @@
 /** Single values: their binary form (appendix D of the Iceberg spec) and their order. */
 import { IcebergError } from '../errors.ts';
-import { decimalOf, type Literal, type PrimitiveType } from './types.ts';
+import { decimalOf, isFloating, type Literal, type PrimitiveType } from './types.ts';
 
 export function encodeLiteral(type: PrimitiveType, literal: Literal): Uint8Array {
   switch (type) {
@@ -54,7 +54,7 @@ export function decodeLiteral(type: PrimitiveType, encoded: Uint8Array): Literal
 
 /** Iceberg's order: text by code point, bytes unsigned, -0.0 below 0.0, and NaN above all. */
 export function compareLiterals(type: PrimitiveType, a: Literal, b: Literal): number {
-  if (type === 'float' || type === 'double') return compareFloats(asNumber(a), asNumber(b));
+  if (isFloating(type)) return compareFloats(asNumber(a), asNumber(b));
   if (typeof a === 'string' || a instanceof Uint8Array) {
     return Buffer.compare(encodeLiteral(type, a), encodeLiteral(type, b));
   }
