@@ -91,7 +91,8 @@ class ProgramBuilder {
     const warnings = [...this.#unusedColumns(used), ...this.#typeFields()];
     const known = this.#schemas.every((schema) => schema !== undefined);
     return {
-      terms: known ? used : this.#terms,
+      // An unused expression is checked all the same; DuckDB does not run it.
+      terms: withInputs([...used, ...this.#terms.filter(({ kind }) => kind === 'expression')]),
       filter: shared.condition,
       eventTime,
       sinks,
