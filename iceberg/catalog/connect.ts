@@ -1,8 +1,12 @@
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { unescape } from 'node:querystring';
 import { IcebergError } from '../errors.ts';
 import { LocalStorage } from '../storage/local-storage.ts';
-import type { S3Settings } from '../storage/s3-settings.ts';
+import { Renewable } from '../storage/renewable.ts';
+import { S3Clients } from '../storage/s3-clients.ts';
+import { S3Session } from '../storage/s3-session.ts';
+import { isS3, type S3Settings } from '../storage/s3-settings.ts';
+import { S3Storage } from '../storage/s3-storage.ts';
 import type { Catalog } from './catalog.ts';
 import { HadoopCatalog } from './hadoop-catalog.ts';
 import type { RestConfig } from './rest/config.ts';
@@ -18,9 +22,30 @@ export interface HadoopConfig {
 
 export type CatalogConfig = HadoopConfig | RestConfig;
 
+/** The HTTP and S3 libraries are loaded only when needed, so a run on a folder starts fast. */
 export async function connectCatalog(config: CatalogConfig): Promise<Catalog> {
-  if (config.type === 'rest') throw new IcebergError('Unsupported', 'REST catalogs');
-  const { warehouse } = config;
-  const path = warehouse.startsWith('file:') ? fileURLToPath(warehouse) : warehouse;
-  return Promise.resolve(new HadoopCatalog(`file://${resolve(path)}`, new LocalStorage()));
+  if (config.type === 'rest') {
+    const { connectRestCatalog } = await import('./rest/rest-catalog.ts');
+    return connectRestCatalog(config);
+  }
+  const { warehouse, s3 = {} } = config;
+  if (!isS3(warehouse))
+    return new HadoopCatalog(`file://${folderOf(warehouse)}`, new LocalStorage());
+
+  const clients = new S3Clients(s3.ca);
+  const access = new Renewable(() => Promise.resolve({ value: s3, lifetimeMs: Infinity }));
+  const storage = new S3Storage(new S3Session(clients, access));
+  return new HadoopCatalog(warehouse.replace(/\/+$/, ''), storage, () => clients.close());
+}
+
+function folderOf(warehouse: string): string {
+  if (/^file:(\/\/(localhost)?)?\/(?!\/)/.test(warehouse)) {
+    return resolve(unescape(warehouse.replace(/^file:(\/\/(localhost)?)?/, '')));
+  }
+  const scheme = /^(file|[a-z][\w+.-]*(?=:\/\/)):/i.exec(warehouse)?.[0];
+  if (warehouse !== '' && scheme === undefined) return resolve(warehouse);
+  throw new IcebergError(
+    'Unsupported',
+    `a warehouse is a folder, file:///PATH or s3://BUCKET/PATH, not "${scheme ?? ''}…"`,
+  );
 }

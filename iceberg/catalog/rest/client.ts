@@ -1,0 +1,133 @@
+/** Authenticated requests to a REST catalog. Paths are relative to its `v1/`, and already encoded. */
+import { hasCode, IcebergError, type IcebergErrorCode } from '../../errors.ts';
+import { stringifyJson } from '../../spec/json.ts';
+import { parseHttpUrl } from '../../storage/network.ts';
+import type { Renewable } from '../../storage/renewable.ts';
+import { retryBriefly } from '../../storage/retry.ts';
+import type { RestConfig } from './config.ts';
+import { HttpClient, type HttpAnswer, type HttpRequest } from './http.ts';
+import { oauth2Tokens } from './oauth2.ts';
+import { codeOfRefusal, codeOfRefusedCommit, isSuccess, refusal } from './refusals.ts';
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const HEADER_VALUE = /^[\t\x20-\x7e]*$/;
+
+export interface Call {
+  /** Completes "cannot …" in an error. */
+  action: string;
+  path: string;
+  query?: Record<string, string>;
+  headers?: Record<string, string>;
+}
+
+export class RestClient {
+  readonly #root: URL;
+  readonly #http: HttpClient;
+  readonly #headers: Record<string, string>;
+  readonly #secrets: string[];
+  readonly #tokens?: Renewable<string>;
+
+  constructor(config: RestConfig) {
+    const { origin, pathname } = parseHttpUrl(config.uri, "the catalog's URI");
+    const root = new URL(`${origin}${pathname.replace(/(\/v1)?\/*$/, '')}/v1/`);
+    const headers = checkHeaders(config.headers ?? {});
+    // A token that was read from a file often ends in a newline.
+    const token = config.token?.trim() ?? '';
+    const secrets = [token, config.oauth2?.clientSecret ?? '', ...Object.values(headers)];
+
+    this.#root = root;
+    this.#http = new HttpClient(config.ca);
+    this.#headers = { ...headers, ...(token && checkHeaders(bearer(token))) };
+    this.#secrets = secrets;
+    if (config.oauth2) {
+      this.#tokens = oauth2Tokens(this.#http, config.oauth2, { root, headers, secrets });
+    }
+  }
+
+  get(call: Call): Promise<unknown> {
+    return retryBriefly(() => this.#call(call, { method: 'GET' }, codeOfRefusal));
+  }
+
+  /** Undefined if the server does not answer with a plain yes or no. */
+  async head(call: Call): Promise<boolean | undefined> {
+    try {
+      await this.#call(call, { method: 'HEAD' }, ({ status }) =>
+        status === 404 ? 'NotFound' : 'Unsupported',
+      );
+      return true;
+    } catch (error) {
+      return hasCode(error, 'NotFound') ? false : undefined;
+    }
+  }
+
+  /** A create is safe to repeat: at worst it finds that its own first request succeeded. */
+  create(call: Call, body: unknown): Promise<unknown> {
+    const request = { method: 'POST', body: stringifyJson(body) } as const;
+    return retryBriefly(() => this.#call(call, request, codeOfRefusal));
+  }
+
+  async commit(call: Call, body: unknown): Promise<unknown> {
+    // Failing to log in leaves no doubt about the commit.
+    await this.#tokens?.get();
+    try {
+      return await this.#call(
+        call,
+        { method: 'POST', body: stringifyJson(body) },
+        codeOfRefusedCommit,
+      );
+    } catch (error) {
+      throw hasCode(error, 'Unavailable')
+        ? new IcebergError('CommitUnknown', error.message)
+        : error;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#http.close();
+  }
+
+  async #call(
+    call: Call,
+    request: Pick<HttpRequest, 'method' | 'body'>,
+    codeOf: (answer: HttpAnswer) => IcebergErrorCode,
+  ): Promise<unknown> {
+    const query = Object.entries(call.query ?? {}).map(
+      ([name, value]) => `${name}=${encodeURIComponent(value)}`,
+    );
+    const url = new URL(this.#root.href + call.path);
+    url.search = query.join('&');
+    const headers = {
+      accept: 'application/json',
+      ...(request.body !== undefined && { 'content-type': 'application/json' }),
+      ...this.#headers,
+      ...call.headers,
+    };
+    const send = (token?: string): Promise<HttpAnswer> =>
+      this.#http.send({ ...request, url, headers: { ...headers, ...(token && bearer(token)) } });
+
+    let token = await this.#tokens?.get();
+    let answer = await send(token);
+    if (token && (answer.status === 401 || answer.status === 419)) {
+      this.#tokens?.discard(token);
+      token = await this.#tokens?.get();
+      answer = await send(token);
+    }
+    if (isSuccess(answer)) return answer.json;
+    throw refusal(codeOf(answer), call.action, answer, [token ?? '', ...this.#secrets]);
+  }
+}
+
+function bearer(token: string): Record<string, string> {
+  return { authorization: `Bearer ${token}` };
+}
+
+function checkHeaders(headers: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => {
+      if (HEADER_NAME.test(name) && HEADER_VALUE.test(value.trim())) {
+        return [name.toLowerCase(), value.trim()];
+      }
+      throw new IcebergError('Invalid', `the header ${name} holds a character that HTTP forbids`);
+    }),
+  );
+}

@@ -1,0 +1,55 @@
+import { IcebergError } from '../errors.ts';
+import { isLocal, LocalStorage } from './local-storage.ts';
+import { isS3 } from './s3-settings.ts';
+import type { Storage, StoredFile } from './storage.ts';
+
+/** Picks the store by each location's scheme: a table's files need not all be in one place. */
+export class RoutedStorage implements Storage {
+  readonly #local = new LocalStorage();
+  readonly #s3: Storage;
+
+  constructor(s3: Storage) {
+    this.#s3 = s3;
+  }
+
+  async read(location: string): Promise<Buffer> {
+    return this.#storeOf(location).read(location);
+  }
+
+  async write(location: string, bytes: Uint8Array): Promise<void> {
+    return this.#storeOf(location).write(location, bytes);
+  }
+
+  async create(location: string, bytes: Uint8Array): Promise<void> {
+    return this.#storeOf(location).create(location, bytes);
+  }
+
+  async upload(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
+    return this.#storeOf(location).upload(localPath, location, signal);
+  }
+
+  async localCopy(location: string, directory: string): Promise<string> {
+    return this.#storeOf(location).localCopy(location, directory);
+  }
+
+  async exists(location: string): Promise<boolean> {
+    return this.#storeOf(location).exists(location);
+  }
+
+  async *list(folder: string): AsyncIterable<StoredFile> {
+    yield* this.#storeOf(folder).list(folder);
+  }
+
+  async delete(location: string): Promise<void> {
+    return this.#storeOf(location).delete(location);
+  }
+
+  #storeOf(location: string): Storage {
+    if (isS3(location)) return this.#s3;
+    if (isLocal(location)) return this.#local;
+    throw new IcebergError(
+      'Rejected',
+      `cannot reach ${location}: only s3: and file: are supported`,
+    );
+  }
+}

@@ -1,0 +1,196 @@
+import { randomUUID } from 'node:crypto';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdir, rm, stat } from 'node:fs/promises';
+import { IncomingMessage } from 'node:http';
+import { extname, join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import type { ListObjectsV2CommandOutput, S3Client } from '@aws-sdk/client-s3';
+import { hasCode, IcebergError, messageOf } from '../errors.ts';
+import { SILENCE_TIMEOUT_MS } from './network.ts';
+import { retryBriefly } from './retry.ts';
+import type { S3Session } from './s3-session.ts';
+import type { FolderStorage, StoredFile } from './storage.ts';
+
+const MIN_PART_BYTES = 8 * 1024 * 1024;
+const MAX_PARTS = 10_000;
+const PARALLEL_PARTS = 2;
+
+type Sdk = typeof import('@aws-sdk/client-s3');
+
+interface Address {
+  Bucket: string;
+  Key: string;
+}
+
+export class S3Storage implements FolderStorage {
+  readonly #session: S3Session;
+
+  constructor(session: S3Session) {
+    this.#session = session;
+  }
+
+  read(location: string): Promise<Buffer> {
+    return this.#download(location, buffer);
+  }
+
+  async write(location: string, bytes: Uint8Array): Promise<void> {
+    await this.#send(`write ${location}`, (client, sdk) =>
+      client.send(new sdk.PutObjectCommand({ ...addressOf(location), Body: bytes })),
+    );
+  }
+
+  async create(location: string, bytes: Uint8Array): Promise<void> {
+    const { PutObjectCommand } = await import('@aws-sdk/client-s3');
+    const input = { ...addressOf(location), Body: bytes, IfNoneMatch: '*' };
+    await this.#session.run(`create ${location}`, (client) =>
+      client.send(new PutObjectCommand(input)),
+    );
+  }
+
+  async upload(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
+    const { Upload } = await import('@aws-sdk/lib-storage');
+    const { size } = await stat(localPath).catch((cause: unknown) => {
+      throw new IcebergError('NotFound', `cannot upload: ${messageOf(cause)}`, { cause });
+    });
+    await this.#send(`write ${location}`, async (client) => {
+      if (signal?.aborted) return;
+      const Body = createReadStream(localPath);
+      const upload = new Upload({
+        client,
+        params: { ...addressOf(location), Body },
+        partSize: Math.max(MIN_PART_BYTES, Math.ceil(size / MAX_PARTS)),
+        queueSize: PARALLEL_PARTS,
+      });
+      const abort = (): void => void upload.abort();
+      signal?.addEventListener('abort', abort);
+      try {
+        await upload.done();
+      } catch (error) {
+        if (!signal?.aborted) throw error;
+      } finally {
+        signal?.removeEventListener('abort', abort);
+        Body.destroy();
+      }
+    });
+    signal?.throwIfAborted();
+  }
+
+  async localCopy(location: string, directory: string): Promise<string> {
+    const path = join(directory, randomUUID() + extname(location));
+    try {
+      await this.#download(location, async (body) => {
+        await mkdir(directory, { recursive: true });
+        await pipeline(body, createWriteStream(path));
+      });
+      return path;
+    } catch (error) {
+      await rm(path, { force: true });
+      throw error;
+    }
+  }
+
+  async exists(location: string): Promise<boolean> {
+    return (await this.fingerprint(location)) !== undefined;
+  }
+
+  async fingerprint(location: string): Promise<string | undefined> {
+    try {
+      const head = await this.#send(`look for ${location}`, (client, sdk) =>
+        client.send(new sdk.HeadObjectCommand(addressOf(location))),
+      );
+      return `${head.ETag ?? ''}-${head.ContentLength ?? ''}`;
+    } catch (error) {
+      if (hasCode(error, 'NotFound')) return undefined;
+      throw error;
+    }
+  }
+
+  async *list(folder: string): AsyncIterable<StoredFile> {
+    const start = withSlash(folder);
+    const skipped = addressOf(start).Key.length;
+    for await (const page of this.#pages(start)) {
+      for (const { Key = '/', Size = 0, LastModified = new Date() } of page.Contents ?? []) {
+        if (Key.endsWith('/')) continue;
+        yield { location: start + Key.slice(skipped), sizeInBytes: Size, modifiedAt: LastModified };
+      }
+    }
+  }
+
+  async children(folder: string, prefix = ''): Promise<string[]> {
+    const start = withSlash(folder);
+    const skipped = addressOf(start).Key.length;
+    const names = new Set<string>();
+    for await (const { Contents = [], CommonPrefixes = [] } of this.#pages(start + prefix, '/')) {
+      const keys = [...Contents.map(({ Key }) => Key), ...CommonPrefixes.map((p) => p.Prefix)];
+      for (const key of keys) names.add(key?.slice(skipped).replace(/\/$/, '') ?? '');
+    }
+    names.delete('');
+    return [...names];
+  }
+
+  /** Asks the parent, because some stores list nothing inside an empty folder. */
+  async folderExists(folder: string): Promise<boolean> {
+    const { Key } = addressOf(withSlash(folder));
+    if (Key === '') return true;
+    for await (const page of this.#pages(withSlash(folder).slice(0, -1), '/')) {
+      if (page.CommonPrefixes?.some(({ Prefix }) => Prefix === Key)) return true;
+    }
+    return false;
+  }
+
+  /** An empty object whose key ends in a slash, as Hadoop's S3A marks a folder. */
+  createFolder(folder: string): Promise<void> {
+    return this.write(withSlash(folder), Buffer.alloc(0));
+  }
+
+  async delete(location: string): Promise<void> {
+    try {
+      await this.#send(`delete ${location}`, (client, sdk) =>
+        client.send(new sdk.DeleteObjectCommand(addressOf(location))),
+      );
+    } catch (error) {
+      if (!hasCode(error, 'NotFound')) throw error;
+    }
+  }
+
+  async *#pages(start: string, Delimiter?: string): AsyncGenerator<ListObjectsV2CommandOutput> {
+    const { Bucket, Key: Prefix } = addressOf(start);
+    let ContinuationToken: string | undefined;
+    do {
+      const input = { Bucket, Prefix, Delimiter, ContinuationToken };
+      const page = await this.#send(`list ${start}`, (client, sdk) =>
+        client.send(new sdk.ListObjectsV2Command(input)),
+      );
+      yield page;
+      ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
+    } while (ContinuationToken);
+  }
+
+  #download<T>(location: string, consume: (body: Readable) => Promise<T>): Promise<T> {
+    return this.#send(`read ${location}`, async (client, sdk) => {
+      const { Body } = await client.send(new sdk.GetObjectCommand(addressOf(location)));
+      if (!(Body instanceof IncomingMessage)) throw new Error('the answer has no body');
+      // The SDK's time limits end when the headers arrive.
+      Body.setTimeout(SILENCE_TIMEOUT_MS, () => Body.destroy(new Error('the download stalled')));
+      return consume(Body);
+    });
+  }
+
+  async #send<T>(action: string, request: (client: S3Client, sdk: Sdk) => Promise<T>): Promise<T> {
+    const sdk = await import('@aws-sdk/client-s3');
+    return retryBriefly(() => this.#session.run(action, (client) => request(client, sdk)));
+  }
+}
+
+/** Iceberg's locations are not percent-encoded: what follows the bucket is the key. */
+function addressOf(location: string): Address {
+  const [, Bucket, Key = ''] = /^s3[an]?:\/\/([^/]+)(?:\/(.*))?$/s.exec(location) ?? [];
+  if (Bucket === undefined) throw new IcebergError('Rejected', `${location} names no S3 bucket`);
+  return { Bucket, Key };
+}
+
+function withSlash(folder: string): string {
+  return folder.endsWith('/') ? folder : `${folder}/`;
+}
