@@ -22,12 +22,25 @@ export interface Loss {
   to: number;
 }
 
+/**
+ * Native codecs free their output only between turns of the event loop, and heartbeats need those
+ * turns too. So a response that expands to more than this is spread over several polls.
+ */
+const EXPANDED_BYTES_PER_POLL = 4 * 2 ** 20;
+
+/** The response whose batches the caller is working through. */
+interface Opened {
+  fetched: Fetched;
+  batches: Iterator<RecordBatch | 'pause'>;
+  paused: boolean;
+}
+
 /** What was fetched and waits for `poll`, in order of arrival. */
 export class Deliveries {
   readonly #readers: Readers;
   readonly #columns = createColumns();
   readonly #queue: (Fetched | Loss)[] = [];
-  #withCaller?: Fetched;
+  #opened?: Opened;
 
   constructor(readers: Readers) {
     this.#readers = readers;
@@ -37,22 +50,26 @@ export class Deliveries {
     this.#queue.push(delivery);
   }
 
-  /** Takes back the last delivery. What the caller left unread will be fetched again. */
-  reclaim(): void {
-    const fetched = this.#withCaller;
-    this.#withCaller = undefined;
-    for (const { reader, to } of fetched?.slices ?? []) {
-      if (reader.position !== to) this.#readers.rewind(reader);
-    }
-    fetched?.onDone();
-  }
-
+  /** Ends the previous delivery: what the caller left unread of it will be fetched again. */
   next(): SourceEvent | undefined {
+    if (this.#opened?.paused) return resume(this.#opened);
+    this.#reclaim();
     for (let delivery = this.#queue.shift(); delivery; delivery = this.#queue.shift()) {
       const event = 'slices' in delivery ? this.#records(delivery) : this.#loss(delivery);
       if (event) return event;
     }
     return undefined;
+  }
+
+  #reclaim(): void {
+    if (!this.#opened) return;
+    const { fetched, batches } = this.#opened;
+    this.#opened = undefined;
+    batches.return?.();
+    for (const { reader, to } of fetched.slices) {
+      if (reader.position !== to) this.#readers.rewind(reader);
+    }
+    fetched.onDone();
   }
 
   #loss({ reader, from, to }: Loss): SourceEvent | undefined {
@@ -67,22 +84,41 @@ export class Deliveries {
       fetched.onDone();
       return undefined;
     }
-    this.#withCaller = fetched;
-    return { kind: 'records', batches: this.#decode(fetched) };
+    this.#opened = { fetched, batches: this.#decode(fetched.slices), paused: false };
+    return resume(this.#opened);
   }
 
-  *#decode(fetched: Fetched): Generator<RecordBatch> {
-    // The caller may seek or poll between any two batches.
-    const isLive = (reader: Reader): boolean =>
-      this.#withCaller === fetched && this.#readers.isCurrent(reader);
-
-    for (const slice of fetched.slices) {
-      if (!isLive(slice.reader)) continue;
-      for (const batch of decodeSlice(slice, this.#columns)) {
-        slice.reader.position = batch.to;
-        yield batch;
-        if (!isLive(slice.reader)) break;
+  *#decode(slices: FetchedSlice[]): Generator<RecordBatch | 'pause'> {
+    let expandedBytes = 0;
+    for (const slice of slices) {
+      const { reader } = slice;
+      const batches = decodeSlice(slice, this.#columns);
+      // The caller may seek between any two batches.
+      while (this.#readers.isCurrent(reader)) {
+        const next = batches.next();
+        if (next.done) break;
+        reader.position = next.value.to;
+        yield next.value;
+        if (next.value.bytes !== slice.records) expandedBytes += next.value.bytes.length;
+        if (expandedBytes < EXPANDED_BYTES_PER_POLL) continue;
+        expandedBytes = 0;
+        yield 'pause';
       }
     }
+  }
+}
+
+function resume(opened: Opened): SourceEvent {
+  opened.paused = false;
+  return { kind: 'records', batches: untilPause(opened) };
+}
+
+function* untilPause(opened: Opened): Generator<RecordBatch> {
+  for (let next = opened.batches.next(); !next.done; next = opened.batches.next()) {
+    if (next.value === 'pause') {
+      opened.paused = true;
+      return;
+    }
+    yield next.value;
   }
 }

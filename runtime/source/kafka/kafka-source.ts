@@ -112,10 +112,9 @@ class KafkaSource implements Source {
     if (this.#closing) throw unavailable('The Kafka source is closed');
     const deadline = performance.now() + POLL_TIMEOUT_MS;
     this.#cluster.watch(this.#options.discoveryIntervalMs);
-    this.#deliveries.reclaim();
     let event = this.#nextEvent();
     while (!event && (await this.#waitForChange(deadline))) event = this.#nextEvent();
-    // Lets the next fetch leave before the caller sets to work.
+    // Lets the next fetch and any heartbeat leave before the caller sets to work.
     if (event?.kind === 'records') await nextTurn();
     return event ?? { kind: 'idle' };
   }

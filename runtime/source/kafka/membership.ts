@@ -82,11 +82,13 @@ export class Membership {
 
   async #join(term: Term): Promise<void> {
     const { cluster, coordinator, onChange } = this.#options;
-    for (let failures = 0; !term.granted; onChange()) {
+    let failures = 0;
+    while (!term.granted) {
       try {
         const view = await cluster.refresh();
         term.granted = { view, partitions: await coordinator.join(interestIn(view)) };
         this.failure = undefined;
+        onChange();
       } catch (error) {
         this.failure = asksToRejoin(error) ? undefined : toFailure(error);
         onChange();
