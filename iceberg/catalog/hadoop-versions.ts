@@ -49,7 +49,8 @@ export class HadoopVersions {
 
   /** The latest version unless the hint is badly stale. Enough to build on: `publish` checks. */
   async hinted(): Promise<Version | undefined> {
-    return (await this.#newestFrom(await this.#readHint())) ?? this.#latestListed();
+    const start = Math.max(await this.#readHint(), this.#last?.number ?? 0);
+    return (await this.#newestFrom(start)) ?? this.#latestListed();
   }
 
   /**

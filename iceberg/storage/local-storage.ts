@@ -1,7 +1,7 @@
 /** Files on a local or mounted disk. Each is flushed before it gets its name. */
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { hasCode, IcebergError, messageOf, type IcebergErrorCode } from '../errors.ts';
 import type { FolderStorage, StoredFile } from './storage.ts';
 
@@ -34,7 +34,7 @@ export class LocalStorage implements FolderStorage {
   }
 
   write(location: string, bytes: Uint8Array): Promise<void> {
-    return publish(location, (draft) => fs.writeFile(draft, bytes), fs.rename);
+    return publish(location, (draft) => fs.writeFile(draft, bytes), replace);
   }
 
   /** Unlike a rename, a link fails if its name is taken. */
@@ -45,7 +45,7 @@ export class LocalStorage implements FolderStorage {
   async upload(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
     signal?.throwIfAborted();
     const clone = fs.constants.COPYFILE_FICLONE;
-    await publish(location, (draft) => fs.copyFile(localPath, draft, clone), fs.rename);
+    await publish(location, (draft) => fs.copyFile(localPath, draft, clone), replace);
   }
 
   localCopy(location: string): Promise<string> {
@@ -110,6 +110,12 @@ function publish(
     }
     await flush(folder);
   });
+}
+
+/** Hadoop keeps a checksum beside each file that it writes, and refuses one that has changed. */
+async function replace(draft: string, path: string): Promise<void> {
+  await fs.rename(draft, path);
+  await fs.unlink(join(dirname(path), `.${basename(path)}.crc`)).catch(() => undefined);
 }
 
 async function makeFolder(path: string): Promise<void> {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
-import { IcebergError, messageOf } from '../errors.ts';
+import { findTable } from '../catalog/ensure.ts';
+import { hasCode, IcebergError, messageOf } from '../errors.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import {
   headOf,
@@ -44,7 +45,7 @@ export interface AppendResult {
 
 /**
  * Adds one snapshot with these files, at most once. `table` may be stale.
- * @throws CommitUnknown if the snapshot may have landed, or may yet
+ * After an error keep the files: only a reload can show that no attempt landed.
  */
 export async function commitAppend(
   catalog: Catalog,
@@ -164,30 +165,31 @@ class Append {
 
   /** No answer is taken on trust: a proxy may apply a commit and then report anything. */
   async #hasLanded(failure: IcebergError): Promise<boolean> {
+    const { identifier, metadata } = this.#table;
     try {
-      await this.#reload();
-      for (const draft of this.#sent) {
-        const outcome = await outcomeOf(this.#table, this.#branch, draft.snapshot);
-        if (outcome === 'landed') return true;
-        if (outcome === 'lost') this.#sent = this.#sent.filter((other) => other !== draft);
+      const table = await findTable(this.#catalog, identifier);
+      if (table?.metadata['table-uuid'] === metadata['table-uuid']) {
+        this.#table = table;
+        return await this.#settleDrafts();
       }
-      return false;
     } catch (cause) {
-      const isLasting = cause instanceof IcebergError && !cause.retryable;
-      if (isLasting || this.#sent.length === 0) throw cause;
+      const isInDoubt = failure.retryable || hasCode(cause, 'Unavailable');
+      if (!isInDoubt || this.#sent.length === 0) throw cause;
       const message = `${failure.message}; whether it landed is unknown: ${messageOf(cause)}`;
       throw new IcebergError('CommitUnknown', message, { cause });
     }
+    const dropped = `${formatIdentifier(identifier)} was dropped or replaced`;
+    throw new IcebergError('Rejected', `${dropped} after these files were written for it`);
   }
 
-  async #reload(): Promise<void> {
-    const { identifier, metadata } = this.#table;
-    const table = await this.#catalog.loadTable(identifier);
-    if (table.metadata['table-uuid'] !== metadata['table-uuid']) {
-      const message = `${formatIdentifier(identifier)} was dropped and created again`;
-      throw new IcebergError('Rejected', `${message}; these files belong to the old table`);
+  /** Forgets the drafts that lost, and returns whether one landed. */
+  async #settleDrafts(): Promise<boolean> {
+    for (const draft of this.#sent) {
+      const outcome = await outcomeOf(this.#table, this.#branch, draft.snapshot);
+      if (outcome === 'landed') return true;
+      if (outcome === 'lost') this.#sent = this.#sent.filter((other) => other !== draft);
     }
-    this.#table = table;
+    return false;
   }
 
   #isWorthRetrying(failure: IcebergError, base: Table): boolean {

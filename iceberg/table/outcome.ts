@@ -14,13 +14,19 @@ export async function outcomeOf(table: Table, branch: string, sent: Snapshot): P
 
   const head = headOf(metadata, branch);
   if (!head || metadata['last-sequence-number'] < sent['sequence-number']) return 'open';
-  for (const { 'parent-snapshot-id': parentId } of ancestryOf(metadata, head)) {
-    if (parentId === sent['snapshot-id']) return 'landed';
-    // Expiry keeps a snapshot's parent id, so this is a rival that took our place.
-    if (parentId !== undefined && parentId === sent['parent-snapshot-id']) return 'lost';
+  for (const ancestor of ancestryOf(metadata, head)) {
+    if (ancestor['parent-snapshot-id'] === sent['snapshot-id']) return 'landed';
+    if (tookPlaceOf(sent, ancestor)) return 'lost';
   }
   if (head['snapshot-id'] === sent['parent-snapshot-id']) return 'open';
   return (await holdsFilesOf(table, head, sent)) ? 'landed' : 'open';
+}
+
+function tookPlaceOf(sent: Snapshot, other: Snapshot): boolean {
+  const parentId = sent['parent-snapshot-id'];
+  if (other['parent-snapshot-id'] !== parentId) return false;
+  // Some engines erase the id of an expired parent, so having none proves little.
+  return parentId !== undefined || other['sequence-number'] === sent['sequence-number'];
 }
 
 /** The snapshot may have landed and expired since. Its files would still name it. */

@@ -1,6 +1,6 @@
 /** How a table's files are reached: our settings first, then the catalog's. */
 import { z } from 'zod';
-import { hasCode } from '../../errors.ts';
+import { hasCode, IcebergError } from '../../errors.ts';
 import type { Properties } from '../../spec/metadata.ts';
 import { checkShape, propertiesShape } from '../../spec/shape.ts';
 import type { Lease } from '../../storage/renewable.ts';
@@ -43,6 +43,8 @@ export async function leaseAccess(sources: AccessSources): Promise<Lease<S3Acces
       lifetimeMs: remainingMs > 0 ? remainingMs : UNKNOWN_LIFETIME_MS,
     };
   } catch (error) {
+    // From storage, NotFound would mean that the file is missing, not the table.
+    if (hasCode(error, 'NotFound')) throw new IcebergError('Rejected', error.message);
     // Polaris answers 400 if it has no STS, and 403 if the principal has no right to the data.
     if (!hasCode(error, 'Rejected', 'Forbidden')) throw error;
     const value = { ...settingsFrom(configured, properties), vendingRefusal: error.message };
