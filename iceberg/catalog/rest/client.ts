@@ -11,6 +11,8 @@ import { codeOfRefusal, codeOfRefusedCommit, isSuccess, refusal } from './refusa
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HEADER_VALUE = /^[\t\x20-\x7e]*$/;
+/** Any header may hold a key, but hiding a short value such as a realm would garble messages. */
+const MIN_KEY_LENGTH = 8;
 
 export interface Call {
   /** Completes "cannot …" in an error. */
@@ -33,7 +35,8 @@ export class RestClient {
     const headers = checkHeaders(config.headers ?? {});
     // A token that was read from a file often ends in a newline.
     const token = config.token?.trim() ?? '';
-    const secrets = [token, config.oauth2?.clientSecret ?? '', ...Object.values(headers)];
+    const keys = Object.values(headers).filter((value) => value.length >= MIN_KEY_LENGTH);
+    const secrets = [token, config.oauth2?.clientSecret ?? '', ...keys];
 
     this.#root = root;
     this.#http = new HttpClient(config.ca);
