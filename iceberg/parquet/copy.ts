@@ -9,26 +9,31 @@ import type { Workspace } from './workspace.ts';
 
 export interface FileLayout extends FileFormat {
   schema: StructType;
-  /** The terms of an ORDER BY. */
-  sortTerms: string[];
 }
 
 /**
- * Keeps a query on one thread, and so its rows in order: a COPY that writes several files takes
- * even sorted rows from all threads at once.
+ * Ends a query to keep it on one thread. That saves memory, and keeps rows in order: a COPY that
+ * writes several files would take even sorted rows from all threads at once.
  */
-export const IN_ORDER = 'QUALIFY row_number() OVER () > 0';
+export const ON_ONE_THREAD = 'QUALIFY row_number() OVER () > 0';
 
-/** Writes the rows of a relation in the table's sort order, as files of the target size. */
-export function copySorted(
+/** Writes the rows of a relation as files of the target size. */
+export function copySized(
   workspace: Workspace,
   layout: FileLayout,
   relation: string,
 ): Promise<ParquetFile[]> {
-  const rows = `SELECT ${columnList(layout.schema)} FROM ${relation}`;
-  const terms = layout.sortTerms.join(', ');
-  const query = terms === '' ? rows : `FROM (${rows} ORDER BY ${terms}) ${IN_ORDER}`;
+  const query = `SELECT ${columnList(layout.schema)} FROM ${relation}`;
   return copy(workspace, query, [...options(layout), `FILE_SIZE_BYTES ${layout.targetFileBytes}`]);
+}
+
+/** Writes one file, or none if there are no rows. */
+export function copyWhole(
+  workspace: Workspace,
+  layout: FileLayout,
+  relation: string,
+): Promise<ParquetFile[]> {
+  return copy(workspace, `SELECT ${columnList(layout.schema)} FROM ${relation}`, options(layout));
 }
 
 /** Writes a file for each value of an expression, which must have few. */
@@ -44,8 +49,8 @@ export function copyGrouped(
 }
 
 async function copy(workspace: Workspace, query: string, how: string[]): Promise<ParquetFile[]> {
-  const folder = quoteString(workspace.newPath());
-  const [result] = await workspace.rows(`COPY (${query}) TO ${folder} (${how.join(', ')})`);
+  const target = quoteString(workspace.newPath());
+  const [result] = await workspace.rows(`COPY (${query}) TO ${target} (${how.join(', ')})`);
   const paths = result?.[1] instanceof DuckDBListValue ? result[1].items.map(String) : [];
   const files: ParquetFile[] = [];
   for (const path of paths) files.push(await inspectFile(path));

@@ -2,7 +2,7 @@
 import { DuckDBListValue, DuckDBStructValue, type DuckDBValue } from '@duckdb/node-api';
 import { childrenOf, isPrimitive, type StructType, type Type } from '../spec/types.ts';
 import { structField } from './columns.ts';
-import { IN_ORDER } from './copy.ts';
+import { ON_ONE_THREAD } from './copy.ts';
 import { quoteIdentifier, scanParquet } from './sql.ts';
 import { textAsBytes, toLiteral } from './values.ts';
 import type { Workspace } from './workspace.ts';
@@ -18,7 +18,7 @@ export async function* rowGroups(
   path: string,
 ): AsyncGenerator<unknown[][]> {
   const columns = schema.fields.map(({ name, type }) => lossless(type, quoteIdentifier(name), 0));
-  const query = `SELECT ${columns.join(', ')} FROM ${scanParquet([path])} ${IN_ORDER}`;
+  const query = `SELECT ${columns.join(', ')} FROM ${scanParquet([path])} ${ON_ONE_THREAD}`;
   let group = new RowGroup();
   for await (const chunk of await workspace.connection.stream(query)) {
     workspace.signal.throwIfAborted();

@@ -21,6 +21,8 @@ export interface ColumnChunk {
 export interface ParquetFile {
   path: string;
   sizeInBytes: number;
+  /** Encoded, but not compressed. */
+  uncompressedBytes: number;
   rowCount: number;
   rowGroups: { offset: number; columns: ColumnChunk[] }[];
 }
@@ -28,7 +30,7 @@ export interface ParquetFile {
 /** The parts of parquet.thrift that are used here, by field number. */
 interface ThriftFile {
   field_3: bigint;
-  field_4: { field_1: { field_3: ThriftColumn }[] }[];
+  field_4: { field_1: { field_3: ThriftColumn }[]; field_2: bigint }[];
 }
 
 interface ThriftColumn {
@@ -49,7 +51,8 @@ export async function inspectFile(path: string): Promise<ParquetFile> {
     const offset = Number(columns[0]?.field_11 ?? columns[0]?.field_9);
     return { offset, columns: columns.map(toColumnChunk) };
   });
-  return { path, sizeInBytes, rowCount: Number(rowCount), rowGroups };
+  const uncompressedBytes = groups.reduce((total, group) => total + Number(group.field_2), 0);
+  return { path, sizeInBytes, uncompressedBytes, rowCount: Number(rowCount), rowGroups };
 }
 
 function toColumnChunk(column: ThriftColumn): ColumnChunk {

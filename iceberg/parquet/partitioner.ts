@@ -7,7 +7,7 @@
  */
 import { rm } from 'node:fs/promises';
 import { leavesOf, spareName } from './columns.ts';
-import { copyGrouped, type FileLayout } from './copy.ts';
+import { copyGrouped, copyWhole, ON_ONE_THREAD, type FileLayout } from './copy.ts';
 import type { ParquetFile } from './footer.ts';
 import {
   provenPartition,
@@ -17,11 +17,12 @@ import {
 } from './partition-keys.ts';
 import { quoteString, scanParquet } from './sql.ts';
 import { columnStatistics } from './statistics.ts';
-import type { Workspace } from './workspace.ts';
+import { unlessOutOfMemory, type Workspace } from './workspace.ts';
 
 export const MAX_PILES = 32;
 /** Each pile has buffers for each column, so a wide table gets fewer piles. */
 const MAX_COLUMN_BUFFERS = 512;
+const FRUGAL_PILES = 4;
 
 export interface PartitionFile {
   file: ParquetFile;
@@ -37,6 +38,8 @@ export class Partitioner {
   readonly #layout: FileLayout;
   readonly #keys: PartitionKey[];
   readonly #maxPiles: number;
+  /** Set once the rows have proved too wide to fill several piles at once. */
+  #isFrugal = false;
 
   constructor(workspace: Workspace, layout: FileLayout, keys: PartitionKey[]) {
     this.#workspace = workspace;
@@ -46,21 +49,49 @@ export class Partitioner {
     this.#maxPiles = Math.max(2, Math.min(MAX_PILES, affordable));
   }
 
-  split(relation: string): AsyncGenerator<PartitionFile> {
-    return this.#deal(relation, this.#firstPile(), 0);
+  async *split(relation: string): AsyncGenerator<PartitionFile> {
+    const files =
+      (await this.#dealAtOnce(relation, this.#firstPile())) ??
+      (await copyWhole(this.#workspace, this.#layout, relation));
+    yield* this.#separate(files, 0);
   }
 
-  async *#deal(relation: string, pileOfRow: string, depth: number): AsyncGenerator<PartitionFile> {
-    const files = await copyGrouped(this.#workspace, this.#layout, relation, pileOfRow);
+  async *#separate(files: ParquetFile[], depth: number): AsyncGenerator<PartitionFile> {
     for (const pile of await this.#survey(files)) {
-      if (pile.partitionCount === 1) {
-        yield pile;
-      } else {
-        const nextPile = this.#laterPile(pile.partitionCount, depth);
-        yield* this.#deal(scanParquet([pile.file.path]), nextPile, depth + 1);
-        await rm(pile.file.path);
-      }
+      if (pile.partitionCount === 1) yield pile;
+      else yield* this.#separate(await this.#dealAgain(pile, depth), depth + 1);
     }
+  }
+
+  async #dealAtOnce(relation: string, pileOfRow: string): Promise<ParquetFile[] | undefined> {
+    if (this.#isFrugal) return undefined;
+    const files = await unlessOutOfMemory(
+      copyGrouped(this.#workspace, this.#layout, relation, pileOfRow),
+    );
+    this.#isFrugal = files === undefined;
+    return files;
+  }
+
+  async #dealAgain({ file, partitionCount }: Pile, depth: number): Promise<ParquetFile[]> {
+    const scan = scanParquet([file.path]);
+    const hash = this.#saltedHash(depth);
+    const halfFullPiles = Math.min(
+      this.#maxPiles,
+      Math.ceil((2 * partitionCount) / this.#maxPiles),
+    );
+    const pileOfRow = partitionCount <= this.#maxPiles ? hash : `${hash} % ${halfFullPiles}`;
+    const files = (await this.#dealAtOnce(scan, pileOfRow)) ?? (await this.#dealInTurn(scan, hash));
+    await rm(file.path);
+    return files;
+  }
+
+  async #dealInTurn(scan: string, hash: string): Promise<ParquetFile[]> {
+    const files: ParquetFile[] = [];
+    for (let pile = 0; pile < FRUGAL_PILES; pile++) {
+      const rows = `(FROM ${scan} WHERE ${hash} % ${FRUGAL_PILES} = ${pile} ${ON_ONE_THREAD})`;
+      files.push(...(await copyWhole(this.#workspace, this.#layout, rows)));
+    }
+    return files;
   }
 
   /** Neighbouring days, hours or buckets never share a pile. */
@@ -74,12 +105,9 @@ export class Partitioner {
   }
 
   /** The depth salts the hash, so that partitions which shared a pile part in the next deal. */
-  #laterPile(partitionCount: number, depth: number): string {
+  #saltedHash(depth: number): string {
     const parts = this.#keys.map(({ sql }) => `coalesce(md5(CAST(${sql} AS VARCHAR)), '-')`);
-    const hash = `md5_number_lower(concat(${depth}, ${parts.join(', ')}))`;
-    if (partitionCount <= this.#maxPiles) return hash;
-    const halfFullPiles = Math.ceil((2 * partitionCount) / this.#maxPiles);
-    return `${hash} % ${Math.min(this.#maxPiles, halfFullPiles)}`;
+    return `md5_number_lower(concat(${depth}, ${parts.join(', ')}))`;
   }
 
   async #survey(files: ParquetFile[]): Promise<Pile[]> {

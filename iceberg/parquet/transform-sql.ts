@@ -92,18 +92,19 @@ function truncate(type: PrimitiveType, value: string, width: number): string {
   return `CAST(${wrapped} AS ${duckdbType(type)})`;
 }
 
-/** The terms of an ORDER BY; none for an unsorted table. */
-export function sortTerms(schema: StructType, order: SortOrder): string[] {
+/** Bytes that sort as the table's rows should; nothing for an unsorted table. */
+export function sortKeySql(schema: StructType, order: SortOrder): string | undefined {
   const fields = order.fields.filter((field) => field.transform !== 'void');
-  return fields.flatMap((field) => {
+  const terms = fields.flatMap((field) => {
     const { type, path } = sourceColumn(schema, field['source-id']);
     const key = transformSql(field.transform, type, valueAt(path));
-    // DuckDB takes -0.0 for 0.0, and loses the sign of a column that is itself a sort key.
-    const keys = isFloating(type) ? [`${key} + 0.0`, `NOT ${isNegativeZero(key)}`] : [key];
+    // DuckDB takes -0.0 for 0.0.
+    const keys = isFloating(type) ? [key, `NOT ${isNegativeZero(key)}`] : [key];
     const direction = field.direction === 'desc' ? 'DESC' : 'ASC';
     const nulls = field['null-order'] === 'nulls-first' ? 'FIRST' : 'LAST';
-    return keys.map((term) => `${term} ${direction} NULLS ${nulls}`);
+    return keys.map((term) => `${term}, '${direction} NULLS ${nulls}'`);
   });
+  return terms.length === 0 ? undefined : `create_sort_key(${terms.join(', ')})`;
 }
 
 function isNegativeZero(value: string): string {

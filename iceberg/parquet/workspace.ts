@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
+import { messageOf } from '../errors.ts';
 
 /** One write's connection and local folder. */
 export class Workspace {
@@ -37,5 +38,15 @@ export class Workspace {
       clearInterval(repeat);
       this.signal.removeEventListener('abort', interrupt);
     }
+  }
+}
+
+/** Gives nothing if DuckDB reached its memory limit, for a caller that has a more frugal way. */
+export async function unlessOutOfMemory<T>(work: Promise<T>): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (messageOf(error).startsWith('Out of Memory Error')) return undefined;
+    throw error;
   }
 }

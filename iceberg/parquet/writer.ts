@@ -13,16 +13,17 @@ import {
 import { fixedLengthOf } from '../spec/types.ts';
 import { leavesOf, refuseCaseTwins, type Leaf } from './columns.ts';
 import { checkConstraints } from './constraints.ts';
-import { copySorted, type FileLayout } from './copy.ts';
+import { copySized, copyWhole, ON_ONE_THREAD, type FileLayout } from './copy.ts';
 import type { ParquetFile } from './footer.ts';
 import { newDataFileLocation } from './locations.ts';
 import { columnMetrics } from './metrics.ts';
 import { partitionKeys, type PartitionKey } from './partition-keys.ts';
 import { MAX_PILES, Partitioner, type PartitionFile } from './partitioner.ts';
 import { dataLocationOf, fileFormatOf, metricsModesOf, type MetricsMode } from './properties.ts';
+import { Sorter } from './sorter.ts';
 import { scanParquet } from './sql.ts';
 import { columnStatistics } from './statistics.ts';
-import { registerBucketHash, sortTerms } from './transform-sql.ts';
+import { registerBucketHash, sortKeySql } from './transform-sql.ts';
 import { Uploads } from './uploads.ts';
 import { Workspace } from './workspace.ts';
 
@@ -47,6 +48,7 @@ export interface WriteRequest {
 interface WritePlan extends FileLayout {
   leaves: Leaf[];
   keys: PartitionKey[];
+  sortKey: string | undefined;
   metricsModes: ReadonlyMap<number, MetricsMode>;
 }
 
@@ -98,7 +100,7 @@ function planWrite(metadata: TableMetadata): WritePlan {
     schema,
     leaves,
     keys: partitionKeys(schema, defaultSpec(metadata)),
-    sortTerms: sortTerms(schema, defaultSortOrder(metadata)),
+    sortKey: sortKeySql(schema, defaultSortOrder(metadata)),
     metricsModes: metricsModesOf(metadata, leaves),
   };
 }
@@ -108,22 +110,43 @@ async function* writeLocalFiles(
   plan: WritePlan,
   relation: string,
 ): AsyncGenerator<PartitionFile> {
-  if (plan.keys.every((key) => key.transform === 'void')) {
-    const partition = plan.keys.map(() => null);
-    for (const file of await copySorted(workspace, plan, relation)) yield { file, partition };
+  for await (const { file, partition } of writeDrafts(workspace, plan, relation)) {
+    for (const arranged of await arrange(workspace, plan, file))
+      yield { file: arranged, partition };
+  }
+}
+
+/** Runs the caller's query. Most drafts need nothing more. */
+async function* writeDrafts(
+  workspace: Workspace,
+  plan: WritePlan,
+  relation: string,
+): AsyncGenerator<PartitionFile> {
+  if (isPartitioned(plan)) {
+    yield* new Partitioner(workspace, plan, plan.keys).split(relation);
     return;
   }
-  for await (const whole of new Partitioner(workspace, plan, plan.keys).split(relation)) {
-    const { path, sizeInBytes, rowCount } = whole.file;
-    const isInOrder = plan.sortTerms.length === 0 || rowCount === 1;
-    if (isInOrder && sizeInBytes <= plan.targetFileBytes) {
-      yield whole;
-      continue;
-    }
-    const files = await copySorted(workspace, plan, scanParquet([path]));
-    await rm(path);
-    for (const file of files) yield { file, partition: whole.partition };
-  }
+  const copy = plan.sortKey === undefined ? copySized : copyWhole;
+  const partition = plan.keys.map(() => null);
+  for (const file of await copy(workspace, plan, relation)) yield { file, partition };
+}
+
+/** Sorts a draft, or cuts it to the target size, which DuckDB cannot do while it partitions. */
+async function arrange(
+  workspace: Workspace,
+  plan: WritePlan,
+  draft: ParquetFile,
+): Promise<ParquetFile[]> {
+  if (plan.sortKey !== undefined) return new Sorter(workspace, plan, plan.sortKey).sort(draft);
+  if (!isPartitioned(plan) || draft.sizeInBytes <= plan.targetFileBytes) return [draft];
+  const rows = `(FROM ${scanParquet([draft.path])} ${ON_ONE_THREAD})`;
+  const files = await copySized(workspace, plan, rows);
+  await rm(draft.path);
+  return files;
+}
+
+function isPartitioned({ keys }: WritePlan): boolean {
+  return keys.some((key) => key.transform !== 'void');
 }
 
 type FileContents = Omit<DataFile, 'content' | 'path' | 'format' | 'specId' | 'partition'>;

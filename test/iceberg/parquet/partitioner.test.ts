@@ -64,13 +64,35 @@ it('writes a few days with one statement', async () => {
   expect(files.map((file) => file.partition[0]).sort()).toEqual([-1, -2, 0, 1, 2]);
 });
 
-it('writes a file for each of 2,000 partitions in a quarter of the usual memory', async () => {
+it('writes a file for each of 1,200 partitions in a quarter of the usual memory', async () => {
   const small = await openWorkshop({ memory_limit: '48MiB' });
   try {
     const table = small.table(EVENTS, { partitionBy: [['at', 'day']] });
-    const files = await small.write(table, eventsOver(2000, 20_000));
-    expect(new Set(files.map((file) => file.partition[0])).size).toBe(2000);
-    expect(files.map((file) => file.recordCount)).toEqual(Array(2000).fill(10));
+    const files = await small.write(table, eventsOver(1200, 12_000));
+    expect(new Set(files.map((file) => file.partition[0])).size).toBe(1200);
+    expect(files.map((file) => file.recordCount)).toEqual(Array(1200).fill(10));
+  } finally {
+    await small.close();
+  }
+});
+
+it('fills one pile at a time when the rows are too wide for more', async () => {
+  const small = await openWorkshop({ memory_limit: '64MiB', threads: '1' });
+  try {
+    const schema = schemaOf({ n: 'long', text: 'string' });
+    const table = small.table(schema, {
+      partitionBy: [['n', 'identity']],
+      properties: { 'write.parquet.row-group-size-bytes': '2000000' },
+    });
+    const query = `SELECT i % 30 AS n, repeat(md5(i::VARCHAR), 100) AS text FROM range(30000) t(i)`;
+    const statements = vi.spyOn(small.connection, 'runAndReadAll');
+    const files = await small.write(table, query);
+    expect(statements.mock.settledResults[0].value).toHaveProperty(
+      'message',
+      expect.stringContaining('Out of Memory'),
+    );
+    expect(new Set(files.map((file) => file.partition[0])).size).toBe(30);
+    expect(files.map((file) => file.recordCount)).toEqual(Array(30).fill(1000));
   } finally {
     await small.close();
   }

@@ -270,6 +270,18 @@ describe('the sort order', () => {
     expect(await shop.rows(misplaced)).toEqual([]);
   });
 
+  it('holds for more rows than are sorted at once, with many equal keys', async () => {
+    const table = shop.table(EVENTS, { sortBy: [['n', 'identity', 'asc', 'nulls-last']] });
+    const query = `SELECT (hash(n) % 5)::BIGINT AS n, repeat(text, 30) AS text FROM (${events(100_000)})`;
+    const files = await shop.write(table, query);
+    expect(files).toHaveLength(1);
+    const stored = `read_parquet(${quoteString(files[0].path)})`;
+    const digest = (rows: string) => shop.rows(`SELECT sum(hash(n, text)) FROM ${rows}`);
+    expect(await digest(stored)).toEqual(await digest(`(${query})`));
+    const misplaced = `SELECT n FROM ${stored} QUALIFY lag(n) OVER (ORDER BY file_row_number) > n`;
+    expect(await shop.rows(misplaced)).toEqual([]);
+  });
+
   it('follows transforms, nulls and the order of floats', async () => {
     const schema = schemaOf({ s: 'struct<n: int>', x: 'double' });
     const rows = [
