@@ -6,6 +6,7 @@ import type { Planner } from './checkpoint/planner.ts';
 import { Schedule } from './checkpoint/schedule.ts';
 import type { Context } from './context.ts';
 import { Ownership } from './ownership.ts';
+import { isTransient } from './retrier.ts';
 import type { RecordBatch, SourceEvent, TopicPartition } from './source/source.ts';
 
 type Result = 'committed' | 'fenced' | { error: unknown };
@@ -90,18 +91,29 @@ export class Ingestion {
 
   async #take(batch: RecordBatch): Promise<void> {
     if (this.#fenced || batch.from === batch.to) return;
-    const { engine, pipeline, monitor, targets } = this.#context;
-    this.#intake ??= new Intake(await this.#planner.current(), {
-      directory: engine.directory,
-      maxRecordBytes: sizeBytes(pipeline.spec.source.maxRecordSize),
-    });
-    const intake = this.#intake;
+    const { monitor, targets } = this.#context;
+    const intake = (this.#intake ??= await this.#openIntake());
     intake.add(batch);
     monitor.read(batch.count, intake.size);
     const mustStop = !targets.deadLetters && intake.rejects.rows > 0;
     if (!mustStop && !this.#schedule.isFull(intake.size)) return;
     await monitor.paused(this.#settle());
     await this.#startCheckpoint();
+  }
+
+  /**
+   * Looks at the tables first, or records would be decoded without a column that was added since
+   * the last commit. In an outage the last look has to do.
+   */
+  async #openIntake(): Promise<Intake> {
+    const { engine, pipeline, targets } = this.#context;
+    await targets.refresh().catch((error: unknown) => {
+      if (!isTransient(error)) throw error;
+    });
+    return new Intake(await this.#planner.current(), {
+      directory: engine.directory,
+      maxRecordBytes: sizeBytes(pipeline.spec.source.maxRecordSize),
+    });
   }
 
   /** Commits all that has been read, unless this process is fenced. */

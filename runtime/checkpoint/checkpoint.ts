@@ -44,14 +44,20 @@ export class Checkpoint {
     const { ledger, log } = this.#context;
     const staged = this.#staged ?? (await this.#stage(signal));
     // An attempt that ran out of time must not act beside the one that followed it.
+    if (signal.aborted && staged !== this.#staged) await this.#abandon(staged);
     signal.throwIfAborted();
     this.#staged = staged;
     const { entry, ledgerFiles, publication, parts } = staged;
 
     if (!this.#sent) {
-      const state = await ledger.refresh();
+      // Rows that were decided for a table that is gone would be lost with it.
+      const [state] = await Promise.all([
+        ledger.refresh(),
+        ...parts.map(({ target }) => target.refresh()),
+      ]);
       signal.throwIfAborted();
-      if (state.judge(entry) === 'fenced') return this.#abandon(staged);
+      const replaced = parts.some(({ target, name }) => !target.is(name));
+      if (replaced || state.judge(entry) === 'fenced') return this.#abandon(staged);
     }
     // Once a commit is sent its files may be live, whatever the answer: from here none is deleted.
     this.#sent = true;

@@ -48,7 +48,8 @@ export async function publishPending(
   state: LedgerState,
   partitions: TopicPartition[],
 ): Promise<void> {
-  for (const pending of await findUnpublished(state, targets, partitions)) {
+  const unpublished = await findUnpublished(state, targets, partitions);
+  for (const pending of unpublished) {
     const { target, name, position } = pending;
     const facts = { checkpoint: position.checkpoint, table: formatIdentifier(name.identifier) };
     if (!target) {
@@ -58,6 +59,9 @@ export async function publishPending(
     await publishFromFile(ledger, { ...pending, target });
     log.info(facts, 'published a checkpoint that another process decided');
   }
+  // Every target has these checkpoints now, and whoever would have deleted their files may be dead.
+  const paths = new Set(unpublished.map(({ decision }) => decision.path));
+  await Promise.allSettled([...paths].map((path) => ledger.storage.delete(path)));
 }
 
 async function publishFromFile(
@@ -69,7 +73,7 @@ async function publishFromFile(
     bytes = await ledger.storage.read(decision.path);
   } catch (error) {
     if (!hasCode(error, 'NotFound')) throw error;
-    // Whoever decided it deletes the file after publishing, and may just have done both.
+    // Whoever publishes it deletes the file afterwards, and another may just have done both.
     await target.refresh();
     if (target.receipts.reaches(partition, position)) return;
     throw new PipelineError(

@@ -1,9 +1,11 @@
 import { randomInt, randomUUID } from 'node:crypto';
-import type { Catalog, Table } from '../../iceberg/catalog/catalog.ts';
+import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
 import { commitAppend } from '../../iceberg/table/append.ts';
+import { PipelineError } from '../errors.ts';
 import type { Engine } from '../sql/engine.ts';
 import { type LedgerRow, ledgerRowsSql } from './rows.ts';
 import { type LedgerChange, LedgerState } from './state.ts';
@@ -52,7 +54,13 @@ export class Ledger {
   }
 
   async refresh(): Promise<LedgerState> {
-    this.#table = await this.#catalog.loadTable(this.#table.identifier);
+    const { identifier } = this.#table;
+    const table = await findTable(this.#catalog, identifier);
+    if (!table) {
+      const message = `the ledger ${formatIdentifier(identifier)} was dropped while the pipeline ran`;
+      throw new PipelineError('LedgerMismatch', message);
+    }
+    this.#table = table;
     return this.state;
   }
 

@@ -59,6 +59,10 @@ export async function pinLatest(context: Context): Promise<void> {
 }
 
 function replayDestinations(replay: Replay, partitions: TopicPartition[]): Destination[] {
+  // Applied to nothing, it would be used up.
+  if (partitions.length === 0) {
+    throw new PipelineError('SourceUnavailable', 'source.replay waits for a topic to exist');
+  }
   const offsets = new Map(replay.offsets?.map((each) => [partitionKey(each), each.offset]));
   const known = new Set(partitions.map(partitionKey));
   const unknown = [...offsets.keys()].find((key) => !known.has(key));
