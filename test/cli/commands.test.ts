@@ -223,6 +223,7 @@ describe('validate', () => {
 test.each([
   [['run'], "'-f, --file <path...>' not specified"],
   [['audti'], 'Did you mean audit'],
+  [['validate', '-f', '-'], 'the files hold no IcebergCatalog'],
   [['run', '-f', CATALOG], 'no StreamingPipeline'],
   [['run', '-f', CATALOG, PIPELINE, '--listen', 'x'], 'PORT or HOST:PORT'],
 ])('bad usage exits with 2: %j', async (args, message) => {

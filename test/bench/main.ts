@@ -1,0 +1,106 @@
+/** `npm run bench`. Run nothing else meanwhile. It exits with 1 if a target is missed. */
+import { availableParallelism, cpus } from 'node:os';
+import { join } from 'node:path';
+import { formatTable } from '../../cli/output.ts';
+import { messages } from '../../examples/filter/messages.ts';
+import { benchCommits } from './commits.ts';
+import { type Cost, measure, medianOf } from './measure.ts';
+import { setStage } from './stage.ts';
+
+const ROWS = Number(process.env.FRAZIL_BENCH_ROWS ?? 1_000_000);
+const RUNS = Number(process.env.FRAZIL_BENCH_RUNS ?? 3);
+const BACKFILL = { rows: 50_000, days: 5000 };
+const MEMORY_MIB = 512;
+
+function* backfill() {
+  let index = 0;
+  for (const message of messages(BACKFILL.rows)) {
+    yield { ...message, timestamp: new Date((index++ % BACKFILL.days) * 86_400_000).toISOString() };
+  }
+}
+
+const results: [path: string, rows: number, cost: Cost][] = [];
+
+async function record(path: string, rows: number, run: () => Promise<Cost>) {
+  console.error(`Measuring: ${path}`);
+  const cost = await medianOf(RUNS, run);
+  results.push([path, rows, cost]);
+  return { ...cost, rate: rows / cost.cpuSeconds };
+}
+
+async function measureIngestion() {
+  const stage = await setStage();
+  try {
+    console.error('Filling topics');
+    const usual = await stage.fill('usual', messages(ROWS));
+    const large = await stage.fill('large', messages(10 * ROWS));
+    const scattered = await stage.fill('scattered', backfill());
+    const loop = [
+      '--import',
+      'tsx',
+      join(import.meta.dirname, 'baseline.ts'),
+      stage.broker,
+      usual.topic,
+    ];
+    const byDay = { partitionBy: ['day(timestamp)'] };
+    return {
+      messageBytes: usual.bytes / usual.rows,
+      frazil: await record('Frazil', ROWS, () => stage.land(usual)),
+      tenfold: await record('Frazil, ten times the rows', large.rows, () => stage.land(large)),
+      scattered: await record(`Frazil, ${BACKFILL.days} day partitions`, scattered.rows, () =>
+        stage.land(scattered, byDay),
+      ),
+      baseline: await record('kafkajs + parquetjs', ROWS, () =>
+        measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]),
+      ),
+    };
+  } finally {
+    await stage.stop();
+  }
+}
+
+const { messageBytes, frazil, tenfold, scattered, baseline } = await measureIngestion();
+console.error('Measuring: commits');
+const commits = await medianOf(RUNS, benchCommits);
+
+const targets = [
+  { what: 'Rows per CPU-second, against the loop', figure: frazil.rate / baseline.rate, least: 8 },
+  { what: 'Peak MiB', figure: frazil.peakMiB, most: MEMORY_MIB },
+  { what: 'Peak MiB at ten times the rows', figure: tenfold.peakMiB, most: MEMORY_MIB },
+  {
+    what: 'Peak at ten times the rows, against the usual',
+    figure: tenfold.peakMiB / frazil.peakMiB,
+    most: 1.2,
+  },
+  { what: 'Peak MiB over many partitions', figure: scattered.peakMiB, most: MEMORY_MIB },
+  {
+    what: 'Time of commit 2,000, against commit 20',
+    figure: commits.lateMs / commits.earlyMs,
+    most: 2,
+  },
+].map(({ what, figure, least = 0, most = Infinity }) => ({
+  met: figure >= least && figure <= most,
+  row: [what, Number(figure.toPrecision(3)), least > 0 ? `at least ${least}` : `at most ${most}`],
+}));
+
+console.log(`\n${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}`);
+console.log(`Messages of ${Math.round(messageBytes)} bytes; medians of ${RUNS} runs\n`);
+console.log(
+  formatTable(
+    ['Path', 'Rows', 'Rows per CPU-second', 'Rows per second', 'Peak MiB'],
+    results.map(([path, rows, cost]) => [
+      path,
+      ...[rows, rows / cost.cpuSeconds, rows / cost.wallSeconds, cost.peakMiB].map(Math.round),
+    ]),
+  ),
+);
+console.log(
+  `A commit takes ${commits.earlyMs.toFixed(1)} ms early and ${commits.lateMs.toFixed(1)} ms late.\n`,
+);
+console.log(
+  formatTable(
+    ['Measure', 'Result', 'Target', ''],
+    targets.map(({ row, met }) => [...row, met ? 'met' : 'MISSED']),
+  ),
+);
+process.exitCode = targets.every(({ met }) => met) ? 0 : 1;

@@ -1,0 +1,44 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { text } from 'node:stream/consumers';
+
+/** Loaded first into each measured process, which then reports on itself as it exits. */
+const REPORTER = `import { writeSync } from 'node:fs';
+process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));`;
+
+export interface Cost {
+  cpuSeconds: number;
+  wallSeconds: number;
+  peakMiB: number;
+}
+
+/** What a Node process costs from start to exit, with all its threads. */
+export async function measure(args: string[]): Promise<Cost> {
+  const started = performance.now();
+  const reporter = `data:text/javascript,${encodeURIComponent(REPORTER)}`;
+  const child = spawn(process.execPath, ['--import', reporter, ...args], {
+    env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true' },
+    stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
+  });
+  const [errors, report, [code]] = await Promise.all([
+    text(child.stderr),
+    text(child.stdio[3]),
+    once(child, 'close'),
+  ]);
+  if (code !== 0) throw new Error(`${args.join(' ')} exited with ${code}:\n${errors}`);
+  const usage = JSON.parse(report);
+  return {
+    cpuSeconds: (usage.userCPUTime + usage.systemCPUTime) / 1e6,
+    wallSeconds: (performance.now() - started) / 1000,
+    peakMiB: usage.maxRSS / 1024,
+  };
+}
+
+/** The median of each figure over several runs. */
+export async function medianOf<T extends object>(runs: number, run: () => Promise<T>): Promise<T> {
+  const results: T[] = [];
+  while (results.length < runs) results.push(await run());
+  const median = (key: string) =>
+    results.map((result) => result[key]).sort((a, b) => a - b)[runs >> 1];
+  return Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(key)])) as T;
+}

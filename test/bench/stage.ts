@@ -1,0 +1,90 @@
+/** The servers that benchmarks run against, and Frazil's part in them. */
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import kafkajs from 'kafkajs';
+import { startIcebergJava } from '../lab/iceberg-java.ts';
+import { startKafka } from '../lab/kafka.ts';
+import { startRestCatalog } from '../lab/rest-catalog.ts';
+import { startS3 } from '../lab/s3.ts';
+import { scratchFolder } from '../lab/support/process.ts';
+import { builtCli } from '../support/built-cli.ts';
+import { catalog, pipeline, secret, sink, table, toYaml } from '../support/specs.ts';
+import { measure } from './measure.ts';
+
+const PARTITIONS = 4;
+const BATCH = 2000;
+const COLUMNS = {
+  account_id: 'string',
+  message_id: 'string',
+  message_body: 'string',
+  correlation_id: 'string',
+  message_status: 'string',
+  timestamp: 'timestamptz',
+};
+
+export async function setStage() {
+  const [kafka, s3, folder] = await Promise.all([startKafka(), startS3(), scratchFolder('bench')]);
+  const rest = await startRestCatalog({ s3 });
+  const java = await startIcebergJava(rest.clientProperties);
+  const { endpoint, region, accessKeyId, secretAccessKey } = s3;
+  const store = { endpoint, region, pathStyleAccess: true, credentialsSecretRef: { name: 's3' } };
+  const lake = [
+    secret('s3', { accessKeyId, secretAccessKey }),
+    catalog({ type: 'rest', uri: rest.uri, storage: { s3: store } }),
+  ];
+  let runs = 0;
+
+  return {
+    broker: kafka.bootstrapServers[0],
+    folder: folder.path,
+
+    /** Fills a new topic, uncompressed, and says what it holds. */
+    async fill(topic: string, records: Iterable<object>) {
+      const client = new kafkajs.Kafka({
+        brokers: kafka.bootstrapServers,
+        logLevel: kafkajs.logLevel.NOTHING,
+      });
+      const [admin, producer] = [client.admin(), client.producer()];
+      await Promise.all([admin.connect(), producer.connect()]);
+      await admin.createTopics({
+        topics: [{ topic, numPartitions: PARTITIONS }],
+        waitForLeaders: false,
+      });
+      const filled = { topic, rows: 0, bytes: 0 };
+      const messages = [];
+      for (const record of records) {
+        const value = JSON.stringify(record);
+        messages.push({ value, partition: Math.floor(filled.rows++ / BATCH) % PARTITIONS });
+        filled.bytes += value.length;
+        if (messages.length === BATCH) await producer.send({ topic, messages: messages.splice(0) });
+      }
+      if (messages.length > 0) await producer.send({ topic, messages });
+      await Promise.all([admin.disconnect(), producer.disconnect()]);
+      return filled;
+    },
+
+    /** Lands a topic in a new table with default settings; Iceberg Java then counts the rows. */
+    async land({ topic, rows }, layout = {}) {
+      const name = `run${++runs}`;
+      const source = { kafka: { bootstrapServers: kafka.bootstrapServers, topics: [topic] } };
+      const file = join(folder.path, `${name}.yaml`);
+      await writeFile(
+        file,
+        toYaml([
+          ...lake,
+          table(name, COLUMNS, layout),
+          pipeline({ source, sinks: [sink(name)] }, name),
+        ]),
+      );
+      const cost = await measure([builtCli(), 'run', '-f', file, '--until-caught-up']);
+      const files = await java.planFiles(`db.${name}`);
+      const landed = files.reduce((sum, { recordCount }) => sum + recordCount, 0);
+      if (landed !== rows) throw new Error(`${landed} of ${rows} rows landed`);
+      return { ...cost, files: files.length };
+    },
+
+    async stop() {
+      await Promise.all([java.stop(), rest.stop(), kafka.stop(), s3.stop(), folder.remove()]);
+    },
+  };
+}
