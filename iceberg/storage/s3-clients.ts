@@ -18,6 +18,7 @@ const FALLBACK_REGION = 'us-east-1';
 export class S3Clients {
   readonly #httpAgent = new HttpAgent(POOL);
   readonly #httpsAgent: HttpsAgent;
+  readonly #closing = new AbortController();
 
   constructor(ca: string | undefined) {
     this.#httpsAgent = new HttpsAgent({ ...POOL, ...trusting(ca) });
@@ -33,7 +34,7 @@ export class S3Clients {
     // Operators cannot act on this notice, and it would break logs that are lines of JSON.
     process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
     const { S3Client } = await import('@aws-sdk/client-s3');
-    return new S3Client({
+    const client = new S3Client({
       endpoint,
       region: region ?? process.env.AWS_REGION ?? process.env.AWS_DEFAULT_REGION ?? FALLBACK_REGION,
       followRegionRedirects: endpoint === undefined,
@@ -54,9 +55,19 @@ export class S3Clients {
         throwOnRequestTimeout: true,
       },
     });
+    // The SDK would send a request that `close` cut off again, and so keep the process alive.
+    client.middlewareStack.add(
+      (next) => (request) => {
+        this.#closing.signal.throwIfAborted();
+        return next(request);
+      },
+      { step: 'deserialize' },
+    );
+    return client;
   }
 
   close(): void {
+    this.#closing.abort();
     this.#httpAgent.destroy();
     this.#httpsAgent.destroy();
   }

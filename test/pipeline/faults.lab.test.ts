@@ -124,15 +124,20 @@ describe.concurrent('checkpoint settings', () => {
     },
   );
 
-  story('a pod that gives up on a silent store exits', async ({ scene }) => {
-    await scene.open({ checkpoint: { timeout: '1s', tolerableFailures: 0 } });
-    await scene.produce(5);
-    scene.intercept((request) => (upload(request) ? new Promise(() => {}) : undefined));
-    expect(await scene.run()).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining('checkpoint.timeout, 1s'),
-    });
-  });
+  story(
+    'a pod that gives up on a silent store exits, and sends nothing more',
+    async ({ scene }) => {
+      await scene.open({ checkpoint: { timeout: '4s', tolerableFailures: 0 } });
+      await scene.produce(5);
+      let uploads = 0;
+      scene.intercept((request) => (upload(request) ? new Promise(() => uploads++) : undefined));
+      expect(await scene.run()).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('checkpoint.timeout, 4s'),
+      });
+      expect(uploads).toBeLessThanOrEqual(1);
+    },
+  );
 
   story('minPause holds the next checkpoint back', async ({ scene }) => {
     await scene.open({ checkpoint: { interval: '1ms', minPause: '1h' } });
@@ -157,18 +162,16 @@ describe.concurrent('checkpoint settings', () => {
 
   story('a slow store pauses fetching, and then all lands', async ({ scene }) => {
     await scene.open({ checkpoint: { maxSpoolSize: '1Ki' } });
-    for (let batch = 0; batch < 5; batch++) await scene.produce(1000);
+    await scene.produce(1000);
     await scene.start();
     const { pod, release } = await scene.hold(upload);
-    const waited = (seconds) =>
-      eventually(async () =>
-        expect(await pod.metric('backpressure_seconds_total')).toBeGreaterThan(seconds),
-      );
-    await waited(0.5);
-    const read = await pod.metric('records_read_total');
-    await waited((await pod.metric('backpressure_seconds_total')) + 1);
-    expect(await pod.metric('records_read_total')).toBe(read);
-    expect(read).toBeLessThan(scene.sent);
+    await scene.produce(1000);
+    await pod.reaches('records_read_total', 2000);
+    await scene.produce(1000);
+    const paused = () => pod.metric('backpressure_seconds_total');
+    const before = await paused();
+    await eventually(async () => expect(await paused()).toBeGreaterThan(before + 2));
+    expect(await pod.metric('records_read_total')).toBe(2000);
     release();
     await scene.expectExactlyOnce();
   });
