@@ -29,6 +29,9 @@ describe.concurrent('through Polaris', () => {
   story('rows land with OAuth2, and a stale sequence number is rebased', async ({ scene }) => {
     const { startReader, clientSecret } = await openOnPolaris(scene);
     const java = await startReader();
+    // Polaris checks only a snapshot that has a parent.
+    await scene.produce(10);
+    await scene.catchUp();
     await scene.produce(10);
     const statuses = [];
     scene.intercept((request, forward) => {
