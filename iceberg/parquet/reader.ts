@@ -1,5 +1,4 @@
 /** Turns a table's data files into a query. */
-import type { DuckDBConnection } from '@duckdb/node-api';
 import pLimit from 'p-limit';
 import type { Table } from '../catalog/catalog.ts';
 import { IcebergError, messageOf } from '../errors.ts';
@@ -17,8 +16,6 @@ import { literalSql } from './values.ts';
 const CONCURRENT_DOWNLOADS = 4;
 
 export interface ReadRequest {
-  /** Not used: footers are read directly, so the query can be made before its connection is. */
-  connection?: DuckDBConnection;
   table: Table;
   schema: Schema;
   files: DataFile[];

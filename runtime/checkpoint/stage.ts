@@ -38,8 +38,6 @@ export async function stageFiles(
   const { engine, intake, targets } = request;
   return engine.use(async (connection) => {
     const verdicts = await Verdicts.of(connection, intake, request);
-    // One transaction gives every query the same now(), so that all agree on where a record goes.
-    await connection.run('BEGIN');
     const tallies = await verdicts.tally(connection);
     const loads = sinkLoads(request, verdicts, tallies);
     const bad = sum(tallies.map(({ outcomes }) => outcomes.dead_lettered));

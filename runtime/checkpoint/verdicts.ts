@@ -1,9 +1,9 @@
 /** Asks DuckDB what became of a sealed intake's records. */
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { quoteString } from '../../iceberg/parquet/sql.ts';
 import { PipelineError } from '../errors.ts';
 import { noOutcomes, type Outcomes } from '../ledger/rows.ts';
 import type { Binding } from '../sql/binder.ts';
+import { stopClock } from '../sql/clock.ts';
 import { type CheckpointContext, internalSql, metadataSql } from '../sql/envelope.ts';
 import { FAULT, readSpool, type Routing, routeSpool } from '../sql/routing.ts';
 import { ProgramError } from '../sql/terms.ts';
@@ -42,6 +42,7 @@ export class Verdicts {
     const partitions = ranges.map((range) => ({ ...range, topic: topicAlias ?? range.topic }));
     const spool = { path: records.path, context: { id, partitions } };
     const routing = routeSpool(plan.program, await bind(connection, intake), spool);
+    await stopClock(connection, new Date());
     return new Verdicts(intake, routing, { id, partitions: ranges });
   }
 
@@ -98,7 +99,7 @@ export class Verdicts {
         ),
         ...['reason', 'detail'].map((name, index) => `${why[index] ?? ''} AS ${name}`),
         `${metadataSql('_checkpoint_id', this.#context)} AS checkpoint_id`,
-        `${quoteString(new Date().toISOString())}::TIMESTAMPTZ AS failed_at`,
+        'now() AS failed_at',
       ].join(', ')} FROM ${from}`;
     const undecoded = select(
       ['reason', 'detail'].map(internalSql),

@@ -100,7 +100,7 @@ async function readLedger(
   directory: string,
   accounts: Accounts,
 ): Promise<void> {
-  const { sql } = await selectTable(connection, ledger, directory);
+  const { sql } = await selectTable(ledger, directory);
   const result = await connection.run(
     `SELECT topic, "partition", epoch, opens_epoch AS "opensEpoch",
        replaced_offset::DOUBLE AS "replacedOffset", from_offset::DOUBLE AS "from", to_offset::DOUBLE AS "to",
@@ -126,7 +126,7 @@ async function groupLetters(
   letters: Table,
   directory: string,
 ): Promise<DeadLetterGroup[]> {
-  const { sql } = await selectTable(connection, letters, directory);
+  const { sql } = await selectTable(letters, directory);
   const result = await connection.runAndReadAll(
     `SELECT * FROM (
        SELECT reason, count(*)::DOUBLE AS count,

@@ -57,7 +57,7 @@ export async function runQuery(
         const table = await findMentioned(request.resources, catalogs, mention);
         const { sql, localPaths } = mention.name.endsWith(SNAPSHOTS_SUFFIX)
           ? { sql: selectSnapshots(table.metadata), localPaths: [] }
-          : await selectTable(connection, table, engine.directory, request);
+          : await selectTable(table, engine.directory, request);
         await createView(connection, mention, sql);
         readable.push(localPaths);
       }

@@ -1,4 +1,3 @@
-import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { selectFromFiles } from '../../iceberg/parquet/reader.ts';
 import { currentSchema, schemaById } from '../../iceberg/spec/metadata.ts';
@@ -13,7 +12,6 @@ export interface TimeTravel {
 
 /** A SELECT of a table's rows, over local copies of its files that are made in `directory`. */
 export async function selectTable(
-  connection: DuckDBConnection,
   table: Table,
   directory: string,
   travel: TimeTravel = {},
@@ -25,5 +23,5 @@ export async function selectTable(
   const schemaId =
     (travel.snapshotId ?? travel.time) === undefined ? undefined : snapshot?.['schema-id'];
   const schema = schemaId === undefined ? currentSchema(metadata) : schemaById(metadata, schemaId);
-  return selectFromFiles({ connection, table, schema, files, directory });
+  return selectFromFiles({ table, schema, files, directory });
 }

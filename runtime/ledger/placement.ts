@@ -44,13 +44,17 @@ export async function applyReplay(context: Context): Promise<void> {
 
 /** "Latest" is fixed at the first start; otherwise a restart would skip what came in between. */
 export async function pinLatest(context: Context): Promise<void> {
-  const { ledger, source, startFrom } = context;
+  const { ledger, source, targets, startFrom } = context;
   if (startFrom !== 'latest') return;
   for (;;) {
     const state = await ledger.refresh();
     if (state.startPinned) return;
     const partitions = await source.partitions();
-    if (partitions.some((partition) => state.position(partition))) return;
+    // Progress that only a target shows means a lost ledger, which a new start must not hide.
+    const isBegun = (partition: TopicPartition): boolean =>
+      state.position(partition) !== undefined ||
+      targets.all.some(({ receipts }) => receipts.mark(partition));
+    if (partitions.some(isBegun)) return;
     const checkpoint = newCheckpointId();
     const destinations = partitions.map((partition): Destination => [partition, 'latest']);
     const moves = await place(context, state, checkpoint, destinations);

@@ -1,8 +1,9 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { availableParallelism, tmpdir } from 'node:os';
+import { rm } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { quoteString } from '../../iceberg/parquet/sql.ts';
+import { makeScratchFolder } from './scratch.ts';
 
 const BASE_SETTINGS = {
   autoinstall_known_extensions: 'false',
@@ -20,7 +21,7 @@ export class Engine {
   }
 
   static async open(settings: Record<string, string> = {}): Promise<Engine> {
-    const directory = await mkdtemp(join(tmpdir(), 'frazil-'));
+    const directory = await makeScratchFolder();
     const instance = await DuckDBInstance.create(':memory:', {
       ...BASE_SETTINGS,
       threads: String(availableParallelism()),

@@ -107,6 +107,27 @@ describe('run', () => {
     });
   });
 
+  test('clears away the spool of a killed run, but not that of a live one', async () => {
+    const { flags } = laptop();
+    const env = { TMPDIR: scratchFolder() };
+    const start = async () => {
+      const started = spawnFrazil(['run', ...flags, '--input', '-'], { env });
+      started.child.stdin.write(SAMPLE);
+      await expect.poll(() => started.output.stderr, { timeout: 60_000 }).toContain('"reading"');
+      return started;
+    };
+    const [killed, live] = [await start(), await start()];
+    expect(readdirSync(env.TMPDIR)).toHaveLength(2);
+    killed.child.kill('SIGKILL');
+    await killed.exited;
+
+    await frazil(['validate', '-f', CATALOG], { env });
+    expect(readdirSync(env.TMPDIR)).toEqual([expect.stringContaining(`-${live.child.pid}-`)]);
+    live.child.stdin.end();
+    await live.exited;
+    expect(readdirSync(env.TMPDIR)).toEqual([]);
+  });
+
   test('stops if the ledger is gone but the table is not', async () => {
     const { write, run, warehouse } = laptop();
     const input = write('in.jsonl', SAMPLE);
