@@ -1,31 +1,47 @@
 import { epochDay } from './temporal.ts';
 
-const [PLUS, MINUS, DOT, COLON, SPACE, T, Z] = Buffer.from('+-.: TZ');
+const PLUS = 0x2b;
+const MINUS = 0x2d;
+const DOT = 0x2e;
+const COLON = 0x3a;
+const SPACE = 0x20;
+const LETTER_T = 0x54;
+const LETTER_Z = 0x5a;
+/** Any number that holds a byte which is not a digit comes out at least this large. */
+const NOT_A_DIGIT = 10_000;
+const DIGITS = Int32Array.from({ length: 256 }, (_, byte) =>
+  byte >= 0x30 && byte <= 0x39 ? byte - 0x30 : NOT_A_DIGIT,
+);
 
 function digitAt(bytes: Uint8Array, at: number): number {
-  const digit = (bytes[at] ?? 0) - 0x30;
-  return digit >= 0 && digit <= 9 ? digit : NaN;
+  return DIGITS[bytes[at] ?? 0] ?? NOT_A_DIGIT;
 }
 
-function pairAt(bytes: Uint8Array, at: number, max: number): number {
-  const value = digitAt(bytes, at) * 10 + digitAt(bytes, at + 1);
-  return value <= max ? value : NaN;
+function pairAt(bytes: Uint8Array, at: number): number {
+  return digitAt(bytes, at) * 10 + digitAt(bytes, at + 1);
 }
 
-function hasPunctuation(bytes: Uint8Array, start: number): boolean {
-  return (
-    bytes[start + 4] === MINUS &&
-    bytes[start + 7] === MINUS &&
-    (bytes[start + 10] === T || bytes[start + 10] === SPACE) &&
-    bytes[start + 13] === COLON &&
-    bytes[start + 16] === COLON
-  );
+function dayAt(bytes: Uint8Array, at: number): number {
+  const year = pairAt(bytes, at) * 100 + pairAt(bytes, at + 2);
+  if (year >= NOT_A_DIGIT || bytes[at + 4] !== MINUS || bytes[at + 7] !== MINUS) return NaN;
+  return epochDay(year, pairAt(bytes, at + 5), pairAt(bytes, at + 8));
+}
+
+function secondOfDayAt(bytes: Uint8Array, at: number): number {
+  const hour = pairAt(bytes, at);
+  const minute = pairAt(bytes, at + 3);
+  const second = pairAt(bytes, at + 6);
+  const punctuated = bytes[at + 2] === COLON && bytes[at + 5] === COLON;
+  return punctuated && hour < 24 && minute < 60 && second < 60
+    ? (hour * 60 + minute) * 60 + second
+    : NaN;
 }
 
 function offsetSeconds(bytes: Uint8Array, at: number, end: number): number {
-  if (at === end || (at + 1 === end && bytes[at] === Z)) return 0;
-  if (at + 6 !== end || bytes[at + 3] !== COLON) return NaN;
-  const seconds = pairAt(bytes, at + 1, 18) * 3600 + pairAt(bytes, at + 4, 59) * 60;
+  if (at === end || (at + 1 === end && bytes[at] === LETTER_Z)) return 0;
+  const [hours, minutes] = [pairAt(bytes, at + 1), pairAt(bytes, at + 4)];
+  if (at + 6 !== end || bytes[at + 3] !== COLON || hours > 18 || minutes > 59) return NaN;
+  const seconds = hours * 3600 + minutes * 60;
   if (bytes[at] === PLUS) return seconds;
   return bytes[at] === MINUS ? -seconds : NaN;
 }
@@ -35,20 +51,20 @@ function offsetSeconds(bytes: Uint8Array, at: number, end: number): number {
  * the years 1685 and 2254, and gives NaN for anything else.
  */
 export function isoMicros(bytes: Uint8Array, start: number, end: number): number {
-  if (end - start < 19 || end - start > 40 || !hasPunctuation(bytes, start)) return NaN;
-  const year = pairAt(bytes, start, 99) * 100 + pairAt(bytes, start + 2, 99);
-  const day = epochDay(year, pairAt(bytes, start + 5, 12), pairAt(bytes, start + 8, 31));
-  const minutes = (day * 24 + pairAt(bytes, start + 11, 23)) * 60 + pairAt(bytes, start + 14, 59);
+  const separator = bytes[start + 10];
+  if (end - start < 19 || end - start > 40) return NaN;
+  if (separator !== LETTER_T && separator !== SPACE) return NaN;
 
   let at = start + 19;
   let fraction = 0;
-  if (at < end && bytes[at] === DOT && digitAt(bytes, at + 1) >= 0) {
+  if (at < end && bytes[at] === DOT && digitAt(bytes, at + 1) < 10) {
     let weight = 100_000;
-    for (at++; at < end && digitAt(bytes, at) >= 0; at++) {
-      fraction += digitAt(bytes, at) * weight;
+    for (let digit = digitAt(bytes, ++at); at < end && digit < 10; digit = digitAt(bytes, ++at)) {
+      fraction += digit * weight;
       weight = (weight / 10) | 0;
     }
   }
-  const seconds = minutes * 60 + pairAt(bytes, start + 17, 59) - offsetSeconds(bytes, at, end);
+  const local = dayAt(bytes, start) * 86_400 + secondOfDayAt(bytes, start + 11);
+  const seconds = local - offsetSeconds(bytes, at, end);
   return Math.abs(seconds) < 9e9 ? seconds * 1e6 + fraction : NaN;
 }

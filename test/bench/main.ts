@@ -21,9 +21,9 @@ function* backfill() {
 
 const results: [path: string, rows: number, cost: Cost][] = [];
 
-async function record(path: string, rows: number, run: () => Promise<Cost>) {
+async function record(path: string, rows: number, run: () => Promise<Cost>, runs = RUNS) {
   console.error(`Measuring: ${path}`);
-  const cost = await medianOf(RUNS, run);
+  const cost = await medianOf(runs, run);
   results.push([path, rows, cost]);
   return { ...cost, rate: rows / cost.cpuSeconds };
 }
@@ -46,9 +46,12 @@ async function measureIngestion() {
     return {
       messageBytes: usual.bytes / usual.rows,
       frazil: await record('Frazil', ROWS, () => stage.land(usual)),
-      tenfold: await record('Frazil, ten times the rows', large.rows, () => stage.land(large)),
-      scattered: await record(`Frazil, ${BACKFILL.days} day partitions`, scattered.rows, () =>
-        stage.land(scattered, byDay),
+      tenfold: await record('Frazil, ten times the rows', large.rows, () => stage.land(large), 1),
+      scattered: await record(
+        `Frazil, ${BACKFILL.days} day partitions`,
+        scattered.rows,
+        () => stage.land(scattered, byDay),
+        1,
       ),
       baseline: await record('kafkajs + parquetjs', ROWS, () =>
         measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]),
@@ -84,7 +87,9 @@ const targets = [
 }));
 
 console.log(`\n${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}`);
-console.log(`Messages of ${Math.round(messageBytes)} bytes; medians of ${RUNS} runs\n`);
+console.log(
+  `Messages of ${Math.round(messageBytes)} bytes; medians of ${RUNS} runs for ${ROWS} rows and for commits\n`,
+);
 console.log(
   formatTable(
     ['Path', 'Rows', 'Rows per CPU-second', 'Rows per second', 'Peak MiB'],

@@ -3,7 +3,7 @@ import { COLON, type JsonScanner } from './scanner.ts';
 
 interface Member<T> {
   readonly value: T;
-  /** The name in quotes, as most producers spell it. */
+  /** The name in quotes and its colon, as most producers spell them. */
   readonly key: DataView;
   readonly keyLength: number;
   /** The member that came after this one last time. */
@@ -17,22 +17,22 @@ function hashOf(bytes: Uint8Array, start: number, end: number): number {
 }
 
 /**
- * Finds an object's members by name without making a string of each. Records nearly always list
- * their members in the same order, so the one that came next last time is tried first.
+ * Finds an object's members by name. Records nearly always list their members in the same order, so
+ * the one that came next last time is tried first, and a hash turns most unwanted names away.
  */
 export class MemberIndex<T> {
   readonly #byName = new Map<string, Member<T>>();
-  readonly #byHash = new Map<number, Member<T>>();
+  readonly #hashes = new Set<number>();
   readonly #start: { next: Member<T> | undefined } = { next: undefined };
   #previous = this.#start;
 
   constructor(members: [name: string, value: T][]) {
     for (const [name, value] of members) {
-      const key = Buffer.from(JSON.stringify(name));
+      const key = Buffer.from(`${JSON.stringify(name)}:`);
       const member = { value, key: viewOf(key), keyLength: key.length, next: undefined };
       const bytes = Buffer.from(name);
       this.#byName.set(name, member);
-      this.#byHash.set(hashOf(bytes, 0, bytes.length), member);
+      this.#hashes.add(hashOf(bytes, 0, bytes.length));
     }
   }
 
@@ -45,7 +45,6 @@ export class MemberIndex<T> {
     scanner.peek();
     const guess = this.#previous.next;
     const member = guess && scanner.take(guess.key, guess.keyLength) ? guess : this.#find(scanner);
-    scanner.expect(COLON);
     if (!member) return undefined;
     this.#previous.next = member;
     this.#previous = member;
@@ -53,16 +52,11 @@ export class MemberIndex<T> {
   }
 
   #find(scanner: JsonScanner): Member<T> | undefined {
-    const start = scanner.position;
     scanner.scanString();
-    if (!scanner.hasEscapes) {
-      const likely = this.#byHash.get(hashOf(scanner.bytes, scanner.tokenStart, scanner.tokenEnd));
-      if (!likely) return undefined;
-      const end = scanner.position;
-      scanner.position = start;
-      if (scanner.take(likely.key, likely.keyLength)) return likely;
-      scanner.position = end;
-    }
-    return this.#byName.get(scanner.text());
+    const { bytes, tokenStart, tokenEnd, hasEscapes } = scanner;
+    const mayBeKnown = hasEscapes || this.#hashes.has(hashOf(bytes, tokenStart, tokenEnd));
+    const member = mayBeKnown ? this.#byName.get(scanner.text()) : undefined;
+    scanner.expect(COLON);
+    return member;
   }
 }

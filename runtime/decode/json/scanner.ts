@@ -22,15 +22,19 @@ const BACKSLASH = 0x5c;
 const LETTER_E = 0x65;
 const END = -1;
 
+const BYTE_ORDER_MARK = viewOf(Buffer.from('\ufeff'));
 const WORDS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), word]));
 const ESCAPE = /^(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/** Whether any of four bytes is a quote, a backslash, a control character or not ASCII. */
-function needsCare(word: number): boolean {
+/**
+ * Zero if four bytes are all plain ASCII. Otherwise its lowest bit lies in the first byte that is
+ * a quote, a backslash, a control character or not ASCII.
+ */
+function specialBytes(word: number): number {
   const quotes = ((word ^ 0x22222222) - 0x01010101) | 0;
   const backslashes = ((word ^ 0x5c5c5c5c) - 0x01010101) | 0;
-  return ((quotes | backslashes | ((word - 0x20202020) | 0) | word) & 0x80808080) !== 0;
+  return (quotes | backslashes | ((word - 0x20202020) | 0) | word) & 0x80808080;
 }
 
 export function startsNumber(byte: number): boolean {
@@ -63,17 +67,13 @@ export class JsonScanner {
     this.position = this.#start = start;
     this.#end = end;
     this.#depth = 0;
-    const hasByteOrderMark = this.#at(start) === 0xef && this.#at(start + 1) === 0xbb;
-    if (hasByteOrderMark && this.#at(start + 2) === 0xbf) this.position += 3;
+    if (this.#at(start) === 0xef) this.take(BYTE_ORDER_MARK, BYTE_ORDER_MARK.byteLength);
   }
 
   /** Moves past white space, and returns the next byte. */
   peek(): number {
-    let byte = this.#at(this.position);
-    while (byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09)) {
-      byte = this.#at(++this.position);
-    }
-    return byte;
+    const byte = this.#at(this.position);
+    return byte > 0x20 ? byte : this.#skipSpace();
   }
 
   expect(byte: number): void {
@@ -137,19 +137,18 @@ export class JsonScanner {
     for (; at + 4 <= end; at += 4) {
       const word = source.getInt32(at, true);
       target.setInt32(at + shift, word, true);
-      if (needsCare(word)) break;
+      const special = specialBytes(word);
+      if (special === 0) continue;
+      const first = at + ((31 - Math.clz32(special & -special)) >> 3);
+      if (source.getUint8(first) !== QUOTE) break;
+      target.setInt32(out.length, first - start, true);
+      out.length = first + shift;
+      this.position = first + 1;
+      return;
     }
-    // A string that ends within the last word is already copied whole.
-    const copied = at + 4 <= end ? at + 4 : at;
     this.#scanStringFrom(at);
-    if (this.hasEscapes) {
-      out.putSized(Buffer.from(this.text()));
-    } else if (this.tokenEnd > copied) {
-      out.putSized(this.bytes, start, this.tokenEnd);
-    } else {
-      target.setInt32(out.length, this.tokenEnd - start, true);
-      out.length = this.tokenEnd + shift;
-    }
+    if (this.hasEscapes) out.putSized(Buffer.from(this.text()));
+    else out.putSized(this.bytes, start, this.tokenEnd);
   }
 
   /** The last string or number. */
@@ -205,6 +204,14 @@ export class JsonScanner {
     return position < this.#end ? (this.bytes[position] ?? END) : END;
   }
 
+  #skipSpace(): number {
+    let byte = this.#at(this.position);
+    while (byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09) {
+      byte = this.#at(++this.position);
+    }
+    return byte;
+  }
+
   #skipIf(byte: number): boolean {
     if (this.#at(this.position) !== byte) return false;
     this.position++;
@@ -236,7 +243,7 @@ export class JsonScanner {
     let highBits = 0;
     this.tokenStart = this.position;
     this.hasEscapes = false;
-    while (at + 4 <= end && !needsCare(view.getInt32(at, true))) at += 4;
+    while (at + 4 <= end && specialBytes(view.getInt32(at, true)) === 0) at += 4;
     for (let byte = this.#at(at); byte !== QUOTE; byte = this.#at(++at)) {
       highBits |= byte;
       if (byte === BACKSLASH) {
