@@ -24,6 +24,7 @@ function forbidImports(files, patterns, ignores = []) {
 }
 
 const ABOVE_ICEBERG = [folder(['cli', 'operator', 'runtime', 'crds']), KAFKA, KUBERNETES];
+const ABOVE_CRDS = [folder(['cli', 'operator', 'runtime']), KAFKA, KUBERNETES, DUCKDB];
 const ABOVE_RUNTIME = [folder(['cli', 'operator']), KUBERNETES];
 
 export default defineConfig(
@@ -55,10 +56,8 @@ export default defineConfig(
     [...ABOVE_ICEBERG, DUCKDB, '^\\.{1,2}/(.*/)?parquet/'],
     ['iceberg/parquet/**'],
   ),
-  forbidImports(
-    ['crds/**'],
-    [folder(['cli', 'operator', 'runtime']), '/iceberg/(?!spec/|errors)', KAFKA, DUCKDB],
-  ),
+  forbidImports(['crds/**'], [...ABOVE_CRDS, '/iceberg/(?!spec/|errors)']),
+  forbidImports(['crds/catalog-config.ts'], ABOVE_CRDS),
   forbidImports(['runtime/source/kafka/**'], ABOVE_RUNTIME),
   forbidImports(['runtime/**'], [...ABOVE_RUNTIME, KAFKA], ['runtime/source/kafka/**']),
   forbidImports(['operator/**'], [folder(['cli', 'runtime']), '/iceberg/parquet/', DUCKDB]),

@@ -5,8 +5,8 @@ import type { Resources } from '../crds/resources.ts';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
 import { messageOf } from '../iceberg/errors.ts';
 import { parseTimestamp } from '../runtime/decode/temporal.ts';
-import type { ListenAddress } from '../runtime/telemetry/server.ts';
 import { UsageError } from './errors.ts';
+import type { ListenAddress } from './telemetry.ts';
 
 export type OutputFormat = 'table' | 'json';
 
@@ -36,11 +36,23 @@ export function outputOption(): Option {
     .default('table');
 }
 
-export function parseListenAddress(text: string): ListenAddress {
+export function listenOption(): Option {
+  return new Option('--listen <[host:]port>', 'serve /metrics, /healthz and /readyz').argParser(
+    parseListenAddress,
+  );
+}
+
+export function logLevelOption(): Option {
+  const levels = ['debug', 'info', 'warn', 'error', 'silent'];
+  return new Option('--log-level <level>', 'what to log').choices(levels).default('info');
+}
+
+function parseListenAddress(text: string): ListenAddress {
   const match = /^(?:\[?(.*?)\]?:)?(\d{1,5})$/.exec(text);
   const port = Number(match?.[2]);
   if (!match || port > 65_535) throw new InvalidArgumentError('It must be PORT or HOST:PORT.');
-  return { host: match[1] === undefined ? '127.0.0.1' : match[1] || '0.0.0.0', port };
+  const host = match[1] ?? process.env.FRAZIL_LISTEN_HOST ?? '127.0.0.1';
+  return { host: host === '' || host === '*' ? undefined : host, port };
 }
 
 export function parseTime(text: string): Date {

@@ -1,21 +1,22 @@
 /** The command line. Each command loads its own code, so that none pays for another's. */
 import { Command, Option } from 'commander';
 import type { AuditOptions } from './commands/audit.ts';
+import type { OperatorCommandOptions } from './commands/operator.ts';
 import type { QueryOptions } from './commands/query.ts';
 import type { RunCommandOptions } from './commands/run.ts';
 import { EXIT, reportError, UsageError } from './errors.ts';
 import {
   type CommonOptions,
   fileOption,
+  listenOption,
+  logLevelOption,
   outputOption,
-  parseListenAddress,
   parseSnapshotId,
   parseTime,
   warehouseOption,
 } from './options.ts';
 
 const VERSION = '0.1.0';
-const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
 
 /** Returns the exit code. */
 export async function runCli(args: string[]): Promise<number> {
@@ -32,8 +33,10 @@ export async function runCli(args: string[]): Promise<number> {
     .addOption(warehouseOption())
     .option('--until-caught-up', 'stop once all that is in the topics now has landed')
     .option('--pipeline <name>', 'the pipeline to run, where the files hold several')
-    .option('--listen <[host:]port>', 'serve /metrics, /healthz and /readyz', parseListenAddress)
-    .addOption(new Option('--log-level <level>', 'what to log').choices(LOG_LEVELS).default('info'))
+    .option('--secrets <dir>', 'read Secrets from files named <dir>/<secret>/<key>')
+    .option('--termination-log <path>', 'on failure, write the reason to this file as JSON')
+    .addOption(listenOption())
+    .addOption(logLevelOption())
     .action(async (options: RunCommandOptions) => (await import('./commands/run.ts')).run(options));
 
   command('query', 'run a SELECT over the tables, named as namespace.name')
@@ -66,6 +69,26 @@ export async function runCli(args: string[]): Promise<number> {
   command('validate', 'check resources and their SQL, reaching no server').action(
     async (options: CommonOptions) => (await import('./commands/validate.ts')).validate(options),
   );
+
+  program
+    .command('operator')
+    .description('reconcile the resources of the cluster that this pod or the kubeconfig names')
+    .requiredOption('--image <image>', "the image of pipelines' pods")
+    .addOption(
+      new Option('--image-pull-policy <policy>', 'when to pull it')
+        .choices(['Always', 'IfNotPresent', 'Never'])
+        .default('IfNotPresent'),
+    )
+    .option('--namespace <name...>', 'watch only these namespaces')
+    .option('--lease-name <name>', 'the Lease that elects the leader', 'frazil-operator')
+    .option('--lease-namespace <name>', "its namespace; by default the operator's own")
+    .addOption(listenOption())
+    .addOption(logLevelOption())
+    .action(async (options: OperatorCommandOptions) => {
+      const { operator } = await import('./commands/operator.ts');
+      // Passes may still be under way, and must not go on beside a new leader's.
+      process.exit(await operator(options).then(() => EXIT.done, reportError));
+    });
 
   try {
     await program.parseAsync(args, { from: 'user' });

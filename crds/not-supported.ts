@@ -25,7 +25,6 @@ const NOT_SUPPORTED: Partial<Record<Kind, Record<string, typeof WHOLE_FIELD | un
     'spec.source.format': ['avro', 'canal-json', 'debezium-json'],
     'spec.source.schema': WHOLE_FIELD,
     'spec.source.schemaRegistry': WHOLE_FIELD,
-    'spec.suspend': WHOLE_FIELD,
     'spec.transform.deduplicate': WHOLE_FIELD,
     'spec.wordLists': WHOLE_FIELD,
   },

@@ -1,4 +1,5 @@
 /** The tables that Frazil keeps for a pipeline. Their names are part of the data format. */
+import { z } from 'zod';
 import { parseType } from '../iceberg/spec/type-syntax.ts';
 import type { Properties } from '../iceberg/spec/metadata.ts';
 import { childrenOf } from '../iceberg/spec/types.ts';
@@ -9,6 +10,20 @@ import type { TableLayout } from './table-layout.ts';
 export const FORMAT_VERSION_PROPERTY = 'frazil.format-version';
 export const FORMAT_VERSION = 1;
 export const OWNER_PROPERTY = 'frazil.pipeline';
+export const DECISION_PREFIX = 'frazil.checkpoint.';
+
+export const targetName = z.object({
+  catalog: z.string(),
+  identifier: z.object({ namespace: z.array(z.string()), name: z.string() }),
+  branch: z.string(),
+  uuid: z.string(),
+});
+
+/** A decided checkpoint's file, and the targets that it has files for. */
+export const decision = z.object({ path: z.string(), targets: z.array(targetName) });
+
+export type TargetName = z.output<typeof targetName>;
+export type Decision = z.output<typeof decision>;
 
 export interface PipelineTable {
   identifier: { namespace: string[]; name: string };
@@ -37,6 +52,13 @@ export function ledgerCatalogName(resources: Resources, pipeline: StreamingPipel
   if (checkpoint.catalogRef) return checkpoint.catalogRef.name;
   const first = sinks[0]?.iceberg.tableRef.name ?? '';
   return resources.table(pipeline.metadata.namespace, first).spec.catalogRef.name;
+}
+
+/** The tables that a takeover will look at, according to a ledger's properties. */
+export function decidedTargets(properties: Properties): TargetName[] {
+  return Object.entries(properties)
+    .filter(([key]) => key.startsWith(DECISION_PREFIX))
+    .flatMap(([, value]) => decision.parse(JSON.parse(value)).targets);
 }
 
 export function ledgerTable(pipeline: StreamingPipeline): PipelineTable {

@@ -2,6 +2,7 @@ import type { IcebergCatalog } from './iceberg-catalog.ts';
 import type { IcebergTable } from './iceberg-table.ts';
 import { keyOf, resourceKey } from './kinds.ts';
 import type { Resource } from './kinds.ts';
+import type { MountedSecrets } from './mounted-secrets.ts';
 import type { FieldPath, Problem } from './problems.ts';
 import { secretValues } from './secret.ts';
 import type { StreamingPipeline } from './streaming-pipeline.ts';
@@ -19,6 +20,7 @@ export class Resources {
   readonly warnings: Problem[];
   // Private, so that logging this object cannot show a Secret.
   readonly #byKey: Map<string, Loaded>;
+  #mounted: MountedSecrets = new Map();
 
   constructor(loaded: Loaded[], warnings: Problem[]) {
     const all = loaded.map(({ resource }) => resource);
@@ -45,7 +47,12 @@ export class Resources {
 
   secret(namespace: string, name: string): ReadonlyMap<string, string> | undefined {
     const resource = this.#byKey.get(resourceKey('Secret', namespace, name))?.resource;
-    return resource?.kind === 'Secret' ? secretValues(resource) : undefined;
+    return resource?.kind === 'Secret' ? secretValues(resource) : this.#mounted.get(name);
+  }
+
+  /** These stand in, in any namespace, for the Secrets that the files lack. */
+  mount(secrets: MountedSecrets): void {
+    this.#mounted = secrets;
   }
 
   /** Places a message at a field, such as `['spec', 'transform', 'filter']`, or as near as is written. */

@@ -14,6 +14,7 @@ import {
   text,
   uniqueNames,
 } from './fields.ts';
+import { pipelinePod } from './pipeline-pod.ts';
 import { pipelineSource } from './pipeline-source.ts';
 
 const computedColumn = z.strictObject({
@@ -85,6 +86,11 @@ const checkpoint = z.strictObject({
 
 const spec = z.strictObject({
   replicas: z.int().min(0).max(1000).default(1).describe('How many pods share the partitions.'),
+  suspend: z
+    .boolean()
+    .default(false)
+    .describe('Stops the pods, and so ingestion, until it is false again.'),
+  pod: pipelinePod.optional().describe('Changes to the pods that the operator starts.'),
   source: pipelineSource.describe('Where records come from, and how they are read.'),
   eventTime: eventTime.optional().describe('The time that the watermark follows.'),
   transform: transform.prefault({}).describe('What is done to records before any sink.'),

@@ -5,7 +5,7 @@ import type { Retrier } from './retrier.ts';
 import type { Source } from './source/source.ts';
 import type { Engine } from './sql/engine.ts';
 import type { Targets } from './targets/targets.ts';
-import type { Monitor } from './telemetry/monitor.ts';
+import type { Monitor } from './monitor.ts';
 
 /** All that a running pipeline is connected to. */
 export interface Context {

@@ -35,8 +35,8 @@ export class Ingestion {
   }
 
   async run(): Promise<void> {
-    const { source, retrier, monitor } = this.#context;
-    monitor.watch(source, () => this.#ownership.positions);
+    const { source, ledger, retrier, monitor } = this.#context;
+    monitor.watch({ source, ledger, ownership: this.#ownership });
     try {
       while (!retrier.stop.aborted) {
         if (this.#fenced) await this.#adopt();

@@ -15,7 +15,7 @@ import type { Engine } from './sql/engine.ts';
 import { openPipelineEngine } from './sql/plan.ts';
 import { ProgramError } from './sql/terms.ts';
 import { Targets } from './targets/targets.ts';
-import type { Monitor } from './telemetry/monitor.ts';
+import type { Monitor } from './monitor.ts';
 import { checkSql, placeNotes } from './validate.ts';
 
 export interface RunOptions extends SourceOptions {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { IcebergError, messageOf } from '../iceberg/errors.ts';
 import { PipelineError } from './errors.ts';
-import type { Monitor } from './telemetry/monitor.ts';
+import type { Monitor } from './monitor.ts';
 
 const FIRST_PAUSE_MS = 200;
 const LONGEST_PAUSE_MS = 5000;

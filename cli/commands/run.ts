@@ -1,60 +1,53 @@
-import { type Logger, pino } from 'pino';
+import { writeFile } from 'node:fs/promises';
 import { loadResources } from '../../crds/load.ts';
+import { readMountedSecrets } from '../../crds/mounted-secrets.ts';
 import { pipelineId } from '../../crds/pipeline-tables.ts';
+import { failureReportOf } from '../../runtime/failure-report.ts';
 import { OUTCOMES, type Outcomes } from '../../runtime/ledger/rows.ts';
+import { Monitor } from '../../runtime/monitor.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
-import { Monitor } from '../../runtime/telemetry/monitor.ts';
-import { type ListenAddress, serveTelemetry } from '../../runtime/telemetry/server.ts';
 import { UsageError } from '../errors.ts';
 import { type CommonOptions, selectPipelines } from '../options.ts';
 import { counted, print } from '../output.ts';
+import { createLog, runService, type ServiceOptions } from '../service.ts';
 
-export interface RunCommandOptions extends CommonOptions {
+export interface RunCommandOptions extends CommonOptions, ServiceOptions {
   input?: string;
   untilCaughtUp?: boolean;
   pipeline?: string;
-  listen?: ListenAddress;
-  logLevel: string;
+  secrets?: string;
+  terminationLog?: string;
 }
 
-const STOP_SIGNALS = ['SIGTERM', 'SIGINT'] as const;
-
 export async function run(options: RunCommandOptions): Promise<void> {
+  try {
+    await print(`${summarise(await ingest(options))}\n`);
+  } catch (error) {
+    const { terminationLog: path } = options;
+    // The error is printed too, so failing to note it here must not hide it.
+    if (path !== undefined)
+      await writeFile(path, JSON.stringify(failureReportOf(error))).catch(() => undefined);
+    throw error;
+  }
+}
+
+async function ingest(options: RunCommandOptions): Promise<Outcomes> {
   if (options.input === '-' && options.file.includes('-')) {
     throw new UsageError('standard input cannot hold both the resources and the records');
   }
   const resources = await loadResources(options.file);
+  if (options.secrets !== undefined) resources.mount(await readMountedSecrets(options.secrets));
   const [pipeline, ...others] = selectPipelines(resources, options.pipeline);
   if (others.length > 0) {
     const names = [pipeline, ...others].map(pipelineId).join(', ');
     throw new UsageError(`the files hold several pipelines (${names}); choose one with --pipeline`);
   }
-  const log = createLog(options.logLevel).child({ pipeline: pipelineId(pipeline) });
+  const log = createLog(options).child({ pipeline: pipelineId(pipeline) });
   const monitor = new Monitor();
-  const server = options.listen && (await serveTelemetry(monitor, options.listen));
-  if (server) log.info({ address: server.address() }, 'serving metrics and health');
-
-  const stop = new AbortController();
-  // With its handlers gone, a second signal ends the process at once.
-  const ignoreSignals = (): void => STOP_SIGNALS.forEach((name) => process.off(name, onSignal));
-  const onSignal = (signal: string): void => {
-    log.info({ signal }, 'committing what has been read, then stopping');
-    ignoreSignals();
-    stop.abort();
-  };
-  for (const name of STOP_SIGNALS) process.on(name, onSignal);
-  try {
-    await runPipeline({ ...options, resources, pipeline, monitor, log, stop: stop.signal });
-  } finally {
-    ignoreSignals();
-    server?.close().closeAllConnections();
-  }
-  await print(`${summarise(monitor.totals)}\n`);
-}
-
-function createLog(level: string): Logger {
-  const formatters = { level: (label: string) => ({ level: label }) };
-  return pino({ level, formatters, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr);
+  await runService({ listen: options.listen, subject: monitor, log }, (stop) =>
+    runPipeline({ ...options, resources, pipeline, monitor, log, stop }),
+  );
+  return monitor.totals;
 }
 
 function summarise(totals: Outcomes): string {

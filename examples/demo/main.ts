@@ -8,7 +8,7 @@ import { selectPipelines } from '../../cli/options.ts';
 import { runCli } from '../../cli/program.ts';
 import { loadResources } from '../../crds/load.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
-import { Monitor } from '../../runtime/telemetry/monitor.ts';
+import { Monitor } from '../../runtime/monitor.ts';
 import { messages } from '../filter/messages.ts';
 
 const MESSAGES = 500_000;

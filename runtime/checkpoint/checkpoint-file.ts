@@ -1,9 +1,8 @@
 /** The file from which any process can publish a checkpoint that another decided. */
 import { z } from 'zod';
-import { FORMAT_VERSION } from '../../crds/pipeline-tables.ts';
+import { FORMAT_VERSION, targetName } from '../../crds/pipeline-tables.ts';
 import { dataFileFromJson, dataFileToJson } from '../../iceberg/spec/data-file-json.ts';
 import { PipelineError } from '../errors.ts';
-import { targetName } from '../ledger/state.ts';
 
 const range = z.object({
   topic: z.string(),

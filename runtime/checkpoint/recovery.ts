@@ -1,10 +1,11 @@
 /** Finishes the checkpoints that other processes decided, and perhaps did not live to publish. */
 import type { Logger } from 'pino';
+import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { hasCode } from '../../iceberg/errors.ts';
 import { PipelineError } from '../errors.ts';
 import type { Ledger } from '../ledger/ledger.ts';
-import type { Decision, LedgerState, Position, TargetName } from '../ledger/state.ts';
+import type { LedgerState, Position } from '../ledger/state.ts';
 import type { TopicPartition } from '../source/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Targets } from '../targets/targets.ts';

@@ -1,9 +1,9 @@
 /** Step 1 of a checkpoint: the data and dead-letter files go to storage, where no reader looks yet. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import type { TargetName } from '../../crds/pipeline-tables.ts';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
-import type { TargetName } from '../ledger/state.ts';
 import type { Engine } from '../sql/engine.ts';
 import type { Target } from '../targets/target.ts';
 import type { Targets } from '../targets/targets.ts';

@@ -1,45 +1,44 @@
 import type { Resources } from '../../crds/resources.ts';
+import type { SecretReader } from '../../crds/secret.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import type { KafkaConnection } from '../source/kafka/connection.ts';
-import { openSecret } from './secrets.ts';
+import { secretsOf } from './secrets.ts';
 
-const AT = ['spec', 'source', 'kafka'];
+type Kafka = StreamingPipeline['spec']['source']['kafka'];
 
 export function kafkaConnection(
   resources: Resources,
   pipeline: StreamingPipeline,
 ): KafkaConnection {
+  const { kafka } = pipeline.spec.source;
+  const secret = secretsOf(resources, pipeline, ['source', 'kafka']);
   return {
-    bootstrapServers: pipeline.spec.source.kafka.bootstrapServers,
+    bootstrapServers: kafka.bootstrapServers,
     clientId: `frazil-${pipeline.metadata.name}`,
-    tls: tlsSettings(resources, pipeline),
-    sasl: saslSettings(resources, pipeline),
+    tls: tlsSettings(kafka, secret),
+    sasl: saslSettings(kafka, secret),
   };
 }
 
-function tlsSettings(resources: Resources, pipeline: StreamingPipeline): KafkaConnection['tls'] {
-  const { tls } = pipeline.spec.source.kafka;
+function tlsSettings({ tls }: Kafka, secret: SecretReader): KafkaConnection['tls'] {
   if (!tls) return undefined;
   const { caSecretRef: ca, certificateSecretRef: own } = tls;
-  const certificate =
-    own && openSecret(resources, pipeline, own, [...AT, 'tls', 'certificateSecretRef']);
+  const certificate = own && secret(own, 'tls', 'certificateSecretRef');
   return {
-    ca: ca && openSecret(resources, pipeline, ca, [...AT, 'tls', 'caSecretRef']).get(ca.key),
+    ca: ca && secret(ca, 'tls', 'caSecretRef').get(ca.key),
     cert: certificate?.get('tls.crt'),
     key: certificate?.get('tls.key'),
   };
 }
 
-function saslSettings(resources: Resources, pipeline: StreamingPipeline): KafkaConnection['sasl'] {
-  const { sasl } = pipeline.spec.source.kafka;
+function saslSettings({ sasl }: Kafka, secret: SecretReader): KafkaConnection['sasl'] {
   if (!sasl) return undefined;
   const { mechanism, tokenUri, scope, credentialsSecretRef } = sasl;
-  const at = [...AT, 'sasl', 'credentialsSecretRef'];
-  const secret = openSecret(resources, pipeline, credentialsSecretRef, at);
+  const login = secret(credentialsSecretRef, 'sasl', 'credentialsSecretRef');
   if (mechanism !== 'OAUTHBEARER') {
-    return { mechanism, username: secret.get('username'), password: secret.get('password') };
+    return { mechanism, username: login.get('username'), password: login.get('password') };
   }
-  if (tokenUri === undefined) return { mechanism, token: secret.get('token') };
-  const client = { clientId: secret.get('clientId'), clientSecret: secret.get('clientSecret') };
+  if (tokenUri === undefined) return { mechanism, token: login.get('token') };
+  const client = { clientId: login.get('clientId'), clientSecret: login.get('clientSecret') };
   return { mechanism, tokenUri, scope, ...client };
 }

@@ -1,12 +1,19 @@
 /** What a ledger's table properties say: where each partition stands, and what may be unpublished. */
 import { z } from 'zod';
-import { FORMAT_VERSION, FORMAT_VERSION_PROPERTY } from '../../crds/pipeline-tables.ts';
+import {
+  type Decision,
+  decision,
+  DECISION_PREFIX,
+  FORMAT_VERSION,
+  FORMAT_VERSION_PROPERTY,
+} from '../../crds/pipeline-tables.ts';
 import type { Properties } from '../../iceberg/spec/metadata.ts';
 import { PipelineError } from '../errors.ts';
 import { partitionKey, type TopicPartition } from '../source/source.ts';
+import type { Outcomes } from './rows.ts';
 
 const POSITION = 'frazil.position.';
-const CHECKPOINT = 'frazil.checkpoint.';
+const TOTALS = 'frazil.totals';
 const REPLAY = 'frazil.replay.';
 const LAST_REPLAY = 'frazil.last-replay';
 const START_PINNED = 'frazil.start-pinned';
@@ -26,19 +33,11 @@ const position = z.object({
   lostFrom: z.int().optional(),
 });
 
-export const targetName = z.object({
-  catalog: z.string(),
-  identifier: z.object({ namespace: z.array(z.string()), name: z.string() }),
-  branch: z.string(),
-  uuid: z.string(),
-});
+/** Over the ledger's whole life, for status. The rows are the record. */
+const totals = z.object({ written: z.int(), deadLettered: z.int(), time: z.string().optional() });
 
-const decision = z.object({ path: z.string(), targets: z.array(targetName) });
-
+export type Totals = z.output<typeof totals>;
 export type Position = z.output<typeof position>;
-export type TargetName = z.output<typeof targetName>;
-/** A decided checkpoint's file, and the targets that it has files for. */
-export type Decision = z.output<typeof decision>;
 
 /** A partition's step forward. It is valid only while the ledger still holds `from`. */
 export interface Move extends TopicPartition {
@@ -48,7 +47,7 @@ export interface Move extends TopicPartition {
 
 export interface LedgerChange {
   checkpoint: number;
-  moves: Move[];
+  moves: (Move & { outcomes: Outcomes })[];
   decision?: Decision | undefined;
   replay?: string;
   pinsStart?: boolean;
@@ -79,6 +78,10 @@ export class LedgerState {
     return START_PINNED in this.#properties;
   }
 
+  get totals(): Totals {
+    return this.#read(TOTALS, totals) ?? { written: 0, deadLettered: 0 };
+  }
+
   hasReplayed(id: string): boolean {
     return REPLAY + id in this.#properties;
   }
@@ -95,7 +98,7 @@ export class LedgerState {
   }
 
   decision(checkpoint: number): Decision | undefined {
-    return this.#read(`${CHECKPOINT}${checkpoint}`, decision);
+    return this.#read(`${DECISION_PREFIX}${checkpoint}`, decision);
   }
 
   /** Whether the change is already here, may be made, or has been overtaken by another writer. */
@@ -108,9 +111,10 @@ export class LedgerState {
   }
 
   edits(change: LedgerChange): { setProperties: Properties; removeProperties: string[] } {
-    const set: Properties = {};
+    const set: Properties = { [TOTALS]: JSON.stringify(this.#totalsAfter(change)) };
     for (const move of change.moves) set[POSITION + partitionKey(move)] = JSON.stringify(move.to);
-    if (change.decision) set[`${CHECKPOINT}${change.checkpoint}`] = JSON.stringify(change.decision);
+    if (change.decision)
+      set[`${DECISION_PREFIX}${change.checkpoint}`] = JSON.stringify(change.decision);
     if (change.pinsStart) set[START_PINNED] = 'true';
     if (change.replay !== undefined) {
       set[REPLAY + change.replay] = String(change.checkpoint);
@@ -118,8 +122,19 @@ export class LedgerState {
     }
     const after = new LedgerState({ ...this.#properties, ...set });
     const current = new Set(after.partitions().map((each) => after.position(each)?.checkpoint));
-    const spent = this.#suffixes(CHECKPOINT).filter((id) => !current.has(Number(id)));
-    return { setProperties: set, removeProperties: spent.map((id) => CHECKPOINT + id) };
+    const spent = this.#suffixes(DECISION_PREFIX).filter((id) => !current.has(Number(id)));
+    return { setProperties: set, removeProperties: spent.map((id) => DECISION_PREFIX + id) };
+  }
+
+  #totalsAfter({ moves }: LedgerChange): Totals {
+    let { written, deadLettered } = this.totals;
+    for (const { outcomes } of moves) {
+      written += outcomes.written;
+      deadLettered += outcomes.dead_lettered;
+    }
+    // It rises with every commit, whatever the clocks say, so that readers can tell the later totals.
+    const time = Math.max(Date.now(), Date.parse(this.totals.time ?? '1970') + 1);
+    return { written, deadLettered, time: new Date(time).toISOString() };
   }
 
   #suffixes(prefix: string): string[] {

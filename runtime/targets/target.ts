@@ -1,9 +1,9 @@
+import type { TargetName } from '../../crds/pipeline-tables.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import { commitAppend } from '../../iceberg/table/append.ts';
 import type { Publication } from '../checkpoint/checkpoint-file.ts';
 import { CHECKPOINT_ID_SUMMARY } from '../ledger/ledger.ts';
-import type { TargetName } from '../ledger/state.ts';
 import { partitionKey } from '../source/source.ts';
 import { Receipts } from './receipts.ts';
 

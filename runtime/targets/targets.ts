@@ -1,11 +1,15 @@
-import { deadLetterTable, ledgerCatalogName, pipelineId } from '../../crds/pipeline-tables.ts';
+import {
+  deadLetterTable,
+  ledgerCatalogName,
+  pipelineId,
+  type TargetName,
+} from '../../crds/pipeline-tables.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import type { Catalog, Table } from '../../iceberg/catalog/catalog.ts';
 import { ensureTable, findTable } from '../../iceberg/catalog/ensure.ts';
 import { MAIN_BRANCH } from '../../iceberg/spec/metadata.ts';
 import type { Catalogs } from '../config/catalogs.ts';
-import type { TargetName } from '../ledger/state.ts';
 import { openDeclaredTable } from './declared-table.ts';
 import { Target } from './target.ts';
 

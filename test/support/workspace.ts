@@ -9,7 +9,7 @@ import { parseResources } from '../../crds/load.ts';
 import { auditPipeline } from '../../runtime/inspect/audit.ts';
 import { runQuery } from '../../runtime/inspect/query.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
-import { Monitor } from '../../runtime/telemetry/monitor.ts';
+import { Monitor } from '../../runtime/monitor.ts';
 import { catalog, toYaml } from './specs.ts';
 
 export function scratchFolder() {

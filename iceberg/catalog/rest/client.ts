@@ -7,7 +7,13 @@ import { retryBriefly } from '../../storage/retry.ts';
 import type { RestConfig } from './config.ts';
 import { HttpClient, type HttpAnswer, type HttpRequest } from './http.ts';
 import { oauth2Tokens } from './oauth2.ts';
-import { codeOfRefusal, codeOfRefusedCommit, isSuccess, refusal } from './refusals.ts';
+import {
+  codeOfEntityRefusal,
+  codeOfRefusal,
+  codeOfRefusedCommit,
+  isSuccess,
+  refusal,
+} from './refusals.ts';
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HEADER_VALUE = /^[\t\x20-\x7e]*$/;
@@ -83,6 +89,17 @@ export class RestClient {
         ? new IcebergError('CommitUnknown', error.message)
         : error;
     }
+  }
+
+  /** One attempt at a call to an API beside the catalog's, such as Polaris's management API. */
+  entity(method: HttpRequest['method'], call: Call, body?: unknown): Promise<unknown> {
+    const request = { method, body: body === undefined ? undefined : stringifyJson(body) };
+    return this.#call(call, request, codeOfEntityRefusal);
+  }
+
+  /** @throws Forbidden if the client credentials are refused */
+  async logIn(): Promise<void> {
+    await this.#tokens?.get();
   }
 
   close(): Promise<void> {

@@ -12,7 +12,7 @@ import {
 const MAX_ANSWER_BYTES = 256 * 1024 * 1024;
 
 export interface HttpRequest {
-  method: 'GET' | 'HEAD' | 'POST';
+  method: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
   url: URL;
   headers: Record<string, string>;
   body?: string;

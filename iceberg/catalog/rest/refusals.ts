@@ -23,6 +23,13 @@ export function codeOfRefusal(answer: HttpAnswer): IcebergErrorCode {
   return status === 409 ? 'AlreadyExists' : 'Rejected';
 }
 
+/** Outside the Iceberg API a 409 is a lost race, whether to create or to update: look again and retry. */
+export function codeOfEntityRefusal(answer: HttpAnswer): IcebergErrorCode {
+  const isMissing = answer.status === 404 && errorOf(answer).type === 'NotFoundException';
+  if (isMissing) return 'NotFound';
+  return answer.status === 409 ? 'CommitConflict' : codeOfRefusal(answer);
+}
+
 export function codeOfRefusedCommit(answer: HttpAnswer): IcebergErrorCode {
   const { status } = answer;
   const { type, message } = errorOf(answer);

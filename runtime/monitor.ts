@@ -1,14 +1,14 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import {
-  addOutcomes,
-  type LedgerRow,
-  noOutcomes,
-  OUTCOMES,
-  type Outcomes,
-} from '../ledger/rows.ts';
-import type { Source, TopicPartition } from '../source/source.ts';
+import type { ProgressReport } from '../crds/pod-reports.ts';
+import type { Ledger } from './ledger/ledger.ts';
+import { addOutcomes, type LedgerRow, noOutcomes, OUTCOMES, type Outcomes } from './ledger/rows.ts';
+import type { Source, TopicPartition } from './source/source.ts';
 
-type Positions = () => (TopicPartition & { offset: number })[];
+interface Watched {
+  source: Source;
+  ledger: Ledger;
+  ownership: { positions: (TopicPartition & { offset: number })[] };
+}
 
 const DURATION_BUCKETS = [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600];
 const RESULTS = ['committed', 'fenced', 'failed'];
@@ -21,8 +21,7 @@ export class Monitor {
   recordsRead = 0;
   readonly #problems = new Map<string, string>();
   #started = false;
-  #source: Source | undefined;
-  #positions: Positions = () => [];
+  #watched: Watched | undefined;
 
   readonly #read = this.#counter('records_read_total', 'Records read from the source.');
   readonly #offsets = this.#counter('offsets_total', 'Committed offsets, by outcome.', ['outcome']);
@@ -48,25 +47,27 @@ export class Monitor {
 
   /** Why ingestion does not work; undefined if it does. */
   problem(): string | undefined {
-    const [first] = [...this.#problems].map(
-      ([activity, error]) => `${activity} is failing: ${error}`,
-    );
-    return first ?? this.#source?.problem() ?? (this.#started ? undefined : 'starting');
+    return this.#fault() ?? (this.#started ? undefined : 'starting');
+  }
+
+  report(): ProgressReport {
+    const lag = this.#lags().reduce((sum, [, each]) => sum + each, 0);
+    return {
+      problem: this.#fault(),
+      lag: this.#started ? lag : undefined,
+      ledger: this.#watched?.ledger.state.totals,
+    };
   }
 
   async metrics(): Promise<string> {
     this.#ready.set(this.problem() === undefined ? 1 : 0);
     this.#lag.reset();
-    for (const { offset, ...partition } of this.#positions()) {
-      const end = this.#source?.endOffset(partition);
-      if (end !== undefined) this.#lag.set(partition, Math.max(0, end - offset));
-    }
+    for (const [partition, lag] of this.#lags()) this.#lag.set({ ...partition }, lag);
     return this.registry.metrics();
   }
 
-  watch(source: Source, positions: Positions): void {
-    this.#source = source;
-    this.#positions = positions;
+  watch(watched: Watched): void {
+    this.#watched = watched;
   }
 
   started(): void {
@@ -129,6 +130,21 @@ export class Monitor {
 
   checkpointFailed(): void {
     this.#checkpoints.inc({ result: 'failed' });
+  }
+
+  #fault(): string | undefined {
+    const [first] = [...this.#problems].map(
+      ([activity, error]) => `${activity} is failing: ${error}`,
+    );
+    return first ?? this.#watched?.source.problem();
+  }
+
+  #lags(): [TopicPartition, number][] {
+    const { source, ownership } = this.#watched ?? {};
+    return (ownership?.positions ?? []).flatMap(({ offset, ...partition }) => {
+      const end = source?.endOffset(partition);
+      return end === undefined ? [] : [[partition, Math.max(0, end - offset)]];
+    });
   }
 
   #counter(name: string, help: string, labelNames: string[] = []): Counter {

@@ -1,0 +1,68 @@
+/** What the operator reports of each kind. Status is part of the API. */
+import { z } from 'zod';
+
+const time = z.iso.datetime();
+
+const condition = z.object({
+  type: z
+    .enum(['Ready', 'Reconciling', 'Stalled'])
+    .describe('Reconciling and Stalled are present only while true.'),
+  status: z.enum(['True', 'False']).describe('Whether the condition holds.'),
+  reason: z.string().describe('The cause, as one word.'),
+  message: z.string().describe('The cause, and what to do about it.'),
+  observedGeneration: z.int().optional().describe('The generation that this was found for.'),
+  lastTransitionTime: time.describe('When the status last changed.'),
+});
+
+const common = z.object({
+  observedGeneration: z
+    .int()
+    .default(-1)
+    .describe('The last generation that was reconciled, or found to be stalled.'),
+  conditions: z.array(condition).optional().describe('Ready, and why not.'),
+});
+
+const catalogDetails = z.object({
+  location: z.string().optional().describe('Where new tables go.'),
+});
+
+const tableDetails = z.object({
+  table: z.string().optional().describe('The name in the catalog, with its namespace.'),
+  uuid: z.string().optional().describe("The table's UUID."),
+  location: z.string().optional().describe("Where the table's files are."),
+  rows: z.int().optional().describe('Rows in the data files of the current snapshot.'),
+  files: z.int().optional().describe('Data files in the current snapshot.'),
+  sizeBytes: z.int().optional().describe('The size of the files of the current snapshot.'),
+  snapshotId: z.string().optional().describe('The current snapshot.'),
+  snapshotTime: time.optional().describe('When the current snapshot was committed.'),
+});
+
+const principal = z.object({
+  catalog: z.string().describe('The IcebergCatalog.'),
+  name: z.string().describe('The name of the principal, and of its two roles.'),
+  secret: z.string().describe('The Secret with its clientId and clientSecret.'),
+});
+
+const pipelineDetails = z.object({
+  replicas: z.int32().optional().describe('Pods that exist.'),
+  readyReplicas: z.int32().optional().describe('Pods that can ingest.'),
+  selector: z.string().optional().describe('The label selector of the pods, for autoscalers.'),
+  lag: z.int().optional().describe('Offsets at the broker that are not yet committed.'),
+  recordsWritten: z.int().optional().describe('Records written since the ledger began.'),
+  deadLetters: z.int().optional().describe('Records dead-lettered since the ledger began.'),
+  lastCheckpointTime: time.optional().describe('When the ledger was last committed to.'),
+  principals: z.array(principal).optional().describe('What was made for the pipeline in Polaris.'),
+});
+
+export const STATUS_SCHEMAS = {
+  IcebergCatalog: common.extend(catalogDetails.shape),
+  IcebergTable: common.extend(tableDetails.shape),
+  StreamingPipeline: common.extend(pipelineDetails.shape),
+};
+
+export type Condition = z.output<typeof condition>;
+export type CommonStatus = z.output<typeof common>;
+export type CatalogDetails = z.output<typeof catalogDetails>;
+export type TableDetails = z.output<typeof tableDetails>;
+export type PipelineDetails = z.output<typeof pipelineDetails>;
+export type Principal = z.output<typeof principal>;
