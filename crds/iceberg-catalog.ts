@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isS3 } from '../iceberg/storage/s3-settings.ts';
 import {
   apiVersion,
   caSecretRef,
@@ -13,6 +14,10 @@ import {
   text,
 } from './fields.ts';
 
+export const BASE_LOCATION = 'default-base-location';
+const MAX_LOCATIONS = 64;
+const MAX_PROPERTIES = 256;
+
 const s3 = z.strictObject({
   endpoint: httpUrl.optional().describe('The address of a store other than Amazon S3.'),
   region: shortName.optional().describe('The region of the bucket.'),
@@ -26,10 +31,38 @@ const s3 = z.strictObject({
       'A Secret with accessKeyId, secretAccessKey and, optionally, sessionToken. ' +
         'Without it: vended credentials, then the AWS default chain.',
     ),
+  createBucket: z
+    .boolean()
+    .optional()
+    .describe('Has the operator create the bucket of storage.location if it is missing.'),
+  roleArn: text(2048)
+    .optional()
+    .describe('The IAM role that Polaris assumes. It cannot be added to a catalog that exists.'),
+  externalId: text(1224)
+    .optional()
+    .describe("The external ID that the role's trust policy asks of Polaris. It cannot change."),
+  endpointInternal: httpUrl
+    .optional()
+    .describe('The address at which Polaris itself reaches the store; by default endpoint.'),
+  stsEndpoint: httpUrl
+    .optional()
+    .describe('The address at which Polaris reaches STS; by default that of the store.'),
+  stsUnavailable: z
+    .boolean()
+    .optional()
+    .describe(
+      'Has Polaris use its own keys and vend none. A new catalog gets true unless roleArn or ' +
+        'stsEndpoint is set, or a store at endpoint is reached with vended credentials.',
+    ),
 });
 
 const storage = z.strictObject({
   location: location.optional().describe('The root of the tables, such as s3://lakehouse.'),
+  allowedLocations: z
+    .array(location)
+    .max(MAX_LOCATIONS)
+    .optional()
+    .describe('Where Polaris lets tables lie, besides under location.'),
   s3: s3.optional().describe('How to reach S3, or a store that speaks its protocol.'),
 });
 
@@ -37,6 +70,16 @@ const oauth2 = z.strictObject({
   tokenUri: httpUrl.optional().describe("The token endpoint; by default the catalog's own."),
   scope: text(1024).optional().describe('The scope to ask for.'),
 });
+
+const properties = z
+  .record(text(255), z.string().max(65_536))
+  .superRefine((entries, context) => {
+    if (Object.keys(entries).length > MAX_PROPERTIES) {
+      refuse(context, [], `must have at most ${MAX_PROPERTIES} entries`);
+    }
+    if (BASE_LOCATION in entries) refuse(context, [BASE_LOCATION], 'use spec.storage.location');
+  })
+  .meta({ maxProperties: MAX_PROPERTIES });
 
 const spec = z.strictObject({
   type: z.enum(['polaris', 'rest', 'hadoop']).describe('The kind of catalog.'),
@@ -62,6 +105,9 @@ const spec = z.strictObject({
     .default(true)
     .describe('Asks the catalog for short-lived storage credentials.'),
   storage: storage.optional().describe("Where the tables' files are kept."),
+  properties: properties
+    .optional()
+    .describe('Properties of the catalog in Polaris. Every principal can read them.'),
 });
 
 type Spec = z.output<typeof spec>;
@@ -94,6 +140,36 @@ function checkRest(catalog: Spec, context: z.RefinementCtx): void {
   }
 }
 
+const POLARIS_S3 = [
+  'roleArn',
+  'externalId',
+  'endpointInternal',
+  'stsEndpoint',
+  'stsUnavailable',
+] as const;
+
+/** Refuses the settings for making a catalog or its bucket wherever they would do nothing. */
+function checkProvisioning(catalog: Spec, context: z.RefinementCtx): void {
+  const { type, storage, warehouse } = catalog;
+  const root = storage?.location ?? (type === 'hadoop' ? warehouse : undefined);
+  const needsS3 = 'needs a storage.location that starts with s3://';
+  const settings = [
+    { path: ['properties'], value: catalog.properties },
+    { path: ['storage', 'allowedLocations'], value: storage?.allowedLocations },
+    ...POLARIS_S3.map((name) => ({ path: ['storage', 's3', name], value: storage?.s3?.[name] })),
+  ];
+  for (const { path } of settings.filter(({ value }) => value !== undefined)) {
+    if (type !== 'polaris') {
+      refuse(context, path, 'only a polaris catalog takes this; remove this field');
+    } else if (root === undefined) {
+      refuse(context, path, 'needs storage.location; without it the catalog is adopted as it is');
+    } else if (path.includes('s3') && !isS3(root)) refuse(context, path, needsS3);
+  }
+  if (storage?.s3?.createBucket && !isS3(root ?? '')) {
+    refuse(context, ['storage', 's3', 'createBucket'], needsS3);
+  }
+}
+
 export const icebergCatalogSchema = z
   .strictObject({
     apiVersion,
@@ -103,6 +179,7 @@ export const icebergCatalogSchema = z
       .superRefine((catalog, context) =>
         catalog.type === 'hadoop' ? checkHadoop(catalog, context) : checkRest(catalog, context),
       )
+      .superRefine(checkProvisioning)
       .describe('The catalog and its storage.'),
     status,
   })

@@ -13,6 +13,8 @@ import {
 } from './fields.ts';
 import { layOutTable } from './table-layout.ts';
 
+/** Pipelines keep their positions in properties that start with this. */
+export const OWN_PROPERTY_PREFIX = 'frazil.';
 const MAX_TERMS = 64;
 const MAX_PROPERTIES = 256;
 
@@ -23,9 +25,27 @@ const column = z.strictObject({
   ),
   required: z.boolean().default(false).describe('Refuses records that have no value for it.'),
   doc: z.string().max(4096).optional().describe("The column's comment."),
+  renamedFrom: columnName
+    .optional()
+    .describe("The column's former name. It keeps its data, and this may stay once it is done."),
 });
 
-const terms = z.array(text(1024)).max(MAX_TERMS).default([]);
+/** A swap or a chain of names could not be told from one that is already done. */
+function checkRenames(columns: z.output<typeof column>[], context: z.RefinementCtx): void {
+  const listed = new Set(columns.map(({ name }) => name));
+  const claimed = new Set<string>();
+  columns.forEach(({ renamedFrom: former }, index) => {
+    if (former === undefined) return;
+    const path = [index, 'renamedFrom'];
+    if (listed.has(former)) {
+      const remedy = 'to reuse a name, finish the rename and remove renamedFrom first';
+      refuse(context, path, `"${former}" is still listed as a column; ${remedy}`);
+    } else if (claimed.has(former)) refuse(context, path, `"${former}" is renamed twice`);
+    claimed.add(former);
+  });
+}
+
+const terms = z.array(text(1024)).max(MAX_TERMS).optional();
 
 // Catalogs turn these names into folders.
 const identifier = text(255).regex(
@@ -40,6 +60,13 @@ const properties = z
       refuse(context, [], `must have at most ${MAX_PROPERTIES} entries`);
     }
     if ('format-version' in entries) refuse(context, ['format-version'], 'use spec.formatVersion');
+    for (const key of Object.keys(entries).filter((each) => each.startsWith(OWN_PROPERTY_PREFIX))) {
+      refuse(
+        context,
+        [key],
+        `properties that start with "${OWN_PROPERTY_PREFIX}" are Frazil's own`,
+      );
+    }
   })
   .meta({ maxProperties: MAX_PROPERTIES });
 
@@ -58,6 +85,7 @@ const spec = z.strictObject({
     .min(1)
     .max(MAX_COLUMNS)
     .superRefine(uniqueNames)
+    .superRefine(checkRenames)
     .optional()
     .describe('The columns. Leave them out to adopt a table that exists.'),
   primaryKey: terms.describe(
@@ -69,9 +97,9 @@ const spec = z.strictObject({
   sortBy: terms.describe('The order of rows in a file: id, or day(ts) desc nulls last.'),
   properties: properties.default({}).describe('Iceberg table properties.'),
   deletionPolicy: z
-    .enum(['Retain'])
+    .enum(['Retain', 'Delete'])
     .default('Retain')
-    .describe('What becomes of the table when this resource is deleted.'),
+    .describe('Whether the table and its data stay or go when this resource is deleted.'),
 });
 
 function checkLayout(table: z.output<typeof spec>, context: z.RefinementCtx): void {
@@ -84,7 +112,7 @@ function checkLayout(table: z.output<typeof spec>, context: z.RefinementCtx): vo
     return;
   }
   for (const [field, value] of Object.entries({ primaryKey, partitionBy, sortBy, properties })) {
-    if (Object.keys(value).length === 0) continue;
+    if (Object.keys(value ?? {}).length === 0) continue;
     refuse(context, [field], 'needs spec.columns; without them the table is adopted as it is');
   }
 }
@@ -97,6 +125,6 @@ export const icebergTableSchema = z
     spec: spec.superRefine(checkLayout).describe('The table and its layout.'),
     status,
   })
-  .describe('An Iceberg table, which is created if it is missing.');
+  .describe('An Iceberg table, which is created if it is missing, and evolves with its spec.');
 
 export type IcebergTable = z.output<typeof icebergTableSchema>;

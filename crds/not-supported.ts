@@ -9,7 +9,6 @@ const NOT_SUPPORTED: Partial<Record<Kind, Record<string, typeof WHOLE_FIELD | un
     'spec.type': ['glue', 'hive', 'custom'],
   },
   IcebergTable: {
-    'spec.deletionPolicy': ['Delete'],
     'spec.formatVersion': [1, 3],
     'spec.maintenance': WHOLE_FIELD,
   },

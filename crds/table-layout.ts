@@ -17,9 +17,9 @@ const NAME_ENDINGS: Record<string, string> = { truncate: 'trunc', void: 'null' }
 
 interface Declaration {
   columns: { name: string; type: string; required: boolean; doc?: string }[];
-  primaryKey: string[];
-  partitionBy: string[];
-  sortBy: string[];
+  primaryKey?: string[];
+  partitionBy?: string[];
+  sortBy?: string[];
 }
 
 export interface TableLayout {
@@ -51,18 +51,19 @@ export function layOutTable(table: Declaration, report: Report): TableLayout {
     });
   }
 
-  const fields = numberColumns(table.columns);
+  const { columns, primaryKey = [], partitionBy = [], sortBy = [] } = table;
+  const fields = numberColumns(columns);
   const byName: FieldsByName = new Map(reachableFields(fields));
 
   const key: number[] = [];
-  each('primaryKey', table.primaryKey.entries(), (name) => key.push(keyId(name, byName, key)));
+  each('primaryKey', primaryKey.entries(), (name) => key.push(keyId(name, byName, key)));
 
   const partitions: PartitionField[] = [];
-  each('partitionBy', wholeTerms(table.partitionBy), (text) =>
+  each('partitionBy', wholeTerms(partitionBy), (text) =>
     partitions.push(partitionField(parseTerm(text), byName, partitions)),
   );
 
-  const order = each('sortBy', wholeTerms(table.sortBy), (text) => {
+  const order = each('sortBy', wholeTerms(sortBy), (text) => {
     const { column, ...sorting } = parseSortTerm(text);
     return { 'source-id': sourceOf({ column, ...sorting }, byName).id, ...sorting };
   });

@@ -17,7 +17,7 @@ function messagesWith(base, field, value) {
 test('defaults are applied, and durations and sizes stay text', () => {
   const { catalogs, tables, pipelines } = load(CATALOG, TABLE, PIPELINE);
   expect(catalogs[0].spec.vendedCredentials).toBe(true);
-  expect(tables[0].spec).toMatchObject({ formatVersion: 2, deletionPolicy: 'Retain', sortBy: [] });
+  expect(tables[0].spec).toMatchObject({ formatVersion: 2, deletionPolicy: 'Retain' });
   expect(pipelines[0].metadata).toEqual({ name: 'filter', namespace: 'default' });
   expect(pipelines[0].spec).toEqual({
     replicas: 1,
@@ -111,7 +111,6 @@ describe.each([
     ],
     unsupported: [
       ['formatVersion', 3],
-      ['deletionPolicy', 'Delete'],
       ['maintenance', { schedule: '0 * * * *' }],
     ],
     refused: [
