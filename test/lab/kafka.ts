@@ -5,7 +5,7 @@ import { type KafkaSecurity, type Listener, newListener, setUpSecurity } from '.
 import { javaCommand } from './support/java.ts';
 import { run, scratchFolder, startServer } from './support/process.ts';
 
-const libraries = {
+export const libraries = {
   name: 'kafka',
   artifacts: [
     'org.apache.kafka:kafka_2.13:4.4.0',

@@ -11,8 +11,8 @@ export interface Command {
   program: string;
   args: string[];
   cwd?: string;
-  /** Added to this process's environment. */
-  env?: Record<string, string>;
+  /** Added to this process's environment. An undefined value removes the variable. */
+  env?: Record<string, string | undefined>;
 }
 
 export interface Child {
@@ -60,17 +60,38 @@ function ifOrphaned(script: string, argument: string): () => void {
   return () => void watcher.stdin.end('\n');
 }
 
-/** Runs a command to its end and returns what it printed. */
-export async function run(command: Command, input = ''): Promise<string> {
+export interface Result {
+  code: number;
+  stdout: string;
+  stderr: string;
+}
+
+export interface ExecuteOptions {
+  stdin?: string;
+  /** With false, an exit code other than 0 is returned, not thrown. */
+  check?: boolean;
+}
+
+/** Runs a command to its end. */
+export async function execute(
+  command: Command,
+  { stdin = '', check = true }: ExecuteOptions = {},
+): Promise<Result> {
   const child = startChild(command, 'pipe');
   let stdout = '';
   let stderr = '';
   child.process.stdout?.setEncoding('utf8').on('data', (text) => (stdout += text));
   child.process.stderr?.setEncoding('utf8').on('data', (text) => (stderr += text));
-  child.process.stdin?.end(input);
+  child.process.stdin?.end(stdin);
   const outcome = await child.ended;
-  if (child.process.exitCode === 0) return stdout;
+  const code = child.process.exitCode ?? -1;
+  if (code === 0 || (code > 0 && !check)) return { code, stdout, stderr };
   throw new Error(`${command.program} ${outcome}:\n${tail(stdout)}\n${tail(stderr)}`);
+}
+
+/** Runs a command that must succeed, and returns what it printed. */
+export async function run(command: Command, stdin = ''): Promise<string> {
+  return (await execute(command, { stdin })).stdout;
 }
 
 export interface Scratch {

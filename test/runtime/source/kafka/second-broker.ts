@@ -1,18 +1,10 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import kafkajs, { type Admin } from 'kafkajs';
+import { libraries } from '../../../lab/kafka.ts';
 import { javaCommand } from '../../../lab/support/java.ts';
 import { freePort, LOOPBACK } from '../../../lab/support/ports.ts';
 import { scratchFolder, startServer } from '../../../lab/support/process.ts';
-
-const libraries = {
-  name: 'kafka',
-  artifacts: [
-    'org.apache.kafka:kafka_2.13:4.4.0',
-    'org.apache.kafka:kafka-tools:4.4.0',
-    'org.slf4j:slf4j-simple:1.7.36',
-  ],
-};
 
 /** Adds broker 2 to the one-node cluster that `admin` is connected to. */
 export async function startSecondBroker(admin: Admin) {
