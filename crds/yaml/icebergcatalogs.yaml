@@ -166,6 +166,14 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 2048
+                    allowedLocations:
+                      description: Where Polaris lets tables lie, besides under location.
+                      type: array
+                      maxItems: 64
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 2048
                     s3:
                       description: How to reach S3, or a store that speaks its protocol.
                       type: object
@@ -197,6 +205,46 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 253
+                        createBucket:
+                          description: Has the operator create the bucket of storage.location if it is
+                            missing.
+                          type: boolean
+                        roleArn:
+                          description: The IAM role that Polaris assumes. It cannot be added to a catalog
+                            that exists.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                        externalId:
+                          description: The external ID that the role's trust policy asks of Polaris. It
+                            cannot change.
+                          type: string
+                          minLength: 1
+                          maxLength: 1224
+                        endpointInternal:
+                          description: The address at which Polaris itself reaches the store; by default
+                            endpoint.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                        stsEndpoint:
+                          description: The address at which Polaris reaches STS; by default that of the
+                            store.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                        stsUnavailable:
+                          description: Has Polaris use its own keys and vend none. A new catalog gets true
+                            unless roleArn or stsEndpoint is set, or a store at
+                            endpoint is reached with vended credentials.
+                          type: boolean
+                properties:
+                  description: Properties of the catalog in Polaris. Every principal can read
+                    them.
+                  type: object
+                  additionalProperties:
+                    type: string
+                    maxLength: 65536
             status:
               type: object
               properties:

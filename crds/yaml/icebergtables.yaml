@@ -56,7 +56,8 @@ spec:
           priority: 1
       schema:
         openAPIV3Schema:
-          description: An Iceberg table, which is created if it is missing.
+          description: An Iceberg table, which is created if it is missing, and evolves
+            with its spec.
           type: object
           required:
             - spec
@@ -132,6 +133,12 @@ spec:
                         description: The column's comment.
                         type: string
                         maxLength: 4096
+                      renamedFrom:
+                        description: The column's former name. It keeps its data, and this may stay once
+                          it is done.
+                        type: string
+                        minLength: 1
+                        maxLength: 255
                 primaryKey:
                   description: "The required columns that identify a row: Iceberg's identifier
                     fields."
@@ -141,7 +148,6 @@ spec:
                     type: string
                     minLength: 1
                     maxLength: 1024
-                  default: []
                 partitionBy:
                   description: "Columns, or year, month, day, hour, bucket, truncate or void of
                     them: day(ts), bucket(16, id)."
@@ -151,7 +157,6 @@ spec:
                     type: string
                     minLength: 1
                     maxLength: 1024
-                  default: []
                 sortBy:
                   description: "The order of rows in a file: id, or day(ts) desc nulls last."
                   type: array
@@ -160,7 +165,6 @@ spec:
                     type: string
                     minLength: 1
                     maxLength: 1024
-                  default: []
                 properties:
                   description: Iceberg table properties.
                   type: object
@@ -169,10 +173,12 @@ spec:
                     maxLength: 65536
                   default: {}
                 deletionPolicy:
-                  description: What becomes of the table when this resource is deleted.
+                  description: Whether the table and its data stay or go when this resource is
+                    deleted.
                   type: string
                   enum:
                     - Retain
+                    - Delete
                   default: Retain
             status:
               type: object

@@ -1,0 +1,254 @@
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: icebergtables.frazil.dev
+spec:
+  group: frazil.dev
+  scope: Namespaced
+  names:
+    kind: IcebergTable
+    plural: icebergtables
+    singular: icebergtable
+    shortNames:
+      - itab
+    categories:
+      - frazil
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Status
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Table
+          type: string
+          jsonPath: .status.table
+        - name: Rows
+          type: integer
+          jsonPath: .status.rows
+        - name: Files
+          type: integer
+          jsonPath: .status.files
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Catalog
+          type: string
+          jsonPath: .spec.catalogRef.name
+          priority: 1
+        - name: Bytes
+          type: integer
+          jsonPath: .status.sizeBytes
+          priority: 1
+        - name: Snapshot
+          type: string
+          jsonPath: .status.snapshotId
+          priority: 1
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          description: An Iceberg table, which is created if it is missing, and evolves
+            with its spec.
+          type: object
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: The table and its layout.
+              type: object
+              required:
+                - catalogRef
+                - namespace
+              properties:
+                catalogRef:
+                  description: The IcebergCatalog that holds the table.
+                  type: object
+                  required:
+                    - name
+                  properties:
+                    name:
+                      description: The name of the resource, in the same namespace.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                namespace:
+                  description: The table's namespace in the catalog; dots separate its levels.
+                  type: string
+                  minLength: 1
+                  maxLength: 255
+                name:
+                  description: The name in the catalog; by default metadata.name, with "_" for "-"
+                    and ".".
+                  type: string
+                  minLength: 1
+                  maxLength: 255
+                formatVersion:
+                  description: The version of the Iceberg format.
+                  type: integer
+                  enum:
+                    - 2
+                  default: 2
+                columns:
+                  description: The columns. Leave them out to adopt a table that exists.
+                  type: array
+                  minItems: 1
+                  maxItems: 5000
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - type
+                    properties:
+                      name:
+                        description: The column's name.
+                        type: string
+                        minLength: 1
+                        maxLength: 255
+                      type:
+                        description: "An Iceberg type such as long or decimal(10, 2), or list<T>, map<K,
+                          V> or struct<name: T, ...>."
+                        type: string
+                        minLength: 1
+                        maxLength: 65536
+                      required:
+                        description: Refuses records that have no value for it.
+                        type: boolean
+                        default: false
+                      doc:
+                        description: The column's comment.
+                        type: string
+                        maxLength: 4096
+                      renamedFrom:
+                        description: The column's former name. It keeps its data, and this may stay once
+                          it is done.
+                        type: string
+                        minLength: 1
+                        maxLength: 255
+                primaryKey:
+                  description: "The required columns that identify a row: Iceberg's identifier
+                    fields."
+                  type: array
+                  maxItems: 64
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 1024
+                partitionBy:
+                  description: "Columns, or year, month, day, hour, bucket, truncate or void of
+                    them: day(ts), bucket(16, id)."
+                  type: array
+                  maxItems: 64
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 1024
+                sortBy:
+                  description: "The order of rows in a file: id, or day(ts) desc nulls last."
+                  type: array
+                  maxItems: 64
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 1024
+                properties:
+                  description: Iceberg table properties.
+                  type: object
+                  additionalProperties:
+                    type: string
+                    maxLength: 65536
+                  default: {}
+                deletionPolicy:
+                  description: Whether the table and its data stay or go when this resource is
+                    deleted.
+                  type: string
+                  enum:
+                    - Retain
+                    - Delete
+                  default: Retain
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  description: The last generation that was reconciled, or found to be stalled.
+                  type: integer
+                  default: -1
+                conditions:
+                  description: Ready, and why not.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        description: Reconciling and Stalled are present only while true.
+                        type: string
+                        enum:
+                          - Ready
+                          - Reconciling
+                          - Stalled
+                      status:
+                        description: Whether the condition holds.
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                      reason:
+                        description: The cause, as one word.
+                        type: string
+                      message:
+                        description: The cause, and what to do about it.
+                        type: string
+                      observedGeneration:
+                        description: The generation that this was found for.
+                        type: integer
+                      lastTransitionTime:
+                        description: When the status last changed.
+                        type: string
+                        format: date-time
+                table:
+                  description: The name in the catalog, with its namespace.
+                  type: string
+                uuid:
+                  description: The table's UUID.
+                  type: string
+                location:
+                  description: Where the table's files are.
+                  type: string
+                rows:
+                  description: Rows in the data files of the current snapshot.
+                  type: integer
+                files:
+                  description: Data files in the current snapshot.
+                  type: integer
+                sizeBytes:
+                  description: The size of the files of the current snapshot.
+                  type: integer
+                snapshotId:
+                  description: The current snapshot.
+                  type: string
+                snapshotTime:
+                  description: When the current snapshot was committed.
+                  type: string
+                  format: date-time
+              default:
+                observedGeneration: -1
