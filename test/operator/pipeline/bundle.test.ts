@@ -1,0 +1,76 @@
+import { expect, test } from 'vitest';
+import { parseResources } from '../../../crds/load.ts';
+import { makeBundle } from '../../../operator/pipeline/bundle.ts';
+import { childName, principalFor } from '../../../operator/pipeline/names.ts';
+import { catalog, pipeline, sink, table, toYaml } from '../../support/specs.ts';
+
+const stored = (data) => ({ metadata: { uid: 'uid' }, data });
+const EVERYTHING = {
+  clientId: 'YQ==',
+  clientSecret: 'Yg==',
+  accessKeyId: 'Yw==',
+  secretAccessKey: 'ZA==',
+  sessionToken: 'ZQ==',
+};
+
+function bundleOf(spec = {}, { shared = EVERYTHING, own = { clientSecret: 'b2xk' } } = {}) {
+  const lake = catalog({
+    type: 'polaris',
+    uri: 'http://polaris:8181/api/catalog',
+    warehouse: 'lake',
+    credentialsSecretRef: { name: 'shared' },
+    storage: { s3: { credentialsSecretRef: { name: 'shared' } } },
+  });
+  const text = toYaml([lake, table('t', { id: 'int' }), pipeline({ sinks: [sink('t')], ...spec })]);
+  const { catalogs, tables, pipelines } = parseResources([{ file: 'spec.yaml', text }]);
+  const access = [{ catalog: catalogs[0], principal: { secret: 'own', stored: stored(own) } }];
+  const find = async () => stored(shared);
+  return makeBundle({}, { find, require: find }, { pipeline: pipelines[0], tables, access });
+}
+
+test("pods get the pipeline's login, and of a shared Secret only the keys that they need", async () => {
+  const { secrets, resources } = await bundleOf();
+  expect(secrets).toEqual([
+    { name: 'own', keys: ['clientId', 'clientSecret'] },
+    { name: 'shared', keys: ['accessKeyId', 'secretAccessKey', 'sessionToken'] },
+  ]);
+  const { catalogs, tables } = parseResources([{ file: 'resources.yaml', text: resources }]);
+  expect(catalogs[0].spec.credentialsSecretRef).toEqual({ name: 'own' });
+  expect(tables[0].spec.columns).toBeUndefined();
+});
+
+test("no field can hand pods the administrator's login", async () => {
+  const env = [{ name: 'X', valueFrom: { secretKeyRef: { name: 'shared', key: 'clientSecret' } } }];
+  const sasl = {
+    mechanism: 'OAUTHBEARER',
+    tokenUri: 'https://login.invalid',
+    credentialsSecretRef: { name: 'shared' },
+  };
+  const kafka = { bootstrapServers: ['broker:9092'], topics: ['t'], sasl };
+  await expect(bundleOf({ pod: { env } })).rejects.toThrow("administrator's login");
+  await expect(bundleOf({ source: { kafka } })).rejects.toThrow("administrator's login");
+});
+
+test('the revision changes with what pods read, and with nothing else', async () => {
+  const revision = async (...args) => (await bundleOf(...args)).revision;
+  const first = await revision();
+  expect(await revision({ replicas: 3, suspend: true })).toBe(first);
+  expect(await revision({}, { shared: { ...EVERYTHING, clientSecret: 'bmV3' } })).toBe(first);
+  expect(await revision({ transform: { filter: 'id > 0' } })).not.toBe(first);
+  expect(await revision({}, { shared: { ...EVERYTHING, secretAccessKey: 'bmV3' } })).not.toBe(
+    first,
+  );
+  expect(await revision({}, { own: { clientSecret: 'bmV3' } })).not.toBe(first);
+});
+
+test('the longest names still fit, and stay apart', () => {
+  const [a, b] = ['a', 'b'].map((last) => ({
+    namespace: 'n'.repeat(63),
+    name: `${'x'.repeat(62)}${last}`,
+    uid: 'uid',
+  }));
+  expect([childName(a).length, childName(a) === childName(b)]).toEqual([63, false]);
+  const { name, secret } = principalFor(a, 'c'.repeat(253));
+  expect(Math.max(name.length, secret.length)).toBeLessThanOrEqual(253);
+  expect(principalFor({ ...a, uid: 'again' }, 'c').name).not.toBe(principalFor(a, 'c').name);
+});
