@@ -13,6 +13,7 @@ export type OutputFormat = 'table' | 'json';
 export interface CommonOptions {
   file: string[];
   warehouse?: string;
+  secrets?: string;
 }
 
 export function fileOption(): Option {
@@ -28,6 +29,10 @@ export function warehouseOption(): Option {
       return text;
     },
   );
+}
+
+export function secretsOption(): Option {
+  return new Option('--secrets <dir>', 'read Secrets from files named <dir>/<secret>/<key>');
 }
 
 export function outputOption(): Option {

@@ -13,6 +13,7 @@ import {
   outputOption,
   parseSnapshotId,
   parseTime,
+  secretsOption,
   warehouseOption,
 } from './options.ts';
 
@@ -31,9 +32,9 @@ export async function runCli(args: string[]): Promise<number> {
   command('run', 'run one replica of a pipeline')
     .option('--input <path>', 'read this JSON file, or - for standard input, in place of Kafka')
     .addOption(warehouseOption())
+    .addOption(secretsOption())
     .option('--until-caught-up', 'stop once all that is in the topics now has landed')
     .option('--pipeline <name>', 'the pipeline to run, where the files hold several')
-    .option('--secrets <dir>', 'read Secrets from files named <dir>/<secret>/<key>')
     .option('--termination-log <path>', 'on failure, write the reason to this file as JSON')
     .addOption(listenOption())
     .addOption(logLevelOption())
@@ -42,6 +43,7 @@ export async function runCli(args: string[]): Promise<number> {
   command('query', 'run a SELECT over the tables, named as namespace.name')
     .argument('[sql]', 'one DuckDB SELECT statement')
     .addOption(warehouseOption())
+    .addOption(secretsOption())
     .addOption(outputOption())
     .option('--as-of <time>', 'read the tables as they were at this time', parseTime)
     .addOption(
@@ -59,6 +61,7 @@ export async function runCli(args: string[]): Promise<number> {
 
   command('audit', 'show what became of every offset, and check for gaps and overlaps')
     .addOption(warehouseOption())
+    .addOption(secretsOption())
     .addOption(outputOption())
     .option('--pipeline <name>', 'audit only this pipeline')
     .action(async (options: AuditOptions) => {

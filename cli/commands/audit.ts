@@ -13,7 +13,7 @@ export interface AuditOptions extends CommonOptions {
 
 /** Tells whether every audit passed. */
 export async function audit(options: AuditOptions): Promise<boolean> {
-  const resources = await loadResources(options.file);
+  const resources = await loadResources(options.file, options.secrets);
   const audits: Audit[] = [];
   for (const pipeline of selectPipelines(resources, options.pipeline)) {
     audits.push(await auditPipeline(resources, pipeline, options.warehouse));

@@ -1,6 +1,5 @@
 import { writeFile } from 'node:fs/promises';
 import { loadResources } from '../../crds/load.ts';
-import { readMountedSecrets } from '../../crds/mounted-secrets.ts';
 import { pipelineId } from '../../crds/pipeline-tables.ts';
 import { failureReportOf } from '../../runtime/failure-report.ts';
 import { OUTCOMES, type Outcomes } from '../../runtime/ledger/rows.ts';
@@ -15,7 +14,6 @@ export interface RunCommandOptions extends CommonOptions, ServiceOptions {
   input?: string;
   untilCaughtUp?: boolean;
   pipeline?: string;
-  secrets?: string;
   terminationLog?: string;
 }
 
@@ -35,8 +33,7 @@ async function ingest(options: RunCommandOptions): Promise<Outcomes> {
   if (options.input === '-' && options.file.includes('-')) {
     throw new UsageError('standard input cannot hold both the resources and the records');
   }
-  const resources = await loadResources(options.file);
-  if (options.secrets !== undefined) resources.mount(await readMountedSecrets(options.secrets));
+  const resources = await loadResources(options.file, options.secrets);
   const [pipeline, ...others] = selectPipelines(resources, options.pipeline);
   if (others.length > 0) {
     const names = [pipeline, ...others].map(pipelineId).join(', ');

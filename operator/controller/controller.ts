@@ -93,7 +93,9 @@ export class Controller<Details extends object> {
     const started = performance.now();
     try {
       const outcome = await this.#visit(object);
-      measure(this.kind, outcome?.state ?? 'finalized', performance.now() - started);
+      const result = outcome?.state ?? 'finalized';
+      measure(this.kind, result, performance.now() - started);
+      log.debug({ kind: this.kind, ...nameOf(key), result, reason: outcome?.reason }, 'reconciled');
       if (!outcome) return 'forget';
       return outcome.againMs === undefined ? 'retry' : { afterMs: outcome.againMs };
     } catch (error) {

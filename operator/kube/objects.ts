@@ -1,6 +1,13 @@
 /** The little that the operator knows about every Kubernetes object. */
 import type { V1OwnerReference } from '@kubernetes/client-node';
 
+/** One of client-node's model classes as it is on the wire: plain data, with times as text. */
+export type Json<T> = T extends Date
+  ? string
+  : T extends object
+    ? { [K in keyof T]: Json<T[K]> }
+    : T;
+
 export interface ObjectMeta {
   name: string;
   namespace: string;
@@ -11,7 +18,7 @@ export interface ObjectMeta {
   finalizers?: string[];
   labels?: Record<string, string>;
   annotations?: Record<string, string>;
-  ownerReferences?: V1OwnerReference[];
+  ownerReferences?: Json<V1OwnerReference>[];
 }
 
 export interface KubeObject {

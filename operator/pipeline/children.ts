@@ -6,16 +6,16 @@ import { Stalled, Waiting } from '../controller/outcome.ts';
 import type { Scope } from '../controller/reconciler.ts';
 import type { KubeApi } from '../kube/api.ts';
 import { Cache } from '../kube/cache.ts';
-import type { KubeObject, ObjectMeta, ResourceType } from '../kube/objects.ts';
+import type { Json, KubeObject, ObjectMeta, ResourceType } from '../kube/objects.ts';
 import { digest, PIPELINE_LABEL } from './names.ts';
 
 export interface Deployment extends KubeObject {
-  spec: V1DeploymentSpec;
-  status?: V1DeploymentStatus;
+  spec: Json<V1DeploymentSpec>;
+  status?: Json<V1DeploymentStatus>;
 }
 
 export interface Pod extends KubeObject {
-  status?: V1PodStatus;
+  status?: Json<V1PodStatus>;
 }
 
 /** A field that is dropped from an object shows only in this digest of what was applied. */

@@ -2,6 +2,7 @@
 import type { V1ContainerStatus } from '@kubernetes/client-node';
 import { failureReport, type FailureReport, type ProgressReport } from '../../crds/pod-reports.ts';
 import type { Outcome } from '../controller/outcome.ts';
+import type { Json } from '../kube/objects.ts';
 import type { Deployment, Pod } from './children.ts';
 import { REVISION_ANNOTATION } from './names.ts';
 import { CONTAINER } from './workload.ts';
@@ -17,8 +18,8 @@ export interface Sighting {
 const PROBATION_MS = 15_000;
 const CANNOT_START = /^(?:ImagePullBackOff|ErrImage\w+|InvalidImageName|CreateContainer\w*Error)$/;
 
-export function isLive({ metadata, status }: Pod): boolean {
-  return metadata.deletionTimestamp === undefined && !hasEnded({ metadata, status });
+export function isLive(pod: Pod): boolean {
+  return pod.metadata.deletionTimestamp === undefined && !hasEnded(pod);
 }
 
 /** An evicted pod stays listed long after it stopped. */
@@ -59,13 +60,17 @@ export function judge(deployment: Deployment, sightings: Sighting[], now: number
   const wanted = deployment.spec.replicas ?? 0;
   const ready = current.filter(({ pod }) => isPodReady(pod)).length;
   const message = `${Math.min(ready, wanted)} of ${wanted} ${wanted === 1 ? 'pod is' : 'pods are'} ingesting`;
-  const { observedGeneration, replicas = 0, updatedReplicas = 0 } = deployment.status ?? {};
-  const settled =
-    observedGeneration === deployment.metadata.generation &&
-    replicas === wanted &&
-    updatedReplicas === wanted;
-  if (settled && ready >= wanted) return { state: 'ready', reason: 'Ingesting', message };
+  if (isSettled(deployment) && ready >= wanted)
+    return { state: 'ready', reason: 'Ingesting', message };
   return { state: 'reconciling', reason: 'RollingOut', message };
+}
+
+function isSettled({ metadata, spec, status = {} }: Deployment): boolean {
+  const counts = [status.replicas ?? 0, status.updatedReplicas ?? 0];
+  return (
+    status.observedGeneration === metadata.generation &&
+    counts.every((count) => count === spec.replicas)
+  );
 }
 
 function faultOf({ pod, report }: Sighting, now: number): FailureReport | undefined {
@@ -78,7 +83,7 @@ function faultOf({ pod, report }: Sighting, now: number): FailureReport | undefi
 }
 
 function containerFault(
-  { state = {}, lastState, ready }: V1ContainerStatus,
+  { state = {}, lastState, ready }: Json<V1ContainerStatus>,
   now: number,
 ): FailureReport | undefined {
   const { reason = '', message = '' } = state.waiting ?? {};

@@ -70,6 +70,8 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
     const sightings = await this.#observePods(pass);
     const pipeline = parse('StreamingPipeline', pass.object);
     const replicas = wantedReplicas(pipeline.spec);
+    // Stopping must not wait on a catalog that hangs.
+    if (replicas === 0) await this.#scale(pass, 0);
     try {
       const deployment = await this.#deploy(pass, pipeline);
       const health =

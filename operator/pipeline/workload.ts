@@ -3,7 +3,7 @@ import type { V1Container, V1PodSpec, V1Probe, V1Volume } from '@kubernetes/clie
 import { TELEMETRY_PORT } from '../../crds/pod-reports.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { durationMs } from '../../crds/units.ts';
-import type { KubeObject, ObjectMeta } from '../kube/objects.ts';
+import type { Json, KubeObject, ObjectMeta } from '../kube/objects.ts';
 import type { Bundle } from './bundle.ts';
 import type { Deployment } from './children.ts';
 import {
@@ -95,14 +95,14 @@ export function deploymentFor(
           annotations: { ...annotations, [REVISION_ANNOTATION]: bundle.revision },
         },
         // The scheduling fields are as the user wrote them; the API server checks their shape.
-        spec: pod as V1PodSpec,
+        spec: pod as Json<V1PodSpec>,
       },
     },
   };
 }
 
-function containerFor({ image, imagePullPolicy }: PodDefaults): V1Container {
-  const probe = (path: string, periodSeconds: number, failureThreshold: number): V1Probe => {
+function containerFor({ image, imagePullPolicy }: PodDefaults): Json<V1Container> {
+  const probe = (path: string, periodSeconds: number, failureThreshold: number): Json<V1Probe> => {
     return {
       httpGet: { path, port: PORT_NAME },
       periodSeconds,
@@ -135,7 +135,7 @@ function containerFor({ image, imagePullPolicy }: PodDefaults): V1Container {
   };
 }
 
-function volumesFor(pipeline: ObjectMeta, { secrets }: Bundle): V1Volume[] {
+function volumesFor(pipeline: ObjectMeta, { secrets }: Bundle): Json<V1Volume>[] {
   const sources = secrets.map(({ name, keys }) => ({
     secret: { name, items: keys.map((key) => ({ key, path: `${name}/${key}` })) },
   }));

@@ -1,0 +1,142 @@
+/** `npm run bench:operator`: 200 pipelines under the real image. It exits with 1 if a target is missed. */
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatTable } from '../../cli/output.ts';
+import { newLake } from '../e2e/lab-stack.ts';
+import { buildImage } from '../lab/image.ts';
+import { startKubelet } from '../lab/kubelet.ts';
+import { startKubernetes } from '../lab/kubernetes.ts';
+import { startPolaris } from '../lab/polaris.ts';
+import { startS3 } from '../lab/s3.ts';
+import { ROOT } from '../support/built-cli.ts';
+import { pipeline, sink, table } from '../support/specs.ts';
+
+const PIPELINES = Number(process.env.FRAZIL_BENCH_PIPELINES ?? 200);
+const IDLE_SECONDS = 75;
+const MEMORY_MIB = 200;
+const OPERATOR = 'system:serviceaccount:default:frazil-operator';
+const POD_ADDRESS = '127.0.200.1';
+const PODS = '/api/v1/namespaces/default/pods';
+
+/** No machine here could run that many pods, so one server answers for them all. */
+async function startPodStandIn() {
+  const report = JSON.stringify({
+    lag: 0,
+    ledger: { written: 1, deadLettered: 0, time: new Date() },
+  });
+  const server = createServer((_, response) => response.end(report));
+  await once(server.listen(9090, POD_ADDRESS), 'listening');
+  return { stop: () => server.close().closeAllConnections() };
+}
+
+async function markPodsReady(cluster) {
+  const { items } = await cluster.request(
+    'GET',
+    `${PODS}?labelSelector=frazil.dev/pipeline&fieldSelector=status.phase=Pending`,
+  );
+  for (const pod of items) {
+    const state = { running: { startedAt: new Date() } };
+    const container = {
+      name: 'pipeline',
+      ready: true,
+      restartCount: 0,
+      image: 'frazil:test',
+      imageID: '',
+      state,
+    };
+    const conditions = [{ type: 'Ready', status: 'True' }];
+    const status = {
+      ...pod.status,
+      phase: 'Running',
+      podIP: POD_ADDRESS,
+      conditions,
+      containerStatuses: [container],
+    };
+    await cluster.request('PUT', `${PODS}/${pod.metadata.name}/status`, {
+      apiVersion: 'v1',
+      kind: 'Pod',
+      ...pod,
+      status,
+    });
+  }
+}
+
+async function countReady(cluster) {
+  const { items } = await cluster.request(
+    'GET',
+    '/apis/frazil.dev/v1alpha1/namespaces/default/streamingpipelines',
+  );
+  return items.filter(
+    ({ status }) => status?.conditions?.[0].status === 'True' && status.recordsWritten === 1,
+  ).length;
+}
+
+function usageOf(pid) {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  const mib = (field) => Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)[1]) / 1024;
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .split(') ')[1]
+    .split(' ')
+    .slice(11, 13)
+    .map(Number);
+  return { peakMiB: mib('VmHWM'), nowMiB: mib('VmRSS'), cpuSeconds: (user + system) / 100 };
+}
+
+const [image, cluster, s3, pods] = await Promise.all([
+  buildImage(),
+  startKubernetes(),
+  startS3(),
+  startPodStandIn(),
+]);
+const [polaris, kubelet] = await Promise.all([
+  startPolaris({ s3 }),
+  startKubelet(cluster, { images: { 'frazil:test': image } }),
+]);
+try {
+  await cluster.helm(['install', 'frazil', `${ROOT}/helm`, '--set', 'image.tag=test', '--wait']);
+  const [operator] = (await cluster.request('GET', PODS)).items;
+  const pid = kubelet.pidOf('default', operator.metadata.name);
+  const pod = { nodeSelector: { node: 'none' } };
+  const names = Array.from({ length: PIPELINES }, (_, index) => `p${index}`);
+  const resources = names.flatMap((name) => [
+    table(name, { id: 'long' }),
+    pipeline({ sinks: [sink(name)], pod }, name),
+  ]);
+
+  const started = performance.now();
+  await cluster.apply(...(await newLake(polaris, s3, 'lake')).resources, ...resources);
+  for (let ready = 0; ready < PIPELINES; ready = await countReady(cluster)) {
+    if (performance.now() - started > 900_000)
+      throw new Error(`only ${ready} pipelines became ready`);
+    console.error(`${ready} ready`);
+    await sleep(5000);
+    await markPodsReady(cluster);
+  }
+  const seconds = (performance.now() - started) / 1000;
+  await sleep(5000);
+
+  const [before, written] = [usageOf(pid), (await cluster.writes(OPERATOR)).length];
+  await sleep(IDLE_SECONDS * 1000);
+  const after = usageOf(pid);
+  const idle = (await cluster.writes(OPERATOR)).slice(written);
+  const others = idle.filter(({ resource }) => resource !== 'leases').length;
+  const rows = [
+    [`Seconds until ${PIPELINES} pipelines are ready`, Math.round(seconds), ''],
+    ["The operator's CPU seconds until then", Math.round(before.cpuSeconds), ''],
+    ['Peak MiB', Math.round(after.peakMiB), `under ${MEMORY_MIB}`],
+    ['MiB at the end', Math.round(after.nowMiB), ''],
+    [
+      'Millicores when idle',
+      Math.round((1000 * (after.cpuSeconds - before.cpuSeconds)) / IDLE_SECONDS),
+      '',
+    ],
+    [`Writes to the Lease in ${IDLE_SECONDS} idle seconds`, idle.length - others, ''],
+    ['Other writes', others, 'none'],
+  ];
+  console.log(formatTable(['Measure', 'Result', 'Target'], rows));
+  process.exitCode = after.peakMiB < MEMORY_MIB && others === 0 ? 0 : 1;
+} finally {
+  for (const server of [kubelet, pods, polaris, cluster, s3]) await server.stop();
+}

@@ -1,0 +1,242 @@
+/** What the operator makes for a pipeline, on a real API server where no pod runs. */
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { newLake } from '../../e2e/lab-stack.ts';
+import { eventually, userOf } from '../../e2e/user.ts';
+import { startFaultProxy } from '../../lab/fault-proxy.ts';
+import { startKubernetes } from '../../lab/kubernetes.ts';
+import { startPolaris } from '../../lab/polaris.ts';
+import { startS3 } from '../../lab/s3.ts';
+import { ROOT, spawnFrazil } from '../../support/built-cli.ts';
+import { loginIn, polarisApi } from '../../support/polaris-api.ts';
+import { pipeline, secret, sink, table } from '../../support/specs.ts';
+
+const NAMESPACES = ['quiet', 'drift', 'grants', 'not-root', 'outage', 'healthy', 'conflict'];
+const PIPELINE = 'streamingpipeline/test';
+const DEPLOYMENT = 'deployment/frazil-pipeline-test';
+let cluster, s3, polaris, proxy, operator;
+let stuck = 'nothing';
+
+async function startOperator() {
+  const args = [
+    'operator',
+    '--image',
+    'frazil:test',
+    '--log-level',
+    'debug',
+    '--namespace',
+    ...NAMESPACES,
+  ];
+  operator = spawnFrazil(args, {
+    env: { KUBECONFIG: await cluster.kubeconfigFor('default', 'frazil-operator') },
+  });
+}
+
+beforeAll(async () => {
+  [cluster, s3] = await Promise.all([startKubernetes({ controllerManager: false }), startS3()]);
+  polaris = await startPolaris({ s3 });
+  proxy = await startFaultProxy(new URL(polaris.uri).origin);
+  proxy.intercept((request, forward) =>
+    request.path.includes(stuck) ? new Promise(() => undefined) : forward(),
+  );
+  await cluster.apply(
+    ...[...NAMESPACES, 'unwatched'].map((name) => ({
+      apiVersion: 'v1',
+      kind: 'Namespace',
+      metadata: { name },
+    })),
+  );
+  // The chart gives the CRDs, and Roles for just these namespaces.
+  await cluster.helm([
+    'install',
+    'frazil',
+    `${ROOT}/helm`,
+    '--set',
+    `watchNamespaces={${NAMESPACES}}`,
+  ]);
+  await startOperator();
+});
+
+afterAll(async () => {
+  operator?.child.kill('SIGKILL');
+  await Promise.all([proxy, polaris, cluster, s3].map((server) => server?.stop()));
+});
+
+async function deploy(
+  namespace,
+  { login = polaris.root, spec = {}, before = [], reason = 'RollingOut' } = {},
+) {
+  const user = userOf(cluster, namespace);
+  const { warehouse, resources } = await newLake(
+    { ...polaris, uri: `${proxy.url}/api/catalog`, root: login },
+    s3,
+    'lake',
+  );
+  const tables = ['a', 'b'].map((name) => table(name, { id: 'int' }));
+  await user.apply(...before, ...resources, ...tables, pipeline({ sinks: [sink('a')], ...spec }));
+  await eventually(() => user.ready(PIPELINE)).toMatchObject({ reason });
+  const [principal] = (await user.get(PIPELINE)).status.principals;
+  return { ...user, warehouse, principal, api: polarisApi(polaris, warehouse) };
+}
+
+test('a second reconcile, by a new process, writes nothing to Kubernetes or Polaris', async () => {
+  await deploy('quiet');
+  await eventually(async () =>
+    (await userOf(cluster, 'quiet').get('events')).items.map(({ reason }) => reason),
+  ).toContain('RollingOut');
+  operator.child.kill('SIGTERM');
+  expect((await operator.exited).code).toBe(0);
+  const [written, asked] = [(await cluster.writes()).length, proxy.requests.length];
+
+  await startOperator();
+  for (const kind of ['IcebergCatalog', 'IcebergTable', 'StreamingPipeline']) {
+    await eventually(() => operator.output.stderr).toMatch(
+      new RegExp(`"kind":"${kind}".*"reconciled"`),
+    );
+  }
+  const requests = proxy.requests.slice(asked).map(({ method, path }) => `${method} ${path}`);
+  expect(
+    (await cluster.writes())
+      .slice(written)
+      .filter(({ user, resource }) => user.includes('frazil') && resource !== 'leases'),
+  ).toEqual([]);
+  expect(requests).toContainEqual(expect.stringMatching(/^GET .*\/grants$/));
+  expect(requests.filter((request) => !/^(GET|HEAD) |oauth\/tokens$/.test(request))).toEqual([]);
+});
+
+test.concurrent(
+  'pods take the overrides, and what is changed or deleted by hand is put back',
+  async () => {
+    const pod = {
+      resources: { requests: { cpu: '0.5' } },
+      serviceAccountName: 'writer',
+      labels: { team: 'data' },
+      nodeSelector: { disk: 'ssd' },
+      tolerations: [{ key: 'spot', operator: 'Exists' }],
+      env: [{ name: 'A', value: 'b' }],
+    };
+    const user = await deploy('drift', { spec: { pod, checkpoint: { timeout: '2m' } } });
+    const template = async () => (await user.get(DEPLOYMENT)).spec.template;
+    expect(await template()).toMatchObject({
+      metadata: { labels: { team: 'data' } },
+      spec: {
+        ...{
+          serviceAccountName: 'writer',
+          nodeSelector: pod.nodeSelector,
+          tolerations: pod.tolerations,
+        },
+        ...{ automountServiceAccountToken: false, terminationGracePeriodSeconds: 135 },
+        containers: [{ env: pod.env, resources: { requests: { cpu: '500m' } } }],
+      },
+    });
+
+    await user.kubectl(['set', 'image', DEPLOYMENT, 'pipeline=other']);
+    await user.kubectl([
+      'delete',
+      'configmap,service,poddisruptionbudget',
+      'frazil-pipeline-test',
+      '--wait=false',
+    ]);
+    await eventually(async () => (await template()).spec.containers[0].image).toBe('frazil:test');
+    await eventually(
+      async () => (await user.get('configmaps,services,poddisruptionbudgets')).items,
+    ).toHaveLength(3);
+
+    await user.patch(PIPELINE, { spec: { pod: { nodeSelector: null } } });
+    await eventually(async () => (await template()).spec.nodeSelector).toBeUndefined();
+    await user.patch(PIPELINE, { spec: { pod: { affinity: { nodeAfinity: {} } } } });
+    await eventually(() => user.ready(PIPELINE)).toMatchObject({
+      reason: 'KubernetesRefused',
+      message: expect.stringContaining('nodeAfinity'),
+    });
+  },
+);
+
+test.concurrent(
+  'grants follow the sinks, but stay while a takeover could still need them',
+  async () => {
+    const { api, principal, ...user } = await deploy('grants', {
+      spec: { badRecords: { policy: 'Stop' } },
+    });
+    const tables = async () =>
+      (await api.grants(principal.name)).map((grant) => grant.split(' ')[1]);
+    const ledger = 'frazil_grants.test_ledger';
+    const edit = (update) =>
+      api.table(ledger, { method: 'POST', body: { requirements: [], updates: [update] } });
+    expect(await tables()).toEqual(['db.a', ledger]);
+
+    const targets = [
+      { catalog: 'lake', identifier: { namespace: ['db'], name: 'a' }, branch: 'main', uuid: '' },
+    ];
+    await edit({
+      action: 'set-properties',
+      updates: { 'frazil.checkpoint.1': JSON.stringify({ path: '', targets }) },
+    });
+    const grant = { type: 'catalog', privilege: 'CATALOG_MANAGE_CONTENT' };
+    await api.manage(`catalogs/${user.warehouse}/catalog-roles/${principal.name}/grants`, {
+      method: 'PUT',
+      body: { grant },
+    });
+    await user.patch(PIPELINE, { spec: { sinks: [sink('b')] } });
+    await eventually(tables).toEqual(['db.a', 'db.b', ledger]);
+
+    await edit({ action: 'remove-properties', removals: ['frazil.checkpoint.1'] });
+    await user.patch(PIPELINE, { spec: { replicas: 2 } });
+    await eventually(tables).toEqual(['db.b', ledger]);
+  },
+);
+
+test.concurrent(
+  'an administrator who is not root restores lost credentials, and a lost principal',
+  async () => {
+    const { manage } = polarisApi(polaris, '');
+    const name = `lab-admin-${Date.now()}`;
+    const { body } = await manage('principals', { method: 'POST', body: { principal: { name } } });
+    await manage(`principals/${name}/principal-roles`, {
+      method: 'PUT',
+      body: { principalRole: { name: 'service_admin' } },
+    });
+    const { api, principal, ...user } = await deploy('not-root', { login: body.credentials });
+    const canLoad = async () =>
+      (await api.table('db.a', { as: loginIn(await user.get('secret', principal.secret)) })).status;
+
+    await user.kubectl(['delete', 'secret', principal.secret, '--wait=false']);
+    await eventually(canLoad).toBe(200);
+    await user.apply(secret(principal.secret, { clientSecret: 'tampered' }));
+    await eventually(canLoad).toBe(200);
+    await manage(`principals/${principal.name}`, { method: 'DELETE' });
+    await user.patch(PIPELINE, { spec: { replicas: 2 } });
+    await eventually(canLoad).toBe(200);
+  },
+);
+
+test.concurrent(
+  'a catalog that hangs holds up no other, and its own pipeline can still be suspended',
+  async () => {
+    const user = await deploy('outage');
+    stuck = user.warehouse;
+    await user.apply(
+      ...Array.from({ length: 10 }, (_, index) => table(`t${index}`, { id: 'int' })),
+    );
+    await deploy('healthy');
+    await user.patch(PIPELINE, { spec: { suspend: true } });
+    await eventually(async () => (await user.get(DEPLOYMENT)).spec.replicas).toBe(0);
+    expect((await user.ready('icebergtable/t0'))?.status).not.toBe('True');
+  },
+);
+
+test.concurrent(
+  'an object that is not ours is not taken over, and other namespaces are left alone',
+  async () => {
+    const unwatched = userOf(cluster, 'unwatched');
+    await unwatched.apply(pipeline({ sinks: [sink('a')] }));
+    const theirs = {
+      apiVersion: 'v1',
+      kind: 'ConfigMap',
+      metadata: { name: 'frazil-pipeline-test' },
+      data: { their: 'data' },
+    };
+    const user = await deploy('conflict', { before: [theirs], reason: 'NameConflict' });
+    expect((await user.get('configmap/frazil-pipeline-test')).data).toEqual(theirs.data);
+    expect((await unwatched.get(PIPELINE)).metadata.finalizers).toBeUndefined();
+  },
+);
