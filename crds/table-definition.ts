@@ -1,14 +1,19 @@
 import { IcebergError } from '../iceberg/errors.ts';
+import { LAYOUT_PARTS, type TableDeclaration } from '../iceberg/spec/declaration.ts';
 import type { Properties } from '../iceberg/spec/metadata.ts';
-import type { IcebergTable } from './iceberg-table.ts';
+import { type IcebergTable, OWN_PROPERTY_PREFIX } from './iceberg-table.ts';
 import { formatPath } from './problems.ts';
 import { layOutTable } from './table-layout.ts';
 import type { TableLayout } from './table-layout.ts';
 
+export function defaultTableName(resourceName: string): string {
+  return resourceName.replaceAll(/[-.]/g, '_');
+}
+
 export function tableIdentifier(table: IcebergTable): { namespace: string[]; name: string } {
   return {
     namespace: table.spec.namespace.split('.'),
-    name: table.spec.name ?? table.metadata.name.replaceAll(/[-.]/g, '_'),
+    name: table.spec.name ?? defaultTableName(table.metadata.name),
   };
 }
 
@@ -22,4 +27,20 @@ export function tableDefinition(
     throw new IcebergError('Invalid', `${formatPath(['spec', ...path])}: ${message}`);
   });
   return { ...layout, properties: { ...properties } };
+}
+
+/** What to keep the table at; undefined if it declares no columns, and so is taken as it is. */
+export function tableDeclaration(table: IcebergTable): TableDeclaration | undefined {
+  const definition = tableDefinition(table);
+  if (!definition) return undefined;
+  const { metadata, spec } = table;
+  const renames = spec.columns?.flatMap(({ name, renamedFrom }) =>
+    renamedFrom === undefined ? [] : [[name, renamedFrom] as const],
+  );
+  return {
+    ...definition,
+    claimProperty: `${OWN_PROPERTY_PREFIX}declared/${metadata.namespace}/${metadata.name}`,
+    formerNames: new Map(renames),
+    stated: LAYOUT_PARTS.filter((part) => spec[part] !== undefined),
+  };
 }

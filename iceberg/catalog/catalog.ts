@@ -21,6 +21,8 @@ export interface Table {
 
 /** Failures are `IcebergError`s. */
 export interface Catalog {
+  /** Proves that the catalog answers and takes the credentials, whatever privileges they have. */
+  check(): Promise<void>;
   listNamespaces(parent?: string[]): Promise<string[][]>;
   namespaceExists(namespace: string[]): Promise<boolean>;
   /** @throws AlreadyExists */
@@ -38,6 +40,11 @@ export interface Catalog {
    * @throws CommitConflict or CommitUnknown; after either, reload to learn what happened
    */
   commit(base: Table, change: TableChange): Promise<Table>;
+  /**
+   * Takes the table out of the catalog. Its files stay, unless the server is asked to purge them.
+   * @throws NotFound, or Unsupported for a purge where there is no server
+   */
+  dropTable(identifier: TableIdentifier, options?: { purge: boolean }): Promise<void>;
   close(): Promise<void>;
 }
 

@@ -27,6 +27,10 @@ export class HadoopCatalog implements Catalog {
     this.#release = release;
   }
 
+  async check(): Promise<void> {
+    await this.#storage.children(this.#warehouse);
+  }
+
   async listNamespaces(parent: string[] = []): Promise<string[][]> {
     const names = await this.#select(parent, (path) => this.namespaceExists(path));
     return names.map((name) => [...parent, name]);
@@ -86,6 +90,15 @@ export class HadoopCatalog implements Catalog {
       if (!hasCode(cause, 'Unavailable')) throw cause;
       throw new IcebergError('CommitUnknown', cause.message, { cause });
     }
+  }
+
+  async dropTable(identifier: TableIdentifier, options?: { purge: boolean }): Promise<void> {
+    if (options?.purge) {
+      throw new IcebergError('Unsupported', 'a hadoop catalog has no server to purge files');
+    }
+    const versions = this.#versionsOf(identifier);
+    if (!(await versions.exist())) this.#missing(identifier);
+    await versions.deleteAll();
   }
 
   close(): Promise<void> {

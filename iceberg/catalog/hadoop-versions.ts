@@ -1,8 +1,8 @@
 /** One table's `vN.metadata.json` files. Creating the next one is the commit. */
 import { promisify } from 'node:util';
-import { gunzip, gzip } from 'node:zlib';
+import { gzip } from 'node:zlib';
 import { hasCode, IcebergError } from '../errors.ts';
-import { parseMetadata, serializeMetadata } from '../spec/metadata-json.ts';
+import { metadataText, parseMetadata, serializeMetadata } from '../spec/metadata-json.ts';
 import type { TableMetadata } from '../spec/metadata.ts';
 import { flagProperty } from '../spec/properties.ts';
 import type { FolderStorage } from '../storage/storage.ts';
@@ -74,6 +74,17 @@ export class HadoopVersions {
       base && deletesOldVersions(metadata) && this.#deleteUnlogged(base.metadata, metadata),
     ]);
     return version;
+  }
+
+  /** The oldest go first, so that a drop that is cut short leaves the table as it last was. */
+  async deleteAll(): Promise<void> {
+    const names = await this.#storage.children(this.#folder, 'v');
+    const versions = names.filter((name) => numberOf(name) > 0);
+    await this.#storage.delete(this.#hintLocation);
+    for (const name of versions.sort((a, b) => numberOf(a) - numberOf(b))) {
+      await this.#storage.delete(`${this.#folder}/${name}`);
+    }
+    this.#last = undefined;
   }
 
   async #create(number: number, metadata: TableMetadata): Promise<Version> {
@@ -164,7 +175,7 @@ export class HadoopVersions {
 
   async #highestListed(): Promise<number> {
     const names = await this.#storage.children(this.#folder, 'v');
-    return names.reduce((max, name) => Math.max(max, Number(VERSION_FILE.exec(name)?.[1] ?? 0)), 0);
+    return names.reduce((max, name) => Math.max(max, numberOf(name)), 0);
   }
 
   /** Zero if the hint is missing or unreadable. */
@@ -175,15 +186,18 @@ export class HadoopVersions {
 
   async #readText(location: string): Promise<string | undefined> {
     try {
-      const bytes = await this.#storage.read(location);
-      const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
-      return (isGzip ? await promisify(gunzip)(bytes) : bytes).toString();
+      return await metadataText(await this.#storage.read(location));
     } catch (cause) {
       if (hasCode(cause, 'NotFound')) return undefined;
       if (cause instanceof IcebergError) throw cause;
       throw new IcebergError('Invalid', `${location} is damaged`, { cause });
     }
   }
+}
+
+/** Zero for a file that is not a version. */
+function numberOf(name: string): number {
+  return Number(VERSION_FILE.exec(name)?.[1] ?? 0);
 }
 
 function deletesOldVersions(metadata: TableMetadata): boolean {

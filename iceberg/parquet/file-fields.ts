@@ -1,10 +1,8 @@
 /** A Parquet file's columns, identified as Iceberg fields. */
 import type { SchemaTree } from 'hyparquet';
-import { z } from 'zod';
 import { IcebergError } from '../errors.ts';
 import type { Properties } from '../spec/metadata.ts';
-
-const NAME_MAPPING = 'schema.name-mapping.default';
+import { NAME_MAPPING, type NameMapping, parseNameMapping } from '../spec/name-mapping.ts';
 
 /** A list's one child is its element, and a map's two are its key and value. */
 export interface FileField {
@@ -12,16 +10,6 @@ export interface FileField {
   name: string;
   children: FileField[];
 }
-
-const mappedField = z.object({
-  names: z.array(z.string()),
-  'field-id': z.number().nullish(),
-  get fields(): z.ZodOptional<z.ZodNullable<z.ZodArray<typeof mappedField>>> {
-    return z.array(mappedField).nullish();
-  },
-});
-
-type NameMapping = z.infer<typeof mappedField>[];
 
 export function fileFields(root: SchemaTree, properties: Properties): FileField[] {
   const mapping = hasIds(root) ? undefined : nameMappingOf(properties);
@@ -37,11 +25,9 @@ function nameMappingOf(properties: Properties): NameMapping {
   if (text === undefined) {
     throw new IcebergError('Invalid', `it has no field ids, and the table has no ${NAME_MAPPING}`);
   }
-  try {
-    return z.array(mappedField).parse(JSON.parse(text));
-  } catch (cause) {
-    throw new IcebergError('Invalid', `the table's ${NAME_MAPPING} is malformed`, { cause });
-  }
+  const mapping = parseNameMapping(text);
+  if (mapping) return mapping;
+  throw new IcebergError('Invalid', `the table's ${NAME_MAPPING} is malformed`);
 }
 
 function toField(node: SchemaTree, name: string, mapping: NameMapping | undefined): FileField {

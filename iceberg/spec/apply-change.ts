@@ -8,7 +8,12 @@ import {
   type TableMetadata,
 } from './metadata.ts';
 import { countProperty } from './properties.ts';
-import type { TableChange, TableRequirement, TableUpdate } from './updates.ts';
+import {
+  LAST_ADDED,
+  type TableChange,
+  type TableRequirement,
+  type TableUpdate,
+} from './updates.ts';
 
 const DEFAULT_PREVIOUS_VERSIONS = 100;
 
@@ -44,7 +49,30 @@ function checkRequirement(metadata: TableMetadata, requirement: TableRequirement
       if (head === requirement['snapshot-id']) return;
       throw new IcebergError('CommitConflict', `another writer moved ${requirement.ref} first`);
     }
+    case 'assert-current-schema-id':
+      return checkSame('schema', metadata['current-schema-id'], requirement['current-schema-id']);
+    case 'assert-last-assigned-field-id':
+      return checkSame('schema', metadata['last-column-id'], requirement['last-assigned-field-id']);
+    case 'assert-default-spec-id':
+      return checkSame('partitioning', metadata['default-spec-id'], requirement['default-spec-id']);
+    case 'assert-last-assigned-partition-id':
+      return checkSame(
+        'partitioning',
+        metadata['last-partition-id'],
+        requirement['last-assigned-partition-id'],
+      );
+    case 'assert-default-sort-order-id':
+      return checkSame(
+        'sort order',
+        metadata['default-sort-order-id'],
+        requirement['default-sort-order-id'],
+      );
   }
+}
+
+function checkSame(part: string, actual: number, expected: number): void {
+  if (actual === expected) return;
+  throw new IcebergError('CommitConflict', `another writer changed the table's ${part} first`);
 }
 
 function applyUpdate(metadata: TableMetadata, update: TableUpdate): TableMetadata {
@@ -53,6 +81,39 @@ function applyUpdate(metadata: TableMetadata, update: TableUpdate): TableMetadat
       return addSnapshot(metadata, update.snapshot);
     case 'set-snapshot-ref':
       return setRef(metadata, update);
+    case 'add-schema':
+      return {
+        ...metadata,
+        schemas: appended(metadata.schemas, 'schema-id', update.schema),
+        'last-column-id': Math.max(metadata['last-column-id'], update['last-column-id']),
+      };
+    case 'set-current-schema':
+      return {
+        ...metadata,
+        'current-schema-id': resolved(metadata.schemas, 'schema-id', update['schema-id']),
+      };
+    case 'add-spec': {
+      const ids = update.spec.fields.map((field) => field['field-id']);
+      return {
+        ...metadata,
+        'partition-specs': appended(metadata['partition-specs'], 'spec-id', update.spec),
+        'last-partition-id': Math.max(metadata['last-partition-id'], ...ids),
+      };
+    }
+    case 'set-default-spec':
+      return {
+        ...metadata,
+        'default-spec-id': resolved(metadata['partition-specs'], 'spec-id', update['spec-id']),
+      };
+    case 'add-sort-order':
+      return {
+        ...metadata,
+        'sort-orders': appended(metadata['sort-orders'], 'order-id', update['sort-order']),
+      };
+    case 'set-default-sort-order': {
+      const id = resolved(metadata['sort-orders'], 'order-id', update['sort-order-id']);
+      return { ...metadata, 'default-sort-order-id': id };
+    }
     case 'set-properties':
       return { ...metadata, properties: { ...metadata.properties, ...update.updates } };
     case 'remove-properties': {
@@ -61,6 +122,17 @@ function applyUpdate(metadata: TableMetadata, update: TableUpdate): TableMetadat
       return { ...metadata, properties: Object.fromEntries(kept) };
     }
   }
+}
+
+function appended<K extends string, T extends Record<K, number>>(all: T[], key: K, item: T): T[] {
+  if (all.every((other) => other[key] !== item[key])) return [...all, item];
+  throw new IcebergError('CommitConflict', `another writer took ${key} ${item[key]} first`);
+}
+
+function resolved<K extends string>(all: Record<K, number>[], key: K, id: number): number {
+  const found = id === LAST_ADDED ? all.at(-1) : all.find((item) => item[key] === id);
+  if (found) return found[key];
+  throw new IcebergError('Rejected', `the table has no ${key} ${id}`);
 }
 
 function addSnapshot(metadata: TableMetadata, snapshot: Snapshot): TableMetadata {

@@ -1,4 +1,6 @@
 /** Reads and writes table metadata. Fields that are unknown here are kept as they came. */
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
 import { z } from 'zod';
 import { IcebergError } from '../errors.ts';
 import { isObject, parseJson, stringifyJson } from './json.ts';
@@ -82,6 +84,12 @@ const tableMetadata = z.looseObject({
     .array(z.looseObject({ 'timestamp-ms': z.int(), 'metadata-file': z.string() }))
     .default([]),
 });
+
+/** A metadata file may be compressed, whatever its name. */
+export async function metadataText(bytes: Buffer): Promise<string> {
+  const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
+  return (isGzip ? await promisify(gunzip)(bytes) : bytes).toString();
+}
 
 export function parseMetadata(text: string, location: string): TableMetadata {
   let json: unknown;

@@ -14,6 +14,14 @@ export function findField(struct: StructType, id: number): Field | undefined {
   return pathToField(struct, id)?.at(-1);
 }
 
+/** Every field at any depth, each before its children, with its dotted name. */
+export function* namedFields(type: Type, prefix = ''): Generator<[string, Field]> {
+  for (const child of childrenOf(type)) {
+    yield [prefix + child.name, child];
+    yield* namedFields(child.type, `${prefix}${child.name}.`);
+  }
+}
+
 export interface Renumbered {
   struct: StructType;
   /** Each field's new id, by its old one. */
@@ -21,10 +29,10 @@ export interface Renumbered {
   lastId: number;
 }
 
-/** Numbers fields from 1 as a catalog does: a struct's own fields before their children. */
-export function assignFreshIds(original: StructType): Renumbered {
+/** Numbers fields as a catalog does: a struct's own fields before their children. */
+export function assignFreshIds(original: StructType, after = 0): Renumbered {
   const newIds = new Map<number, number>();
-  let lastId = 0;
+  let lastId = after;
 
   function renumberId(id: number): number {
     newIds.set(id, ++lastId);

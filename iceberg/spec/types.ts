@@ -76,6 +76,13 @@ export function fixedLengthOf(type: Type): number | undefined {
   return match ? Number(match[1]) : undefined;
 }
 
+/** Whether every value of one type is a value of another, to which the format lets it be promoted. */
+export function widens(from: Type, to: Type): boolean {
+  const [narrow, wide] = [decimalOf(from), decimalOf(to)];
+  if (narrow && wide) return narrow.scale === wide.scale && narrow.precision <= wide.precision;
+  return from === to || (from === 'int' && to === 'long') || (from === 'float' && to === 'double');
+}
+
 /** The fields directly inside a type, with a list's element and a map's key and value as fields. */
 export function childrenOf(type: Type): Field[] {
   if (isPrimitive(type)) return [];

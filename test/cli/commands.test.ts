@@ -139,7 +139,7 @@ describe('run', () => {
     });
   });
 
-  test('refuses a declared column that the table lacks, rather than drop its values', async () => {
+  test('refuses an edit of a table that would lose a column', async () => {
     const { write, run, warehouse } = laptop();
     const input = write('in.jsonl', SAMPLE);
     await run(input);
@@ -152,7 +152,7 @@ describe('run', () => {
     ).toMatchObject({
       code: 2,
       stderr: expect.stringMatching(
-        /edited.yaml:10:\d+: spec.columns\[0\]: .* has no column "account"/,
+        /edited.yaml:\d+:\d+: spec.columns: .*"account_id" is no longer declared/,
       ),
     });
   });

@@ -11,6 +11,7 @@ import {
   codeOfEntityRefusal,
   codeOfRefusal,
   codeOfRefusedCommit,
+  isLackOfPrivilege,
   isSuccess,
   refusal,
 } from './refusals.ts';
@@ -67,6 +68,22 @@ export class RestClient {
     } catch (error) {
       return hasCode(error, 'NotFound') ? false : undefined;
     }
+  }
+
+  /** Succeeds if the server knows who is asking, even where it then finds a privilege lacking. */
+  async probe(call: Call): Promise<void> {
+    const codeOf = (answer: HttpAnswer): IcebergErrorCode =>
+      isLackOfPrivilege(answer) ? 'Unsupported' : codeOfRefusal(answer);
+    try {
+      await retryBriefly(() => this.#call(call, { method: 'GET' }, codeOf));
+    } catch (error) {
+      if (!hasCode(error, 'Unsupported')) throw error;
+    }
+  }
+
+  /** One attempt, since a repeat could delete something newer of the same name. */
+  async delete(call: Call): Promise<void> {
+    await this.#call(call, { method: 'DELETE' }, codeOfRefusal);
   }
 
   /** A create is safe to repeat: at worst it finds that its own first request succeeded. */

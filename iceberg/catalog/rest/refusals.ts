@@ -15,6 +15,11 @@ export function isPassing(status: number): boolean {
   return status >= 500 || status === 408 || status === 429;
 }
 
+/** A gateway's bare 403 may as well mean that the credentials are wrong. */
+export function isLackOfPrivilege(answer: HttpAnswer): boolean {
+  return answer.status === 403 && errorOf(answer).type === 'ForbiddenException';
+}
+
 export function codeOfRefusal(answer: HttpAnswer): IcebergErrorCode {
   const { status } = answer;
   if (isPassing(status)) return 'Unavailable';

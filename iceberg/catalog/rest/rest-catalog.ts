@@ -81,6 +81,12 @@ class RestCatalog implements Catalog {
     this.#s3Clients = new S3Clients(config.s3?.ca ?? config.ca);
   }
 
+  /** Some servers give their configuration to anyone, so this asks for something else. */
+  check(): Promise<void> {
+    const query = { pageToken: '', pageSize: '1' };
+    return this.#client.probe({ action: 'list namespaces', path: this.#paths.namespaces, query });
+  }
+
   async listNamespaces(parent: string[] = []): Promise<string[][]> {
     const pages = await this.#pages({
       action: 'list namespaces',
@@ -151,6 +157,11 @@ class RestCatalog implements Catalog {
     } catch (cause) {
       throw new IcebergError('CommitUnknown', `cannot ${call.action}: ${messageOf(cause)}`);
     }
+  }
+
+  dropTable(identifier: TableIdentifier, options?: { purge: boolean }): Promise<void> {
+    const query = { purgeRequested: String(options?.purge ?? false) };
+    return this.#client.delete({ ...this.#callTo('drop', identifier), query });
   }
 
   async close(): Promise<void> {
