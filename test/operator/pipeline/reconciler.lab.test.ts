@@ -2,75 +2,31 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { newLake } from '../../e2e/lab-stack.ts';
 import { eventually, userOf } from '../../e2e/user.ts';
-import { startFaultProxy } from '../../lab/fault-proxy.ts';
-import { startKubernetes } from '../../lab/kubernetes.ts';
-import { startPolaris } from '../../lab/polaris.ts';
-import { startS3 } from '../../lab/s3.ts';
-import { ROOT, spawnFrazil } from '../../support/built-cli.ts';
 import { loginIn, polarisApi } from '../../support/polaris-api.ts';
 import { pipeline, secret, sink, table } from '../../support/specs.ts';
+import { startStage } from '../stage.ts';
 
 const NAMESPACES = ['quiet', 'drift', 'grants', 'not-root', 'outage', 'healthy', 'conflict'];
 const PIPELINE = 'streamingpipeline/test';
 const DEPLOYMENT = 'deployment/frazil-pipeline-test';
-let cluster, s3, polaris, proxy, operator;
+let stage, cluster, s3, polaris, proxy;
 let stuck = 'nothing';
 
-async function startOperator() {
-  const args = [
-    'operator',
-    '--image',
-    'frazil:test',
-    '--log-level',
-    'debug',
-    '--namespace',
-    ...NAMESPACES,
-  ];
-  operator = spawnFrazil(args, {
-    env: { KUBECONFIG: await cluster.kubeconfigFor('default', 'frazil-operator') },
-  });
-}
-
 beforeAll(async () => {
-  [cluster, s3] = await Promise.all([startKubernetes({ controllerManager: false }), startS3()]);
-  polaris = await startPolaris({ s3 });
-  proxy = await startFaultProxy(new URL(polaris.uri).origin);
+  ({ cluster, s3, polaris, proxy } = stage = await startStage(NAMESPACES));
   proxy.intercept((request, forward) =>
     request.path.includes(stuck) ? new Promise(() => undefined) : forward(),
   );
-  await cluster.apply(
-    ...[...NAMESPACES, 'unwatched'].map((name) => ({
-      apiVersion: 'v1',
-      kind: 'Namespace',
-      metadata: { name },
-    })),
-  );
-  // The chart gives the CRDs, and Roles for just these namespaces.
-  await cluster.helm([
-    'install',
-    'frazil',
-    `${ROOT}/helm`,
-    '--set',
-    `watchNamespaces={${NAMESPACES}}`,
-  ]);
-  await startOperator();
 });
 
-afterAll(async () => {
-  operator?.child.kill('SIGKILL');
-  await Promise.all([proxy, polaris, cluster, s3].map((server) => server?.stop()));
-});
+afterAll(() => stage?.stop());
 
 async function deploy(
   namespace,
   { login = polaris.root, spec = {}, before = [], reason = 'RollingOut' } = {},
 ) {
   const user = userOf(cluster, namespace);
-  const { warehouse, resources } = await newLake(
-    { ...polaris, uri: `${proxy.url}/api/catalog`, root: login },
-    s3,
-    'lake',
-  );
+  const { warehouse, resources } = await newLake({ ...stage.proxied, root: login }, s3, 'lake');
   const tables = ['a', 'b'].map((name) => table(name, { id: 'int' }));
   await user.apply(...before, ...resources, ...tables, pipeline({ sinks: [sink('a')], ...spec }));
   await eventually(() => user.ready(PIPELINE)).toMatchObject({ reason });
@@ -83,13 +39,13 @@ test('a second reconcile, by a new process, writes nothing to Kubernetes or Pola
   await eventually(async () =>
     (await userOf(cluster, 'quiet').get('events')).items.map(({ reason }) => reason),
   ).toContain('RollingOut');
-  operator.child.kill('SIGTERM');
-  expect((await operator.exited).code).toBe(0);
+  stage.operator.child.kill('SIGTERM');
+  expect((await stage.operator.exited).code).toBe(0);
   const [written, asked] = [(await cluster.writes()).length, proxy.requests.length];
 
-  await startOperator();
+  stage.startOperator();
   for (const kind of ['IcebergCatalog', 'IcebergTable', 'StreamingPipeline']) {
-    await eventually(() => operator.output.stderr).toMatch(
+    await eventually(() => stage.operator.output.stderr).toMatch(
       new RegExp(`"kind":"${kind}".*"reconciled"`),
     );
   }

@@ -1,0 +1,138 @@
+import type { IcebergTable } from '../../crds/iceberg-table.ts';
+import { textAt } from '../../crds/plain-data.ts';
+import type { TableDetails } from '../../crds/status.ts';
+import { tableDeclaration, tableIdentifier } from '../../crds/table-definition.ts';
+import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { ensureTable, findTable } from '../../iceberg/catalog/ensure.ts';
+import type { TableDeclaration } from '../../iceberg/spec/declaration.ts';
+import { firstDefinition } from '../../iceberg/table/evolution/plan.ts';
+import { evolveTable } from '../../iceberg/table/evolve.ts';
+import type { Cluster } from '../cluster.ts';
+import { type Outcome, Stalled, Waiting } from '../controller/outcome.ts';
+import type { Pass, Reconciler, Stored } from '../controller/reconciler.ts';
+import { isReady, readyCondition } from '../controller/status.ts';
+import type { Cache } from '../kube/cache.ts';
+import type { ObjectMeta } from '../kube/objects.ts';
+import { CATALOGS, notReady, parse, required } from '../resources.ts';
+import { catalogOfTable } from '../usage.ts';
+import { Deletions } from './deletion.ts';
+import { rivalOf } from './ownership.ts';
+import { recordTable } from './status.ts';
+
+type TablePass = Pass<TableDetails>;
+
+const REFRESH_EVERY_MS = 30_000;
+
+export class TableReconciler implements Reconciler<TableDetails> {
+  readonly cache: Cache<Stored<TableDetails>>;
+  readonly #cluster: Cluster;
+  readonly #deletions: Deletions;
+
+  constructor(cluster: Cluster) {
+    this.cache = cluster.tables;
+    this.#cluster = cluster;
+    this.#deletions = new Deletions(cluster);
+  }
+
+  catalogOf(object: Stored): string | undefined {
+    return catalogOfTable(object);
+  }
+
+  async reconcile(pass: TablePass): Promise<Outcome> {
+    const resource = parse('IcebergTable', pass.object);
+    const identifier = tableIdentifier(resource);
+    const name = formatIdentifier(identifier);
+    if (pass.status.table !== name) recordTable(pass.status, undefined);
+    pass.status.table = name;
+    this.#checkOwner(pass, undefined);
+
+    const catalog = await this.#catalog(pass, resource);
+    const declaration = tableDeclaration(resource);
+    const found = await findTable(catalog, identifier);
+    this.#checkOwner(pass, found?.metadata['table-uuid']);
+    await noteArrivalOrLoss(pass, found);
+    const table = found ?? (await create(pass, catalog, resource, declaration));
+    recordTable(pass.status, table);
+    if (declaration) await evolve(pass, catalog, table, declaration);
+    const message = `the table ${name} ${declaration ? 'is as declared' : 'exists'}`;
+    return { state: 'ready', reason: 'Available', message, againMs: REFRESH_EVERY_MS };
+  }
+
+  /** The spec is read unchecked, so that an invalid one cannot keep a resource from going. */
+  async finalize(pass: TablePass): Promise<void> {
+    const policy = textAt(pass.object, ['spec', 'deletionPolicy']);
+    if (policy === 'Delete') await this.#deletions.finish(pass);
+  }
+
+  forget(metadata: ObjectMeta): void {
+    this.#deletions.forget(metadata);
+  }
+
+  #checkOwner(pass: TablePass, uuid: string | undefined): void {
+    const rival = rivalOf(this.cache, pass.object, uuid)?.metadata.name;
+    if (rival === undefined) return;
+    pass.read(this.cache, rival);
+    // With no uuid, no pipeline writes through this resource, and its deletion deletes nothing.
+    recordTable(pass.status, undefined);
+    const message = `the IcebergTable "${rival}" already declares the table ${pass.status.table ?? ''}; delete one of the two`;
+    throw new Stalled('DuplicateTable', message);
+  }
+
+  async #catalog(pass: TablePass, { spec }: IcebergTable): Promise<Catalog> {
+    const { catalogs, connections } = this.#cluster;
+    const stored = required(pass, catalogs, spec.catalogRef.name);
+    // A table that exists does not turn unready for the moment that an edit of its catalog takes.
+    const wasReady = pass.status.uuid !== undefined && readyCondition(stored)?.status === 'True';
+    if (!wasReady && !isReady(stored)) throw notReady(CATALOGS, stored);
+    return (await connections.open(pass, spec.catalogRef.name)).catalog();
+  }
+}
+
+async function noteArrivalOrLoss(pass: TablePass, found: Table | undefined): Promise<void> {
+  const { table: name = '', uuid } = pass.status;
+  if (uuid === found?.metadata['table-uuid']) return;
+  recordTable(pass.status, undefined);
+  if (uuid === undefined) {
+    const message = `adopted the table ${name}, which already existed`;
+    await pass.notify({ type: 'Normal', reason: 'TableAdopted', message });
+    return;
+  }
+  const [reason, fate] = found
+    ? ['TableReplaced', 'replaced by another of its name']
+    : ['TableDropped', 'dropped or renamed'];
+  const message = `the table ${name} (${uuid}) was ${fate}; its rows are not brought back`;
+  await pass.notify({ type: 'Warning', reason, message });
+}
+
+async function create(
+  pass: TablePass,
+  catalog: Catalog,
+  resource: IcebergTable,
+  declaration: TableDeclaration | undefined,
+): Promise<Table> {
+  const identifier = tableIdentifier(resource);
+  const name = formatIdentifier(identifier);
+  if (!declaration) {
+    const remedy = 'list spec.columns to have it created';
+    throw new Waiting('TableNotFound', `waiting for the table ${name} to exist; ${remedy}`);
+  }
+  const table = await ensureTable(catalog, identifier, firstDefinition(declaration));
+  const message = `created the table ${name} (${table.metadata['table-uuid']})`;
+  await pass.notify({ type: 'Normal', reason: 'TableCreated', message });
+  return table;
+}
+
+async function evolve(
+  pass: TablePass,
+  catalog: Catalog,
+  table: Table,
+  declaration: TableDeclaration,
+): Promise<void> {
+  const { changes, refusals } = await evolveTable(catalog, table, declaration);
+  if (refusals.length > 0) {
+    const reasons = refusals.map(({ message }) => message).join('. Also, ');
+    throw new Stalled('UnsafeChange', `nothing was changed: ${reasons}`);
+  }
+  if (changes.length === 0) return;
+  await pass.notify({ type: 'Normal', reason: 'TableEvolved', message: changes.join('; ') });
+}

@@ -1,0 +1,218 @@
+import { randomBytes } from 'node:crypto';
+import { ListObjectsV2Command } from '@aws-sdk/client-s3';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { newLake } from '../e2e/lab-stack.ts';
+import { eventually, userOf } from '../e2e/user.ts';
+import { startIcebergJava } from '../lab/iceberg-java.ts';
+import { s3Client } from '../lab/s3.ts';
+import { polarisApi } from '../support/polaris-api.ts';
+import { catalog, pipeline, secret, sink, table } from '../support/specs.ts';
+import { startStage } from './stage.ts';
+
+const NAMESPACES = ['bucket', 'others', 'evolve', 'delete', 'retain'];
+const CATALOG = 'icebergcatalog/lake';
+const TABLE = 'icebergtable/t';
+let stage, lake, java;
+
+beforeAll(async () => {
+  stage = await startStage(NAMESPACES);
+  lake = await stage.polaris.createCatalog();
+  java = await startIcebergJava(lake.clientProperties);
+});
+
+afterAll(() => Promise.all([java?.stop(), stage?.stop()]));
+
+const keys = () =>
+  secret('s3', { accessKeyId: stage.s3.accessKeyId, secretAccessKey: stage.s3.secretAccessKey });
+
+/** A namespace whose IcebergCatalog adopts the catalog that Java uses. */
+async function adopting(namespace) {
+  const user = userOf(stage.cluster, namespace);
+  const { endpoint, region } = stage.s3;
+  const s3 = { endpoint, region, pathStyleAccess: true, credentialsSecretRef: { name: 's3' } };
+  const spec = {
+    ...{ type: 'polaris', uri: stage.polaris.uri, warehouse: lake.warehouse },
+    credentialsSecretRef: { name: 'admin' },
+    storage: lake.vendsCredentials ? undefined : { s3 },
+  };
+  await user.apply(catalog(spec), secret('admin', stage.polaris.root), keys());
+  return user;
+}
+
+async function filesUnder(location) {
+  const [, , Bucket, ...path] = location.split('/');
+  const listing = new ListObjectsV2Command({ Bucket, Prefix: `${path.join('/')}/` });
+  return (await s3Client(stage.s3).send(listing)).Contents ?? [];
+}
+
+test.concurrent(
+  'a bucket and a Polaris catalog are made, and only stated settings are put back',
+  async () => {
+    const user = userOf(stage.cluster, 'bucket');
+    const { warehouse, resources } = await newLake(stage.polaris, stage.s3, 'lake');
+    const location = `s3://new-${randomBytes(6).toString('hex')}`;
+    const { spec } = resources[0];
+    spec.storage = {
+      location,
+      s3: { ...spec.storage.s3, createBucket: true, credentialsSecretRef: { name: 's3' } },
+    };
+    spec.properties = { team: 'data' };
+    await user.apply(...resources, table('t', { id: 'int' }));
+    await user.waitUntilReady(TABLE);
+    expect((await user.get(TABLE)).status.location).toBe(`${location}/db/t`);
+
+    const { manage } = polarisApi(stage.polaris, warehouse);
+    const current = async () => (await manage(`catalogs/${warehouse}`)).body;
+    const { entityVersion, properties } = await current();
+    const body = {
+      currentEntityVersion: entityVersion,
+      properties: { ...properties, team: 'x', theirs: 'y' },
+    };
+    expect((await manage(`catalogs/${warehouse}`, { method: 'PUT', body })).status).toBe(200);
+    await user.kubectl(['annotate', CATALOG, 'look=again']);
+    await eventually(current).toMatchObject({ properties: { team: 'data', theirs: 'y' } });
+
+    await user.patch(CATALOG, {
+      spec: { storage: { s3: { roleArn: 'arn:aws:iam::123456789012:role/r' } } },
+    });
+    await eventually(() => user.ready(CATALOG)).toMatchObject({ reason: 'ImmutableSetting' });
+  },
+);
+
+test.concurrent('other catalogs are checked, and each fault has its reason', async () => {
+  const user = userOf(stage.cluster, 'others');
+  const { endpoint, region } = stage.s3;
+  const s3 = { endpoint, region, pathStyleAccess: true, credentialsSecretRef: { name: 's3' } };
+  const server = {
+    uri: stage.polaris.uri,
+    warehouse: lake.warehouse,
+    credentialsSecretRef: { name: 'login' },
+  };
+  const rest = { ...server, type: 'rest', oauth2: { scope: 'PRINCIPAL_ROLE:ALL' } };
+  const cases = {
+    rest: [rest, 'Connected'],
+    hadoop: [{ type: 'hadoop', storage: { location: `${lake.location}-hadoop`, s3 } }, 'Connected'],
+    wrong: [{ ...rest, credentialsSecretRef: { name: 'wrong' } }, 'AccessDenied'],
+    keyless: [{ ...rest, credentialsSecretRef: { name: 's3' } }, 'SecretKeyMissing'],
+    folder: [{ type: 'hadoop', warehouse: '/data' }, 'InvalidSpec'],
+    absent: [{ ...server, type: 'polaris', warehouse: 'absent' }, 'WarehouseNotFound'],
+  };
+  await user.apply(
+    ...[
+      keys(),
+      secret('login', stage.polaris.root),
+      secret('wrong', { ...stage.polaris.root, clientSecret: 'no' }),
+    ],
+    ...Object.entries(cases).map(([name, [spec]]) => catalog(spec, name)),
+  );
+  for (const [name, [, reason]] of Object.entries(cases)) {
+    await eventually(() => user.ready(`icebergcatalog/${name}`)).toMatchObject({ reason });
+  }
+});
+
+test.concurrent(
+  "an edit evolves the table beside Java's rows and columns, unless it would lose data",
+  async () => {
+    const user = await adopting('evolve');
+    const declare = (columns, more = {}) =>
+      user.apply(table('t', columns, { namespace: 'evolve', ...more }));
+    await declare({ id: 'int!', kind: 'string' });
+    await user.waitUntilReady(TABLE);
+    await java.updateSchema('evolve.t', [{ add: 'theirs', type: 'string' }]);
+    await java.append('evolve.t', [{ id: 1, kind: 'a', theirs: 'x' }]);
+
+    const columns = [
+      { name: 'id', type: 'long' },
+      { name: 'sort', type: 'string', renamedFrom: 'kind' },
+      { name: 'ts', type: 'timestamp' },
+    ];
+    await declare(
+      {},
+      { columns, partitionBy: ['day(ts)'], sortBy: ['id desc'], properties: { a: 'b' } },
+    );
+    await user.waitUntilReady(TABLE);
+    const described = await java.describe('evolve.t');
+    expect(described).toMatchObject({
+      spec: { fields: [{ transform: 'day' }] },
+      sortOrder: { fields: [{ direction: 'desc' }] },
+      properties: { a: 'b' },
+    });
+    expect(await java.read('evolve.t')).toEqual([{ id: '1', sort: 'a', theirs: 'x', ts: null }]);
+    const [{ fileSizeInBytes: sizeBytes }] = await java.planFiles('evolve.t');
+    const snapshotId = described.currentSnapshotId;
+    expect((await user.get(TABLE)).status).toMatchObject({
+      rows: 1,
+      files: 1,
+      sizeBytes,
+      snapshotId,
+    });
+
+    await declare({ id: 'int', ts: 'timestamp' });
+    await eventually(() => user.ready(TABLE)).toMatchObject({
+      reason: 'UnsafeChange',
+      message: expect.stringMatching(
+        /"id" cannot change from long to int.*"sort" is no longer declared/,
+      ),
+    });
+    expect(await java.describe('evolve.t')).toEqual(described);
+
+    // Back to a layout that the table has had before.
+    await declare({}, { columns });
+    await user.waitUntilReady(TABLE);
+    expect((await java.describe('evolve.t')).spec.fields).toEqual([]);
+  },
+);
+
+test.concurrent(
+  'Delete waits for pipelines, then takes the table and its files; a duplicate takes nothing',
+  async () => {
+    const user = await adopting('delete');
+    const spec = { namespace: 'doomed', name: 't', deletionPolicy: 'Delete' };
+    await user.apply(table('t', { id: 'int' }, spec), pipeline({ sinks: [sink('t')] }));
+    await user.waitUntilReady(TABLE);
+    await java.append('doomed.t', [{ id: 1 }]);
+    const { location } = (await user.get(TABLE)).status;
+
+    await user.apply(table('twin', { id: 'int' }, spec));
+    await eventually(() => user.ready('icebergtable/twin')).toMatchObject({
+      reason: 'DuplicateTable',
+    });
+    await user.kubectl(['delete', 'icebergtable/twin']);
+    await user.kubectl(['delete', TABLE, '--wait=false']);
+    await eventually(() => user.ready(TABLE)).toMatchObject({ reason: 'TableInUse' });
+    expect(await java.read('doomed.t')).toEqual([{ id: 1 }]);
+    expect(await filesUnder(location)).not.toEqual([]);
+
+    await user.kubectl(['delete', 'streamingpipeline/test']);
+    await eventually(async () => (await user.get('icebergtables')).items).toEqual([]);
+    expect((await polarisApi(stage.polaris, lake.warehouse).table('doomed.t')).status).toBe(404);
+    expect(await filesUnder(location)).toEqual([]);
+  },
+);
+
+test.concurrent(
+  'with the catalog down, Retain finishes and Delete waits until it is changed to Retain',
+  async () => {
+    const user = userOf(stage.cluster, 'retain');
+    const { warehouse, resources } = await newLake(stage.proxied, stage.s3, 'lake');
+    await user.apply(
+      ...resources,
+      table('t', { id: 'int' }),
+      table('d', { id: 'int' }, { deletionPolicy: 'Delete' }),
+    );
+    for (const name of [TABLE, 'icebergtable/d']) await user.waitUntilReady(name);
+
+    stage.proxy.intercept(() => ({ status: 503 }));
+    await user.kubectl(['delete', TABLE, '--timeout=60s']);
+    await user.kubectl(['delete', 'icebergtable/d', '--wait=false']);
+    await eventually(() => user.ready('icebergtable/d')).toMatchObject({
+      reason: 'CatalogUnavailable',
+      message: expect.stringContaining('set deletionPolicy: Retain'),
+    });
+    await user.patch('icebergtable/d', { spec: { deletionPolicy: 'Retain' } });
+    await eventually(async () => (await user.get('icebergtables')).items).toEqual([]);
+    for (const name of ['db.t', 'db.d']) {
+      expect((await polarisApi(stage.polaris, warehouse).table(name)).status).toBe(200);
+    }
+  },
+);
