@@ -10,6 +10,28 @@ export const API_VERSION = `${API_GROUP}/v1alpha1`;
 export const DEFAULT_NAMESPACE = 'default';
 export const MAX_COLUMNS = 5000;
 
+/** A check in CEL, for the API server. It may let through more than the schema does, never less. */
+export interface Rule {
+  rule: string;
+  message: string;
+  /** Forbidden and Required keep the value out of the answer. */
+  reason?: 'FieldValueForbidden' | 'FieldValueRequired';
+  fieldPath?: string;
+}
+
+/** What `.meta()` tells the generator of CRDs, where it cannot see into a refinement. */
+declare module 'zod' {
+  interface GlobalMeta {
+    rules?: Rule[];
+    range?: string;
+  }
+}
+
+/** In CEL. The pattern must mean the same to RE2. */
+export function matches(pattern: RegExp): string {
+  return `self.matches(${JSON.stringify((pattern.ignoreCase ? '(?i)' : '') + pattern.source)})`;
+}
+
 export function refuse(context: z.RefinementCtx, path: FieldPath, message: string): void {
   context.addIssue({ code: 'custom', path: [...path], message });
 }
@@ -58,46 +80,85 @@ export const columnType = text(65_536).superRefine((type, context) => {
 
 export const sqlExpression = text(65_536).regex(/\S/, 'must not be blank');
 
-function quantity(
-  format: z.ZodString,
-  measure: (text: string) => number,
-  min: string,
-  max: string,
-): z.ZodString {
-  const inRange = (value: string): boolean =>
-    measure(value) >= measure(min) && measure(value) <= measure(max);
-  return format.refine(inRange, `must be from ${min} to ${max}`);
+interface Unit {
+  format: RegExp;
+  error: string;
+  measure: (text: string) => number;
+  /** In CEL: whether a well-formed value lies within these bounds. */
+  within: (least: number, most: number) => string;
 }
 
-export function duration(min: string, max: string): z.ZodString {
-  const error = 'must be a duration such as 500ms, 30s, 5m or 1h30m';
-  const format = z
+const TIME: Unit = {
+  format: DURATION,
+  error: 'must be a duration such as 500ms, 30s, 5m or 1h30m',
+  measure: durationMs,
+  // CEL's durations have no days, so those are left to the operator.
+  within: (least, most) =>
+    `self.contains("d") || duration(self) >= duration("${least}ms") && ` +
+    `duration(self) <= duration("${most}ms")`,
+};
+
+const BYTES: Unit = {
+  format: SIZE,
+  error: 'must be a size such as 512Ki, 128Mi or 1Gi',
+  measure: sizeBytes,
+  within: (least, most) =>
+    `!quantity(self).isLessThan(quantity("${least}")) && ` +
+    `!quantity(self).isGreaterThan(quantity("${most}"))`,
+};
+
+function quantity({ format, error, measure, within }: Unit, min: string, max: string): z.ZodString {
+  const range = `${min} to ${max}`;
+  const message = `must be from ${range}`;
+  const [least, most] = [measure(min), measure(max)];
+  // `measure` rounds, and CEL does not.
+  const rule = `!${matches(format)} || ${within(least - 0.5, most + 0.5)}`;
+  return z
     .string({ error })
     .max(32, { abort: true })
-    .regex(DURATION, { error, abort: true });
-  return quantity(format, durationMs, min, max);
+    .regex(format, { error, abort: true })
+    .refine((value) => measure(value) >= least && measure(value) <= most, message)
+    .meta({ range, rules: [{ rule, message }] });
 }
 
-export function size(min: string, max: string): z.ZodString {
-  const error = 'must be a size such as 512Ki, 128Mi or 1Gi';
-  const format = z.string({ error }).max(32, { abort: true }).regex(SIZE, { error, abort: true });
-  return quantity(format, sizeBytes, min, max);
-}
+export const duration = (min: string, max: string): z.ZodString => quantity(TIME, min, max);
+export const size = (min: string, max: string): z.ZodString => quantity(BYTES, min, max);
 
+const PASSWORD = /\/\/[^/:]*:.*@/;
+const HTTP = /^https?:\/\/\S+$/i;
 const NO_CREDENTIALS = 'must not hold a user name or password; put them in a Secret';
+const NOT_HTTP = 'must be a URL that starts with http:// or https://';
+
+function withoutCredentials(...signs: RegExp[]): Rule {
+  const rule = signs.map((sign) => `!${matches(sign)}`).join(' && ');
+  return { rule, message: NO_CREDENTIALS, reason: 'FieldValueForbidden' };
+}
 
 /** A URL or a path. */
-export const location = text(2048).refine((value) => !/\/\/[^/:]*:.*@/.test(value), {
-  error: NO_CREDENTIALS,
-  abort: true,
-});
+export const location = text(2048)
+  .refine((value) => !PASSWORD.test(value), { error: NO_CREDENTIALS, abort: true })
+  .meta({ rules: [withoutCredentials(PASSWORD)] });
 
 export const httpUrl = location
-  .refine((value) => /^https?:\/\/\S+$/i.test(value) && URL.canParse(value), {
-    error: 'must be a URL that starts with http:// or https://',
-    abort: true,
-  })
-  .refine((value) => new URL(value).username === '', NO_CREDENTIALS);
+  .refine((value) => HTTP.test(value) && URL.canParse(value), { error: NOT_HTTP, abort: true })
+  .refine((value) => new URL(value).username === '', NO_CREDENTIALS)
+  .meta({
+    rules: [
+      withoutCredentials(PASSWORD, /^\w+:\/\/[^/\\?#@]+@/),
+      { rule: matches(HTTP), message: NOT_HTTP, reason: 'FieldValueForbidden' },
+    ],
+  });
+
+export function boundedMap<Value extends z.ZodType>(
+  key: z.ZodString,
+  value: Value,
+  most: number,
+): z.ZodRecord<z.ZodString, Value> {
+  return z
+    .record(key, value)
+    .refine((entries) => Object.keys(entries).length <= most, `must have at most ${most} entries`)
+    .meta({ maxProperties: most });
+}
 
 export const reference = z.strictObject({
   name: resourceName.describe('The name of the resource, in the same namespace.'),

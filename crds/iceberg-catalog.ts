@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { isS3 } from '../iceberg/storage/s3-settings.ts';
 import {
   apiVersion,
+  boundedMap,
   caSecretRef,
   dataKey,
   httpUrl,
@@ -71,15 +71,11 @@ const oauth2 = z.strictObject({
   scope: text(1024).optional().describe('The scope to ask for.'),
 });
 
-const properties = z
-  .record(text(255), z.string().max(65_536))
-  .superRefine((entries, context) => {
-    if (Object.keys(entries).length > MAX_PROPERTIES) {
-      refuse(context, [], `must have at most ${MAX_PROPERTIES} entries`);
-    }
+const properties = boundedMap(text(255), z.string().max(65_536), MAX_PROPERTIES).superRefine(
+  (entries, context) => {
     if (BASE_LOCATION in entries) refuse(context, [BASE_LOCATION], 'use spec.storage.location');
-  })
-  .meta({ maxProperties: MAX_PROPERTIES });
+  },
+);
 
 const spec = z.strictObject({
   type: z.enum(['polaris', 'rest', 'hadoop']).describe('The kind of catalog.'),
@@ -152,6 +148,7 @@ const POLARIS_S3 = [
 function checkProvisioning(catalog: Spec, context: z.RefinementCtx): void {
   const { type, storage, warehouse } = catalog;
   const root = storage?.location ?? (type === 'hadoop' ? warehouse : undefined);
+  const isOnS3 = /^s3[an]?:\/\//.test(root ?? '');
   const needsS3 = 'needs a storage.location that starts with s3://';
   const settings = [
     { path: ['properties'], value: catalog.properties },
@@ -163,9 +160,9 @@ function checkProvisioning(catalog: Spec, context: z.RefinementCtx): void {
       refuse(context, path, 'only a polaris catalog takes this; remove this field');
     } else if (root === undefined) {
       refuse(context, path, 'needs storage.location; without it the catalog is adopted as it is');
-    } else if (path.includes('s3') && !isS3(root)) refuse(context, path, needsS3);
+    } else if (path.includes('s3') && !isOnS3) refuse(context, path, needsS3);
   }
-  if (storage?.s3?.createBucket && !isS3(root ?? '')) {
+  if (storage?.s3?.createBucket && !isOnS3) {
     refuse(context, ['storage', 's3', 'createBucket'], needsS3);
   }
 }

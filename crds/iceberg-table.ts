@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import {
   apiVersion,
+  boundedMap,
   columnName,
   columnType,
   MAX_COLUMNS,
@@ -53,12 +54,8 @@ const identifier = text(255).regex(
   'must not hold slashes or control characters',
 );
 
-const properties = z
-  .record(text(255), z.string().max(65_536))
-  .superRefine((entries, context) => {
-    if (Object.keys(entries).length > MAX_PROPERTIES) {
-      refuse(context, [], `must have at most ${MAX_PROPERTIES} entries`);
-    }
+const properties = boundedMap(text(255), z.string().max(65_536), MAX_PROPERTIES).superRefine(
+  (entries, context) => {
     if ('format-version' in entries) refuse(context, ['format-version'], 'use spec.formatVersion');
     for (const key of Object.keys(entries).filter((each) => each.startsWith(OWN_PROPERTY_PREFIX))) {
       refuse(
@@ -67,8 +64,8 @@ const properties = z
         `properties that start with "${OWN_PROPERTY_PREFIX}" are Frazil's own`,
       );
     }
-  })
-  .meta({ maxProperties: MAX_PROPERTIES });
+  },
+);
 
 const spec = z.strictObject({
   catalogRef: reference.describe('The IcebergCatalog that holds the table.'),

@@ -1,8 +1,8 @@
 /** A StreamingPipeline's `spec.pod`: what may be changed about its pods. */
 import { z } from 'zod';
-import { API_GROUP, dataKey, reference, refuse, resourceName, text } from './fields.ts';
+import { API_GROUP, boundedMap, dataKey, reference, refuse, resourceName, text } from './fields.ts';
 
-const RESERVED_LABELS = [
+export const RESERVED_LABELS = [
   'app.kubernetes.io/name',
   'app.kubernetes.io/component',
   'app.kubernetes.io/managed-by',
@@ -11,7 +11,7 @@ const RESERVED_LABELS = [
 /** Passed on as written; Kubernetes checks it when the Deployment is applied. */
 const passedOn = z.looseObject({});
 
-const stringMap = z.record(text(317), z.string().max(65_536));
+const stringMap = boundedMap(text(317), z.string().max(65_536), 128);
 
 const unreserved = stringMap.superRefine((entries, context) => {
   for (const key of Object.keys(entries)) {
@@ -20,7 +20,7 @@ const unreserved = stringMap.superRefine((entries, context) => {
   }
 });
 
-const quantities = z.record(text(317), z.union([z.int(), text(64)]));
+const quantities = boundedMap(text(317), z.union([z.int(), text(64)]), 16);
 
 const keyRef = reference.extend({
   key: dataKey.describe('The key that holds the value.'),

@@ -7,6 +7,7 @@ import {
   columnType,
   duration,
   httpUrl,
+  matches,
   MAX_COLUMNS,
   reference,
   refuse,
@@ -20,16 +21,27 @@ import { didYouMean } from './nearest.ts';
 const ENDS = ['earliest', 'latest'];
 const rfc3339 = z.iso.datetime({ offset: true });
 
-const startPoint = text(64).superRefine((point, context) => {
-  if (ENDS.includes(point) || rfc3339.safeParse(point).success) return;
-  const forms = 'earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z';
-  refuse(context, [], `must be ${forms}${didYouMean(point, ENDS)}`);
-});
+const TIME_SHAPE = /^\d{4}-\d\d-\d\dT\d\d:[\d:.]+(Z|[+-]\d\d:\d\d)$/;
+const NOT_A_START =
+  'must be earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z';
 
-const brokerAddress = text(261).refine((address) => {
-  const port = Number(/^(?:[\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(address)?.[1]);
-  return port >= 1 && port <= 65_535;
-}, 'must be one host and port, such as broker:9092');
+const startPoint = text(64)
+  .superRefine((point, context) => {
+    if (ENDS.includes(point) || rfc3339.safeParse(point).success) return;
+    refuse(context, [], `${NOT_A_START}${didYouMean(point, ENDS)}`);
+  })
+  .meta({
+    rules: [
+      { rule: `self in ${JSON.stringify(ENDS)} || ${matches(TIME_SHAPE)}`, message: NOT_A_START },
+    ],
+  });
+
+const ADDRESS = /^(?:[\w.-]+|\[[\da-f:.]+\]):0*([1-9]\d{0,4})$/i;
+const NOT_AN_ADDRESS = 'must be one host and port, such as broker:9092';
+
+const brokerAddress = text(261)
+  .refine((address) => Number(ADDRESS.exec(address)?.[1]) <= 65_535, NOT_AN_ADDRESS)
+  .meta({ rules: [{ rule: matches(ADDRESS), message: NOT_AN_ADDRESS }] });
 
 const topicName = text(249).regex(/^[\w.-]+$/, 'must be letters, digits, "_", "-" and "."');
 
@@ -93,9 +105,7 @@ const kafka = z
       .describe('Where a new pipeline starts: earliest, latest or an RFC 3339 time.'),
     groupId: text(249)
       .optional()
-      .describe(
-        "The consumer group; by default it is named after the pipeline's namespace and name.",
-      ),
+      .describe('The consumer group; by default frazil.<namespace>.<name>.'),
     sessionTimeout: duration('1s', '1h')
       .default('30s')
       .describe('How long a silent replica keeps its partitions.'),
@@ -157,5 +167,7 @@ export const pipelineSource = z.strictObject({
     .default([])
     .describe('Types for fields of the record. Others take the type of their target column.'),
   maxRecordSize: size('1', '64Mi').default('16Mi').describe('A larger record is a bad record.'),
-  replay: replay.optional().describe('Moves the pipeline to other offsets, once.'),
+  replay: replay
+    .optional()
+    .describe('Moves the pipeline to other offsets, once. Needs from, offsets or both.'),
 });

@@ -54,10 +54,12 @@ const pipelineDetails = z.object({
   principals: z.array(principal).optional().describe('What was made for the pipeline in Polaris.'),
 });
 
+const REPORTED = 'What the operator last found.';
+
 export const STATUS_SCHEMAS = {
-  IcebergCatalog: common.extend(catalogDetails.shape),
-  IcebergTable: common.extend(tableDetails.shape),
-  StreamingPipeline: common.extend(pipelineDetails.shape),
+  IcebergCatalog: common.extend(catalogDetails.shape).describe(REPORTED),
+  IcebergTable: common.extend(tableDetails.shape).describe(REPORTED),
+  StreamingPipeline: common.extend(pipelineDetails.shape).describe(REPORTED),
 };
 
 export type Condition = z.output<typeof condition>;

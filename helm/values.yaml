@@ -58,3 +58,23 @@ networkPolicy:
   metricsFrom: []
   # The namespaces whose pipelines get a policy. By default watchNamespaces, or else the release's.
   pipelineNamespaces: []
+
+# Kafka, Polaris, S3 storage and ClickHouse in the release's namespace, to try the examples.
+# One pod each, in plain text: not for data that matters.
+dev:
+  enabled: false
+  images:
+    kafka: apache/kafka:4.3.1
+    polaris: apache/polaris:1.7.0
+    polarisAdmin: apache/polaris-admin-tool:1.7.0
+    postgres: postgres:18.4
+    s3: rustfs/rustfs:1.0.0-beta.8
+    awsCli: amazon/aws-cli:2.36.8
+    clickhouse: clickhouse/clickhouse-server:25.8.28.1
+  topics: [profanity_words, output-topic, lineage-input, events]
+  partitions: 3
+  bucket: lakehouse
+  # For each of the four volumes. Neither can change once they exist.
+  volumeSize: 5Gi
+  # By default the cluster's default class.
+  storageClass: ''

@@ -1,108 +1,40 @@
 /** The CustomResourceDefinitions. */
 import { API_GROUP, API_VERSION } from '../fields.ts';
 import { KINDS } from '../kinds.ts';
-import { STATUS_SCHEMAS } from '../status.ts';
-import { openApiSchema } from './openapi.ts';
-import type { Schema } from './openapi.ts';
+import { addConstraints } from './constraints.ts';
+import { type CustomKind, fieldsOf, pluralOf } from './kinds.ts';
+import { openApiSchema, type Schema, walk } from './openapi.ts';
+import { PRESENTATIONS, printerColumns } from './presentation.ts';
+import { refuseSetAside } from './set-aside.ts';
 
-export type CustomKind = keyof typeof STATUS_SCHEMAS;
-
-interface Column {
-  name: string;
-  type: 'string' | 'integer' | 'date';
-  jsonPath: string;
-  priority?: 1;
-}
-
-interface Presentation {
-  shortNames: string[];
-  columns: Column[];
-  /** Shown by `kubectl get -o wide`. */
-  wideColumns: Column[];
-  scale?: object;
-}
-
-const ready = (field: string): string => `.status.conditions[?(@.type=="Ready")].${field}`;
-
-const PRESENTATIONS: Record<CustomKind, Presentation> = {
-  IcebergCatalog: {
-    shortNames: ['icat'],
-    columns: [
-      { name: 'Type', type: 'string', jsonPath: '.spec.type' },
-      { name: 'Warehouse', type: 'string', jsonPath: '.spec.warehouse' },
-    ],
-    wideColumns: [
-      { name: 'URI', type: 'string', jsonPath: '.spec.uri' },
-      { name: 'Location', type: 'string', jsonPath: '.status.location' },
-    ],
-  },
-  IcebergTable: {
-    shortNames: ['itab'],
-    columns: [
-      { name: 'Table', type: 'string', jsonPath: '.status.table' },
-      { name: 'Rows', type: 'integer', jsonPath: '.status.rows' },
-      { name: 'Files', type: 'integer', jsonPath: '.status.files' },
-    ],
-    wideColumns: [
-      { name: 'Catalog', type: 'string', jsonPath: '.spec.catalogRef.name' },
-      { name: 'Bytes', type: 'integer', jsonPath: '.status.sizeBytes' },
-      { name: 'Snapshot', type: 'string', jsonPath: '.status.snapshotId' },
-    ],
-  },
-  StreamingPipeline: {
-    shortNames: ['pipe'],
-    columns: [
-      { name: 'Pods', type: 'integer', jsonPath: '.status.readyReplicas' },
-      { name: 'Lag', type: 'integer', jsonPath: '.status.lag' },
-      { name: 'Written', type: 'integer', jsonPath: '.status.recordsWritten' },
-      { name: 'Dead-Letters', type: 'integer', jsonPath: '.status.deadLetters' },
-    ],
-    wideColumns: [
-      { name: 'Desired', type: 'integer', jsonPath: '.spec.replicas' },
-      { name: 'Checkpoint', type: 'date', jsonPath: '.status.lastCheckpointTime' },
-    ],
-    scale: {
-      specReplicasPath: '.spec.replicas',
-      statusReplicasPath: '.status.replicas',
-      labelSelectorPath: '.status.selector',
-    },
-  },
-};
-
-export const CUSTOM_KINDS = Object.keys(PRESENTATIONS) as CustomKind[];
-
-export function pluralOf(kind: CustomKind): string {
-  return `${kind.toLowerCase()}s`;
-}
-
-function printerColumns({ columns, wideColumns }: Presentation): Column[] {
-  const wide: Column[] = [
-    ...wideColumns,
-    { name: 'Message', type: 'string', jsonPath: ready('message') },
-  ];
-  return [
-    { name: 'Ready', type: 'string', jsonPath: ready('status') },
-    { name: 'Status', type: 'string', jsonPath: ready('reason') },
-    ...columns,
-    { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
-    ...wide.map((column): Column => ({ ...column, priority: 1 })),
-  ];
+/** `kubectl explain` prints descriptions, but no defaults. */
+function tellDefaults(root: Schema): void {
+  for (const { schema } of walk(root)) {
+    if (schema.default === undefined || typeof schema.default === 'object') continue;
+    schema.description = `${schema.description ?? ''} Default: ${JSON.stringify(schema.default)}.`;
+  }
 }
 
 function resourceSchema(kind: CustomKind): Schema {
-  const { schema } = KINDS[kind];
-  return {
-    description: schema.description,
+  const { description, shape } = KINDS[kind].schema;
+  const { spec, status } = fieldsOf(kind);
+  const root: Schema = {
+    description,
     type: 'object',
     required: ['spec'],
     properties: {
       apiVersion: { type: 'string' },
       kind: { type: 'string' },
-      metadata: { type: 'object' },
-      spec: openApiSchema(schema.shape.spec),
-      status: { ...openApiSchema(STATUS_SCHEMAS[kind]), default: { observedGeneration: -1 } },
+      metadata: { type: 'object', properties: { name: openApiSchema(shape.metadata.shape.name) } },
+      spec,
+      // Without it, kstatus takes a resource that no operator has seen for a healthy one.
+      status: { ...status, default: { observedGeneration: -1 } },
     },
   };
+  tellDefaults(root);
+  addConstraints(kind, root);
+  refuseSetAside(kind, root);
+  return root;
 }
 
 export function definitionOf(kind: CustomKind): object {

@@ -1,3 +1,4 @@
+# Generated from the schemas in crds/ by `npm run generate`.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
@@ -60,6 +61,15 @@ spec:
               type: string
             metadata:
               type: object
+              properties:
+                name:
+                  description: The name of the resource.
+                  type: string
+                  minLength: 1
+                  maxLength: 253
+                  x-kubernetes-validations:
+                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                      message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
             spec:
               description: The catalog and its storage.
               type: object
@@ -78,15 +88,24 @@ spec:
                   type: string
                   minLength: 1
                   maxLength: 2048
+                  x-kubernetes-validations:
+                    - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                      message: must not hold a user name or password; put them in a Secret
+                      reason: FieldValueForbidden
+                    - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                      message: must be a URL that starts with http:// or https://
+                      reason: FieldValueForbidden
                 warehouse:
-                  description: The warehouse to ask for; for hadoop, the root unless
-                    storage.location is set.
+                  description: The warehouse to ask for; for hadoop, the root unless storage.location is set.
                   type: string
                   minLength: 1
                   maxLength: 2048
+                  x-kubernetes-validations:
+                    - rule: '!self.matches("\\/\\/[^/:]*:.*@")'
+                      message: must not hold a user name or password; put them in a Secret
+                      reason: FieldValueForbidden
                 credentialsSecretRef:
-                  description: A Secret with the clientId and clientSecret to exchange for OAuth2
-                    tokens.
+                  description: A Secret with the clientId and clientSecret to exchange for OAuth2 tokens.
                   type: object
                   required:
                     - name
@@ -96,6 +115,9 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                          message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                 tokenSecretRef:
                   description: A Secret with a fixed bearer token.
                   type: object
@@ -107,11 +129,17 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                          message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                     key:
-                      description: The key that holds the token.
+                      description: 'The key that holds the token. Default: "token".'
                       type: string
                       minLength: 1
                       maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[\\w.-]+$")
+                          message: must be letters, digits, "_", "-" and "."
                       default: token
                 oauth2:
                   description: How credentialsSecretRef is exchanged for tokens.
@@ -122,6 +150,13 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 2048
+                      x-kubernetes-validations:
+                        - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                          message: must not hold a user name or password; put them in a Secret
+                          reason: FieldValueForbidden
+                        - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                          message: must be a URL that starts with http:// or https://
+                          reason: FieldValueForbidden
                     scope:
                       description: The scope to ask for.
                       type: string
@@ -132,6 +167,9 @@ spec:
                   type: string
                   minLength: 1
                   maxLength: 63
+                  x-kubernetes-validations:
+                    - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                      message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
                 tls:
                   description: Trust for servers whose certificates a private authority signed.
                   type: object
@@ -147,14 +185,21 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                         key:
-                          description: The key that holds the certificates.
+                          description: 'The key that holds the certificates. Default: "ca.crt".'
                           type: string
                           minLength: 1
                           maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[\\w.-]+$")
+                              message: must be letters, digits, "_", "-" and "."
                           default: ca.crt
+                  nullable: true
                 vendedCredentials:
-                  description: Asks the catalog for short-lived storage credentials.
+                  description: "Asks the catalog for short-lived storage credentials. Default: true."
                   type: boolean
                   default: true
                 storage:
@@ -166,6 +211,10 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 2048
+                      x-kubernetes-validations:
+                        - rule: '!self.matches("\\/\\/[^/:]*:.*@")'
+                          message: must not hold a user name or password; put them in a Secret
+                          reason: FieldValueForbidden
                     allowedLocations:
                       description: Where Polaris lets tables lie, besides under location.
                       type: array
@@ -174,6 +223,10 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 2048
+                        x-kubernetes-validations:
+                          - rule: '!self.matches("\\/\\/[^/:]*:.*@")'
+                            message: must not hold a user name or password; put them in a Secret
+                            reason: FieldValueForbidden
                     s3:
                       description: How to reach S3, or a store that speaks its protocol.
                       type: object
@@ -183,19 +236,26 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                              message: must not hold a user name or password; put them in a Secret
+                              reason: FieldValueForbidden
+                            - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                              message: must be a URL that starts with http:// or https://
+                              reason: FieldValueForbidden
                         region:
                           description: The region of the bucket.
                           type: string
                           minLength: 1
                           maxLength: 63
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                              message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
                         pathStyleAccess:
-                          description: Puts the bucket in the path rather than in the host name, as MinIO
-                            needs.
+                          description: Puts the bucket in the path rather than in the host name, as MinIO needs.
                           type: boolean
                         credentialsSecretRef:
-                          description: "A Secret with accessKeyId, secretAccessKey and, optionally,
-                            sessionToken. Without it: vended credentials, then
-                            the AWS default chain."
+                          description: "A Secret with accessKeyId, secretAccessKey and, optionally, sessionToken. Without it: vended credentials, then the AWS default chain."
                           type: object
                           required:
                             - name
@@ -205,52 +265,180 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 253
+                              x-kubernetes-validations:
+                                - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                  message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                         createBucket:
-                          description: Has the operator create the bucket of storage.location if it is
-                            missing.
+                          description: Has the operator create the bucket of storage.location if it is missing.
                           type: boolean
                         roleArn:
-                          description: The IAM role that Polaris assumes. It cannot be added to a catalog
-                            that exists.
+                          description: The IAM role that Polaris assumes. It cannot be added to a catalog that exists.
                           type: string
                           minLength: 1
                           maxLength: 2048
                         externalId:
-                          description: The external ID that the role's trust policy asks of Polaris. It
-                            cannot change.
+                          description: The external ID that the role's trust policy asks of Polaris. It cannot change.
                           type: string
                           minLength: 1
                           maxLength: 1224
                         endpointInternal:
-                          description: The address at which Polaris itself reaches the store; by default
-                            endpoint.
+                          description: The address at which Polaris itself reaches the store; by default endpoint.
                           type: string
                           minLength: 1
                           maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                              message: must not hold a user name or password; put them in a Secret
+                              reason: FieldValueForbidden
+                            - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                              message: must be a URL that starts with http:// or https://
+                              reason: FieldValueForbidden
                         stsEndpoint:
-                          description: The address at which Polaris reaches STS; by default that of the
-                            store.
+                          description: The address at which Polaris reaches STS; by default that of the store.
                           type: string
                           minLength: 1
                           maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                              message: must not hold a user name or password; put them in a Secret
+                              reason: FieldValueForbidden
+                            - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                              message: must be a URL that starts with http:// or https://
+                              reason: FieldValueForbidden
                         stsUnavailable:
-                          description: Has Polaris use its own keys and vend none. A new catalog gets true
-                            unless roleArn or stsEndpoint is set, or a store at
-                            endpoint is reached with vended credentials.
+                          description: Has Polaris use its own keys and vend none. A new catalog gets true unless roleArn or stsEndpoint is set, or a store at endpoint is reached with vended credentials.
                           type: boolean
                 properties:
-                  description: Properties of the catalog in Polaris. Every principal can read
-                    them.
+                  description: Properties of the catalog in Polaris. Every principal can read them.
                   type: object
+                  maxProperties: 256
                   additionalProperties:
                     type: string
                     maxLength: 65536
+                  x-kubernetes-validations:
+                    - rule: '!("default-base-location" in self)'
+                      message: must not hold default-base-location; use spec.storage.location
+              x-kubernetes-validations:
+                - rule: has(self.type) == has(oldSelf.type) && (!has(self.type) || self.type == oldSelf.type)
+                  message: cannot be changed, added or removed; make another IcebergCatalog
+                  reason: FieldValueForbidden
+                  fieldPath: .type
+                - rule: has(self.warehouse) == has(oldSelf.warehouse) && (!has(self.warehouse) || self.warehouse == oldSelf.warehouse)
+                  message: cannot be changed, added or removed; make another IcebergCatalog
+                  reason: FieldValueForbidden
+                  fieldPath: .warehouse
+                - rule: has(self.uri) || self.type == "hadoop"
+                  message: a polaris or rest catalog needs its address
+                  reason: FieldValueRequired
+                  fieldPath: .uri
+                - rule: has(self.warehouse) || self.type != "polaris"
+                  message: it names the catalog inside Polaris
+                  reason: FieldValueRequired
+                  fieldPath: .warehouse
+                - rule: "!has(self.tokenSecretRef) || !has(self.credentialsSecretRef)"
+                  message: give this or credentialsSecretRef, not both
+                  reason: FieldValueForbidden
+                  fieldPath: .tokenSecretRef
+                - rule: "!has(self.oauth2) || has(self.credentialsSecretRef)"
+                  message: needs credentialsSecretRef
+                  reason: FieldValueForbidden
+                  fieldPath: .oauth2
+                - rule: '!has(self.uri) || self.type != "hadoop"'
+                  message: a hadoop catalog has no server; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .uri
+                - rule: '!has(self.credentialsSecretRef) || self.type != "hadoop"'
+                  message: a hadoop catalog has no server; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .credentialsSecretRef
+                - rule: '!has(self.tokenSecretRef) || self.type != "hadoop"'
+                  message: a hadoop catalog has no server; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .tokenSecretRef
+                - rule: '!has(self.oauth2) || self.type != "hadoop"'
+                  message: a hadoop catalog has no server; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .oauth2
+                - rule: '!has(self.realm) || self.type != "hadoop"'
+                  message: a hadoop catalog has no server; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .realm
+                - rule: self.type != "hadoop" || self.?storage.?location.hasValue() || has(self.warehouse)
+                  message: a hadoop catalog needs its root, in storage.location or warehouse
+                - rule: 'self.type != "hadoop" || !(self.?storage.?location.hasValue() ? (self.storage.location.contains("://") && !self.storage.location.matches("^(s3[an]?|file)://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.contains("://") && !self.warehouse.matches("^(s3[an]?|file)://")))'
+                  message: a hadoop catalog's root must be a folder, or a URL that starts with s3:// or file://
+                - rule: '!has(self.properties) || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .properties
+                - rule: '!has(self.properties) || self.type != "polaris" || self.?storage.?location.hasValue()'
+                  message: needs storage.location; without it the catalog is adopted as it is
+                  reason: FieldValueForbidden
+                  fieldPath: .properties
+                - rule: '!self.?storage.?allowedLocations.hasValue() || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.allowedLocations
+                - rule: '!self.?storage.?allowedLocations.hasValue() || self.type != "polaris" || self.?storage.?location.hasValue()'
+                  message: needs storage.location; without it the catalog is adopted as it is
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.allowedLocations
+                - rule: '!self.?storage.?s3.?roleArn.hasValue() || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.roleArn
+                - rule: '!self.?storage.?s3.?roleArn.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                  message: needs a storage.location that starts with s3://
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.roleArn
+                - rule: '!self.?storage.?s3.?externalId.hasValue() || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.externalId
+                - rule: '!self.?storage.?s3.?externalId.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                  message: needs a storage.location that starts with s3://
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.externalId
+                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.endpointInternal
+                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                  message: needs a storage.location that starts with s3://
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.endpointInternal
+                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.stsEndpoint
+                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                  message: needs a storage.location that starts with s3://
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.stsEndpoint
+                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || self.type == "polaris"'
+                  message: only a polaris catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.stsUnavailable
+                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                  message: needs a storage.location that starts with s3://
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.stsUnavailable
+                - rule: '!self.?storage.?s3.?createBucket.hasValue() || !self.storage.s3.createBucket || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                  message: needs a storage.location that starts with s3://
+                  reason: FieldValueForbidden
+                  fieldPath: .storage.s3.createBucket
+                - rule: "has(self.tls) || size(dyn(self)) == (has(self.type) ? 1 : 0) + (has(self.uri) ? 1 : 0) + (has(self.warehouse) ? 1 : 0) + (has(self.credentialsSecretRef) ? 1 : 0) + (has(self.tokenSecretRef) ? 1 : 0) + (has(self.oauth2) ? 1 : 0) + (has(self.realm) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.vendedCredentials) ? 1 : 0) + (has(self.storage) ? 1 : 0) + (has(self.properties) ? 1 : 0)"
+                  message: has no value; write {} or remove it
+                  reason: FieldValueRequired
+                  fieldPath: .tls
             status:
+              description: What the operator last found.
               type: object
               properties:
                 observedGeneration:
-                  description: The last generation that was reconciled, or found to be stalled.
+                  description: "The last generation that was reconciled, or found to be stalled. Default: -1."
                   type: integer
+                  format: int64
                   default: -1
                 conditions:
                   description: Ready, and why not.
@@ -286,10 +474,14 @@ spec:
                       observedGeneration:
                         description: The generation that this was found for.
                         type: integer
+                        format: int64
                       lastTransitionTime:
                         description: When the status last changed.
                         type: string
                         format: date-time
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
                 location:
                   description: Where new tables go.
                   type: string

@@ -1,3 +1,4 @@
+# Generated from the schemas in crds/ by `npm run generate`.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
@@ -56,8 +57,7 @@ spec:
           priority: 1
       schema:
         openAPIV3Schema:
-          description: An Iceberg table, which is created if it is missing, and evolves
-            with its spec.
+          description: An Iceberg table, which is created if it is missing, and evolves with its spec.
           type: object
           required:
             - spec
@@ -68,6 +68,15 @@ spec:
               type: string
             metadata:
               type: object
+              properties:
+                name:
+                  description: The name of the resource.
+                  type: string
+                  minLength: 1
+                  maxLength: 253
+                  x-kubernetes-validations:
+                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                      message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
             spec:
               description: The table and its layout.
               type: object
@@ -86,19 +95,31 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                          message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                 namespace:
                   description: The table's namespace in the catalog; dots separate its levels.
                   type: string
                   minLength: 1
                   maxLength: 255
+                  x-kubernetes-validations:
+                    - rule: self.matches("^[^/\\\\\\p{Cc}]*$")
+                      message: must not hold slashes or control characters
+                    - rule: self.matches("^[^.]+(\\.[^.]+)*$")
+                      message: must be names with one dot between each two
                 name:
-                  description: The name in the catalog; by default metadata.name, with "_" for "-"
-                    and ".".
+                  description: The name in the catalog; by default metadata.name, with "_" for "-" and ".".
                   type: string
                   minLength: 1
                   maxLength: 255
+                  x-kubernetes-validations:
+                    - rule: self.matches("^[^/\\\\\\p{Cc}]*$")
+                      message: must not hold slashes or control characters
+                    - rule: self.matches("^[^.]*$")
+                      message: must not hold a dot; put the levels before it in spec.namespace
                 formatVersion:
-                  description: The version of the Iceberg format.
+                  description: "The version of the Iceberg format. Default: 2."
                   type: integer
                   enum:
                     - 2
@@ -119,14 +140,14 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 255
+                        pattern: ^\P{Cc}*$
                       type:
-                        description: "An Iceberg type such as long or decimal(10, 2), or list<T>, map<K,
-                          V> or struct<name: T, ...>."
+                        description: "An Iceberg type such as long or decimal(10, 2), or list<T>, map<K, V> or struct<name: T, ...>."
                         type: string
                         minLength: 1
                         maxLength: 65536
                       required:
-                        description: Refuses records that have no value for it.
+                        description: "Refuses records that have no value for it. Default: false."
                         type: boolean
                         default: false
                       doc:
@@ -134,14 +155,16 @@ spec:
                         type: string
                         maxLength: 4096
                       renamedFrom:
-                        description: The column's former name. It keeps its data, and this may stay once
-                          it is done.
+                        description: The column's former name. It keeps its data, and this may stay once it is done.
                         type: string
                         minLength: 1
                         maxLength: 255
+                        pattern: ^\P{Cc}*$
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
                 primaryKey:
-                  description: "The required columns that identify a row: Iceberg's identifier
-                    fields."
+                  description: "The required columns that identify a row: Iceberg's identifier fields."
                   type: array
                   maxItems: 64
                   items:
@@ -149,8 +172,7 @@ spec:
                     minLength: 1
                     maxLength: 1024
                 partitionBy:
-                  description: "Columns, or year, month, day, hour, bucket, truncate or void of
-                    them: day(ts), bucket(16, id)."
+                  description: "Columns, or year, month, day, hour, bucket, truncate or void of them: day(ts), bucket(16, id)."
                   type: array
                   maxItems: 64
                   items:
@@ -168,24 +190,68 @@ spec:
                 properties:
                   description: Iceberg table properties.
                   type: object
+                  maxProperties: 256
                   additionalProperties:
                     type: string
                     maxLength: 65536
                   default: {}
+                  x-kubernetes-validations:
+                    - rule: '!("format-version" in self)'
+                      message: must not hold format-version; use spec.formatVersion
+                    - rule: self.all(key, !key.startsWith("frazil."))
+                      message: properties that start with "frazil." are Frazil's own
                 deletionPolicy:
-                  description: Whether the table and its data stay or go when this resource is
-                    deleted.
+                  description: 'Whether the table and its data stay or go when this resource is deleted. Default: "Retain".'
                   type: string
                   enum:
                     - Retain
                     - Delete
                   default: Retain
+                maintenance:
+                  description: Not supported yet.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+                  x-kubernetes-validations:
+                    - rule: "false"
+                      message: not supported yet
+                      reason: FieldValueForbidden
+              x-kubernetes-validations:
+                - rule: self.?catalogRef.?name.hasValue() == oldSelf.?catalogRef.?name.hasValue() && (!self.?catalogRef.?name.hasValue() || self.catalogRef.name == oldSelf.catalogRef.name)
+                  message: cannot be changed, added or removed; make another IcebergTable
+                  reason: FieldValueForbidden
+                  fieldPath: .catalogRef.name
+                - rule: has(self.__namespace__) == has(oldSelf.__namespace__) && (!has(self.__namespace__) || self.__namespace__ == oldSelf.__namespace__)
+                  message: cannot be changed, added or removed; make another IcebergTable
+                  reason: FieldValueForbidden
+                  fieldPath: .namespace
+                - rule: has(self.name) == has(oldSelf.name) && (!has(self.name) || self.name == oldSelf.name)
+                  message: cannot be changed, added or removed; make another IcebergTable
+                  reason: FieldValueForbidden
+                  fieldPath: .name
+                - rule: "!has(self.primaryKey) || size(self.primaryKey) == 0 || has(self.columns)"
+                  message: needs spec.columns; without them the table is adopted as it is
+                  reason: FieldValueForbidden
+                  fieldPath: .primaryKey
+                - rule: "!has(self.partitionBy) || size(self.partitionBy) == 0 || has(self.columns)"
+                  message: needs spec.columns; without them the table is adopted as it is
+                  reason: FieldValueForbidden
+                  fieldPath: .partitionBy
+                - rule: "!has(self.sortBy) || size(self.sortBy) == 0 || has(self.columns)"
+                  message: needs spec.columns; without them the table is adopted as it is
+                  reason: FieldValueForbidden
+                  fieldPath: .sortBy
+                - rule: "!has(self.properties) || size(self.properties) == 0 || has(self.columns)"
+                  message: needs spec.columns; without them the table is adopted as it is
+                  reason: FieldValueForbidden
+                  fieldPath: .properties
             status:
+              description: What the operator last found.
               type: object
               properties:
                 observedGeneration:
-                  description: The last generation that was reconciled, or found to be stalled.
+                  description: "The last generation that was reconciled, or found to be stalled. Default: -1."
                   type: integer
+                  format: int64
                   default: -1
                 conditions:
                   description: Ready, and why not.
@@ -221,10 +287,14 @@ spec:
                       observedGeneration:
                         description: The generation that this was found for.
                         type: integer
+                        format: int64
                       lastTransitionTime:
                         description: When the status last changed.
                         type: string
                         format: date-time
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
                 table:
                   description: The name in the catalog, with its namespace.
                   type: string
@@ -237,12 +307,15 @@ spec:
                 rows:
                   description: Rows in the data files of the current snapshot.
                   type: integer
+                  format: int64
                 files:
                   description: Data files in the current snapshot.
                   type: integer
+                  format: int64
                 sizeBytes:
                   description: The size of the files of the current snapshot.
                   type: integer
+                  format: int64
                 snapshotId:
                   description: The current snapshot.
                   type: string

@@ -1,3 +1,4 @@
+# Generated from the schemas in crds/ by `npm run generate`.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
@@ -70,6 +71,15 @@ spec:
               type: string
             metadata:
               type: object
+              properties:
+                name:
+                  description: The pipeline's name, which also keys its ledger.
+                  type: string
+                  minLength: 1
+                  maxLength: 63
+                  x-kubernetes-validations:
+                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?$")
+                      message: must be lowercase letters, digits and "-", and start and end with a letter or digit
             spec:
               description: The source, the transform and the sinks.
               type: object
@@ -78,11 +88,14 @@ spec:
                 - sinks
               properties:
                 replicas:
-                  description: How many pods share the partitions.
+                  description: "How many pods share the partitions. Default: 1."
                   type: integer
+                  format: int32
+                  minimum: 0
+                  maximum: 1000
                   default: 1
                 suspend:
-                  description: Stops the pods, and so ingestion, until it is false again.
+                  description: "Stops the pods, and so ingestion, until it is false again. Default: false."
                   type: boolean
                   default: false
                 pod:
@@ -90,18 +103,19 @@ spec:
                   type: object
                   properties:
                     resources:
-                      description: "Replaces the default: requests of 250m CPU and 512Mi, and a limit
-                        of 1Gi."
+                      description: "Replaces the default: requests of 250m CPU and 512Mi, and a limit of 1Gi."
                       type: object
                       properties:
                         requests:
                           description: What each pod is sure to get.
                           type: object
+                          maxProperties: 16
                           additionalProperties:
                             x-kubernetes-int-or-string: true
                         limits:
                           description: The most that each pod may use.
                           type: object
+                          maxProperties: 16
                           additionalProperties:
                             x-kubernetes-int-or-string: true
                     serviceAccountName:
@@ -109,18 +123,41 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                          message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                     labels:
                       description: More labels for the pods.
                       type: object
+                      maxProperties: 128
                       additionalProperties:
                         type: string
                         maxLength: 65536
+                      x-kubernetes-validations:
+                        - rule: '!("app.kubernetes.io/name" in self)'
+                          message: must not hold app.kubernetes.io/name; the operator sets it
+                        - rule: '!("app.kubernetes.io/component" in self)'
+                          message: must not hold app.kubernetes.io/component; the operator sets it
+                        - rule: '!("app.kubernetes.io/managed-by" in self)'
+                          message: must not hold app.kubernetes.io/managed-by; the operator sets it
+                        - rule: self.all(key, !key.startsWith("frazil.dev/"))
+                          message: keys that start with frazil.dev/ are set by the operator
                     annotations:
                       description: More annotations for the pods.
                       type: object
+                      maxProperties: 128
                       additionalProperties:
                         type: string
                         maxLength: 65536
+                      x-kubernetes-validations:
+                        - rule: '!("app.kubernetes.io/name" in self)'
+                          message: must not hold app.kubernetes.io/name; the operator sets it
+                        - rule: '!("app.kubernetes.io/component" in self)'
+                          message: must not hold app.kubernetes.io/component; the operator sets it
+                        - rule: '!("app.kubernetes.io/managed-by" in self)'
+                          message: must not hold app.kubernetes.io/managed-by; the operator sets it
+                        - rule: self.all(key, !key.startsWith("frazil.dev/"))
+                          message: keys that start with frazil.dev/ are set by the operator
                     env:
                       description: More environment variables.
                       type: array
@@ -155,11 +192,17 @@ spec:
                                     type: string
                                     minLength: 1
                                     maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                        message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                                   key:
                                     description: The key that holds the value.
                                     type: string
                                     minLength: 1
                                     maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[\\w.-]+$")
+                                        message: must be letters, digits, "_", "-" and "."
                                   optional:
                                     description: Lets the pod start without it.
                                     type: boolean
@@ -175,11 +218,17 @@ spec:
                                     type: string
                                     minLength: 1
                                     maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                        message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                                   key:
                                     description: The key that holds the value.
                                     type: string
                                     minLength: 1
                                     maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[\\w.-]+$")
+                                        message: must be letters, digits, "_", "-" and "."
                                   optional:
                                     description: Lets the pod start without it.
                                     type: boolean
@@ -205,9 +254,13 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 253
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                     nodeSelector:
                       description: As in a pod's spec.
                       type: object
+                      maxProperties: 128
                       additionalProperties:
                         type: string
                         maxLength: 65536
@@ -234,6 +287,9 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                          message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                 source:
                   description: Where records come from, and how they are read.
                   type: object
@@ -255,6 +311,9 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 261
+                            x-kubernetes-validations:
+                              - rule: self.matches("(?i)^(?:[\\w.-]+|\\[[\\da-f:.]+\\]):0*([1-9]\\d{0,4})$")
+                                message: must be one host and port, such as broker:9092
                         topics:
                           description: The topics to read. Give these or topicPattern.
                           type: array
@@ -264,38 +323,51 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 249
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[\\w.-]+$")
+                                message: must be letters, digits, "_", "-" and "."
+                          x-kubernetes-list-type: set
                         topicPattern:
-                          description: A regular expression; each topic whose whole name matches it is
-                            read.
+                          description: A regular expression; each topic whose whole name matches it is read.
                           type: string
                           minLength: 1
                           maxLength: 1024
                         startFrom:
-                          description: "Where a new pipeline starts: earliest, latest or an RFC 3339
-                            time."
+                          description: 'Where a new pipeline starts: earliest, latest or an RFC 3339 time. Default: "earliest".'
                           type: string
                           minLength: 1
                           maxLength: 64
                           default: earliest
+                          x-kubernetes-validations:
+                            - rule: self in ["earliest","latest"] || self.matches("^\\d{4}-\\d\\d-\\d\\dT\\d\\d:[\\d:.]+(Z|[+-]\\d\\d:\\d\\d)$")
+                              message: must be earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z
                         groupId:
-                          description: The consumer group; by default it is named after the pipeline's
-                            namespace and name.
+                          description: The consumer group; by default frazil.<namespace>.<name>.
                           type: string
                           minLength: 1
                           maxLength: 249
                         sessionTimeout:
-                          description: How long a silent replica keeps its partitions.
+                          description: 'How long a silent replica keeps its partitions. From 1s to 1h. Default: "30s".'
                           type: string
                           maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3600000.5ms")'
+                              message: must be from 1s to 1h
                           default: 30s
                         discoveryInterval:
-                          description: How often to look for new topics and partitions.
+                          description: 'How often to look for new topics and partitions. From 1ms to 24h. Default: "30s".'
                           type: string
                           maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("0.5ms") && duration(self) <= duration("86400000.5ms")'
+                              message: must be from 1ms to 24h
                           default: 30s
                         onOffsetsLost:
-                          description: What to do when retention removed unread records. The loss is
-                            recorded either way.
+                          description: 'What to do when retention removed unread records. The loss is recorded either way. Default: "Stop".'
                           type: string
                           enum:
                             - Stop
@@ -316,11 +388,17 @@ spec:
                                   type: string
                                   minLength: 1
                                   maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                      message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                                 key:
-                                  description: The key that holds the certificates.
+                                  description: 'The key that holds the certificates. Default: "ca.crt".'
                                   type: string
                                   minLength: 1
                                   maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("^[\\w.-]+$")
+                                      message: must be letters, digits, "_", "-" and "."
                                   default: ca.crt
                             certificateSecretRef:
                               description: A Secret with the client's tls.crt and tls.key, for mutual TLS.
@@ -333,6 +411,10 @@ spec:
                                   type: string
                                   minLength: 1
                                   maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                      message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                          nullable: true
                         sasl:
                           description: SASL authentication.
                           type: object
@@ -349,8 +431,7 @@ spec:
                                 - SCRAM-SHA-512
                                 - OAUTHBEARER
                             credentialsSecretRef:
-                              description: "A Secret with username and password. For OAUTHBEARER: token or,
-                                with tokenUri, clientId and clientSecret."
+                              description: "A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret."
                               type: object
                               required:
                                 - name
@@ -360,25 +441,56 @@ spec:
                                   type: string
                                   minLength: 1
                                   maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                      message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                             tokenUri:
                               description: The OAuth2 endpoint that issues tokens.
                               type: string
                               minLength: 1
                               maxLength: 2048
+                              x-kubernetes-validations:
+                                - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                                  message: must not hold a user name or password; put them in a Secret
+                                  reason: FieldValueForbidden
+                                - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                                  message: must be a URL that starts with http:// or https://
+                                  reason: FieldValueForbidden
                             scope:
                               description: The scope to ask tokenUri for.
                               type: string
                               minLength: 1
                               maxLength: 1024
+                          x-kubernetes-validations:
+                            - rule: '!has(self.tokenUri) || self.mechanism == "OAUTHBEARER"'
+                              message: applies only to the OAUTHBEARER mechanism
+                              reason: FieldValueForbidden
+                              fieldPath: .tokenUri
+                            - rule: "!has(self.scope) || has(self.tokenUri)"
+                              message: needs tokenUri
+                              reason: FieldValueForbidden
+                              fieldPath: .scope
+                      x-kubernetes-validations:
+                        - rule: has(self.topics) || has(self.topicPattern)
+                          message: give this or topicPattern
+                          reason: FieldValueRequired
+                          fieldPath: .topics
+                        - rule: "!has(self.topicPattern) || !has(self.topics)"
+                          message: give this or topics, not both
+                          reason: FieldValueForbidden
+                          fieldPath: .topicPattern
+                        - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) + (has(self.startFrom) ? 1 : 0) + (has(self.groupId) ? 1 : 0) + (has(self.sessionTimeout) ? 1 : 0) + (has(self.discoveryInterval) ? 1 : 0) + (has(self.onOffsetsLost) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0)"
+                          message: has no value; write {} or remove it
+                          reason: FieldValueRequired
+                          fieldPath: .tls
                     format:
-                      description: How the values of records are encoded.
+                      description: 'How the values of records are encoded. Default: "json".'
                       type: string
                       enum:
                         - json
                       default: json
                     columns:
-                      description: Types for fields of the record. Others take the type of their
-                        target column.
+                      description: Types for fields of the record. Others take the type of their target column.
                       type: array
                       maxItems: 5000
                       items:
@@ -392,19 +504,28 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 255
+                            pattern: ^\P{Cc}*$
                           type:
                             description: The Iceberg type to read it as.
                             type: string
                             minLength: 1
                             maxLength: 65536
                       default: []
+                      x-kubernetes-list-type: map
+                      x-kubernetes-list-map-keys:
+                        - name
                     maxRecordSize:
-                      description: A larger record is a bad record.
+                      description: 'A larger record is a bad record. From 1 to 64Mi. Default: "16Mi".'
                       type: string
                       maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$")
+                          message: must be a size such as 512Ki, 128Mi or 1Gi
+                        - rule: '!self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$") || !quantity(self).isLessThan(quantity("0.5")) && !quantity(self).isGreaterThan(quantity("67108864.5"))'
+                          message: must be from 1 to 64Mi
                       default: 16Mi
                     replay:
-                      description: Moves the pipeline to other offsets, once.
+                      description: Moves the pipeline to other offsets, once. Needs from, offsets or both.
                       type: object
                       required:
                         - id
@@ -414,12 +535,17 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 63
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                              message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
                         from:
-                          description: "Where partitions not in offsets go: earliest, latest or an RFC
-                            3339 time."
+                          description: "Where partitions not in offsets go: earliest, latest or an RFC 3339 time."
                           type: string
                           minLength: 1
                           maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self in ["earliest","latest"] || self.matches("^\\d{4}-\\d\\d-\\d\\dT\\d\\d:[\\d:.]+(Z|[+-]\\d\\d:\\d\\d)$")
+                              message: must be earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z
                         offsets:
                           description: Where single partitions go.
                           type: array
@@ -440,9 +566,36 @@ spec:
                               partition:
                                 description: The partition.
                                 type: integer
+                                format: int32
+                                minimum: 0
                               offset:
                                 description: The first offset to read again.
                                 type: integer
+                                format: int64
+                                minimum: 0
+                          x-kubernetes-list-type: map
+                          x-kubernetes-list-map-keys:
+                            - topic
+                            - partition
+                      x-kubernetes-validations:
+                        - rule: has(self.from) || has(self.offsets)
+                          message: needs from, offsets or both
+                    schema:
+                      description: Not supported yet.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: not supported yet
+                          reason: FieldValueForbidden
+                    schemaRegistry:
+                      description: Not supported yet.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: not supported yet
+                          reason: FieldValueForbidden
                 eventTime:
                   description: The time that the watermark follows.
                   type: object
@@ -454,10 +607,18 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 255
+                      x-kubernetes-validations:
+                        - rule: self.matches("^\\P{Cc}*$")
+                          message: must not hold control characters
                     maxOutOfOrderness:
-                      description: How far the watermark stays behind the latest event time.
+                      description: 'How far the watermark stays behind the latest event time. From 0s to 365d. Default: "0s".'
                       type: string
                       maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("31536000000.5ms")'
+                          message: must be from 0s to 365d
                       default: 0s
                 transform:
                   description: What is done to records before any sink.
@@ -468,6 +629,9 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 65536
+                      x-kubernetes-validations:
+                        - rule: self.matches("\\S")
+                          message: must not be blank
                     columns:
                       description: Columns computed for every sink.
                       type: array
@@ -483,12 +647,25 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 255
+                            pattern: ^\P{Cc}*$
                           expression:
                             description: The DuckDB SQL expression that gives its value.
                             type: string
                             minLength: 1
                             maxLength: 65536
+                            pattern: \S
                       default: []
+                      x-kubernetes-list-type: map
+                      x-kubernetes-list-map-keys:
+                        - name
+                    deduplicate:
+                      description: Not supported yet.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: not supported yet
+                          reason: FieldValueForbidden
                   default: {}
                 sinks:
                   description: Where records go.
@@ -499,18 +676,21 @@ spec:
                     type: object
                     required:
                       - name
-                      - iceberg
                     properties:
                       name:
                         description: The sink's name, unique within the pipeline.
                         type: string
                         minLength: 1
                         maxLength: 63
+                        x-kubernetes-validations:
+                          - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                            message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
                       when:
                         description: A SQL condition; the sink takes records that meet it.
                         type: string
                         minLength: 1
                         maxLength: 65536
+                        pattern: \S
                       columns:
                         description: Columns computed for this sink alone.
                         type: array
@@ -526,17 +706,20 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 255
+                              pattern: ^\P{Cc}*$
                             expression:
                               description: The DuckDB SQL expression that gives its value.
                               type: string
                               minLength: 1
                               maxLength: 65536
+                              pattern: \S
                         default: []
+                        x-kubernetes-list-type: map
+                        x-kubernetes-list-map-keys:
+                          - name
                       iceberg:
                         description: Writes to an Iceberg table.
                         type: object
-                        required:
-                          - tableRef
                         properties:
                           tableRef:
                             description: The IcebergTable to write to.
@@ -549,25 +732,89 @@ spec:
                                 type: string
                                 minLength: 1
                                 maxLength: 253
+                                x-kubernetes-validations:
+                                  - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                    message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                           branch:
-                            description: The branch to commit to.
+                            description: 'The branch to commit to. Default: "main".'
                             type: string
                             minLength: 1
                             maxLength: 255
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[^\\s\\p{Cc}]+$")
+                                message: must not hold spaces or control characters
                             default: main
                           mode:
-                            description: How rows are written.
+                            description: 'How rows are written. Default: "append".'
                             type: string
                             enum:
                               - append
                             default: append
+                          dynamic:
+                            description: Not supported yet.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                            x-kubernetes-validations:
+                              - rule: "false"
+                                message: not supported yet
+                                reason: FieldValueForbidden
+                          onSchemaConflict:
+                            description: Not supported yet.
+                            type: string
+                            x-kubernetes-validations:
+                              - rule: "false"
+                                message: not supported yet
+                                reason: FieldValueForbidden
+                          schemaEvolution:
+                            description: Not supported yet.
+                            type: boolean
+                            x-kubernetes-validations:
+                              - rule: "false"
+                                message: not supported yet
+                                reason: FieldValueForbidden
+                        x-kubernetes-validations:
+                          - rule: has(self.tableRef) || has(self.dynamic)
+                            message: it says where the records go
+                            reason: FieldValueRequired
+                            fieldPath: .tableRef
+                      clickhouse:
+                        description: Not supported yet.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                        x-kubernetes-validations:
+                          - rule: "false"
+                            message: not supported yet
+                            reason: FieldValueForbidden
+                      kafka:
+                        description: Not supported yet.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                        x-kubernetes-validations:
+                          - rule: "false"
+                            message: not supported yet
+                            reason: FieldValueForbidden
+                      parquet:
+                        description: Not supported yet.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                        x-kubernetes-validations:
+                          - rule: "false"
+                            message: not supported yet
+                            reason: FieldValueForbidden
+                    x-kubernetes-validations:
+                      - rule: has(self.iceberg) || has(self.clickhouse) || has(self.kafka) || has(self.parquet)
+                        message: it says where the records go
+                        reason: FieldValueRequired
+                        fieldPath: .iceberg
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name.lowerAscii() == b.name.lowerAscii()))
+                      message: each sink needs a name of its own, and names must differ by more than case
                 badRecords:
                   description: What to do with a record that cannot be stored.
                   type: object
                   properties:
                     policy:
-                      description: DeadLetter keeps the record in a dead-letter table; Stop halts the
-                        pipeline at it.
+                      description: 'DeadLetter keeps the record in a dead-letter table; Stop halts the pipeline at it. Default: "DeadLetter".'
                       type: string
                       enum:
                         - DeadLetter
@@ -579,33 +826,53 @@ spec:
                   type: object
                   properties:
                     interval:
-                      description: How often to commit.
+                      description: 'How often to commit. From 1ms to 24h. Default: "30s".'
                       type: string
                       maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("0.5ms") && duration(self) <= duration("86400000.5ms")'
+                          message: must be from 1ms to 24h
                       default: 30s
                     minPause:
-                      description: The least time from the end of one checkpoint to the start of the
-                        next.
+                      description: 'The least time from the end of one checkpoint to the start of the next. From 0s to 24h. Default: "0s".'
                       type: string
                       maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("86400000.5ms")'
+                          message: must be from 0s to 24h
                       default: 0s
                     timeout:
-                      description: How long a checkpoint may take before it counts as failed.
+                      description: 'How long a checkpoint may take before it counts as failed. From 1ms to 24h. Default: "10m".'
                       type: string
                       maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("0.5ms") && duration(self) <= duration("86400000.5ms")'
+                          message: must be from 1ms to 24h
                       default: 10m
                     tolerableFailures:
-                      description: How many checkpoints in a row may fail.
+                      description: "How many checkpoints in a row may fail. Default: 3."
                       type: integer
+                      format: int32
+                      minimum: 0
                       default: 3
                     maxSpoolSize:
-                      description: A checkpoint starts early once this much waits on local disk.
+                      description: 'A checkpoint starts early once this much waits on local disk. From 1 to 1Ti. Default: "512Mi".'
                       type: string
                       maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$")
+                          message: must be a size such as 512Ki, 128Mi or 1Gi
+                        - rule: '!self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$") || !quantity(self).isLessThan(quantity("0.5")) && !quantity(self).isGreaterThan(quantity("1099511627776.5"))'
+                          message: must be from 1 to 1Ti
                       default: 512Mi
                     catalogRef:
-                      description: The IcebergCatalog that holds the ledger; by default the first
-                        Iceberg sink's.
+                      description: The IcebergCatalog that holds the ledger; by default the first Iceberg sink's.
                       type: object
                       required:
                         - name
@@ -615,13 +882,35 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                    offsetIndexPath:
+                      description: Not supported yet.
+                      type: string
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: not supported yet
+                          reason: FieldValueForbidden
                   default: {}
+                wordLists:
+                  description: Not supported yet.
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                  x-kubernetes-validations:
+                    - rule: "false"
+                      message: not supported yet
+                      reason: FieldValueForbidden
             status:
+              description: What the operator last found.
               type: object
               properties:
                 observedGeneration:
-                  description: The last generation that was reconciled, or found to be stalled.
+                  description: "The last generation that was reconciled, or found to be stalled. Default: -1."
                   type: integer
+                  format: int64
                   default: -1
                 conditions:
                   description: Ready, and why not.
@@ -657,28 +946,37 @@ spec:
                       observedGeneration:
                         description: The generation that this was found for.
                         type: integer
+                        format: int64
                       lastTransitionTime:
                         description: When the status last changed.
                         type: string
                         format: date-time
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
                 replicas:
                   description: Pods that exist.
                   type: integer
+                  format: int32
                 readyReplicas:
                   description: Pods that can ingest.
                   type: integer
+                  format: int32
                 selector:
                   description: The label selector of the pods, for autoscalers.
                   type: string
                 lag:
                   description: Offsets at the broker that are not yet committed.
                   type: integer
+                  format: int64
                 recordsWritten:
                   description: Records written since the ledger began.
                   type: integer
+                  format: int64
                 deadLetters:
                   description: Records dead-lettered since the ledger began.
                   type: integer
+                  format: int64
                 lastCheckpointTime:
                   description: When the ledger was last committed to.
                   type: string

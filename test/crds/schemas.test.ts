@@ -21,6 +21,7 @@ test('defaults are applied, and durations and sizes stay text', () => {
   expect(pipelines[0].metadata).toEqual({ name: 'filter', namespace: 'default' });
   expect(pipelines[0].spec).toEqual({
     replicas: 1,
+    suspend: false,
     source: {
       kafka: {
         bootstrapServers: ['broker:29092'],

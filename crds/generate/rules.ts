@@ -1,0 +1,161 @@
+/** The schemas' checks across fields, in CEL, and the fields that cannot change. */
+import { API_GROUP, type Rule } from '../fields.ts';
+import { BASE_LOCATION } from '../iceberg-catalog.ts';
+import { OWN_PROPERTY_PREFIX } from '../iceberg-table.ts';
+import { RESERVED_LABELS } from '../pipeline-pod.ts';
+import type { CustomKind } from './kinds.ts';
+
+/** A field below `self` or `oldSelf`. */
+function valueOf(field: string, root = 'self'): string {
+  // `namespace` is a reserved word of CEL.
+  return `${root}.${field === 'namespace' ? '__namespace__' : field}`;
+}
+
+function has(field: string, root = 'self'): string {
+  if (!field.includes('.')) return `has(${valueOf(field, root)})`;
+  return `${root}.?${field.replaceAll('.', '.?')}.hasValue()`;
+}
+
+export function requiredUnless(field: string, excuse: string, message: string): Rule {
+  const rule = `${has(field)} || ${excuse}`;
+  return { rule, message, reason: 'FieldValueRequired', fieldPath: `.${field}` };
+}
+
+function forbidden(field: string, rule: string, message: string): Rule {
+  return { rule, message, reason: 'FieldValueForbidden', fieldPath: `.${field}` };
+}
+
+function onlyIf(field: string, condition: string, message: string): Rule {
+  return forbidden(field, `!${has(field)} || ${condition}`, message);
+}
+
+/** It sits on the parent, since a field's own rules do not run when it is added or removed. */
+function immutable(field: string, remedy: string): Rule {
+  const same = `${valueOf(field)} == ${valueOf(field, 'oldSelf')}`;
+  const rule = `${has(field)} == ${has(field, 'oldSelf')} && (!${has(field)} || ${same})`;
+  return forbidden(field, rule, `cannot be changed, added or removed; ${remedy}`);
+}
+
+function withoutKey(key: string, remedy: string): Rule {
+  return { rule: `!("${key}" in self)`, message: `must not hold ${key}; ${remedy}` };
+}
+
+const HADOOP = 'self.type == "hadoop"';
+const POLARIS = 'self.type == "polaris"';
+
+/** Whether the catalog has a root, and the test holds for it. */
+function root(test: (value: string) => string): string {
+  const orWarehouse = `${HADOOP} && has(self.warehouse) && (${test('self.warehouse')})`;
+  return `(${has('storage.location')} ? (${test('self.storage.location')}) : ${orWarehouse})`;
+}
+
+const ROOT_IS_S3 = root((value) => `${value}.matches("^s3[an]?://")`);
+const ROOT_IS_FOREIGN = root(
+  (value) => `${value}.contains("://") && !${value}.matches("^(s3[an]?|file)://")`,
+);
+const NEEDS_S3 = 'needs a storage.location that starts with s3://';
+
+const POLARIS_S3 = ['roleArn', 'externalId', 'endpointInternal', 'stsEndpoint', 'stsUnavailable'];
+
+function polarisOnly(field: string, needs: string, message: string): Rule[] {
+  return [
+    onlyIf(field, POLARIS, 'only a polaris catalog takes this; remove this field'),
+    onlyIf(field, `self.type != "polaris" || ${needs}`, message),
+  ];
+}
+
+const catalog: Rule[] = [
+  ...['type', 'warehouse'].map((field) => immutable(field, 'make another IcebergCatalog')),
+  requiredUnless('uri', HADOOP, 'a polaris or rest catalog needs its address'),
+  requiredUnless('warehouse', 'self.type != "polaris"', 'it names the catalog inside Polaris'),
+  onlyIf(
+    'tokenSecretRef',
+    '!has(self.credentialsSecretRef)',
+    'give this or credentialsSecretRef, not both',
+  ),
+  onlyIf('oauth2', has('credentialsSecretRef'), 'needs credentialsSecretRef'),
+  ...['uri', 'credentialsSecretRef', 'tokenSecretRef', 'oauth2', 'realm'].map((field) =>
+    onlyIf(field, 'self.type != "hadoop"', 'a hadoop catalog has no server; remove this field'),
+  ),
+  {
+    rule: `self.type != "hadoop" || ${has('storage.location')} || ${has('warehouse')}`,
+    message: 'a hadoop catalog needs its root, in storage.location or warehouse',
+  },
+  {
+    rule: `self.type != "hadoop" || !${ROOT_IS_FOREIGN}`,
+    message: "a hadoop catalog's root must be a folder, or a URL that starts with s3:// or file://",
+  },
+  ...['properties', 'storage.allowedLocations'].flatMap((field) =>
+    polarisOnly(
+      field,
+      has('storage.location'),
+      'needs storage.location; without it the catalog is adopted as it is',
+    ),
+  ),
+  ...POLARIS_S3.flatMap((name) => polarisOnly(`storage.s3.${name}`, ROOT_IS_S3, NEEDS_S3)),
+  onlyIf('storage.s3.createBucket', `!self.storage.s3.createBucket || ${ROOT_IS_S3}`, NEEDS_S3),
+];
+
+const table: Rule[] = [
+  ...['catalogRef.name', 'namespace', 'name'].map((field) =>
+    immutable(field, 'make another IcebergTable'),
+  ),
+  ...['primaryKey', 'partitionBy', 'sortBy', 'properties'].map((field) =>
+    onlyIf(
+      field,
+      `size(self.${field}) == 0 || has(self.columns)`,
+      'needs spec.columns; without them the table is adopted as it is',
+    ),
+  ),
+];
+
+const unreserved: Rule[] = [
+  ...RESERVED_LABELS.map((key) => withoutKey(key, 'the operator sets it')),
+  {
+    rule: `self.all(key, !key.startsWith("${API_GROUP}/"))`,
+    message: `keys that start with ${API_GROUP}/ are set by the operator`,
+  },
+];
+
+/** By the path of the field that each rule calls `self`. */
+export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
+  IcebergCatalog: {
+    spec: catalog,
+    'spec.properties': [withoutKey(BASE_LOCATION, 'use spec.storage.location')],
+  },
+  IcebergTable: {
+    spec: table,
+    'spec.properties': [
+      withoutKey('format-version', 'use spec.formatVersion'),
+      {
+        rule: `self.all(key, !key.startsWith("${OWN_PROPERTY_PREFIX}"))`,
+        message: `properties that start with "${OWN_PROPERTY_PREFIX}" are Frazil's own`,
+      },
+    ],
+  },
+  StreamingPipeline: {
+    'spec.pod.labels': unreserved,
+    'spec.pod.annotations': unreserved,
+    'spec.source.kafka': [
+      requiredUnless('topics', has('topicPattern'), 'give this or topicPattern'),
+      onlyIf('topicPattern', '!has(self.topics)', 'give this or topics, not both'),
+    ],
+    'spec.source.kafka.sasl': [
+      onlyIf(
+        'tokenUri',
+        'self.mechanism == "OAUTHBEARER"',
+        'applies only to the OAUTHBEARER mechanism',
+      ),
+      onlyIf('scope', has('tokenUri'), 'needs tokenUri'),
+    ],
+    'spec.source.replay': [
+      { rule: 'has(self.from) || has(self.offsets)', message: 'needs from, offsets or both' },
+    ],
+    'spec.sinks': [
+      {
+        rule: 'self.all(a, self.exists_one(b, a.name.lowerAscii() == b.name.lowerAscii()))',
+        message: 'each sink needs a name of its own, and names must differ by more than case',
+      },
+    ],
+  },
+};
