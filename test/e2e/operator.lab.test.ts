@@ -119,10 +119,7 @@ async function expectEachOffsetOnce() {
 
 test('after helm install, resources applied in any order become ready, and rows land', async () => {
   const restricted = { 'pod-security.kubernetes.io/enforce': 'restricted' };
-  await stack.cluster.apply(
-    namespaceOf(SYSTEM, restricted),
-    namespaceOf(NAMESPACE, stack.sharesNamespace ? {} : restricted),
-  );
+  await stack.cluster.apply(namespaceOf(SYSTEM, restricted), namespaceOf(NAMESPACE, restricted));
   await helm('install');
 
   await user.apply(ordersPipeline(), secret('team', { token: 'first' }));

@@ -8,8 +8,6 @@ export const NAMESPACE = 'frazil-e2e';
 export interface Stack {
   cluster: { kubectl; helm; apply };
   imageTag: string;
-  /** Its servers run beside the pipelines, and would not pass restricted Pod Security. */
-  sharesNamespace?: boolean;
   /** As pods reach them, and as the suite does. */
   brokers: { inside: string[]; outside: string[] };
   /** These two are as the suite reaches them. */

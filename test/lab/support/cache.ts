@@ -5,7 +5,7 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const cacheFolder = () =>
+export const cacheFolder = () =>
   resolve(process.env.FRAZIL_LAB_CACHE || join(homedir(), '.cache', 'frazil-lab'));
 
 /**

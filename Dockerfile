@@ -1,0 +1,26 @@
+# Any glibc image with Node and npm will do.
+ARG BASE_IMAGE=node:24-bookworm-slim
+
+FROM ${BASE_IMAGE} AS dependencies
+WORKDIR /opt/frazil
+COPY package.json package-lock.json ./
+RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund && chmod a+r package.json
+
+FROM ${BASE_IMAGE} AS build
+WORKDIR /opt/frazil
+COPY package.json package-lock.json ./
+RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
+COPY . .
+RUN npm run build && chmod a+x dist/cli/main.js
+
+FROM ${BASE_IMAGE}
+RUN ln -s /opt/frazil/dist/cli/main.js /usr/local/bin/frazil
+# /tmp is the only folder that needs to be writable, whatever the user.
+ENV NODE_ENV=production HOME=/tmp FRAZIL_LISTEN_HOST=*
+# A number, so that Kubernetes can check runAsNonRoot.
+USER 65532:65532
+ENTRYPOINT ["frazil"]
+CMD ["--help"]
+COPY --from=dependencies /opt/frazil/package.json /opt/frazil/
+COPY --from=dependencies /opt/frazil/node_modules /opt/frazil/node_modules
+COPY --from=build /opt/frazil/dist /opt/frazil/dist
