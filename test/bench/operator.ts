@@ -16,7 +16,7 @@ import { pipeline, sink, table } from '../support/specs.ts';
 const PIPELINES = Number(process.env.FRAZIL_BENCH_PIPELINES ?? 200);
 const IDLE_SECONDS = 75;
 const MEMORY_MIB = 200;
-const OPERATOR = 'system:serviceaccount:default:frazil-operator';
+const OPERATOR = 'system:serviceaccount:default:frazil';
 const POD_ADDRESS = '127.0.200.1';
 const PODS = '/api/v1/namespaces/default/pods';
 

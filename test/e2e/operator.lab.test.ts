@@ -173,7 +173,7 @@ test('no reference crosses a namespace', async () => {
 
   const elsewhere = { catalogRef: { name: 'lakehouse', namespace: NAMESPACE } };
   await expect(neighbour.apply(table('reach', COLUMNS, elsewhere))).rejects.toThrow(
-    'catalogRef.namespace',
+    'unknown field "namespace"',
   );
   await stack.cluster.kubectl(['delete', 'namespace', 'frazil-neighbour', '--timeout=180s']);
 });

@@ -53,7 +53,7 @@ describe('the CRDs', () => {
     [withSink({ checkpoint: { interval: '25h' } }), /interval: .*must be from/],
     [withSink({ source: { maxRecordSize: '1Gi' } }), 'must be from 1 to 64Mi'],
     [withSink({ sinks: [sink('a'), sink('a')] }), 'each sink needs a name of its own'],
-    [withSink({ checkpoints: {} }), 'unknown field "spec.checkpoints"'],
+    [withSink({ checkpoints: {} }), 'unknown field "checkpoints"'],
   ])('refuse a mistake in plain words: %#', async (resource, words) => {
     const refusal = await user.apply(resource).catch((error) => error.message);
     expect(refusal).toMatch(words);
@@ -101,7 +101,7 @@ describe('the chart', () => {
   });
 
   test('gives the operator no right that it does not use', async () => {
-    const as = '--as=system:serviceaccount:default:frazil-operator';
+    const as = '--as=system:serviceaccount:default:frazil';
     const can = async (action) =>
       (await user.kubectl(['auth', 'can-i', ...action.split(' '), as], { check: false })).code ===
       0;

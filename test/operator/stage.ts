@@ -24,8 +24,15 @@ export async function startStage(watched) {
     '--set',
     `watchNamespaces={${watched}}`,
   ]);
-  const args = ['operator', '--image=frazil:test', '--log-level=debug', '--namespace', ...watched];
-  const env = { KUBECONFIG: await cluster.kubeconfigFor('default', 'frazil-operator') };
+  const args = [
+    'operator',
+    '--image=frazil:test',
+    '--lease-name=frazil',
+    '--log-level=debug',
+    '--namespace',
+    ...watched,
+  ];
+  const env = { KUBECONFIG: await cluster.kubeconfigFor('default', 'frazil') };
 
   const stage = {
     ...{ cluster, s3, polaris, proxy },
