@@ -11,3 +11,14 @@ export const configMapSchema = z.strictObject({
 });
 
 export type ConfigMap = z.output<typeof configMapSchema>;
+
+/** As a pod would find them. kubectl puts a file that is not UTF-8 in `binaryData`. */
+export function configMapFiles({
+  data = {},
+  binaryData = {},
+}: Partial<ConfigMap>): Map<string, Buffer> {
+  return new Map([
+    ...Object.entries(data).map(([key, text]) => [key, Buffer.from(text)] as const),
+    ...Object.entries(binaryData).map(([key, text]) => [key, Buffer.from(text, 'base64')] as const),
+  ]);
+}

@@ -1,4 +1,5 @@
 /** The checks that look at several resources: duplicates and references. */
+import { configMapFiles } from './config-map.ts';
 import { resourceKey } from './kinds.ts';
 import type { Kind, Resource } from './kinds.ts';
 import { didYouMean } from './nearest.ts';
@@ -44,7 +45,8 @@ export function crossCheck(
         ? lackingKeys(target, reference)
         : absence(reference, each.namespace, all);
       if (message === undefined) continue;
-      (kind === 'Secret' && !target ? warnings : problems).push(each.place({ path, message }));
+      const mayBeMounted = !target && (kind === 'Secret' || kind === 'ConfigMap');
+      (mayBeMounted ? warnings : problems).push(each.place({ path, message }));
     }
   }
   return { problems, warnings };
@@ -84,8 +86,9 @@ function absence({ kind, name }: Reference, namespace: string, all: Declared[]):
 }
 
 function lackingKeys({ resource }: Declared, { name, keys }: Reference): string | undefined {
-  if (resource?.kind !== 'Secret') return undefined;
-  const values = secretValues(resource);
+  if (resource?.kind !== 'Secret' && resource?.kind !== 'ConfigMap') return undefined;
+  const values = resource.kind === 'Secret' ? secretValues(resource) : configMapFiles(resource);
   const lacking = keys.filter((key) => !values.has(key)).map((key) => `"${key}"`);
-  return lacking.length > 0 ? `the Secret "${name}" has no key ${lacking.join(' or ')}` : undefined;
+  if (lacking.length === 0) return undefined;
+  return `the ${resource.kind} "${name}" has no key ${lacking.join(' or ')}`;
 }

@@ -168,6 +168,22 @@ export const caSecretRef = reference
   .extend({ key: dataKey.default('ca.crt').describe('The key that holds the certificates.') })
   .describe('A Secret with the PEM certificates of the authorities to trust.');
 
+export const httpService = z.strictObject({
+  url: httpUrl.describe("The server's address."),
+  credentialsSecretRef: reference.optional().describe('A Secret with username and password.'),
+  tls: z
+    .strictObject({ caSecretRef: caSecretRef.optional() })
+    .optional()
+    .describe('Trust for a server whose certificate a private authority signed.'),
+});
+
+export type HttpService = z.output<typeof httpService>;
+
+const FOLDER = /^(s3[an]?:\/\/[^/]|file:\/\/\/|\/)/;
+
+/** A folder for files that belong to no table. */
+export const folder = location.regex(FOLDER, 'must start with s3://, file:/// or /');
+
 const stringMap = z.record(z.string(), z.string());
 const setByKubernetes = z.unknown().optional().describe('Set by Kubernetes, and not read here.');
 

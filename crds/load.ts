@@ -2,7 +2,7 @@ import { crossCheck } from './cross-checks.ts';
 import type { Declared } from './cross-checks.ts';
 import { DEFAULT_NAMESPACE } from './fields.ts';
 import { identify } from './identify.ts';
-import { readMountedSecrets } from './mounted-secrets.ts';
+import { type MountFolders, readMounted } from './mounts.ts';
 import { textAt } from './plain-data.ts';
 import { formatPath, SpecError } from './problems.ts';
 import type { Problem } from './problems.ts';
@@ -18,10 +18,13 @@ import type { Written } from './yaml-documents.ts';
  * Reads what `kubectl apply -f` would: files, folders of YAML files, and `-` for standard input.
  * @throws SpecError with every problem found
  */
-export async function loadResources(paths: string[], secretsFolder?: string): Promise<Resources> {
+export async function loadResources(
+  paths: string[],
+  mounts: MountFolders = {},
+): Promise<Resources> {
   const problems: Problem[] = [];
   const resources = assemble(await readSpecFiles(paths, problems), problems);
-  if (secretsFolder !== undefined) resources.mount(await readMountedSecrets(secretsFolder));
+  resources.mount(await readMounted(mounts.secrets), await readMounted(mounts.configMaps));
   return resources;
 }
 

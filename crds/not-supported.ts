@@ -13,19 +13,12 @@ const NOT_SUPPORTED: Partial<Record<Kind, Record<string, typeof WHOLE_FIELD | un
     'spec.maintenance': WHOLE_FIELD,
   },
   StreamingPipeline: {
-    'spec.checkpoint.offsetIndexPath': WHOLE_FIELD,
-    'spec.sinks[].clickhouse': WHOLE_FIELD,
     'spec.sinks[].iceberg.dynamic': WHOLE_FIELD,
     'spec.sinks[].iceberg.mode': ['upsert'],
     'spec.sinks[].iceberg.onSchemaConflict': WHOLE_FIELD,
     'spec.sinks[].iceberg.schemaEvolution': WHOLE_FIELD,
-    'spec.sinks[].kafka': WHOLE_FIELD,
-    'spec.sinks[].parquet': WHOLE_FIELD,
-    'spec.source.format': ['avro', 'canal-json', 'debezium-json'],
-    'spec.source.schema': WHOLE_FIELD,
-    'spec.source.schemaRegistry': WHOLE_FIELD,
+    'spec.source.format': ['canal-json', 'debezium-json'],
     'spec.transform.deduplicate': WHOLE_FIELD,
-    'spec.wordLists': WHOLE_FIELD,
   },
 };
 

@@ -2,20 +2,19 @@
 import { z } from 'zod';
 import { messageOf } from '../iceberg/errors.ts';
 import {
-  caSecretRef,
   columnName,
   columnType,
   duration,
-  httpUrl,
   matches,
   MAX_COLUMNS,
-  reference,
+  httpService,
   refuse,
   shortName,
   size,
   text,
   uniqueNames,
 } from './fields.ts';
+import { kafkaAccess, topicName } from './kafka-access.ts';
 import { didYouMean } from './nearest.ts';
 
 const ENDS = ['earliest', 'latest'];
@@ -36,15 +35,6 @@ const startPoint = text(64)
     ],
   });
 
-const ADDRESS = /^(?:[\w.-]+|\[[\da-f:.]+\]):0*([1-9]\d{0,4})$/i;
-const NOT_AN_ADDRESS = 'must be one host and port, such as broker:9092';
-
-const brokerAddress = text(261)
-  .refine((address) => Number(ADDRESS.exec(address)?.[1]) <= 65_535, NOT_AN_ADDRESS)
-  .meta({ rules: [{ rule: matches(ADDRESS), message: NOT_AN_ADDRESS }] });
-
-const topicName = text(249).regex(/^[\w.-]+$/, 'must be letters, digits, "_", "-" and "."');
-
 const topicPattern = text(1024).superRefine((pattern, context) => {
   try {
     new RegExp(pattern);
@@ -61,35 +51,8 @@ function noRepeats(keys: string[], context: z.RefinementCtx): void {
   });
 }
 
-const tls = z.strictObject({
-  caSecretRef: caSecretRef.optional(),
-  certificateSecretRef: reference
-    .optional()
-    .describe("A Secret with the client's tls.crt and tls.key, for mutual TLS."),
-});
-
-const sasl = z
-  .strictObject({
-    mechanism: z
-      .enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'])
-      .describe('The SASL mechanism.'),
-    credentialsSecretRef: reference.describe(
-      'A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, ' +
-        'clientId and clientSecret.',
-    ),
-    tokenUri: httpUrl.optional().describe('The OAuth2 endpoint that issues tokens.'),
-    scope: text(1024).optional().describe('The scope to ask tokenUri for.'),
-  })
-  .superRefine(({ mechanism, tokenUri, scope }, context) => {
-    if (tokenUri && mechanism !== 'OAUTHBEARER') {
-      refuse(context, ['tokenUri'], 'applies only to the OAUTHBEARER mechanism');
-    }
-    if (scope && !tokenUri) refuse(context, ['scope'], 'needs tokenUri');
-  });
-
-const kafka = z
-  .strictObject({
-    bootstrapServers: z.array(brokerAddress).min(1).max(64).describe('Brokers, as host:port.'),
+const kafka = kafkaAccess
+  .extend({
     topics: z
       .array(topicName)
       .min(1)
@@ -118,8 +81,6 @@ const kafka = z
       .describe(
         'What to do when retention removed unread records. The loss is recorded either way.',
       ),
-    tls: tls.optional().describe("Turns TLS on; {} trusts the system's authorities."),
-    sasl: sasl.optional().describe('SASL authentication.'),
   })
   .superRefine(({ topics, topicPattern }, context) => {
     if (topics && topicPattern) refuse(context, ['topicPattern'], 'give this or topics, not both');
@@ -157,9 +118,20 @@ const column = z.strictObject({
   type: columnType.describe('The Iceberg type to read it as.'),
 });
 
-export const pipelineSource = z.strictObject({
+const schema = z.strictObject({
+  inline: text(262_144).describe('An Avro schema, as JSON.'),
+});
+
+const source = z.strictObject({
   kafka: kafka.describe('The Kafka cluster and topics.'),
-  format: z.enum(['json']).default('json').describe('How the values of records are encoded.'),
+  format: z
+    .enum(['json', 'avro', 'protobuf', 'json-schema'])
+    .default('json')
+    .describe('How the values of records are encoded.'),
+  schema: schema
+    .optional()
+    .describe('For avro with no registry: what every record was written with.'),
+  schemaRegistry: httpService.optional().describe('A registry that speaks the Confluent API.'),
   columns: z
     .array(column)
     .max(MAX_COLUMNS)
@@ -171,3 +143,24 @@ export const pipelineSource = z.strictObject({
     .optional()
     .describe('Moves the pipeline to other offsets, once. Needs from, offsets or both.'),
 });
+
+function checkFormat(
+  { format, schema, schemaRegistry }: z.output<typeof source>,
+  context: z.RefinementCtx,
+): void {
+  if (schema && format !== 'avro') refuse(context, ['schema'], 'applies only to the avro format');
+  if (schema && schemaRegistry)
+    refuse(context, ['schema'], 'give this or schemaRegistry, not both');
+  if (schemaRegistry && format === 'json') {
+    refuse(context, ['schemaRegistry'], 'needs the format avro, protobuf or json-schema');
+  }
+  if (!schema && !schemaRegistry && ['avro', 'protobuf', 'json-schema'].includes(format)) {
+    refuse(
+      context,
+      ['schemaRegistry'],
+      `is required for ${format}${format === 'avro' ? ', or else schema' : ''}`,
+    );
+  }
+}
+
+export const pipelineSource = source.superRefine(checkFormat);

@@ -20,7 +20,12 @@ export const targetName = z.object({
 });
 
 /** A decided checkpoint's file, and the targets that it has files for. */
-export const decision = z.object({ path: z.string(), targets: z.array(targetName) });
+export const decision = z.object({
+  path: z.string(),
+  targets: z.array(targetName),
+  /** It has files that belong to no table, which are unpublished for as long as its file exists. */
+  hasFiles: z.literal(true).optional(),
+});
 
 export type TargetName = z.output<typeof targetName>;
 export type Decision = z.output<typeof decision>;
@@ -35,7 +40,7 @@ const LEDGER_COLUMNS = `struct<
   topic: string, partition: int, epoch: int, opens_epoch: boolean, replaced_offset: long,
   from_offset: long, to_offset: long,
   written: long, filtered: long, deduplicated: long, dead_lettered: long, absent: long, lost: long,
-  sink_rows: map<string, long>>`;
+  sink_rows: map<string, long>, late: long, routes: map<string, binary>>`;
 
 const DEAD_LETTER_COLUMNS = `struct<
   topic: string, partition: int, offset: long, timestamp: timestamptz,
@@ -50,7 +55,7 @@ export function pipelineId({ metadata }: StreamingPipeline): string {
 export function ledgerCatalogName(resources: Resources, pipeline: StreamingPipeline): string {
   const { checkpoint, sinks } = pipeline.spec;
   if (checkpoint.catalogRef) return checkpoint.catalogRef.name;
-  const first = sinks[0]?.iceberg.tableRef.name ?? '';
+  const first = sinks.find(({ iceberg }) => iceberg)?.iceberg?.tableRef.name ?? '';
   return resources.table(pipeline.metadata.namespace, first).spec.catalogRef.name;
 }
 

@@ -11,8 +11,15 @@ export const progressReport = z.object({
   lag: z.int().optional(),
   /** Over the whole pipeline, as this process last saw the ledger. */
   ledger: z
-    .object({ written: z.int(), deadLettered: z.int(), time: z.iso.datetime().optional() })
+    .object({
+      written: z.int(),
+      deadLettered: z.int(),
+      late: z.int().optional(),
+      time: z.iso.datetime().optional(),
+    })
     .optional(),
+  /** The latest that this process knows to be published. */
+  watermark: z.iso.datetime().optional(),
 });
 
 /** A failed container's termination message. */

@@ -8,11 +8,12 @@ export interface Reference {
   name: string;
   /** Where the name is written. */
   path: FieldPath;
-  /** The keys that a Secret must have. */
+  /** The keys that a Secret or a ConfigMap must have. */
   keys: string[];
 }
 
 const CLIENT_KEYS = ['clientId', 'clientSecret'];
+const LOGIN_KEYS = ['username', 'password'];
 
 export function referencesOf(kind: Kind, resource: unknown): Reference[] {
   function to(target: Kind, field: FieldPath, keys: string[] = []): Reference[] {
@@ -22,6 +23,25 @@ export function referencesOf(kind: Kind, resource: unknown): Reference[] {
   }
   function toSecretKey(field: FieldPath, defaultKey: string): Reference[] {
     return to('Secret', field, [textAt(resource, ['spec', ...field, 'key']) ?? defaultKey]);
+  }
+  function toKafka(field: FieldPath): Reference[] {
+    const sasl = valueAt(resource, ['spec', ...field, 'sasl']);
+    return [
+      ...toSecretKey([...field, 'tls', 'caSecretRef'], 'ca.crt'),
+      ...to('Secret', [...field, 'tls', 'certificateSecretRef'], ['tls.crt', 'tls.key']),
+      ...to('Secret', [...field, 'sasl', 'credentialsSecretRef'], saslKeys(sasl)),
+    ];
+  }
+  function toService(field: FieldPath): Reference[] {
+    return [
+      ...to('Secret', [...field, 'credentialsSecretRef'], LOGIN_KEYS),
+      ...toSecretKey([...field, 'tls', 'caSecretRef'], 'ca.crt'),
+    ];
+  }
+  function toWordList(index: number): Reference[] {
+    const field = ['wordLists', index, 'configMapKeyRef'];
+    const key = textAt(resource, ['spec', ...field, 'key']);
+    return to('ConfigMap', field, key === undefined ? [] : [key]);
   }
 
   switch (kind) {
@@ -38,25 +58,24 @@ export function referencesOf(kind: Kind, resource: unknown): Reference[] {
       ];
     case 'IcebergTable':
       return to('IcebergCatalog', ['catalogRef']);
-    case 'StreamingPipeline': {
-      const kafka = ['source', 'kafka'];
-      const sasl = valueAt(resource, ['spec', ...kafka, 'sasl']);
+    case 'StreamingPipeline':
       return [
-        ...toSecretKey([...kafka, 'tls', 'caSecretRef'], 'ca.crt'),
-        ...to('Secret', [...kafka, 'tls', 'certificateSecretRef'], ['tls.crt', 'tls.key']),
-        ...to('Secret', [...kafka, 'sasl', 'credentialsSecretRef'], saslKeys(sasl)),
-        ...indexesAt(resource, ['spec', 'sinks']).flatMap((index) =>
-          to('IcebergTable', ['sinks', index, 'iceberg', 'tableRef']),
-        ),
+        ...toKafka(['source', 'kafka']),
+        ...toService(['source', 'schemaRegistry']),
+        ...indexesAt(resource, ['spec', 'wordLists']).flatMap(toWordList),
+        ...indexesAt(resource, ['spec', 'sinks']).flatMap((index) => [
+          ...to('IcebergTable', ['sinks', index, 'iceberg', 'tableRef']),
+          ...toKafka(['sinks', index, 'kafka', 'cluster']),
+          ...toService(['sinks', index, 'clickhouse']),
+        ]),
         ...to('IcebergCatalog', ['checkpoint', 'catalogRef']),
       ];
-    }
     default:
       return [];
   }
 }
 
 function saslKeys(sasl: unknown): string[] {
-  if (textAt(sasl, ['mechanism']) !== 'OAUTHBEARER') return ['username', 'password'];
+  if (textAt(sasl, ['mechanism']) !== 'OAUTHBEARER') return LOGIN_KEYS;
   return textAt(sasl, ['tokenUri']) ? CLIENT_KEYS : ['token'];
 }

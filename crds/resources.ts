@@ -1,8 +1,9 @@
+import { configMapFiles } from './config-map.ts';
 import type { IcebergCatalog } from './iceberg-catalog.ts';
 import type { IcebergTable } from './iceberg-table.ts';
 import { keyOf, resourceKey } from './kinds.ts';
 import type { Resource } from './kinds.ts';
-import type { MountedSecrets } from './mounted-secrets.ts';
+import type { Mounted } from './mounts.ts';
 import type { FieldPath, Problem } from './problems.ts';
 import { secretValues } from './secret.ts';
 import type { StreamingPipeline } from './streaming-pipeline.ts';
@@ -12,7 +13,7 @@ export interface Loaded extends Pick<Written, 'place'> {
   resource: Resource;
 }
 
-/** Valid resources, in the order written. Every reference resolves, except perhaps to a Secret. */
+/** Valid resources, in the order written. Every reference resolves, except perhaps to a Secret or a ConfigMap. */
 export class Resources {
   readonly catalogs: IcebergCatalog[];
   readonly tables: IcebergTable[];
@@ -20,7 +21,8 @@ export class Resources {
   readonly warnings: Problem[];
   // Private, so that logging this object cannot show a Secret.
   readonly #byKey: Map<string, Loaded>;
-  #mounted: MountedSecrets = new Map();
+  #secrets: Mounted = new Map();
+  #configMaps: Mounted = new Map();
 
   constructor(loaded: Loaded[], warnings: Problem[]) {
     const all = loaded.map(({ resource }) => resource);
@@ -47,12 +49,20 @@ export class Resources {
 
   secret(namespace: string, name: string): ReadonlyMap<string, string> | undefined {
     const resource = this.#byKey.get(resourceKey('Secret', namespace, name))?.resource;
-    return resource?.kind === 'Secret' ? secretValues(resource) : this.#mounted.get(name);
+    if (resource?.kind === 'Secret') return secretValues(resource);
+    const files = this.#secrets.get(name);
+    return files && new Map([...files].map(([key, bytes]) => [key, bytes.toString()]));
   }
 
-  /** These stand in, in any namespace, for the Secrets that the files lack. */
-  mount(secrets: MountedSecrets): void {
-    this.#mounted = secrets;
+  configMap(namespace: string, name: string): ReadonlyMap<string, Buffer> | undefined {
+    const resource = this.#byKey.get(resourceKey('ConfigMap', namespace, name))?.resource;
+    return resource?.kind === 'ConfigMap' ? configMapFiles(resource) : this.#configMaps.get(name);
+  }
+
+  /** These stand in, in any namespace, for those that the files lack. */
+  mount(secrets: Mounted, configMaps: Mounted): void {
+    this.#secrets = secrets;
+    this.#configMaps = configMaps;
   }
 
   /** Places a message at a field, such as `['spec', 'transform', 'filter']`, or as near as is written. */

@@ -39,7 +39,7 @@ export async function readSpecFiles(paths: string[], problems: Problem[]): Promi
   return files;
 }
 
-async function filesAt(path: string): Promise<string[]> {
+export async function filesAt(path: string): Promise<string[]> {
   if (path === STANDARD_INPUT || !(await stat(path)).isDirectory()) return [path];
   const names = (await readdir(path)).filter((name) => /^[^.].*\.ya?ml$/i.test(name));
   if (names.length === 0) throw new Error('the folder holds no .yaml or .yml files');

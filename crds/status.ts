@@ -50,6 +50,10 @@ const pipelineDetails = z.object({
   lag: z.int().optional().describe('Offsets at the broker that are not yet committed.'),
   recordsWritten: z.int().optional().describe('Records written since the ledger began.'),
   deadLetters: z.int().optional().describe('Records dead-lettered since the ledger began.'),
+  lateRecords: z.int().optional().describe('Records that came behind the watermark.'),
+  watermark: time
+    .optional()
+    .describe('Every sink has all the records from before this event time.'),
   lastCheckpointTime: time.optional().describe('When the ledger was last committed to.'),
   principals: z.array(principal).optional().describe('What was made for the pipeline in Polaris.'),
 });

@@ -2,11 +2,13 @@ import { z } from 'zod';
 import {
   apiVersion,
   columnName,
+  dataKey,
   dnsLabel,
   duration,
-  MAX_COLUMNS,
+  folder,
   metadata,
   reference,
+  refuse,
   shortName,
   size,
   sqlExpression,
@@ -15,45 +17,51 @@ import {
   uniqueNames,
 } from './fields.ts';
 import { pipelinePod } from './pipeline-pod.ts';
+import { computedColumns, pipelineSink } from './pipeline-sinks.ts';
 import { pipelineSource } from './pipeline-source.ts';
-
-const computedColumn = z.strictObject({
-  name: columnName.describe("The column's name."),
-  expression: sqlExpression.describe('The DuckDB SQL expression that gives its value.'),
-});
-
-const computedColumns = z
-  .array(computedColumn)
-  .max(MAX_COLUMNS)
-  .superRefine(uniqueNames)
-  .default([]);
 
 const eventTime = z.strictObject({
   column: columnName.describe('The column that says when the event happened.'),
   maxOutOfOrderness: duration('0s', '365d')
     .default('0s')
     .describe('How far the watermark stays behind the latest event time.'),
+  idleTimeout: duration('0s', '365d')
+    .default('1m')
+    .describe('A partition with nothing to read for this long no longer holds the watermark back.'),
+  maxClockSkew: duration('0s', '365d')
+    .default('5m')
+    .describe('An event time further ahead of the clock than this does not move the watermark.'),
+  lateRecords: z
+    .enum(['Keep', 'Drop', 'DeadLetter'])
+    .default('Keep')
+    .describe(
+      'What becomes of a record that is older than the watermark. It is counted either way.',
+    ),
 });
+
+const wordList = z
+  .strictObject({
+    name: shortName.describe('What matches_list calls it.'),
+    words: z.array(text(1024)).max(100_000).optional().describe('The words and phrases.'),
+    configMapKeyRef: reference
+      .extend({ key: dataKey.describe('The key that holds the list.') })
+      .optional()
+      .describe('A key of a ConfigMap, with a word or phrase on each line.'),
+    match: z
+      .enum(['word', 'substring'])
+      .default('word')
+      .describe('Whether an entry must be whole words. Letter case is ignored either way.'),
+  })
+  .superRefine(({ words, configMapKeyRef }, context) => {
+    if (words && configMapKeyRef)
+      refuse(context, ['words'], 'give this or configMapKeyRef, not both');
+    if (!words && !configMapKeyRef)
+      refuse(context, ['words'], 'is required, or else configMapKeyRef');
+  });
 
 const transform = z.strictObject({
   filter: sqlExpression.optional().describe('A SQL condition; only records that meet it are kept.'),
   columns: computedColumns.describe('Columns computed for every sink.'),
-});
-
-const icebergSink = z.strictObject({
-  tableRef: reference.describe('The IcebergTable to write to.'),
-  branch: text(255)
-    .regex(/^[^\s\p{Cc}]+$/u, 'must not hold spaces or control characters')
-    .default('main')
-    .describe('The branch to commit to.'),
-  mode: z.enum(['append']).default('append').describe('How rows are written.'),
-});
-
-const sink = z.strictObject({
-  name: shortName.describe("The sink's name, unique within the pipeline."),
-  when: sqlExpression.optional().describe('A SQL condition; the sink takes records that meet it.'),
-  columns: computedColumns.describe('Columns computed for this sink alone.'),
-  iceberg: icebergSink.describe('Writes to an Iceberg table.'),
 });
 
 const badRecords = z.strictObject({
@@ -82,6 +90,9 @@ const checkpoint = z.strictObject({
   catalogRef: reference
     .optional()
     .describe("The IcebergCatalog that holds the ledger; by default the first Iceberg sink's."),
+  offsetIndexPath: folder
+    .optional()
+    .describe('A folder to export the ledger to, as plain Parquet.'),
 });
 
 const spec = z.strictObject({
@@ -93,11 +104,49 @@ const spec = z.strictObject({
   pod: pipelinePod.optional().describe('Changes to the pods that the operator starts.'),
   source: pipelineSource.describe('Where records come from, and how they are read.'),
   eventTime: eventTime.optional().describe('The time that the watermark follows.'),
+  wordLists: z
+    .array(wordList)
+    .max(64)
+    .superRefine(uniqueNames)
+    .default([])
+    .describe('Lists for matches_list.'),
   transform: transform.prefault({}).describe('What is done to records before any sink.'),
-  sinks: z.array(sink).min(1).max(64).superRefine(uniqueNames).describe('Where records go.'),
+  sinks: z
+    .array(pipelineSink)
+    .min(1)
+    .max(64)
+    .superRefine(uniqueNames)
+    .describe('Where records go.'),
   badRecords: badRecords.prefault({}).describe('What to do with a record that cannot be stored.'),
   checkpoint: checkpoint.prefault({}).describe('When and where progress is committed.'),
 });
+
+function checkSinks(
+  { source, sinks, checkpoint }: z.output<typeof spec>,
+  context: z.RefinementCtx,
+): void {
+  if (context.issues.length > 0) return;
+  if (!checkpoint.catalogRef && !sinks.some(({ iceberg }) => iceberg)) {
+    refuse(
+      context,
+      ['checkpoint', 'catalogRef'],
+      'is required with no iceberg sink: it holds the ledger',
+    );
+  }
+  const { topics = [], topicPattern } = source.kafka;
+  const isRead = (topic: string): boolean =>
+    topicPattern === undefined
+      ? topics.includes(topic)
+      : new RegExp(`^(?:${topicPattern})$`).test(topic);
+  sinks.forEach(({ kafka }, index) => {
+    if (!kafka || kafka.cluster || !isRead(kafka.topic)) return;
+    refuse(
+      context,
+      ['sinks', index, 'kafka', 'topic'],
+      'is read by the source, so its records would go round for ever',
+    );
+  });
+}
 
 export const streamingPipelineSchema = z
   .strictObject({
@@ -106,9 +155,10 @@ export const streamingPipelineSchema = z
     metadata: metadata
       .extend({ name: dnsLabel.describe("The pipeline's name, which also keys its ledger.") })
       .describe('Standard Kubernetes metadata.'),
-    spec: spec.describe('The source, the transform and the sinks.'),
+    spec: spec.superRefine(checkSinks).describe('The source, the transform and the sinks.'),
     status,
   })
   .describe('Lands Kafka topics in Iceberg tables, exactly once.');
 
 export type StreamingPipeline = z.output<typeof streamingPipelineSchema>;
+export type PipelineSpec = StreamingPipeline['spec'];

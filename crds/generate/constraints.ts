@@ -13,6 +13,7 @@ const UNIQUE: Record<CustomKind, Record<string, string[]>> = {
     'spec.source.kafka.topics': [],
     'spec.source.columns': BY_NAME,
     'spec.source.replay.offsets': ['topic', 'partition'],
+    'spec.wordLists': BY_NAME,
     'spec.transform.columns': BY_NAME,
     'spec.sinks[].columns': BY_NAME,
   },

@@ -53,6 +53,7 @@ export const PRESENTATIONS: Record<CustomKind, Presentation> = {
     ],
     wideColumns: [
       { name: 'Desired', type: 'integer', jsonPath: '.spec.replicas' },
+      { name: 'Watermark', type: 'string', jsonPath: '.status.watermark' },
       { name: 'Checkpoint', type: 'date', jsonPath: '.status.lastCheckpointTime' },
     ],
     scale: {

@@ -3,6 +3,7 @@ import { API_GROUP, type Rule } from '../fields.ts';
 import { BASE_LOCATION } from '../iceberg-catalog.ts';
 import { OWN_PROPERTY_PREFIX } from '../iceberg-table.ts';
 import { RESERVED_LABELS } from '../pipeline-pod.ts';
+import { ONE_KIND, SINK_KINDS } from '../pipeline-sinks.ts';
 import type { CustomKind } from './kinds.ts';
 
 /** A field below `self` or `oldSelf`. */
@@ -117,6 +118,15 @@ const unreserved: Rule[] = [
   },
 ];
 
+const sasl: Rule[] = [
+  onlyIf(
+    'tokenUri',
+    'self.mechanism == "OAUTHBEARER"',
+    'applies only to the OAUTHBEARER mechanism',
+  ),
+  onlyIf('scope', has('tokenUri'), 'needs tokenUri'),
+];
+
 /** By the path of the field that each rule calls `self`. */
 export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
   IcebergCatalog: {
@@ -140,14 +150,41 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
       requiredUnless('topics', has('topicPattern'), 'give this or topicPattern'),
       onlyIf('topicPattern', '!has(self.topics)', 'give this or topics, not both'),
     ],
-    'spec.source.kafka.sasl': [
-      onlyIf(
-        'tokenUri',
-        'self.mechanism == "OAUTHBEARER"',
-        'applies only to the OAUTHBEARER mechanism',
+    spec: [
+      requiredUnless(
+        'checkpoint.catalogRef',
+        'self.sinks.exists(sink, has(sink.iceberg))',
+        'with no iceberg sink, it holds the ledger',
       ),
-      onlyIf('scope', has('tokenUri'), 'needs tokenUri'),
     ],
+    'spec.source': [
+      onlyIf('schema', 'self.format == "avro"', 'applies only to the avro format'),
+      onlyIf('schema', '!has(self.schemaRegistry)', 'give this or schemaRegistry, not both'),
+      onlyIf(
+        'schemaRegistry',
+        'self.format != "json"',
+        'needs the format avro, protobuf or json-schema',
+      ),
+      requiredUnless(
+        'schemaRegistry',
+        'has(self.schema) || !(self.format in ["avro", "protobuf", "json-schema"])',
+        'this format needs it; avro may have a schema instead',
+      ),
+    ],
+    'spec.wordLists[]': [
+      {
+        rule: 'has(self.words) != has(self.configMapKeyRef)',
+        message: 'needs words or configMapKeyRef, not both',
+      },
+    ],
+    'spec.sinks[]': [
+      {
+        rule: `[${SINK_KINDS.map((kind) => has(kind)).join(', ')}].exists_one(given, given)`,
+        message: ONE_KIND,
+      },
+    ],
+    'spec.sinks[].kafka.cluster.sasl': sasl,
+    'spec.source.kafka.sasl': sasl,
     'spec.source.replay': [
       { rule: 'has(self.from) || has(self.offsets)', message: 'needs from, offsets or both' },
     ],

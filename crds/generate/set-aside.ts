@@ -14,18 +14,11 @@ interface SetAside {
 }
 
 const SET_ASIDE: Record<string, SetAside> = {
-  'spec.checkpoint.offsetIndexPath': { shape: { type: 'string' } },
   'spec.maintenance': { shape: MAPPING },
-  'spec.sinks[].clickhouse': { shape: MAPPING, insteadOf: 'iceberg' },
   'spec.sinks[].iceberg.dynamic': { shape: MAPPING, insteadOf: 'tableRef' },
   'spec.sinks[].iceberg.onSchemaConflict': { shape: { type: 'string' } },
   'spec.sinks[].iceberg.schemaEvolution': { shape: { type: 'boolean' } },
-  'spec.sinks[].kafka': { shape: MAPPING, insteadOf: 'iceberg' },
-  'spec.sinks[].parquet': { shape: MAPPING, insteadOf: 'iceberg' },
-  'spec.source.schema': { shape: MAPPING },
-  'spec.source.schemaRegistry': { shape: MAPPING },
   'spec.transform.deduplicate': { shape: MAPPING },
-  'spec.wordLists': { shape: { type: 'array', items: MAPPING } },
 };
 
 export function refuseSetAside(kind: CustomKind, root: Schema): void {

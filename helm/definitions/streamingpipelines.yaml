@@ -50,6 +50,10 @@ spec:
           type: integer
           jsonPath: .spec.replicas
           priority: 1
+        - name: Watermark
+          type: string
+          jsonPath: .status.watermark
+          priority: 1
         - name: Checkpoint
           type: date
           jsonPath: .status.lastCheckpointTime
@@ -314,65 +318,6 @@ spec:
                             x-kubernetes-validations:
                               - rule: self.matches("(?i)^(?:[\\w.-]+|\\[[\\da-f:.]+\\]):0*([1-9]\\d{0,4})$")
                                 message: must be one host and port, such as broker:9092
-                        topics:
-                          description: The topics to read. Give these or topicPattern.
-                          type: array
-                          minItems: 1
-                          maxItems: 1000
-                          items:
-                            type: string
-                            minLength: 1
-                            maxLength: 249
-                            x-kubernetes-validations:
-                              - rule: self.matches("^[\\w.-]+$")
-                                message: must be letters, digits, "_", "-" and "."
-                          x-kubernetes-list-type: set
-                        topicPattern:
-                          description: A regular expression; each topic whose whole name matches it is read.
-                          type: string
-                          minLength: 1
-                          maxLength: 1024
-                        startFrom:
-                          description: 'Where a new pipeline starts: earliest, latest or an RFC 3339 time. Default: "earliest".'
-                          type: string
-                          minLength: 1
-                          maxLength: 64
-                          default: earliest
-                          x-kubernetes-validations:
-                            - rule: self in ["earliest","latest"] || self.matches("^\\d{4}-\\d\\d-\\d\\dT\\d\\d:[\\d:.]+(Z|[+-]\\d\\d:\\d\\d)$")
-                              message: must be earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z
-                        groupId:
-                          description: The consumer group; by default frazil.<namespace>.<name>.
-                          type: string
-                          minLength: 1
-                          maxLength: 249
-                        sessionTimeout:
-                          description: 'How long a silent replica keeps its partitions. From 1s to 1h. Default: "30s".'
-                          type: string
-                          maxLength: 32
-                          x-kubernetes-validations:
-                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
-                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
-                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3600000.5ms")'
-                              message: must be from 1s to 1h
-                          default: 30s
-                        discoveryInterval:
-                          description: 'How often to look for new topics and partitions. From 1ms to 24h. Default: "30s".'
-                          type: string
-                          maxLength: 32
-                          x-kubernetes-validations:
-                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
-                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
-                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("0.5ms") && duration(self) <= duration("86400000.5ms")'
-                              message: must be from 1ms to 24h
-                          default: 30s
-                        onOffsetsLost:
-                          description: 'What to do when retention removed unread records. The loss is recorded either way. Default: "Stop".'
-                          type: string
-                          enum:
-                            - Stop
-                            - Continue
-                          default: Stop
                         tls:
                           description: Turns TLS on; {} trusts the system's authorities.
                           type: object
@@ -470,6 +415,65 @@ spec:
                               message: needs tokenUri
                               reason: FieldValueForbidden
                               fieldPath: .scope
+                        topics:
+                          description: The topics to read. Give these or topicPattern.
+                          type: array
+                          minItems: 1
+                          maxItems: 1000
+                          items:
+                            type: string
+                            minLength: 1
+                            maxLength: 249
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[\\w.-]+$")
+                                message: must be letters, digits, "_", "-" and "."
+                          x-kubernetes-list-type: set
+                        topicPattern:
+                          description: A regular expression; each topic whose whole name matches it is read.
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                        startFrom:
+                          description: 'Where a new pipeline starts: earliest, latest or an RFC 3339 time. Default: "earliest".'
+                          type: string
+                          minLength: 1
+                          maxLength: 64
+                          default: earliest
+                          x-kubernetes-validations:
+                            - rule: self in ["earliest","latest"] || self.matches("^\\d{4}-\\d\\d-\\d\\dT\\d\\d:[\\d:.]+(Z|[+-]\\d\\d:\\d\\d)$")
+                              message: must be earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z
+                        groupId:
+                          description: The consumer group; by default frazil.<namespace>.<name>.
+                          type: string
+                          minLength: 1
+                          maxLength: 249
+                        sessionTimeout:
+                          description: 'How long a silent replica keeps its partitions. From 1s to 1h. Default: "30s".'
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3600000.5ms")'
+                              message: must be from 1s to 1h
+                          default: 30s
+                        discoveryInterval:
+                          description: 'How often to look for new topics and partitions. From 1ms to 24h. Default: "30s".'
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("0.5ms") && duration(self) <= duration("86400000.5ms")'
+                              message: must be from 1ms to 24h
+                          default: 30s
+                        onOffsetsLost:
+                          description: 'What to do when retention removed unread records. The loss is recorded either way. Default: "Stop".'
+                          type: string
+                          enum:
+                            - Stop
+                            - Continue
+                          default: Stop
                       x-kubernetes-validations:
                         - rule: has(self.topics) || has(self.topicPattern)
                           message: give this or topicPattern
@@ -479,7 +483,7 @@ spec:
                           message: give this or topics, not both
                           reason: FieldValueForbidden
                           fieldPath: .topicPattern
-                        - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) + (has(self.startFrom) ? 1 : 0) + (has(self.groupId) ? 1 : 0) + (has(self.sessionTimeout) ? 1 : 0) + (has(self.discoveryInterval) ? 1 : 0) + (has(self.onOffsetsLost) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0)"
+                        - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0) + (has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) + (has(self.startFrom) ? 1 : 0) + (has(self.groupId) ? 1 : 0) + (has(self.sessionTimeout) ? 1 : 0) + (has(self.discoveryInterval) ? 1 : 0) + (has(self.onOffsetsLost) ? 1 : 0)"
                           message: has no value; write {} or remove it
                           reason: FieldValueRequired
                           fieldPath: .tls
@@ -488,7 +492,86 @@ spec:
                       type: string
                       enum:
                         - json
+                        - avro
+                        - protobuf
+                        - json-schema
                       default: json
+                    schema:
+                      description: "For avro with no registry: what every record was written with."
+                      type: object
+                      required:
+                        - inline
+                      properties:
+                        inline:
+                          description: An Avro schema, as JSON.
+                          type: string
+                          minLength: 1
+                          maxLength: 262144
+                    schemaRegistry:
+                      description: A registry that speaks the Confluent API.
+                      type: object
+                      required:
+                        - url
+                      properties:
+                        url:
+                          description: The server's address.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                              message: must not hold a user name or password; put them in a Secret
+                              reason: FieldValueForbidden
+                            - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                              message: must be a URL that starts with http:// or https://
+                              reason: FieldValueForbidden
+                        credentialsSecretRef:
+                          description: A Secret with username and password.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              description: The name of the resource, in the same namespace.
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              x-kubernetes-validations:
+                                - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                  message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                        tls:
+                          description: Trust for a server whose certificate a private authority signed.
+                          type: object
+                          properties:
+                            caSecretRef:
+                              description: A Secret with the PEM certificates of the authorities to trust.
+                              type: object
+                              required:
+                                - name
+                              properties:
+                                name:
+                                  description: The name of the resource, in the same namespace.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                      message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                key:
+                                  description: 'The key that holds the certificates. Default: "ca.crt".'
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("^[\\w.-]+$")
+                                      message: must be letters, digits, "_", "-" and "."
+                                  default: ca.crt
+                          nullable: true
+                      x-kubernetes-validations:
+                        - rule: "has(self.tls) || size(dyn(self)) == (has(self.url) ? 1 : 0) + (has(self.credentialsSecretRef) ? 1 : 0) + (has(self.tls) ? 1 : 0)"
+                          message: has no value; write {} or remove it
+                          reason: FieldValueRequired
+                          fieldPath: .tls
                     columns:
                       description: Types for fields of the record. Others take the type of their target column.
                       type: array
@@ -580,22 +663,23 @@ spec:
                       x-kubernetes-validations:
                         - rule: has(self.from) || has(self.offsets)
                           message: needs from, offsets or both
-                    schema:
-                      description: Not supported yet.
-                      type: object
-                      x-kubernetes-preserve-unknown-fields: true
-                      x-kubernetes-validations:
-                        - rule: "false"
-                          message: not supported yet
-                          reason: FieldValueForbidden
-                    schemaRegistry:
-                      description: Not supported yet.
-                      type: object
-                      x-kubernetes-preserve-unknown-fields: true
-                      x-kubernetes-validations:
-                        - rule: "false"
-                          message: not supported yet
-                          reason: FieldValueForbidden
+                  x-kubernetes-validations:
+                    - rule: '!has(self.schema) || self.format == "avro"'
+                      message: applies only to the avro format
+                      reason: FieldValueForbidden
+                      fieldPath: .schema
+                    - rule: "!has(self.schema) || !has(self.schemaRegistry)"
+                      message: give this or schemaRegistry, not both
+                      reason: FieldValueForbidden
+                      fieldPath: .schema
+                    - rule: '!has(self.schemaRegistry) || self.format != "json"'
+                      message: needs the format avro, protobuf or json-schema
+                      reason: FieldValueForbidden
+                      fieldPath: .schemaRegistry
+                    - rule: has(self.schemaRegistry) || has(self.schema) || !(self.format in ["avro", "protobuf", "json-schema"])
+                      message: this format needs it; avro may have a schema instead
+                      reason: FieldValueRequired
+                      fieldPath: .schemaRegistry
                 eventTime:
                   description: The time that the watermark follows.
                   type: object
@@ -620,6 +704,96 @@ spec:
                         - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("31536000000.5ms")'
                           message: must be from 0s to 365d
                       default: 0s
+                    idleTimeout:
+                      description: 'A partition with nothing to read for this long no longer holds the watermark back. From 0s to 365d. Default: "1m".'
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("31536000000.5ms")'
+                          message: must be from 0s to 365d
+                      default: 1m
+                    maxClockSkew:
+                      description: 'An event time further ahead of the clock than this does not move the watermark. From 0s to 365d. Default: "5m".'
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("31536000000.5ms")'
+                          message: must be from 0s to 365d
+                      default: 5m
+                    lateRecords:
+                      description: 'What becomes of a record that is older than the watermark. It is counted either way. Default: "Keep".'
+                      type: string
+                      enum:
+                        - Keep
+                        - Drop
+                        - DeadLetter
+                      default: Keep
+                wordLists:
+                  description: Lists for matches_list.
+                  type: array
+                  maxItems: 64
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        description: What matches_list calls it.
+                        type: string
+                        minLength: 1
+                        maxLength: 63
+                        x-kubernetes-validations:
+                          - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                            message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
+                      words:
+                        description: The words and phrases.
+                        type: array
+                        maxItems: 100000
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                      configMapKeyRef:
+                        description: A key of a ConfigMap, with a word or phrase on each line.
+                        type: object
+                        required:
+                          - name
+                          - key
+                        properties:
+                          name:
+                            description: The name of the resource, in the same namespace.
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                          key:
+                            description: The key that holds the list.
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[\\w.-]+$")
+                                message: must be letters, digits, "_", "-" and "."
+                      match:
+                        description: 'Whether an entry must be whole words. Letter case is ignored either way. Default: "word".'
+                        type: string
+                        enum:
+                          - word
+                          - substring
+                        default: word
+                    x-kubernetes-validations:
+                      - rule: has(self.words) != has(self.configMapKeyRef)
+                        message: needs words or configMapKeyRef, not both
+                  default: []
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
                 transform:
                   description: What is done to records before any sink.
                   type: object
@@ -718,7 +892,7 @@ spec:
                         x-kubernetes-list-map-keys:
                           - name
                       iceberg:
-                        description: Writes to an Iceberg table.
+                        description: Writes to an Iceberg table, exactly once.
                         type: object
                         properties:
                           tableRef:
@@ -777,35 +951,282 @@ spec:
                             message: it says where the records go
                             reason: FieldValueRequired
                             fieldPath: .tableRef
-                      clickhouse:
-                        description: Not supported yet.
-                        type: object
-                        x-kubernetes-preserve-unknown-fields: true
-                        x-kubernetes-validations:
-                          - rule: "false"
-                            message: not supported yet
-                            reason: FieldValueForbidden
                       kafka:
-                        description: Not supported yet.
+                        description: Sends to a Kafka topic, exactly once.
                         type: object
-                        x-kubernetes-preserve-unknown-fields: true
+                        required:
+                          - topic
+                        properties:
+                          topic:
+                            description: The topic to send to.
+                            type: string
+                            minLength: 1
+                            maxLength: 249
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[\\w.-]+$")
+                                message: must be letters, digits, "_", "-" and "."
+                          value:
+                            description: "What is sent: the record's own bytes, or its row as JSON. Default: \"original\"."
+                            type: string
+                            enum:
+                              - original
+                              - json
+                            default: original
+                          maxMessageSize:
+                            description: "A larger message is a bad record. Keep it below the topic's max.message.bytes. From 1Ki to 64Mi. Default: \"1000k\"."
+                            type: string
+                            maxLength: 32
+                            x-kubernetes-validations:
+                              - rule: self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$")
+                                message: must be a size such as 512Ki, 128Mi or 1Gi
+                              - rule: '!self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$") || !quantity(self).isLessThan(quantity("1023.5")) && !quantity(self).isGreaterThan(quantity("67108864.5"))'
+                                message: must be from 1Ki to 64Mi
+                            default: 1000k
+                          cluster:
+                            description: Another cluster than the source's.
+                            type: object
+                            required:
+                              - bootstrapServers
+                            properties:
+                              bootstrapServers:
+                                description: Brokers, as host:port.
+                                type: array
+                                minItems: 1
+                                maxItems: 64
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 261
+                                  x-kubernetes-validations:
+                                    - rule: self.matches("(?i)^(?:[\\w.-]+|\\[[\\da-f:.]+\\]):0*([1-9]\\d{0,4})$")
+                                      message: must be one host and port, such as broker:9092
+                              tls:
+                                description: Turns TLS on; {} trusts the system's authorities.
+                                type: object
+                                properties:
+                                  caSecretRef:
+                                    description: A Secret with the PEM certificates of the authorities to trust.
+                                    type: object
+                                    required:
+                                      - name
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                      key:
+                                        description: 'The key that holds the certificates. Default: "ca.crt".'
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[\\w.-]+$")
+                                            message: must be letters, digits, "_", "-" and "."
+                                        default: ca.crt
+                                  certificateSecretRef:
+                                    description: A Secret with the client's tls.crt and tls.key, for mutual TLS.
+                                    type: object
+                                    required:
+                                      - name
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                nullable: true
+                              sasl:
+                                description: SASL authentication.
+                                type: object
+                                required:
+                                  - mechanism
+                                  - credentialsSecretRef
+                                properties:
+                                  mechanism:
+                                    description: The SASL mechanism.
+                                    type: string
+                                    enum:
+                                      - PLAIN
+                                      - SCRAM-SHA-256
+                                      - SCRAM-SHA-512
+                                      - OAUTHBEARER
+                                  credentialsSecretRef:
+                                    description: "A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret."
+                                    type: object
+                                    required:
+                                      - name
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                  tokenUri:
+                                    description: The OAuth2 endpoint that issues tokens.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 2048
+                                    x-kubernetes-validations:
+                                      - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                                        message: must not hold a user name or password; put them in a Secret
+                                        reason: FieldValueForbidden
+                                      - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                                        message: must be a URL that starts with http:// or https://
+                                        reason: FieldValueForbidden
+                                  scope:
+                                    description: The scope to ask tokenUri for.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                x-kubernetes-validations:
+                                  - rule: '!has(self.tokenUri) || self.mechanism == "OAUTHBEARER"'
+                                    message: applies only to the OAUTHBEARER mechanism
+                                    reason: FieldValueForbidden
+                                    fieldPath: .tokenUri
+                                  - rule: "!has(self.scope) || has(self.tokenUri)"
+                                    message: needs tokenUri
+                                    reason: FieldValueForbidden
+                                    fieldPath: .scope
+                            x-kubernetes-validations:
+                              - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0)"
+                                message: has no value; write {} or remove it
+                                reason: FieldValueRequired
+                                fieldPath: .tls
+                      clickhouse:
+                        description: Inserts into a ClickHouse table, at least once.
+                        type: object
+                        required:
+                          - url
+                          - table
+                        properties:
+                          url:
+                            description: The server's address.
+                            type: string
+                            minLength: 1
+                            maxLength: 2048
+                            x-kubernetes-validations:
+                              - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                                message: must not hold a user name or password; put them in a Secret
+                                reason: FieldValueForbidden
+                              - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                                message: must be a URL that starts with http:// or https://
+                                reason: FieldValueForbidden
+                          credentialsSecretRef:
+                            description: A Secret with username and password.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                description: The name of the resource, in the same namespace.
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                x-kubernetes-validations:
+                                  - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                    message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                          tls:
+                            description: Trust for a server whose certificate a private authority signed.
+                            type: object
+                            properties:
+                              caSecretRef:
+                                description: A Secret with the PEM certificates of the authorities to trust.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    description: The name of the resource, in the same namespace.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                        message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                  key:
+                                    description: 'The key that holds the certificates. Default: "ca.crt".'
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[\\w.-]+$")
+                                        message: must be letters, digits, "_", "-" and "."
+                                    default: ca.crt
+                            nullable: true
+                          database:
+                            description: 'The database, which must exist. Default: "default".'
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                            default: default
+                          table:
+                            description: The table.
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                          create:
+                            description: Makes a ReplacingMergeTree, if the table is missing.
+                            type: object
+                            required:
+                              - orderBy
+                            properties:
+                              orderBy:
+                                description: The columns that identify a row.
+                                type: array
+                                minItems: 1
+                                maxItems: 64
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 255
+                                  pattern: ^\P{Cc}*$
+                              partitionBy:
+                                description: A ClickHouse expression, such as toYYYYMM(event_time).
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
                         x-kubernetes-validations:
-                          - rule: "false"
-                            message: not supported yet
-                            reason: FieldValueForbidden
+                          - rule: "has(self.tls) || size(dyn(self)) == (has(self.url) ? 1 : 0) + (has(self.credentialsSecretRef) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.database) ? 1 : 0) + (has(self.table) ? 1 : 0) + (has(self.create) ? 1 : 0)"
+                            message: has no value; write {} or remove it
+                            reason: FieldValueRequired
+                            fieldPath: .tls
                       parquet:
-                        description: Not supported yet.
+                        description: Writes plain Parquet files, exactly once.
                         type: object
-                        x-kubernetes-preserve-unknown-fields: true
-                        x-kubernetes-validations:
-                          - rule: "false"
-                            message: not supported yet
-                            reason: FieldValueForbidden
+                        required:
+                          - path
+                        properties:
+                          path:
+                            description: The folder, reached as the storage of the checkpoint's catalog is.
+                            type: string
+                            minLength: 1
+                            maxLength: 2048
+                            x-kubernetes-validations:
+                              - rule: self.matches("^(s3[an]?:\\/\\/[^/]|file:\\/\\/\\/|\\/)")
+                                message: must start with s3://, file:/// or /
+                              - rule: '!self.matches("\\/\\/[^/:]*:.*@")'
+                                message: must not hold a user name or password; put them in a Secret
+                                reason: FieldValueForbidden
+                          partitionByTime:
+                            description: 'SQL for the time that chooses year=/month=/day=/hour=, in UTC. Default: "coalesce(_timestamp, now())".'
+                            type: string
+                            minLength: 1
+                            maxLength: 65536
+                            pattern: \S
+                            default: coalesce(_timestamp, now())
                     x-kubernetes-validations:
-                      - rule: has(self.iceberg) || has(self.clickhouse) || has(self.kafka) || has(self.parquet)
-                        message: it says where the records go
-                        reason: FieldValueRequired
-                        fieldPath: .iceberg
+                      - rule: "[has(self.iceberg), has(self.kafka), has(self.clickhouse), has(self.parquet)].exists_one(given, given)"
+                        message: needs exactly one of iceberg, kafka, clickhouse, parquet
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name.lowerAscii() == b.name.lowerAscii()))
                       message: each sink needs a name of its own, and names must differ by more than case
@@ -886,23 +1307,22 @@ spec:
                             - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
                               message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                     offsetIndexPath:
-                      description: Not supported yet.
+                      description: A folder to export the ledger to, as plain Parquet.
                       type: string
+                      minLength: 1
+                      maxLength: 2048
                       x-kubernetes-validations:
-                        - rule: "false"
-                          message: not supported yet
+                        - rule: self.matches("^(s3[an]?:\\/\\/[^/]|file:\\/\\/\\/|\\/)")
+                          message: must start with s3://, file:/// or /
+                        - rule: '!self.matches("\\/\\/[^/:]*:.*@")'
+                          message: must not hold a user name or password; put them in a Secret
                           reason: FieldValueForbidden
                   default: {}
-                wordLists:
-                  description: Not supported yet.
-                  type: array
-                  items:
-                    type: object
-                    x-kubernetes-preserve-unknown-fields: true
-                  x-kubernetes-validations:
-                    - rule: "false"
-                      message: not supported yet
-                      reason: FieldValueForbidden
+              x-kubernetes-validations:
+                - rule: self.?checkpoint.?catalogRef.hasValue() || self.sinks.exists(sink, has(sink.iceberg))
+                  message: with no iceberg sink, it holds the ledger
+                  reason: FieldValueRequired
+                  fieldPath: .checkpoint.catalogRef
             status:
               description: What the operator last found.
               type: object
@@ -977,6 +1397,14 @@ spec:
                   description: Records dead-lettered since the ledger began.
                   type: integer
                   format: int64
+                lateRecords:
+                  description: Records that came behind the watermark.
+                  type: integer
+                  format: int64
+                watermark:
+                  description: Every sink has all the records from before this event time.
+                  type: string
+                  format: date-time
                 lastCheckpointTime:
                   description: When the ledger was last committed to.
                   type: string

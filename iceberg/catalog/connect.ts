@@ -1,12 +1,8 @@
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { IcebergError } from '../errors.ts';
-import { LocalStorage } from '../storage/local-storage.ts';
-import { Renewable } from '../storage/renewable.ts';
-import { S3Clients } from '../storage/s3-clients.ts';
-import { S3Session } from '../storage/s3-session.ts';
+import { openStorage } from '../storage/open.ts';
 import { isS3, type S3Settings } from '../storage/s3-settings.ts';
-import { S3Storage } from '../storage/s3-storage.ts';
 import type { Catalog } from './catalog.ts';
 import { HadoopCatalog } from './hadoop-catalog.ts';
 import type { RestConfig } from './rest/config.ts';
@@ -28,14 +24,14 @@ export async function connectCatalog(config: CatalogConfig): Promise<Catalog> {
     const { connectRestCatalog } = await import('./rest/rest-catalog.ts');
     return connectRestCatalog(config);
   }
-  const { warehouse, s3 = {} } = config;
-  if (!isS3(warehouse))
-    return new HadoopCatalog(`file://${folderOf(warehouse)}`, new LocalStorage());
+  const root = rootOf(config.warehouse);
+  const { storage, close } = openStorage(root, config.s3);
+  return new HadoopCatalog(root, storage, close);
+}
 
-  const clients = new S3Clients(s3.ca);
-  const access = new Renewable(() => Promise.resolve({ value: s3, lifetimeMs: Infinity }));
-  const storage = new S3Storage(new S3Session(clients, access));
-  return new HadoopCatalog(warehouse.replace(/\/+$/, ''), storage, () => clients.close());
+/** A folder as a full URI, with no slash at its end. */
+export function rootOf(folder: string): string {
+  return isS3(folder) ? folder.replace(/\/+$/, '') : `file://${folderOf(folder)}`;
 }
 
 function folderOf(warehouse: string): string {

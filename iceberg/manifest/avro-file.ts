@@ -92,7 +92,7 @@ export async function* readAvroFile<T>(bytes: Buffer, location: string): AsyncGe
       const block = file.read(blockCodec) as Block;
       if (!block.sync.equals(sync)) throw new Error('a block is damaged');
       const records = new Cursor(
-        await decompress(String(meta['avro.codec'] ?? 'null'), block.data),
+        await decompressBlock(String(meta['avro.codec'] ?? 'null'), block.data),
       );
       for (let index = 0; index < block.count; index++) yield records.read(codec) as T;
     }
@@ -121,7 +121,7 @@ class Cursor {
   }
 }
 
-async function decompress(compression: string, data: Buffer): Promise<Buffer> {
+export async function decompressBlock(compression: string, data: Buffer): Promise<Buffer> {
   switch (compression) {
     case 'null':
       return data;

@@ -1,4 +1,7 @@
 /** Turns a table's data files into a query. */
+import { randomUUID } from 'node:crypto';
+import { constants, copyFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import pLimit from 'p-limit';
 import type { Table } from '../catalog/catalog.ts';
 import { IcebergError, messageOf } from '../errors.ts';
@@ -21,6 +24,8 @@ export interface ReadRequest {
   files: DataFile[];
   /** Takes the copies of remote files, and must outlive the query. */
   directory: string;
+  /** The query can reach no other folder, so local files are copied too. */
+  isConfined?: boolean;
 }
 
 export interface FileSelection {
@@ -46,7 +51,10 @@ export async function selectFromFiles(request: ReadRequest): Promise<FileSelecti
   }
   const scans = new Map<string, Scan>();
   await forEachFile(files, async (file) => {
-    const path = await table.storage.localCopy(file.path, directory);
+    const local = await table.storage.localCopy(file.path, directory);
+    const isInReach = !request.isConfined || local.startsWith(directory);
+    const path = isInReach ? local : join(directory, randomUUID());
+    if (!isInReach) await copyFile(local, path, constants.COPYFILE_FICLONE);
     const { fields, signature } = await storedColumns(table, file, path);
     const select = selectList(schema, fields, identityValues(request, file));
     const scan = scans.get(signature + select) ?? { select, fields, paths: [] };
@@ -99,13 +107,13 @@ async function storedColumns(
 
 /** A file taken over from Hive lacks the columns that it is partitioned by. */
 function identityValues({ table, schema }: ReadRequest, file: DataFile): Constants {
-  const constants = new Map<number, string>();
+  const values = new Map<number, string>();
   specById(table.metadata, file.specId).fields.forEach((field, index) => {
     const type = findField(schema, field['source-id'])?.type;
     const value = file.partition[index] ?? null;
     if (field.transform === 'identity' && value !== null && type && isPrimitive(type)) {
-      constants.set(field['source-id'], literalSql(type, value));
+      values.set(field['source-id'], literalSql(type, value));
     }
   });
-  return constants;
+  return values;
 }

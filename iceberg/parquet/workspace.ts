@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
 import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
 import { messageOf } from '../errors.ts';
 
@@ -38,6 +39,24 @@ export class Workspace {
       clearInterval(repeat);
       this.signal.removeEventListener('abort', interrupt);
     }
+  }
+}
+
+/** Lends a workspace in a new folder, which goes afterwards with all that is left in it. */
+export async function withWorkspace<T>(
+  {
+    connection,
+    scratchDirectory,
+    signal = new AbortController().signal,
+  }: { connection: DuckDBConnection; scratchDirectory: string; signal?: AbortSignal },
+  work: (workspace: Workspace) => Promise<T>,
+): Promise<T> {
+  await mkdir(scratchDirectory, { recursive: true });
+  const directory = await mkdtemp(join(resolve(scratchDirectory), 'write-'));
+  try {
+    return await work(new Workspace(connection, directory, signal));
+  } finally {
+    await rm(directory, { recursive: true, force: true });
   }
 }
 

@@ -1,6 +1,5 @@
 /** Writes the rows of a query as data files of a table. */
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { rm } from 'node:fs/promises';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Table } from '../catalog/catalog.ts';
 import type { DataFile } from '../spec/data-file.ts';
@@ -25,7 +24,7 @@ import { scanParquet } from './sql.ts';
 import { columnStatistics } from './statistics.ts';
 import { registerBucketHash, sortKeySql } from './transform-sql.ts';
 import { Uploads } from './uploads.ts';
-import { Workspace } from './workspace.ts';
+import { withWorkspace, type Workspace } from './workspace.ts';
 
 /** What the writer needs of its DuckDB instance, beside a memory limit and a temporary folder. */
 export const WRITER_SETTINGS: Record<string, string> = {
@@ -53,18 +52,19 @@ interface WritePlan extends FileLayout {
 }
 
 /** Uploads the files and commits nothing. A write that fails takes back what it can. */
-export async function writeDataFiles(request: WriteRequest): Promise<DataFile[]> {
-  const { connection, table, signal = new AbortController().signal } = request;
+export function writeDataFiles(request: WriteRequest): Promise<DataFile[]> {
+  return withWorkspace(request, (workspace) => writeIn(workspace, request));
+}
+
+async function writeIn(workspace: Workspace, request: WriteRequest): Promise<DataFile[]> {
+  const { connection, table } = request;
   const { metadata } = table;
   const plan = planWrite(metadata);
   const fields = [...defaultSpec(metadata).fields, ...defaultSortOrder(metadata).fields];
   if (fields.some(({ transform }) => transform.startsWith('bucket')))
     registerBucketHash(connection);
 
-  await mkdir(request.scratchDirectory, { recursive: true });
-  const directory = await mkdtemp(join(resolve(request.scratchDirectory), 'write-'));
-  const workspace = new Workspace(connection, directory, signal);
-  const uploads = new Uploads(table.storage, signal);
+  const uploads = new Uploads(table.storage, workspace.signal);
   const dataFiles: DataFile[] = [];
   try {
     for await (const draft of writeLocalFiles(workspace, plan, `(${request.query}\n)`)) {
@@ -86,8 +86,6 @@ export async function writeDataFiles(request: WriteRequest): Promise<DataFile[]>
   } catch (error) {
     await uploads.discard();
     throw error;
-  } finally {
-    await rm(directory, { recursive: true, force: true });
   }
 }
 

@@ -48,6 +48,10 @@ export class LocalStorage implements FolderStorage {
     await publish(location, (draft) => fs.copyFile(localPath, draft, clone), replace);
   }
 
+  copy(from: string, to: string): Promise<void> {
+    return this.upload(pathOf(from), to);
+  }
+
   localCopy(location: string): Promise<string> {
     return onDisk('read', location, async (path) => {
       await fs.access(path, fs.constants.R_OK);

@@ -77,6 +77,14 @@ export class S3Storage implements FolderStorage {
     signal?.throwIfAborted();
   }
 
+  async copy(from: string, to: string): Promise<void> {
+    const { Bucket, Key } = addressOf(from);
+    const CopySource = [Bucket, ...Key.split('/')].map(encodeURIComponent).join('/');
+    await this.#send(`write ${to}`, (client, sdk) =>
+      client.send(new sdk.CopyObjectCommand({ ...addressOf(to), CopySource })),
+    );
+  }
+
   async localCopy(location: string, directory: string): Promise<string> {
     const path = join(directory, randomUUID() + extname(location));
     try {

@@ -25,8 +25,10 @@ export interface StoredFile {
   modifiedAt: Date;
 }
 
-/** What a catalog that keeps its state in folders needs besides. */
+/** What is needed besides where no server keeps track of the files. */
 export interface FolderStorage extends Storage {
+  /** Copies a file within the store, replacing any that is there. It may be up to 5 GB. */
+  copy(from: string, to: string): Promise<void>;
   /** The names directly inside a folder that start with `prefix`; none if it is missing. */
   children(folder: string, prefix?: string): Promise<string[]>;
   folderExists(folder: string): Promise<boolean>;

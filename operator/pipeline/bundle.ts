@@ -19,6 +19,7 @@ export interface CatalogAccess {
 export interface Bundle {
   resources: string;
   secrets: { name: string; keys: string[] }[];
+  configMaps: { name: string; keys: string[] }[];
   revision: string;
 }
 
@@ -69,14 +70,25 @@ export async function makeBundle(
     const source = valueFrom?.secretKeyRef;
     if (source) take(source.name, await secrets.find(scope, source.name), [source.key]);
   }
-  const text = resources
-    .map((resource) => stringify(resource, { aliasDuplicateObjects: false }))
-    .join('---\n');
+  // Pods follow a word list as it is edited.
+  const wordLists = pipeline.spec.wordLists.map((list) => ({ ...list, words: undefined }));
+  const fixed = [...resources.slice(0, -1), { ...pipeline, spec: { ...spec, wordLists } }];
   return {
-    resources: text,
+    resources: resources
+      .map((each) => stringify(each, { aliasDuplicateObjects: false }))
+      .join('---\n'),
     secrets: [...mounted].map(([name, keys]) => ({ name, keys: [...keys] })),
-    revision: digest([text, contents]),
+    configMaps: configMapsOf(pipeline),
+    revision: digest([fixed, contents]),
   };
+}
+
+function configMapsOf({ spec }: StreamingPipeline): Bundle['configMaps'] {
+  const refs = spec.wordLists.flatMap(({ configMapKeyRef }) => configMapKeyRef ?? []);
+  return [...new Set(refs.map(({ name }) => name))].map((name) => ({
+    name,
+    keys: [...new Set(refs.filter((ref) => ref.name === name).map(({ key }) => key))],
+  }));
 }
 
 /** Only what it takes to connect, and in Polaris the pipeline's login in place of the administrator's. */

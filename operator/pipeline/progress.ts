@@ -34,11 +34,17 @@ export function recordProgress(
 ): void {
   const lags = reports.map((report) => report?.lag).filter((lag) => lag !== undefined);
   status.lag = lags.length > 0 ? lags.reduce((sum, lag) => sum + lag) : undefined;
+  // Times in this form sort as text.
+  status.watermark = [status, ...reports]
+    .flatMap((each) => each?.watermark ?? [])
+    .sort()
+    .at(-1);
   for (const ledger of reports.map((report) => report?.ledger)) {
     // Each pod saw the ledger at another time, and the latest sight is the true one.
     if (!ledger || (ledger.time ?? '') < (status.lastCheckpointTime ?? '')) continue;
     status.recordsWritten = ledger.written;
     status.deadLetters = ledger.deadLettered;
+    status.lateRecords = ledger.late;
     status.lastCheckpointTime = ledger.time;
   }
 }

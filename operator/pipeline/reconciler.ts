@@ -20,6 +20,7 @@ import {
   type Sighting,
 } from './health.ts';
 import { childName, GENERATION_ANNOTATION, PIPELINE_LABEL } from './names.ts';
+import { checkConfigMaps, checkFolders } from './preconditions.ts';
 import { askPod, recordProgress } from './progress.ts';
 import { Provisioner, type Wants } from './provisioner.ts';
 import {
@@ -124,6 +125,8 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
   async #deploy(pass: PipelinePass, pipeline: StreamingPipeline): Promise<Deployment> {
     const { metadata } = pass;
     const children = this.#children;
+    checkFolders(pipeline);
+    await checkConfigMaps(this.#cluster.api, pipeline);
     const wants = this.#wants(pass, pipeline);
     const access = await this.#provisioner.ensure(pass, wants);
     const tables = wants.tables.map(({ table }) => table);
@@ -139,7 +142,9 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
   }
 
   #wants(pass: PipelinePass, pipeline: StreamingPipeline): Wants {
-    const names = new Set(pipeline.spec.sinks.map(({ iceberg }) => iceberg.tableRef.name));
+    const names = new Set(
+      pipeline.spec.sinks.flatMap(({ iceberg }) => iceberg?.tableRef.name ?? []),
+    );
     const tables = [...names].map((name) => {
       const object = required(pass, this.#cluster.tables, name);
       const { uuid, observedGeneration } = object.status ?? {};

@@ -26,7 +26,12 @@ export interface PodDefaults {
 export const CONTAINER = 'pipeline';
 const PORT_NAME = 'metrics';
 const RESOURCES_FILE = 'resources.yaml';
-const MOUNTS = { config: '/etc/frazil/config', secrets: '/etc/frazil/secrets', spool: '/tmp' };
+const MOUNTS = {
+  config: '/etc/frazil/config',
+  secrets: '/etc/frazil/secrets',
+  lists: '/etc/frazil/config-maps',
+  spool: '/tmp',
+};
 const TERMINATION_LOG = '/dev/termination-log';
 /** For leaving the consumer group after the last checkpoint. */
 const LEAVING_SECONDS = 15;
@@ -115,7 +120,8 @@ function containerFor({ image, imagePullPolicy }: PodDefaults): Json<V1Container
     image,
     imagePullPolicy,
     args: [
-      ...['run', '--file', `${MOUNTS.config}/${RESOURCES_FILE}`, '--secrets', MOUNTS.secrets],
+      ...['run', '--file', `${MOUNTS.config}/${RESOURCES_FILE}`],
+      ...['--secrets', MOUNTS.secrets, '--config-maps', MOUNTS.lists],
       ...['--listen', String(TELEMETRY_PORT), '--termination-log', TERMINATION_LOG],
     ],
     ports: [{ name: PORT_NAME, containerPort: TELEMETRY_PORT }],
@@ -135,13 +141,18 @@ function containerFor({ image, imagePullPolicy }: PodDefaults): Json<V1Container
   };
 }
 
-function volumesFor(pipeline: ObjectMeta, { secrets }: Bundle): Json<V1Volume>[] {
-  const sources = secrets.map(({ name, keys }) => ({
-    secret: { name, items: keys.map((key) => ({ key, path: `${name}/${key}` })) },
-  }));
+function volumesFor(pipeline: ObjectMeta, { secrets, configMaps }: Bundle): Json<V1Volume>[] {
+  const filesOf = ({ name, keys }: Bundle['secrets'][number]): object => ({
+    name,
+    items: keys.map((key) => ({ key, path: `${name}/${key}` })),
+  });
   return [
     { name: 'config', configMap: { name: childName(pipeline) } },
-    { name: 'secrets', projected: { sources } },
+    { name: 'secrets', projected: { sources: secrets.map((each) => ({ secret: filesOf(each) })) } },
+    {
+      name: 'lists',
+      projected: { sources: configMaps.map((each) => ({ configMap: filesOf(each) })) },
+    },
     { name: 'spool', emptyDir: {} },
   ];
 }

@@ -1,18 +1,24 @@
-/** Reads Secrets from a folder laid out as Kubernetes mounts them: `<name>/<key>`. */
+/** Reads Secrets and ConfigMaps from folders laid out as Kubernetes mounts them: `<name>/<key>`. */
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../iceberg/errors.ts';
 import { fileProblem, SpecError } from './problems.ts';
 
-export type MountedSecrets = ReadonlyMap<string, ReadonlyMap<string, string>>;
+export interface MountFolders {
+  secrets?: string | undefined;
+  configMaps?: string | undefined;
+}
 
-export async function readMountedSecrets(folder: string): Promise<MountedSecrets> {
-  const readKeys = async (name: string): Promise<Map<string, string>> =>
-    mapOf(join(folder, name), (key) => readFile(join(folder, name, key), 'utf8'));
+export type Mounted = ReadonlyMap<string, ReadonlyMap<string, Buffer>>;
+
+export async function readMounted(folder: string | undefined): Promise<Mounted> {
+  if (folder === undefined) return new Map();
+  const readKeys = (name: string): Promise<Map<string, Buffer>> =>
+    mapOf(join(folder, name), (key) => readFile(join(folder, name, key)));
   try {
     return await mapOf(folder, readKeys);
   } catch (error) {
-    throw new SpecError([fileProblem(folder, `cannot read the Secrets: ${messageOf(error)}`)]);
+    throw new SpecError([fileProblem(folder, `cannot read the folder: ${messageOf(error)}`)]);
   }
 }
 

@@ -1,0 +1,46 @@
+/** How a Kafka cluster is reached, as a source or as a sink. */
+import { z } from 'zod';
+import { caSecretRef, httpUrl, matches, reference, refuse, text } from './fields.ts';
+
+const ADDRESS = /^(?:[\w.-]+|\[[\da-f:.]+\]):0*([1-9]\d{0,4})$/i;
+const NOT_AN_ADDRESS = 'must be one host and port, such as broker:9092';
+
+const brokerAddress = text(261)
+  .refine((address) => Number(ADDRESS.exec(address)?.[1]) <= 65_535, NOT_AN_ADDRESS)
+  .meta({ rules: [{ rule: matches(ADDRESS), message: NOT_AN_ADDRESS }] });
+
+export const topicName = text(249).regex(/^[\w.-]+$/, 'must be letters, digits, "_", "-" and "."');
+
+const tls = z.strictObject({
+  caSecretRef: caSecretRef.optional(),
+  certificateSecretRef: reference
+    .optional()
+    .describe("A Secret with the client's tls.crt and tls.key, for mutual TLS."),
+});
+
+const sasl = z
+  .strictObject({
+    mechanism: z
+      .enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'])
+      .describe('The SASL mechanism.'),
+    credentialsSecretRef: reference.describe(
+      'A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, ' +
+        'clientId and clientSecret.',
+    ),
+    tokenUri: httpUrl.optional().describe('The OAuth2 endpoint that issues tokens.'),
+    scope: text(1024).optional().describe('The scope to ask tokenUri for.'),
+  })
+  .superRefine(({ mechanism, tokenUri, scope }, context) => {
+    if (tokenUri && mechanism !== 'OAUTHBEARER') {
+      refuse(context, ['tokenUri'], 'applies only to the OAUTHBEARER mechanism');
+    }
+    if (scope && !tokenUri) refuse(context, ['scope'], 'needs tokenUri');
+  });
+
+export const kafkaAccess = z.strictObject({
+  bootstrapServers: z.array(brokerAddress).min(1).max(64).describe('Brokers, as host:port.'),
+  tls: tls.optional().describe("Turns TLS on; {} trusts the system's authorities."),
+  sasl: sasl.optional().describe('SASL authentication.'),
+});
+
+export type KafkaAccess = z.output<typeof kafkaAccess>;

@@ -1,0 +1,110 @@
+/** A StreamingPipeline's `spec.sinks`. */
+import { z } from 'zod';
+import {
+  columnName,
+  folder,
+  httpService,
+  MAX_COLUMNS,
+  reference,
+  refuse,
+  shortName,
+  size,
+  sqlExpression,
+  text,
+  uniqueNames,
+} from './fields.ts';
+import { kafkaAccess, topicName } from './kafka-access.ts';
+
+export const SINK_KINDS = ['iceberg', 'kafka', 'clickhouse', 'parquet'] as const;
+export const ONE_KIND = `needs exactly one of ${SINK_KINDS.join(', ')}`;
+
+const computedColumn = z.strictObject({
+  name: columnName.describe("The column's name."),
+  expression: sqlExpression.describe('The DuckDB SQL expression that gives its value.'),
+});
+
+export const computedColumns = z
+  .array(computedColumn)
+  .max(MAX_COLUMNS)
+  .superRefine(uniqueNames)
+  .default([]);
+
+const icebergSink = z.strictObject({
+  tableRef: reference.describe('The IcebergTable to write to.'),
+  branch: text(255)
+    .regex(/^[^\s\p{Cc}]+$/u, 'must not hold spaces or control characters')
+    .default('main')
+    .describe('The branch to commit to.'),
+  mode: z.enum(['append']).default('append').describe('How rows are written.'),
+});
+
+const kafkaSink = z.strictObject({
+  topic: topicName.describe('The topic to send to.'),
+  value: z
+    .enum(['original', 'json'])
+    .default('original')
+    .describe("What is sent: the record's own bytes, or its row as JSON."),
+  maxMessageSize: size('1Ki', '64Mi')
+    .default('1000k')
+    .describe("A larger message is a bad record. Keep it below the topic's max.message.bytes."),
+  cluster: kafkaAccess.optional().describe("Another cluster than the source's."),
+});
+
+/** Whether it stays one expression when it is put in parentheses. */
+function isEnclosable(expression: string): boolean {
+  const code = expression.replaceAll(
+    /'(?:[^'\\]|\\.)*'|`(?:[^`\\]|\\.)*`|"(?:[^"\\]|\\.)*"/gs,
+    'x',
+  );
+  let depth = 0;
+  for (const [bracket] of code.matchAll(/[()]/g)) {
+    depth += bracket === '(' ? 1 : -1;
+    if (depth < 0) return false;
+  }
+  return depth === 0 && /^[\w\s(),.+*/%<>=!-]*$/.test(code) && !/--|\/[*/]/.test(code);
+}
+
+const newTable = z.strictObject({
+  orderBy: z.array(columnName).min(1).max(64).describe('The columns that identify a row.'),
+  partitionBy: text(1024)
+    .refine(isEnclosable, 'must be one ClickHouse expression, with no comment')
+    .optional()
+    .describe('A ClickHouse expression, such as toYYYYMM(event_time).'),
+});
+
+const clickhouseSink = httpService.extend({
+  database: text(255).default('default').describe('The database, which must exist.'),
+  table: text(255).describe('The table.'),
+  create: newTable.optional().describe('Makes a ReplacingMergeTree, if the table is missing.'),
+});
+
+const parquetSink = z.strictObject({
+  path: folder.describe("The folder, reached as the storage of the checkpoint's catalog is."),
+  partitionByTime: sqlExpression
+    .default('coalesce(_timestamp, now())')
+    .describe('SQL for the time that chooses year=/month=/day=/hour=, in UTC.'),
+});
+
+export const pipelineSink = z
+  .strictObject({
+    name: shortName.describe("The sink's name, unique within the pipeline."),
+    when: sqlExpression
+      .optional()
+      .describe('A SQL condition; the sink takes records that meet it.'),
+    columns: computedColumns.describe('Columns computed for this sink alone.'),
+    iceberg: icebergSink.optional().describe('Writes to an Iceberg table, exactly once.'),
+    kafka: kafkaSink.optional().describe('Sends to a Kafka topic, exactly once.'),
+    clickhouse: clickhouseSink
+      .optional()
+      .describe('Inserts into a ClickHouse table, at least once.'),
+    parquet: parquetSink.optional().describe('Writes plain Parquet files, exactly once.'),
+  })
+  .superRefine((sink, context) => {
+    // A misspelt kind is reported already.
+    if (context.issues.length > 0) return;
+    if (SINK_KINDS.filter((kind) => sink[kind]).length !== 1) refuse(context, [], ONE_KIND);
+  });
+
+export type Sink = z.output<typeof pipelineSink>;
+export type KafkaSinkSpec = z.output<typeof kafkaSink>;
+export type ClickHouseSinkSpec = z.output<typeof clickhouseSink>;
