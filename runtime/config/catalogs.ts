@@ -24,6 +24,11 @@ export class Catalogs {
     return catalog;
   }
 
+  /** How the catalog's storage is reached without its help. */
+  s3Settings(namespace: string, name: string): CatalogConfig['s3'] {
+    return this.#config(namespace, name).s3;
+  }
+
   async close(): Promise<void> {
     await Promise.all([...this.#connected.values()].map((catalog) => catalog.close()));
   }

@@ -1,17 +1,23 @@
+import type { KafkaAccess } from '../../crds/kafka-access.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { SecretReader } from '../../crds/secret.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import type { KafkaConnection } from '../source/kafka/connection.ts';
 import { secretsOf } from './secrets.ts';
 
-type Kafka = StreamingPipeline['spec']['source']['kafka'];
-
+/** @param sink the index of a Kafka sink, which may have a cluster of its own */
 export function kafkaConnection(
   resources: Resources,
   pipeline: StreamingPipeline,
+  sink?: number,
 ): KafkaConnection {
-  const { kafka } = pipeline.spec.source;
-  const secret = secretsOf(resources, pipeline, ['source', 'kafka']);
+  const own = sink === undefined ? undefined : pipeline.spec.sinks[sink]?.kafka?.cluster;
+  const kafka = own ?? pipeline.spec.source.kafka;
+  const secret = secretsOf(
+    resources,
+    pipeline,
+    own ? ['sinks', sink ?? 0, 'kafka', 'cluster'] : ['source', 'kafka'],
+  );
   return {
     bootstrapServers: kafka.bootstrapServers,
     clientId: `frazil-${pipeline.metadata.name}`,
@@ -20,7 +26,7 @@ export function kafkaConnection(
   };
 }
 
-function tlsSettings({ tls }: Kafka, secret: SecretReader): KafkaConnection['tls'] {
+function tlsSettings({ tls }: KafkaAccess, secret: SecretReader): KafkaConnection['tls'] {
   if (!tls) return undefined;
   const { caSecretRef: ca, certificateSecretRef: own } = tls;
   const certificate = own && secret(own, 'tls', 'certificateSecretRef');
@@ -31,7 +37,7 @@ function tlsSettings({ tls }: Kafka, secret: SecretReader): KafkaConnection['tls
   };
 }
 
-function saslSettings({ sasl }: Kafka, secret: SecretReader): KafkaConnection['sasl'] {
+function saslSettings({ sasl }: KafkaAccess, secret: SecretReader): KafkaConnection['sasl'] {
   if (!sasl) return undefined;
   const { mechanism, tokenUri, scope, credentialsSecretRef } = sasl;
   const login = secret(credentialsSecretRef, 'sasl', 'credentialsSecretRef');

@@ -1,5 +1,5 @@
 import type { Resource } from '../../crds/kinds.ts';
-import { SpecError } from '../../crds/problems.ts';
+import { type FieldPath, SpecError } from '../../crds/problems.ts';
 import type { Resources } from '../../crds/resources.ts';
 import { secretKeys, type SecretReader } from '../../crds/secret.ts';
 
@@ -7,7 +7,7 @@ import { secretKeys, type SecretReader } from '../../crds/secret.ts';
 export function secretsOf(
   resources: Resources,
   owner: Resource,
-  within: string[] = [],
+  within: FieldPath = [],
 ): SecretReader {
   return ({ name }, ...at) => {
     const refuse = (problem: string): never => {

@@ -19,6 +19,8 @@ export interface SourceOptions {
   /** A folder that stands in for every catalog. */
   warehouse?: string | undefined;
   untilCaughtUp?: boolean | undefined;
+  /** Reads in a group of its own. */
+  groupSuffix?: string;
   log: Logger;
 }
 
@@ -45,9 +47,14 @@ export async function openSource(options: SourceOptions): Promise<Source> {
   });
 }
 
+export function groupOf({ metadata, spec }: StreamingPipeline): string {
+  return spec.source.kafka.groupId ?? `frazil.${metadata.namespace}.${metadata.name}`;
+}
+
 /** A trial on a local folder gets a group of its own, or it would take partitions from the real pods. */
-function groupId({ pipeline: { metadata, spec }, warehouse }: SourceOptions): string {
-  const group = spec.source.kafka.groupId ?? `frazil.${metadata.namespace}.${metadata.name}`;
+function groupId({ pipeline, warehouse, groupSuffix }: SourceOptions): string {
+  const group = groupOf(pipeline);
+  if (groupSuffix !== undefined) return `${group}.${groupSuffix}`;
   if (warehouse === undefined) return group;
   const place = createHash('sha256').update(`${hostname()}:${resolve(warehouse)}`);
   return `${group}.local-${place.digest('hex').slice(0, 8)}`;

@@ -1,5 +1,12 @@
 export type BadRecordReason =
-  'Malformed' | 'TooLarge' | 'TooDeep' | 'BadValue' | 'MissingValue' | 'ExpressionFailed';
+  | 'Malformed'
+  | 'TooLarge'
+  | 'TooDeep'
+  | 'BadValue'
+  | 'MissingValue'
+  | 'ExpressionFailed'
+  | 'UnknownSchema'
+  | 'Late';
 
 /** Why a record cannot be stored exactly. It reaches logs, so it quotes none of the record. */
 export class BadRecord extends Error {

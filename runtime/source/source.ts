@@ -42,6 +42,8 @@ export interface Cursor {
   fingerprint?: string;
 }
 
+export const FILE_SOURCE_ID = 'file';
+
 export type StartPoint = 'earliest' | 'latest' | { offset: number } | { time: Date };
 
 export type SourceEvent =

@@ -10,11 +10,11 @@ import type {
   StartPoint,
   TopicPartition,
 } from '../source.ts';
+import { FILE_SOURCE_ID } from '../source.ts';
 import { findInput } from './input.ts';
 import type { Input } from './input.ts';
 import { RecordReader } from './record-reader.ts';
 
-const SOURCE_ID = 'file';
 const POLL_WAIT_MS = 200;
 const TOPIC_HASH_DIGITS = 12;
 /** A record up to this size is passed on even if it is too large, to be dead-lettered. */
@@ -59,9 +59,9 @@ class FileSource implements Source {
   }
 
   async locate(_: TopicPartition, point: StartPoint): Promise<Cursor> {
-    if (point === 'earliest') return { offset: 0, sourceId: SOURCE_ID };
+    if (point === 'earliest') return { offset: 0, sourceId: FILE_SOURCE_ID };
     if (point === 'latest') return this.#locateEnd();
-    if ('offset' in point) return { offset: point.offset, sourceId: SOURCE_ID };
+    if ('offset' in point) return { offset: point.offset, sourceId: FILE_SOURCE_ID };
     throw new PipelineError(
       'InvalidSpec',
       `the records of ${this.#input.name} have no times to start from; use earliest or an offset`,
@@ -71,7 +71,8 @@ class FileSource implements Source {
   async seek(_: TopicPartition, { offset, sourceId, fingerprint }: Cursor): Promise<void> {
     this.#positioned = false;
     await this.#onlyPartition();
-    if (sourceId !== SOURCE_ID) throw this.#changed('the stored position is not that of a file');
+    if (sourceId !== FILE_SOURCE_ID)
+      throw this.#changed('the stored position is not that of a file');
     if (offset < this.#reader.offset) {
       const reader = this.#readAgain(`go back to record ${offset}`);
       this.#reader.close();
@@ -133,7 +134,7 @@ class FileSource implements Source {
     const reader = this.#readAgain('start from the latest record');
     try {
       await reader.skipTo(Infinity);
-      return { offset: reader.offset, sourceId: SOURCE_ID, fingerprint: reader.fingerprint() };
+      return { offset: reader.offset, sourceId: FILE_SOURCE_ID, fingerprint: reader.fingerprint() };
     } finally {
       reader.close();
     }

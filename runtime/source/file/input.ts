@@ -10,6 +10,7 @@ import { PipelineError } from '../../errors.ts';
 
 const CHUNK_BYTES = 1024 * 1024;
 const GZIP_MAGIC = Buffer.from([0x1f, 0x8b]);
+export const AVRO_MAGIC = Buffer.from('Obj\x01', 'latin1');
 
 export interface Input {
   /** What messages call it. */
@@ -48,11 +49,13 @@ export function unreadable(name: string, cause: unknown): PipelineError {
   return new PipelineError('UnreadableInput', `cannot read ${name}: ${reason}`, { cause });
 }
 
-/** Unpacks the bytes if they are gzip, and otherwise passes them on. */
-export async function* gunzipped(stream: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+/** Unpacks gzip, turns an Avro container into JSON Lines, and passes anything else on. */
+export async function* unpacked(stream: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const chunks = stream[Symbol.asyncIterator]();
   let head = Buffer.alloc(0);
-  while (head.length < GZIP_MAGIC.length) {
+  const mayBecome = (magic: Buffer): boolean =>
+    head.length < magic.length && startsWith(magic, head);
+  while ([GZIP_MAGIC, AVRO_MAGIC].some(mayBecome)) {
     const next = await chunks.next();
     if (next.done) break;
     head = Buffer.concat([head, next.value]);
@@ -61,7 +64,13 @@ export async function* gunzipped(stream: AsyncIterable<Buffer>): AsyncGenerator<
     yield head;
     yield* { [Symbol.asyncIterator]: () => chunks };
   }
-  if (!head.subarray(0, GZIP_MAGIC.length).equals(GZIP_MAGIC)) yield* whole();
+  if (startsWith(head, AVRO_MAGIC))
+    yield* (await import('./avro-container.ts')).avroAsJsonLines(whole());
+  else if (!startsWith(head, GZIP_MAGIC)) yield* whole();
   // A failure reaches us through the last stream, so the callback has nothing to do.
   else yield* pipeline(whole, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined);
+}
+
+function startsWith(bytes: Buffer, start: Buffer): boolean {
+  return bytes.subarray(0, start.length).equals(start);
 }

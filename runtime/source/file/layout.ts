@@ -9,7 +9,7 @@ const ARRAY_START = /^\[\s*([[\]{"\d-]|true|false|null|$)/;
 
 const MAGIC_NUMBERS: [string, string][] = [
   ['PAR1', 'a Parquet file'],
-  ['Obj\x01', 'an Avro file'],
+  ['Obj\x01', 'an Avro file inside gzip'],
   ['PK\x03\x04', 'a zip archive or a spreadsheet'],
   ['\x28\xb5\x2f\xfd', 'compressed with zstd'],
   ['\xfd7zXZ', 'compressed with xz'],

@@ -4,7 +4,7 @@ import { toUtf8 } from '../../../crds/text-encoding.ts';
 import type { PipelineError } from '../../errors.ts';
 import type { Slices } from '../source.ts';
 import { LINE_FEED } from './characters.ts';
-import { gunzipped, unreadable } from './input.ts';
+import { unpacked, unreadable } from './input.ts';
 import type { Input } from './input.ts';
 import { RecordSplitter } from './record-splitter.ts';
 import { TextWindow } from './text-window.ts';
@@ -37,7 +37,7 @@ export class RecordReader {
     }
     // The error is thrown again when the stream is read, which may not be at once.
     this.#stream.on('error', () => undefined);
-    this.#chunks = toUtf8(gunzipped(this.#stream));
+    this.#chunks = toUtf8(unpacked(this.#stream));
     this.#window = new TextWindow(maxRecordBytes);
     this.#splitter = new RecordSplitter(this.#window);
   }

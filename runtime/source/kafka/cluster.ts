@@ -20,6 +20,8 @@ interface ClusterOptions {
   client: Kafka;
   bootstrap: Address[];
   subscription: Subscription;
+  /** Lets a broker that creates topics on demand create these. */
+  mayCreate?: boolean;
   onChange: () => void;
 }
 
@@ -108,11 +110,11 @@ export class Cluster {
   }
 
   async #describe(): Promise<ClusterView> {
-    const { subscription, onChange } = this.#options;
+    const { subscription, mayCreate, onChange } = this.#options;
     const askedAt = performance.now();
     try {
       const { clusterId, brokers, topics } = await this.askAny('describe the topics', (session) =>
-        requestMetadata(session, subscription.names),
+        requestMetadata(session, subscription.names, mayCreate),
       );
       // A broker that is starting may answer before it knows the cluster.
       if (brokers.size === 0) throw unavailable('The Kafka cluster has no broker ready');

@@ -33,6 +33,7 @@ const LASTING = new Map<number, [FailureReason, string]>([
 /** An error code in a broker's answer. The connection is still good. */
 export class BrokerError extends PipelineError {
   readonly code: number;
+  readonly task: string;
 
   /** @param task completes "Cannot ..." */
   constructor(code: number, task: string, options?: ErrorOptions) {
@@ -42,6 +43,7 @@ export class BrokerError extends PipelineError {
     ];
     super(reason, `Cannot ${task}: ${why} (${errorName(code)})`, options);
     this.code = code;
+    this.task = task;
   }
 }
 

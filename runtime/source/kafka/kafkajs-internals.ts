@@ -1,6 +1,6 @@
 /*
  * The only file that reaches past kafkajs's public API; package.json pins the version it fits.
- * kafkajs connects, authenticates, and encodes the group and offset requests. Its consumer, its
+ * kafkajs connects, authenticates, and encodes the group, offset and transaction requests. Its consumer, its
  * retries and its framing of responses are not used.
  */
 import { createRequire } from 'node:module';
@@ -52,7 +52,34 @@ interface OffsetsRequest {
   topics: { topic: string; partitions: { partition: number; timestamp: number }[] }[];
 }
 
-interface BrokerRequests {
+export interface Transaction {
+  transactionalId: string;
+  producerId: string;
+  producerEpoch: number;
+}
+
+interface TransactionRequests {
+  initProducerId(request: {
+    transactionalId: string;
+    transactionTimeout: number;
+  }): Promise<Omit<Transaction, 'transactionalId'>>;
+  addPartitionsToTxn(
+    request: Transaction & { topics: { topic: string; partitions: number[] }[] },
+  ): Promise<unknown>;
+  addOffsetsToTxn(request: Transaction & { groupId: string }): Promise<unknown>;
+  txnOffsetCommit(
+    request: Transaction & {
+      groupId: string;
+      topics: {
+        topic: string;
+        partitions: { partition: number; offset: number; metadata: string }[];
+      }[];
+    },
+  ): Promise<unknown>;
+  endTxn(request: Transaction & { transactionResult: boolean }): Promise<unknown>;
+}
+
+interface BrokerRequests extends TransactionRequests {
   findGroupCoordinator(request: {
     groupId: string;
     coordinatorType: number;

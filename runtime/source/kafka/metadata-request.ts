@@ -28,8 +28,12 @@ const METADATA = 3;
 const WITH_TOPIC_IDS = 10;
 const OLDEST = 7;
 
-/** Describes the named topics, or all of them, and creates none. */
-export function requestMetadata(session: Session, topics: string[] | null): Promise<Metadata> {
+/** Describes the named topics, or all of them, and creates none unless it is asked to. */
+export function requestMetadata(
+  session: Session,
+  topics: string[] | null,
+  mayCreate = false,
+): Promise<Metadata> {
   const withIds = session.supports(METADATA, WITH_TOPIC_IDS);
   if (!withIds && !session.supports(METADATA, OLDEST)) {
     throw new PipelineError('SourceRefused', 'The broker is too old: Kafka 2.1 or later is needed');
@@ -37,15 +41,15 @@ export function requestMetadata(session: Session, topics: string[] | null): Prom
   return session.send({
     apiKey: METADATA,
     apiVersion: withIds ? WITH_TOPIC_IDS : OLDEST,
-    body: encode(topics, withIds),
+    body: encode(topics, withIds, mayCreate),
     decode: (body) => decode(body, withIds),
   });
 }
 
-function encode(topics: string[] | null, withIds: boolean): Buffer {
+function encode(topics: string[] | null, withIds: boolean, mayCreate: boolean): Buffer {
   const out = new WireWriter(withIds).noTags();
   out.structs(topics, (name) => (withIds ? out.uuid(NO_UUID) : out).string(name));
-  out.int8(0); // allow_auto_topic_creation
+  out.int8(Number(mayCreate));
   if (withIds) out.int8(0).int8(0); // include the cluster's and topics' authorized operations
   return out.noTags().finish();
 }

@@ -127,7 +127,7 @@ export class WireWriter {
     return this;
   }
 
-  int64(value: number): this {
+  int64(value: number | bigint): this {
     this.#at = this.#room(8).writeBigInt64BE(BigInt(value), this.#at);
     return this;
   }

@@ -1,0 +1,46 @@
+import { SpecError } from '../../crds/problems.ts';
+import type { Resources } from '../../crds/resources.ts';
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import { compileAvro } from '../decode/avro/schema.ts';
+import { type Format, JSON_FORMAT } from '../decode/format.ts';
+import { SchemaError, transcodingDecoder } from '../decode/transcoding.ts';
+import { secretsOf } from './secrets.ts';
+import { serviceAccess } from './service.ts';
+import type { SourceOptions } from './source.ts';
+
+/** A file's records come as JSON whatever the format, and need no registry. */
+export async function openFormat({
+  resources,
+  pipeline,
+  input,
+}: Pick<SourceOptions, 'resources' | 'pipeline' | 'input'>): Promise<Format> {
+  const { format, schemaRegistry } = pipeline.spec.source;
+  const inline = inlineFormat(resources, pipeline);
+  if (input !== undefined) return { ...JSON_FORMAT, shape: (inline ?? JSON_FORMAT).shape };
+  if (!schemaRegistry || format === 'json') return inline ?? JSON_FORMAT;
+  const { RegistryFormat } = await import('../decode/registry/registry-format.ts');
+  const secret = secretsOf(resources, pipeline, ['source', 'schemaRegistry']);
+  return new RegistryFormat(format, serviceAccess(schemaRegistry, secret));
+}
+
+/** @throws SpecError */
+export function inlineFormat(
+  resources: Resources,
+  pipeline: StreamingPipeline,
+): Format | undefined {
+  const { schema } = pipeline.spec.source;
+  if (!schema) return undefined;
+  try {
+    const { fields, toJson } = compileAvro(schema.inline);
+    return {
+      shape: { fields, isLoose: false },
+      decoder: (target) => transcodingDecoder(target, toJson),
+    };
+  } catch (error) {
+    if (!(error instanceof SchemaError)) throw error;
+    const path = ['spec', 'source', 'schema', 'inline'];
+    throw new SpecError([
+      resources.problemAt(pipeline, path, `not an Avro schema that can be read: ${error.message}`),
+    ]);
+  }
+}

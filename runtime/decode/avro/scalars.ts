@@ -1,0 +1,112 @@
+/** Avro's primitive and logical types. */
+import type { Type } from '../../../iceberg/spec/types.ts';
+import { badValue } from '../bad-record.ts';
+import type { JsonWriter } from '../json/json-writer.ts';
+import { type AvroReader, malformed } from './reader.ts';
+
+export type Copy = (avro: AvroReader, json: JsonWriter) => void;
+
+/** The type that values are read as, and how one is copied into JSON. */
+export interface Codec {
+  type: Type;
+  copy: Copy;
+}
+
+/** A schema's attributes, such as `logicalType`. */
+type Annotation = Record<string, unknown>;
+
+const MAX_PRECISION = 38;
+const MAX_DECIMAL_BYTES = 512;
+
+const copyString: Copy = (avro, json) => {
+  const start = avro.skip(avro.int());
+  json.putString(avro.bytes, start, avro.position);
+};
+
+const copyBoolean: Copy = (avro, json) => {
+  const byte = avro.bytes[avro.skip(1)] ?? 0;
+  if (byte > 1) throw malformed('a boolean is neither 0 nor 1');
+  json.putAscii(byte === 1 ? 'true' : 'false');
+};
+
+export const NULL: Codec = { type: 'string', copy: (_, json) => json.putAscii('null') };
+export const STRING: Codec = { type: 'string', copy: copyString };
+
+const PRIMITIVES = new Map<string, Codec>([
+  ['null', NULL],
+  ['string', STRING],
+  ['boolean', { type: 'boolean', copy: copyBoolean }],
+  ['int', { type: 'int', copy: (avro, json) => json.putAscii(String(avro.int())) }],
+  ['long', { type: 'long', copy: (avro, json) => json.putAscii(String(avro.long())) }],
+  [
+    'float',
+    { type: 'float', copy: (avro, json) => json.putFloating(avro.bytes.readFloatLE(avro.skip(4))) },
+  ],
+  [
+    'double',
+    {
+      type: 'double',
+      copy: (avro, json) => json.putFloating(avro.bytes.readDoubleLE(avro.skip(8))),
+    },
+  ],
+]);
+
+function timestamp(type: Type, unitsPerSecond: number): Codec {
+  const units = BigInt(unitsPerSecond);
+  const copy: Copy = (avro, json) => {
+    const value = avro.long();
+    const [seconds, rest] =
+      typeof value === 'number'
+        ? [Math.trunc(value / unitsPerSecond), value % unitsPerSecond]
+        : [Number(value / units), Number(value % units)];
+    const fraction = rest < 0 ? rest + unitsPerSecond : rest;
+    json.putTimestamp(
+      rest < 0 ? seconds - 1 : seconds,
+      Math.floor((fraction * 1e6) / unitsPerSecond),
+    );
+  };
+  return { type, copy };
+}
+
+/** By the underlying type and the annotation. As Avro requires, any other annotation is ignored. */
+const LOGICAL = new Map<string, Codec>([
+  ['string uuid', { type: 'uuid', copy: copyString }],
+  ['int date', { type: 'date', copy: (avro, json) => json.putDate(avro.int()) }],
+  ['int time-millis', { type: 'time', copy: (avro, json) => json.putTime(avro.int() * 1000) }],
+  ['long time-micros', { type: 'time', copy: (avro, json) => json.putTime(Number(avro.long())) }],
+  ...Object.entries({ millis: 1e3, micros: 1e6, nanos: 1e9 }).flatMap(([unit, perSecond]) => [
+    [`long timestamp-${unit}`, timestamp('timestamptz', perSecond)] as const,
+    [`long local-timestamp-${unit}`, timestamp('timestamp', perSecond)] as const,
+  ]),
+]);
+
+export function scalarCodec(name: string, annotation: Annotation = {}): Codec | undefined {
+  if (name === 'bytes') return bytesCodec(annotation);
+  return LOGICAL.get(`${name} ${String(annotation.logicalType)}`) ?? PRIMITIVES.get(name);
+}
+
+/** @param size for a `fixed` */
+export function bytesCodec(
+  { logicalType, precision, scale = 0 }: Annotation,
+  size?: number,
+): Codec {
+  const take = (avro: AvroReader): Buffer => avro.take(size ?? avro.int());
+  if (logicalType === 'uuid' && size === 16) {
+    return { type: 'uuid', copy: (avro, json) => json.putAscii(`"${take(avro).toString('hex')}"`) };
+  }
+  const [digits, places] = [Number(precision), Number(scale)];
+  const isDecimal =
+    Number.isInteger(digits + places) && digits > 0 && places >= 0 && places <= digits;
+  if (logicalType !== 'decimal' || !isDecimal) {
+    return { type: 'binary', copy: (avro, json) => json.putBase64(take(avro)) };
+  }
+  return {
+    type: digits > MAX_PRECISION ? 'string' : `decimal(${digits},${places})`,
+    copy: (avro, json) => json.putDecimal(unscaled(take(avro)), places),
+  };
+}
+
+function unscaled(bytes: Buffer): bigint {
+  if (bytes.length > MAX_DECIMAL_BYTES) throw badValue('a decimal is too long');
+  return BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`));
+}

@@ -1,0 +1,207 @@
+/** Compiles an Avro schema into a reader of its records. */
+import { z } from 'zod';
+import { messageOf } from '../../../iceberg/errors.ts';
+import { childrenOf, type Field, widens } from '../../../iceberg/spec/types.ts';
+import {
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+} from '../json/scanner.ts';
+import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
+import { checkFields, parseSchemaJson, SchemaError, type WriterSchema } from '../transcoding.ts';
+import { AvroReader, malformed } from './reader.ts';
+import { bytesCodec, type Codec, type Copy, NULL, scalarCodec, STRING } from './scalars.ts';
+
+const named = z.looseObject({ name: z.string(), namespace: z.string().nullish() });
+const SHAPES = {
+  any: z.looseObject({ type: z.unknown() }),
+  record: named.extend({ fields: z.array(z.object({ name: z.string(), type: z.unknown() })) }),
+  enum: named.extend({ symbols: z.array(z.string()) }),
+  fixed: named.extend({ size: z.int().min(0) }),
+};
+
+export interface AvroSchema extends WriterSchema {
+  /** Copies one record, and leaves the reader after it. */
+  copy: Copy;
+}
+
+/**
+ * @param references schemas that define names which it uses, each after those that it uses itself
+ * @throws SchemaError
+ */
+export function compileAvro(text: string, references: string[] = []): AvroSchema {
+  const compiler = new Compiler();
+  for (const each of references) compiler.compile(parseSchemaJson(each), '');
+  const { type, copy } = compiler.compile(parseSchemaJson(text), '');
+  if (typeof type === 'string' || type.type !== 'struct')
+    throw new SchemaError('it must be a record with fields');
+  const avro = new AvroReader();
+  return {
+    fields: checkFields(childrenOf(type)),
+    copy,
+    toJson(bytes, start, end, json) {
+      copy(avro.reset(bytes, start, end), json);
+      if (avro.left > 0) throw malformed('more bytes follow the record');
+    },
+  };
+}
+
+function shaped<T>(shape: z.ZodType<T>, schema: unknown, what: string): T {
+  const { data, error } = shape.safeParse(schema);
+  if (!error) return data;
+  const [{ path, message } = { path: [], message: messageOf(error) }] = error.issues;
+  throw new SchemaError(`${[what, ...path.map(String)].join('.')}: ${message}`);
+}
+
+class Compiler {
+  readonly #named = new Map<string, Codec>();
+
+  compile(schema: unknown, namespace: string): Codec {
+    if (typeof schema === 'string') return scalarCodec(schema) ?? this.#find(schema, namespace);
+    if (Array.isArray(schema)) return this.#union(schema, namespace);
+    const node = shaped(SHAPES.any, schema, 'a type');
+    switch (node.type) {
+      case 'record':
+      case 'error':
+        return this.#record(shaped(SHAPES.record, node, 'record'), namespace);
+      case 'enum': {
+        const definition = shaped(SHAPES.enum, node, 'enum');
+        return this.#define(definition, namespace, enumCodec(definition.symbols));
+      }
+      case 'fixed': {
+        const definition = shaped(SHAPES.fixed, node, 'fixed');
+        return this.#define(definition, namespace, bytesCodec(definition, definition.size));
+      }
+      case 'array':
+        return arrayCodec(this.compile(node.items, namespace));
+      case 'map':
+        return mapCodec(this.compile(node.values, namespace));
+      default: {
+        const scalar = typeof node.type === 'string' && scalarCodec(node.type, node);
+        return scalar || this.compile(node.type, namespace);
+      }
+    }
+  }
+
+  #find(name: string, namespace: string): Codec {
+    const found = this.#named.get(`${namespace}.${name}`) ?? this.#named.get(name);
+    if (found) return found;
+    throw new SchemaError(`the type "${name}" is not defined`);
+  }
+
+  #define(definition: z.output<typeof named>, namespace: string, codec: Codec): Codec {
+    this.#named.set(fullName(definition, namespace), codec);
+    return codec;
+  }
+
+  #record(definition: z.output<typeof SHAPES.record>, outer: string): Codec {
+    // Within itself a record is kept as JSON text, since no column can nest without end.
+    this.#define(definition, outer, {
+      type: 'string',
+      copy: (avro, json) => codec.copy(avro, json),
+    });
+    const namespace = fullName(definition, outer).replace(/\.?[^.]*$/, '');
+    const members = definition.fields.map(({ name, type }) => ({
+      name,
+      ...this.compile(type, namespace),
+    }));
+    const codec = recordCodec(members);
+    return this.#define(definition, outer, codec);
+  }
+
+  /** Branches that one type can hold are that type. Others make a struct, with a member for each. */
+  #union(schemas: unknown[], namespace: string): Codec {
+    const branches = schemas.map((schema) => ({
+      name: branchName(schema),
+      codec: this.compile(schema, namespace),
+    }));
+    const present = branches.filter(({ codec }) => codec !== NULL);
+    const types = present.map(({ codec }) => codec.type);
+    const common =
+      types.length === 0
+        ? NULL.type
+        : types.find((type) => types.every((other) => widens(other, type)));
+    const copies = branches.map(({ name, codec }) =>
+      common || codec === NULL ? codec.copy : recordCodec([{ name, ...codec }]).copy,
+    );
+    return {
+      type: common ?? structOf(present.map(({ name, codec }) => fieldOf(name, codec.type))),
+      copy(avro, json) {
+        const copy = copies[avro.int()];
+        if (!copy) throw malformed('a union has no such branch');
+        copy(avro, json);
+      },
+    };
+  }
+}
+
+function fullName({ name, namespace }: z.output<typeof named>, outer: string): string {
+  const space = name.includes('.') ? '' : (namespace ?? outer);
+  return space ? `${space}.${name}` : name;
+}
+
+function branchName(schema: unknown): string {
+  if (typeof schema === 'string') return schema.replace(/^.*\./, '');
+  const { name, type } = shaped(SHAPES.any, schema, "a union's branch");
+  return branchName(name ?? type);
+}
+
+function recordCodec(members: (Codec & Pick<Field, 'name'>)[]): Codec {
+  const steps = members.map(({ name, copy }, index) => ({
+    key: Buffer.from(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`),
+    copy,
+  }));
+  return {
+    type: structOf(members.map(({ name, type }) => fieldOf(name, type))),
+    copy(avro, json) {
+      json.checkRoom();
+      json.open(OPEN_OBJECT);
+      for (const { key, copy } of steps) {
+        json.putBytes(key);
+        copy(avro, json);
+      }
+      json.close(CLOSE_OBJECT);
+    },
+  };
+}
+
+function enumCodec(symbols: string[]): Codec {
+  const texts = symbols.map((symbol) => Buffer.from(JSON.stringify(symbol)));
+  return {
+    type: 'string',
+    copy(avro, json) {
+      const text = texts[avro.int()];
+      if (!text) throw malformed('an enum has no such symbol');
+      json.putBytes(text);
+    },
+  };
+}
+
+function arrayCodec(items: Codec): Codec {
+  return { type: listOf(items.type), copy: blocks(OPEN_ARRAY, items.copy, CLOSE_ARRAY) };
+}
+
+function mapCodec(values: Codec): Codec {
+  const copyEntry: Copy = (avro, json) => {
+    STRING.copy(avro, json);
+    json.putByte(COLON);
+    values.copy(avro, json);
+  };
+  return { type: mapOf('string', values.type), copy: blocks(OPEN_OBJECT, copyEntry, CLOSE_OBJECT) };
+}
+
+function blocks(open: number, copyItem: Copy, close: number): Copy {
+  return (avro, json) => {
+    json.open(open);
+    const start = json.length;
+    for (let left = avro.blockCount(); left > 0; left = left > 1 ? left - 1 : avro.blockCount()) {
+      if (json.length > start) json.putByte(COMMA);
+      copyItem(avro, json);
+      json.checkRoom();
+    }
+    json.close(close);
+  };
+}

@@ -1,0 +1,40 @@
+/** Builds and merges the types that schemas describe. Their ids play no part in reading. */
+import { type Field, isPrimitive, type Type, widens } from '../../iceberg/spec/types.ts';
+
+export function fieldOf(name: string, type: Type): Field {
+  return { id: 0, name, required: false, type };
+}
+
+/** No column can be a struct of nothing, so that is kept as text. */
+export function structOf(fields: Field[]): Type {
+  return fields.length > 0 ? { type: 'struct', fields } : 'string';
+}
+
+export function listOf(element: Type): Type {
+  return { type: 'list', 'element-id': 0, element, 'element-required': false };
+}
+
+export function mapOf(key: Type, value: Type): Type {
+  return { type: 'map', 'key-id': 0, key, 'value-id': 0, value, 'value-required': false };
+}
+
+/** The fields of both. Where two types disagree the wider wins, or else the newer. */
+export function mergeFields(older: Field[], newer: Field[]): Field[] {
+  const merged = new Map(older.map((field) => [field.name, field]));
+  for (const { name, type } of newer) {
+    merged.set(name, fieldOf(name, mergeTypes(merged.get(name)?.type ?? type, type)));
+  }
+  return [...merged.values()];
+}
+
+function mergeTypes(older: Type, newer: Type): Type {
+  if (isPrimitive(older) || isPrimitive(newer)) return widens(newer, older) ? older : newer;
+  if (older.type === 'struct' && newer.type === 'struct')
+    return structOf(mergeFields(older.fields, newer.fields));
+  if (older.type === 'list' && newer.type === 'list')
+    return listOf(mergeTypes(older.element, newer.element));
+  if (older.type === 'map' && newer.type === 'map') {
+    return mapOf(mergeTypes(older.key, newer.key), mergeTypes(older.value, newer.value));
+  }
+  return newer;
+}
