@@ -5,6 +5,7 @@ import type { Resources } from '../crds/resources.ts';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
 import { messageOf } from '../iceberg/errors.ts';
 import { parseTimestamp } from '../runtime/decode/temporal.ts';
+import type { RecordAddress } from '../runtime/inspect/trace.ts';
 import { UsageError } from './errors.ts';
 import type { ListenAddress } from './telemetry.ts';
 
@@ -66,6 +67,12 @@ export function parseTime(text: string): Date {
   } catch (error) {
     throw new InvalidArgumentError(`It is not a time: ${messageOf(error)}.`);
   }
+}
+
+export function parseRecordAddress(text: string): RecordAddress {
+  const [, topic, partition, offset] = /^(.+):(\d{1,9}):(\d{1,15})$/.exec(text) ?? [];
+  if (topic === undefined) throw new InvalidArgumentError('It must be TOPIC:PARTITION:OFFSET.');
+  return { topic, partition: Number(partition), offset: Number(offset) };
 }
 
 export function parseSnapshotId(text: string): bigint {

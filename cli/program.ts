@@ -11,6 +11,7 @@ import {
   listenOption,
   logLevelOption,
   outputOption,
+  parseRecordAddress,
   parseSnapshotId,
   parseTime,
   secretsOption,
@@ -30,9 +31,13 @@ export async function runCli(args: string[]): Promise<number> {
     program.command(name).description(description).addOption(fileOption());
 
   command('run', 'run one replica of a pipeline')
-    .option('--input <path>', 'read this JSON file, or - for standard input, in place of Kafka')
+    .option(
+      '--input <path>',
+      'read this JSON or Avro file, or - for standard input, in place of Kafka',
+    )
     .addOption(warehouseOption())
     .addOption(secretsOption())
+    .option('--config-maps <dir>', 'read ConfigMaps from files named <dir>/<name>/<key>')
     .option('--until-caught-up', 'stop once all that is in the topics now has landed')
     .option('--pipeline <name>', 'the pipeline to run, where the files hold several')
     .option('--termination-log <path>', 'on failure, write the reason to this file as JSON')
@@ -64,6 +69,12 @@ export async function runCli(args: string[]): Promise<number> {
     .addOption(secretsOption())
     .addOption(outputOption())
     .option('--pipeline <name>', 'audit only this pipeline')
+    .option('--deep', 'also check the ledger against the tables, the files and the broker')
+    .addOption(
+      new Option('--offset <topic:partition:offset>', 'say where this record went')
+        .argParser(parseRecordAddress)
+        .conflicts('deep'),
+    )
     .action(async (options: AuditOptions) => {
       const sound = await (await import('./commands/audit.ts')).audit(options);
       if (!sound) exitCode = EXIT.failed;

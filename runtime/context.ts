@@ -1,5 +1,8 @@
 import type { Logger } from 'pino';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
+import type { Format } from './decode/format.ts';
+import type { Folders } from './sinks/files/folders.ts';
+import type { Sinks } from './sinks/sinks.ts';
 import type { Ledger } from './ledger/ledger.ts';
 import type { Retrier } from './retrier.ts';
 import type { Source } from './source/source.ts';
@@ -17,6 +20,9 @@ export interface Context {
   startFrom: string;
   ledger: Ledger;
   targets: Targets;
+  sinks: Sinks;
+  folders: Folders;
+  format: Format;
   engine: Engine;
   retrier: Retrier;
   monitor: Monitor;

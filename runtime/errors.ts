@@ -3,6 +3,8 @@ export type FailureReason =
   | 'SourceUnavailable'
   | 'SourceRefused'
   | 'SourceChanged'
+  | 'SinkUnavailable'
+  | 'SinkRefused'
   | 'UnreadableInput'
   | 'OffsetsLost'
   | 'BadRecord'

@@ -5,7 +5,12 @@ import { type FailureReason, PipelineError } from './errors.ts';
 
 /** Kubernetes keeps 4 KiB of a termination message, and JSON that is cut off says nothing. */
 const MAX_MESSAGE_LENGTH = 600;
-const PASSING: FailureReason[] = ['SourceUnavailable', 'Superseded', 'CheckpointsFailing'];
+const PASSING: FailureReason[] = [
+  'SourceUnavailable',
+  'SinkUnavailable',
+  'Superseded',
+  'CheckpointsFailing',
+];
 
 /** Why a run ended, for the operator to put in the pipeline's status. */
 export function failureReportOf(error: unknown): FailureReport {

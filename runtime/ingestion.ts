@@ -5,6 +5,8 @@ import { Intake } from './checkpoint/intake.ts';
 import type { Planner } from './checkpoint/planner.ts';
 import { Schedule } from './checkpoint/schedule.ts';
 import type { Context } from './context.ts';
+import type { OffsetIndex } from './ledger/offset-index.ts';
+import { Relay } from './sinks/relay.ts';
 import { Ownership } from './ownership.ts';
 import { isTransient } from './retrier.ts';
 import type { RecordBatch, SourceEvent, TopicPartition } from './source/source.ts';
@@ -20,6 +22,7 @@ export class Ingestion {
   readonly #planner: Planner;
   readonly #ownership: Ownership;
   readonly #schedule: Schedule;
+  readonly #relay: Relay | undefined;
   #assigned: TopicPartition[] = [];
   #intake: Intake | undefined;
   #running: Promise<Result> | undefined;
@@ -27,10 +30,11 @@ export class Ingestion {
   /** Set once another writer has overtaken this one: all that it has read since is void. */
   #fenced = false;
 
-  constructor(context: Context, planner: Planner) {
+  constructor(context: Context, planner: Planner, index: OffsetIndex | undefined) {
     this.#context = context;
     this.#planner = planner;
-    this.#ownership = new Ownership(context);
+    this.#ownership = new Ownership(context, index);
+    this.#relay = Relay.isNeeded(context) ? new Relay(context) : undefined;
     this.#schedule = new Schedule(context.pipeline.spec.checkpoint, performance.now());
   }
 
@@ -41,6 +45,7 @@ export class Ingestion {
       while (!retrier.stop.aborted) {
         if (this.#fenced) await this.#adopt();
         if ((await this.#handle(await source.poll())) === 'ended') return;
+        this.#relay?.check();
         if (this.#finished) await this.#settle();
         if (this.#schedule.isDue(performance.now())) await this.#startCheckpoint();
       }
@@ -91,14 +96,25 @@ export class Ingestion {
 
   async #take(batch: RecordBatch): Promise<void> {
     if (this.#fenced || batch.from === batch.to) return;
-    const { monitor, targets } = this.#context;
-    const intake = (this.#intake ??= await this.#openIntake());
+    const { monitor, targets, format, retrier } = this.#context;
+    if (format.prepare) await retrier.run('fetching a schema', async () => format.prepare?.(batch));
+    if (this.#intake && this.#intake.plan.shape !== format.shape) await this.#checkpointNow();
+    const intake = await this.#currentIntake();
+    if (!intake) return;
     intake.add(batch);
     monitor.read(batch.count, intake.size);
-    const mustStop = !targets.deadLetters && intake.rejects.rows > 0;
-    if (!mustStop && !this.#schedule.isFull(intake.size)) return;
-    await monitor.paused(this.#settle());
+    const mustStop = !targets.deadLetters && intake.open.rejects.rows > 0;
+    await this.#relay?.offer(intake);
+    if (mustStop || this.#schedule.isFull(intake)) await this.#checkpointNow();
+  }
+
+  async #checkpointNow(): Promise<void> {
+    await this.#context.monitor.paused(this.#settle());
     await this.#startCheckpoint();
+  }
+
+  async #currentIntake(): Promise<Intake | undefined> {
+    return this.#fenced ? undefined : (this.#intake ??= await this.#openIntake());
   }
 
   /**
@@ -106,13 +122,15 @@ export class Ingestion {
    * the last commit. In an outage the last look has to do.
    */
   async #openIntake(): Promise<Intake> {
-    const { engine, pipeline, targets } = this.#context;
-    await targets.refresh().catch((error: unknown) => {
+    const { engine, pipeline, targets, sinks, format, retrier } = this.#context;
+    const excuse = (error: unknown): void => {
       if (!isTransient(error)) throw error;
-    });
-    return new Intake(await this.#planner.current(), {
+    };
+    await Promise.all([targets.refresh().catch(excuse), sinks.refresh().catch(excuse)]);
+    return new Intake(await retrier.run('planning', () => this.#planner.current()), {
       directory: engine.directory,
       maxRecordBytes: sizeBytes(pipeline.spec.source.maxRecordSize),
+      format,
     });
   }
 
@@ -126,7 +144,8 @@ export class Ingestion {
     await this.#settle();
     const intake = this.#intake;
     if (!intake) return;
-    intake.seal();
+    if (this.#relay) this.#relay.finish(intake);
+    else intake.cut();
     this.#intake = undefined;
     this.#context.monitor.read(0, 0);
     this.#schedule.started(performance.now());
@@ -173,7 +192,9 @@ export class Ingestion {
   }
 
   async #discardIntake(): Promise<void> {
+    this.#relay?.cancel();
     await this.#intake?.discard();
+    this.#relay?.reset();
     this.#intake = undefined;
   }
 }

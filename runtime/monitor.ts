@@ -22,11 +22,20 @@ export class Monitor {
   readonly #problems = new Map<string, string>();
   #started = false;
   #watched: Watched | undefined;
+  #publishedWatermark: string | undefined;
 
   readonly #read = this.#counter('records_read_total', 'Records read from the source.');
   readonly #offsets = this.#counter('offsets_total', 'Committed offsets, by outcome.', ['outcome']);
   readonly #sinkRows = this.#counter('sink_rows_total', 'Committed rows, by sink.', ['sink']);
   readonly #checkpoints = this.#counter('checkpoints_total', 'Checkpoints, by result.', ['result']);
+  readonly #late = this.#counter(
+    'late_records_total',
+    'Committed records that came behind the watermark.',
+  );
+  readonly #indexFailures = this.#counter(
+    'offset_index_failures_total',
+    'Failed writes of the offset index.',
+  );
   readonly #paused = this.#counter('backpressure_seconds_total', 'Time that fetching has waited.');
   readonly #spool = this.#gauge('spool_bytes', 'Size of the spool that is filling.');
   readonly #last = this.#gauge('last_checkpoint_timestamp_seconds', 'When the last one committed.');
@@ -56,6 +65,7 @@ export class Monitor {
       problem: this.#fault(),
       lag: this.#started ? lag : undefined,
       ledger: this.#watched?.ledger.state.totals,
+      watermark: this.#publishedWatermark,
     };
   }
 
@@ -89,7 +99,7 @@ export class Monitor {
   }
 
   /** Counts the wait as backpressure while it lasts, so that a long one shows before it ends. */
-  async paused(wait: Promise<void>): Promise<void> {
+  async paused(wait: Promise<unknown>): Promise<void> {
     let since = performance.now();
     const count = (): void => {
       const now = performance.now();
@@ -107,7 +117,8 @@ export class Monitor {
 
   count(rows: LedgerRow[]): Outcomes {
     const sum = noOutcomes();
-    for (const { outcomes, sinkRows } of rows) {
+    for (const { outcomes, sinkRows, late = 0 } of rows) {
+      this.#late.inc(late);
       addOutcomes(sum, outcomes);
       for (const [sink, count] of sinkRows) this.#sinkRows.inc({ sink }, count);
     }
@@ -120,8 +131,18 @@ export class Monitor {
     this.#checkpoints.inc({ result: 'committed' });
     this.#duration.observe(ms / 1000);
     this.#last.setToCurrentTime();
-    if (checkpoint.watermark) this.#watermark.set(Date.parse(checkpoint.watermark) / 1000);
+    this.published(checkpoint.watermark);
     return this.count(checkpoint.rows);
+  }
+
+  published(watermark: string | undefined): void {
+    if (watermark === undefined || watermark < (this.#publishedWatermark ?? '')) return;
+    this.#publishedWatermark = watermark;
+    this.#watermark.set(Date.parse(watermark) / 1000);
+  }
+
+  indexFailed(): void {
+    this.#indexFailures.inc();
   }
 
   checkpointFenced(): void {

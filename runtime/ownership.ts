@@ -1,9 +1,10 @@
-import { publishPending } from './checkpoint/recovery.ts';
+import { publishPending, unpublishedCheckpoints } from './checkpoint/recovery.ts';
 import type { Context } from './context.ts';
 import { PipelineError } from './errors.ts';
-import { newCheckpointId } from './ledger/ledger.ts';
+import { followCheckpointId, newCheckpointId } from './ledger/ledger.ts';
+import type { OffsetIndex } from './ledger/offset-index.ts';
 import { ledgerBehind } from './ledger/open.ts';
-import { startPoint } from './ledger/placement.ts';
+import { firstCursor } from './ledger/placement.ts';
 import { type LedgerRow, noOutcomes } from './ledger/rows.ts';
 import type { LedgerState, Move, Position } from './ledger/state.ts';
 import { type Cursor, partitionKey, type TopicPartition } from './source/source.ts';
@@ -22,15 +23,13 @@ type OffsetRange = TopicPartition & { from: number; to: number; fingerprint?: st
 export class Ownership {
   readonly #context: Context;
   readonly #replayAtStart: string | undefined;
+  readonly #index: OffsetIndex | undefined;
   #owned = new Map<string, Owned>();
 
-  constructor(context: Context) {
+  constructor(context: Context, index: OffsetIndex | undefined) {
+    this.#index = index;
     this.#context = context;
     this.#replayAtStart = context.ledger.state.lastReplay;
-  }
-
-  get keys(): ReadonlySet<string> {
-    return new Set(this.#owned.keys());
   }
 
   get positions(): (TopicPartition & { offset: number })[] {
@@ -41,7 +40,7 @@ export class Ownership {
 
   /** Publishes each partition's last checkpoint, then reads on from where the ledger says. */
   async adopt(partitions: TopicPartition[]): Promise<void> {
-    const { ledger, targets, source } = this.#context;
+    const { ledger, targets, sinks, source, monitor } = this.#context;
     await targets.refresh();
     const state = await ledger.refresh();
     this.#checkReplay(state);
@@ -51,11 +50,28 @@ export class Ownership {
     const owned = new Map<string, Owned>();
     for (const { topic, partition } of partitions) {
       const position = state.position({ topic, partition });
-      const cursor = position ?? (await this.#firstCursor({ topic, partition }));
+      const cursor = position ?? (await firstCursor(this.#context, { topic, partition }));
       await source.seek({ topic, partition }, cursor);
       owned.set(partitionKey({ topic, partition }), { topic, partition, position, cursor });
+      followCheckpointId(position?.checkpoint ?? 0);
+    }
+    const places = [...owned.values()];
+    await sinks.adopt(
+      places.map(({ topic, partition, position }) => ({
+        topic,
+        partition,
+        epoch: position?.epoch ?? 0,
+      })),
+      ledger.stamp,
+    );
+    if (
+      state.watermark &&
+      (await unpublishedCheckpoints(this.#context, state, state.partitions())).size === 0
+    ) {
+      monitor.published(state.watermark);
     }
     this.#owned = owned;
+    this.#index?.adopt(places);
   }
 
   release(): void {
@@ -74,13 +90,15 @@ export class Ownership {
       ...{ epoch: from?.epoch ?? 0, offset: range.to, checkpoint },
       ...{ sourceId: cursor.sourceId, fingerprint: range.fingerprint },
       ...{ eventTime: from?.eventTime, priorEventTime: from?.eventTime },
+      indexFrom: this.#index && (this.#index.firstMissing(range) ?? checkpoint),
     };
     return { topic, partition, from, to };
   }
 
-  advance(moves: Move[]): void {
-    for (const move of moves)
-      Object.assign(this.#find(move), { position: move.to, cursor: move.to });
+  /** Once a checkpoint is published. */
+  advance(rows: LedgerRow[]): void {
+    for (const row of rows) Object.assign(this.#find(row), { position: row.to, cursor: row.to });
+    this.#index?.published(rows);
   }
 
   /**
@@ -117,12 +135,6 @@ export class Ownership {
     const owned = this.#owned.get(partitionKey(partition));
     if (!owned) throw new RangeError(`${partitionKey(partition)} is not assigned to this process`);
     return owned;
-  }
-
-  /** "Latest" was pinned for the partitions of the first start; later ones are read whole. */
-  #firstCursor(partition: TopicPartition): Promise<Cursor> {
-    const { source, startFrom } = this.#context;
-    return source.locate(partition, startFrom === 'latest' ? 'earliest' : startPoint(startFrom));
   }
 
   /** A replay usually comes with a new spec, which this process does not have. */

@@ -1,28 +1,38 @@
 /** Connects a pipeline to its source, ledger and targets, and runs it. */
-import { ledgerCatalogName } from '../crds/pipeline-tables.ts';
+import { ledgerCatalogName, pipelineId } from '../crds/pipeline-tables.ts';
 import { formatProblem, SpecError } from '../crds/problems.ts';
+import type { Reload } from '../crds/reload.ts';
 import { Planner } from './checkpoint/planner.ts';
 import { Catalogs } from './config/catalogs.ts';
+import { openFormat } from './config/format.ts';
 import { openSource, type SourceOptions } from './config/source.ts';
 import type { Context } from './context.ts';
 import { Ingestion } from './ingestion.ts';
 import { Ledger } from './ledger/ledger.ts';
+import { OffsetIndex } from './ledger/offset-index.ts';
 import { openLedgerTable } from './ledger/open.ts';
 import { applyReplay, pinLatest } from './ledger/placement.ts';
 import { isTransient, Retrier } from './retrier.ts';
-import type { Source } from './source/source.ts';
-import type { Engine } from './sql/engine.ts';
+import { Folders } from './sinks/files/folders.ts';
+import { Sinks } from './sinks/sinks.ts';
 import { openPipelineEngine } from './sql/plan.ts';
 import { ProgramError } from './sql/terms.ts';
 import { Targets } from './targets/targets.ts';
 import type { Monitor } from './monitor.ts';
 import { checkSql, placeNotes } from './validate.ts';
+import { WordLists } from './words/word-lists.ts';
 
 export interface RunOptions extends SourceOptions {
   /** Asks the pipeline to commit what it has read, and return. */
   stop: AbortSignal;
   monitor: Monitor;
+  /** Gives edited word lists. */
+  reload?: Reload | undefined;
 }
+
+type Connected = Pick<Context, 'source' | 'format' | 'sinks' | 'folders' | 'engine' | 'retrier'> & {
+  catalogs: Catalogs;
+};
 
 /** @throws SpecError, PipelineError or IcebergError */
 export async function runPipeline(options: RunOptions): Promise<void> {
@@ -30,40 +40,65 @@ export async function runPipeline(options: RunOptions): Promise<void> {
   const retrier = new Retrier(stop, monitor, log);
   // A run that is meant to end has someone waiting for it, who should hear of a wrong address.
   const patience = { hurried: options.input !== undefined || options.untilCaughtUp === true };
-  const catalogs = new Catalogs(resources, options.warehouse);
-  const engine = await openPipelineEngine();
-  let source: Source | undefined;
+  const opened: { close?(): unknown }[] = [];
+  const own = <T extends (typeof opened)[number]>(part: T): T => (opened.push(part), part);
   try {
+    const wordLists = new WordLists();
+    const engine = own(await openPipelineEngine(wordLists));
     const { errors } = await checkSql(engine, resources, pipeline);
     if (errors.length > 0) throw new SpecError(errors);
-    const opened = await retrier.run(
-      'connecting to the source',
-      () => openSource(options),
+    wordLists.load(resources, pipeline);
+    own(followEdits(wordLists, options));
+
+    const catalogs = own(new Catalogs(resources, options.warehouse));
+    const folders = own(new Folders(catalogs, options));
+    const format = own(await openFormat(options));
+    const sinks = own(await Sinks.open(options, folders));
+    const source = own(
+      await retrier.run('connecting to the source', () => openSource(options), patience),
+    );
+    const parts = { source, format, sinks, folders, catalogs, engine, retrier };
+    const { context, planner } = await retrier.run(
+      'starting',
+      () => start(options, parts),
       patience,
     );
-    source = opened;
-    const parts = { source: opened, catalogs, engine, retrier };
-    const ingestion = await retrier.run('starting', () => start(options, parts), patience);
-    await ingestion.run();
+    const indexPath = pipeline.spec.checkpoint.offsetIndexPath;
+    const index =
+      indexPath === undefined
+        ? undefined
+        : own(new OffsetIndex(context, folders.rootOf(indexPath, '_offset-index')));
+    await new Ingestion(context, planner, index).run();
   } catch (error) {
     if (error instanceof ProgramError)
       throw new SpecError(placeNotes(resources, pipeline, error.notes));
     // Asked to stop while waiting for a server, with nothing read: that is no failure.
     if (!stop.aborted || !isTransient(error)) throw error;
   } finally {
-    await source?.close();
-    await catalogs.close();
-    await engine.close();
+    for (const part of opened.reverse()) await part.close?.();
   }
+}
+
+function followEdits(
+  wordLists: WordLists,
+  { pipeline, reload, log }: RunOptions,
+): { close(): void } {
+  const closing = new AbortController();
+  if (reload && pipeline.spec.wordLists.length > 0) {
+    void wordLists.follow(pipelineId(pipeline), { reload, log, signal: closing.signal });
+  }
+  return { close: () => closing.abort() };
 }
 
 async function start(
   { resources, pipeline, input, monitor, log }: RunOptions,
-  { catalogs, ...parts }: { source: Source; catalogs: Catalogs; engine: Engine; retrier: Retrier },
-): Promise<Ingestion> {
+  { catalogs, ...parts }: Connected,
+): Promise<{ context: Context; planner: Planner }> {
   const targets = await Targets.open(catalogs, resources, pipeline);
-  const planner = new Planner({ engine: parts.engine, pipeline, targets });
-  const { warnings } = (await planner.current()).program;
+  await parts.sinks.connect();
+  const planner = new Planner({ ...parts, pipeline, targets, log });
+  // With a registry there is nothing to plan by until a record has come.
+  const warnings = parts.format.shape ? (await planner.current()).program.warnings : [];
   for (const warning of placeNotes(resources, pipeline, warnings)) log.warn(formatProblem(warning));
 
   const catalog = await catalogs.open(
@@ -83,5 +118,5 @@ async function start(
   };
   await applyReplay(context);
   await pinLatest(context);
-  return new Ingestion(context, planner);
+  return { context, planner };
 }

@@ -10,7 +10,7 @@ const LONGEST_PAUSE_MS = 5000;
 const HURRIED_ATTEMPTS = 3;
 
 export function isTransient(error: unknown): boolean {
-  if (error instanceof PipelineError) return error.reason === 'SourceUnavailable';
+  if (error instanceof PipelineError) return error.reason.endsWith('Unavailable');
   return error instanceof IcebergError && error.retryable;
 }
 

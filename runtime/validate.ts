@@ -2,6 +2,9 @@ import { SpecError, type Problem } from '../crds/problems.ts';
 import type { Resources } from '../crds/resources.ts';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
 import { tableDefinition } from '../crds/table-definition.ts';
+import { inlineFormat } from './config/format.ts';
+import { NO_SHAPE } from './decode/format.ts';
+import { checkSyntax } from './sql/program.ts';
 import type { Engine } from './sql/engine.ts';
 import { makePlan, openPipelineEngine } from './sql/plan.ts';
 import { ProgramError, type SpecNote } from './sql/terms.ts';
@@ -20,14 +23,29 @@ export async function checkSql(
   resources: Resources,
   pipeline: StreamingPipeline,
 ): Promise<{ errors: Problem[]; warnings: Problem[] }> {
-  const schemas = pipeline.spec.sinks.map(({ iceberg }) => {
-    const table = resources.table(pipeline.metadata.namespace, iceberg.tableRef.name);
-    return tableDefinition(table)?.schema;
-  });
+  const { spec, metadata } = pipeline;
+  const columns = spec.sinks.map(
+    ({ iceberg }) =>
+      iceberg &&
+      tableDefinition(resources.table(metadata.namespace, iceberg.tableRef.name))?.schema.fields,
+  );
+  const isKnown = spec.sinks.every(({ iceberg, clickhouse }, index) =>
+    iceberg ? columns[index] : !clickhouse || clickhouse.create,
+  );
   try {
-    const { program } = await makePlan(engine, pipeline.spec, schemas);
-    return { errors: [], warnings: placeNotes(resources, pipeline, program.warnings) };
+    const surroundings = { columns, shape: inlineFormat(resources, pipeline)?.shape ?? NO_SHAPE };
+    if (spec.source.schemaRegistry) {
+      // Only the registry knows the types, so there is no more to check than the syntax.
+      await engine.use((connection) => checkSyntax(connection, spec));
+      return { errors: [], warnings: [] };
+    }
+    const { program } = await makePlan(engine, spec, surroundings);
+    return {
+      errors: [],
+      warnings: isKnown ? placeNotes(resources, pipeline, program.warnings) : [],
+    };
   } catch (error) {
+    if (error instanceof SpecError) return { errors: error.problems, warnings: [] };
     if (!(error instanceof ProgramError)) throw error;
     return { errors: placeNotes(resources, pipeline, error.notes), warnings: [] };
   }

@@ -1,6 +1,13 @@
 import { loadResources } from '../../crds/load.ts';
 import type { Finding } from '../../runtime/inspect/accounts.ts';
 import { type Audit, auditPipeline } from '../../runtime/inspect/audit.ts';
+import type { Subject } from '../../runtime/inspect/inspection.ts';
+import {
+  type Fate,
+  type RecordAddress,
+  type Trace,
+  traceRecord,
+} from '../../runtime/inspect/trace.ts';
 import { OUTCOMES } from '../../runtime/ledger/rows.ts';
 import { partitionKey } from '../../runtime/source/source.ts';
 import { type CommonOptions, type OutputFormat, selectPipelines } from '../options.ts';
@@ -9,20 +16,54 @@ import { counted, formatTable, print, printable } from '../output.ts';
 export interface AuditOptions extends CommonOptions {
   output: OutputFormat;
   pipeline?: string;
+  deep?: boolean;
+  offset?: RecordAddress;
 }
 
-/** Tells whether every audit passed. */
+const FATES: Record<Fate['outcome'], string> = {
+  written: 'written',
+  filtered: 'filtered: no sink took it',
+  dead_lettered: 'dead-lettered',
+  absent: 'absent: the broker had no committed record there',
+  lost: 'lost: it was deleted before it was read',
+};
+
+/** Tells whether every audit passed or, for one record, whether any pipeline has read it. */
 export async function audit(options: AuditOptions): Promise<boolean> {
-  const resources = await loadResources(options.file, options.secrets);
-  const audits: Audit[] = [];
-  for (const pipeline of selectPipelines(resources, options.pipeline)) {
-    audits.push(await auditPipeline(resources, pipeline, options.warehouse));
-  }
-  const json = options.output === 'json';
-  await print(
-    json ? `${JSON.stringify(audits, undefined, 2)}\n` : audits.map(formatAudit).join('\n'),
+  const { warehouse, offset, deep, output } = options;
+  const resources = await loadResources(options.file, options);
+  const report = async <T>(
+    look: (subject: Subject) => Promise<T>,
+    format: (result: T) => string,
+  ): Promise<T[]> => {
+    const results: T[] = [];
+    for (const pipeline of selectPipelines(resources, options.pipeline))
+      results.push(await look({ resources, pipeline, warehouse }));
+    await print(
+      output === 'json'
+        ? `${JSON.stringify(results, undefined, 2)}\n`
+        : results.map(format).join('\n'),
+    );
+    return results;
+  };
+  if (offset)
+    return (await report((subject) => traceRecord(subject, offset), formatTrace)).some(
+      ({ fates }) => fates.length > 0,
+    );
+  return (await report((subject) => auditPipeline(subject, { deep }), formatAudit)).every(
+    ({ ok }) => ok,
   );
-  return audits.every(({ ok }) => ok);
+}
+
+function formatTrace({ pipeline, fates, ...address }: Trace): string {
+  const lines = fates.flatMap(({ checkpoint, decidedAt, outcome, detail, sinks }) => [
+    `Checkpoint ${checkpoint}, at ${decidedAt.toISOString()}: ${FATES[outcome]}${detail === undefined ? '' : ` (${detail})`}`,
+    ...sinks.map(
+      ({ name, destination = 'no longer in the spec' }) => `  by the sink ${name}: ${destination}`,
+    ),
+  ]);
+  const title = `Pipeline ${pipeline}, ${partitionKey(address)}:${address.offset}`;
+  return `${[title, ...(lines.length > 0 ? lines : ['It is in no checkpoint.'])].map(printable).join('\n')}\n`;
 }
 
 function formatAudit(result: Audit): string {
@@ -36,7 +77,7 @@ function formatAudit(result: Audit): string {
   );
   const offsets = partitions.reduce((sum, { from, to }) => sum + to - from, 0);
   const verdict = result.ok
-    ? `OK: ${counted(offsets, 'offset')} accounted for, with no gap and no overlap.`
+    ? `OK: ${counted(offsets, 'offset')} accounted for, with no gap and no overlap.${result.deep ? ' The tables, the files and the broker agree.' : ''}`
     : `FAILED: ${counted(faults.length, 'fault')}.`;
   const findings = [
     ...notes.map((note) => line('note', note)),
@@ -50,8 +91,10 @@ function formatAudit(result: Audit): string {
   ].join('\n');
 }
 
-function line(label: string, finding: Finding): string {
-  return printable(`${label} (${finding.kind}): ${partitionKey(finding)}: ${finding.message}`);
+function line(label: string, { kind, topic = '', partition = 0, place, message }: Finding): string {
+  return printable(
+    `${label} (${kind}): ${place ?? partitionKey({ topic, partition })}: ${message}`,
+  );
 }
 
 function formatDeadLetters({ deadLetters, deadLetterTable }: Audit): string[] {

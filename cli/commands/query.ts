@@ -12,7 +12,7 @@ export interface QueryOptions extends CommonOptions {
 
 export async function query(sql: string, options: QueryOptions): Promise<void> {
   const { warehouse, asOf: time, snapshot: snapshotId, ref } = options;
-  const resources = await loadResources(options.file, options.secrets);
+  const resources = await loadResources(options.file, options);
   const request = { resources, warehouse, sql, time, snapshotId, ref };
   await runQuery(request, options.output === 'json' ? printJson : printTable);
 }

@@ -1,6 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { loadResources } from '../../crds/load.ts';
 import { pipelineId } from '../../crds/pipeline-tables.ts';
+import { reloader } from '../../crds/reload.ts';
 import { failureReportOf } from '../../runtime/failure-report.ts';
 import { OUTCOMES, type Outcomes } from '../../runtime/ledger/rows.ts';
 import { Monitor } from '../../runtime/monitor.ts';
@@ -12,6 +13,7 @@ import { createLog, runService, type ServiceOptions } from '../service.ts';
 
 export interface RunCommandOptions extends CommonOptions, ServiceOptions {
   input?: string;
+  configMaps?: string;
   untilCaughtUp?: boolean;
   pipeline?: string;
   terminationLog?: string;
@@ -33,7 +35,7 @@ async function ingest(options: RunCommandOptions): Promise<Outcomes> {
   if (options.input === '-' && options.file.includes('-')) {
     throw new UsageError('standard input cannot hold both the resources and the records');
   }
-  const resources = await loadResources(options.file, options.secrets);
+  const resources = await loadResources(options.file, options);
   const [pipeline, ...others] = selectPipelines(resources, options.pipeline);
   if (others.length > 0) {
     const names = [pipeline, ...others].map(pipelineId).join(', ');
@@ -41,8 +43,9 @@ async function ingest(options: RunCommandOptions): Promise<Outcomes> {
   }
   const log = createLog(options).child({ pipeline: pipelineId(pipeline) });
   const monitor = new Monitor();
+  const reload = await reloader(options.file, options);
   await runService({ listen: options.listen, subject: monitor, log }, (stop) =>
-    runPipeline({ ...options, resources, pipeline, monitor, log, stop }),
+    runPipeline({ ...options, resources, pipeline, monitor, log, stop, reload }),
   );
   return monitor.totals;
 }

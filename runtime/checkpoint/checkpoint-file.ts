@@ -20,6 +20,7 @@ const checkpointFile = z.object({
   parts: z.array(
     z.object({ name: targetName, files: z.array(z.unknown().transform(dataFileFromJson)) }),
   ),
+  files: z.array(z.object({ staged: z.string(), path: z.string(), rows: z.int() })).default([]),
 });
 
 export type Publication = z.output<typeof checkpointFile>;

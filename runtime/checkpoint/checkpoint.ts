@@ -1,21 +1,20 @@
-import { durationMs } from '../../crds/units.ts';
+import type { Decision } from '../../crds/pipeline-tables.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import type { Context } from '../context.ts';
-import { type LedgerEntry, newCheckpointId } from '../ledger/ledger.ts';
+import type { LedgerEntry } from '../ledger/ledger.ts';
 import type { LedgerRow } from '../ledger/rows.ts';
 import type { Ownership } from '../ownership.ts';
 import { encodeCheckpointFile, type Publication } from './checkpoint-file.ts';
 import type { Intake } from './intake.ts';
 import { TABLE_DROPPED } from './recovery.ts';
-import { deleteParts, type StagedPart, stageFiles } from './stage.ts';
-import type { Tally } from './verdicts.ts';
+import { deleteUploads, stageFiles, type Uploaded } from './stage.ts';
+import type { Tally } from './tally.ts';
 import { watermarkAfter } from './watermark.ts';
 
-interface Staged {
+interface Staged extends Uploaded {
   entry: LedgerEntry;
   ledgerFiles: DataFile[];
   publication: Publication;
-  parts: StagedPart[];
 }
 
 export interface Committed {
@@ -26,7 +25,7 @@ export interface Committed {
 
 /** Takes a sealed intake through the three steps. After a failure it goes on from where it was. */
 export class Checkpoint {
-  readonly id = newCheckpointId();
+  readonly id: number;
   readonly #context: Context;
   readonly #ownership: Ownership;
   readonly #intake: Intake;
@@ -35,13 +34,14 @@ export class Checkpoint {
   #decided = false;
 
   constructor(context: Context, ownership: Ownership, intake: Intake) {
+    this.id = intake.id;
     this.#context = context;
     this.#ownership = ownership;
     this.#intake = intake;
   }
 
   async advance(signal: AbortSignal): Promise<Committed | 'fenced'> {
-    const { ledger, log } = this.#context;
+    const { ledger, folders, log } = this.#context;
     const staged = this.#staged ?? (await this.#stage(signal));
     // An attempt that ran out of time must not act beside the one that followed it.
     if (signal.aborted && staged !== this.#staged) await this.#abandon(staged);
@@ -68,60 +68,61 @@ export class Checkpoint {
       if (await part.target.publish(publication, part, signal)) continue;
       log.warn({ checkpoint: this.id, table: part.target.toString() }, TABLE_DROPPED);
     }
+    await folders.publish(staged.files);
     if (entry.decision) await Promise.allSettled([ledger.storage.delete(entry.decision.path)]);
     return { id: this.id, rows: entry.moves, watermark: publication.watermark };
   }
 
   async #stage(signal: AbortSignal): Promise<Staged> {
-    const { ledger } = this.#context;
+    const { ledger, pipeline } = this.#context;
     const { id } = this;
-    const request = { ...this.#context, id, intake: this.#intake };
-    const { tallies, parts } = await stageFiles(request, signal);
+    await this.#intake.relayed();
+    // For the watermark, which other processes move too.
+    if (pipeline.spec.eventTime) await ledger.refresh();
+    signal.throwIfAborted();
+    const { tallies, ...uploaded } = await stageFiles(this.#context, this.#intake, signal);
     try {
       const moves = tallies.map((tally) => this.#rowOf(tally));
       const ranges = moves.map(({ topic, partition, fromOffset, to }) => {
         return { topic, partition, epoch: to.epoch, from: fromOffset, to: to.offset };
       });
-      const watermark = await this.#watermark(moves);
-      const publication = { id, ranges, watermark, replay: ledger.state.lastReplay, parts };
-      const targets = parts.map(({ name }) => name);
-      const decision = parts.length > 0 ? { path: ledger.checkpointPath(id), targets } : undefined;
-      const entry = { checkpoint: id, moves, decision };
+      const watermark = await watermarkAfter(this.#context, moves);
+      const publication = { id, ranges, watermark, replay: ledger.state.lastReplay, ...uploaded };
+      const entry = { checkpoint: id, moves, watermark, decision: this.#decisionOf(uploaded) };
       const ledgerFiles = await ledger.stage(entry, signal);
-      if (decision) await ledger.storage.write(decision.path, encodeCheckpointFile(publication));
-      return { entry, ledgerFiles, publication, parts };
+      if (entry.decision)
+        await ledger.storage.write(entry.decision.path, encodeCheckpointFile(publication));
+      return { entry, ledgerFiles, publication, ...uploaded };
     } catch (error) {
-      await deleteParts(parts);
+      await deleteUploads(this.#context, uploaded);
       throw error;
     }
   }
 
-  #rowOf({ range, outcomes, sinkRows, eventTime }: Tally): LedgerRow {
-    const move = this.#ownership.move(range, this.id);
-    const latest = Math.max(move.to.eventTime ?? -Infinity, eventTime ?? -Infinity);
+  #decisionOf({ parts, files }: Uploaded): Decision | undefined {
+    if (parts.length + files.length === 0) return undefined;
+    const path = this.#context.ledger.checkpointPath(this.id);
     return {
-      ...move,
-      to: { ...move.to, eventTime: Number.isFinite(latest) ? latest : undefined },
-      fromOffset: range.from,
-      outcomes,
-      sinkRows: this.#intake.plan.program.sinks.map(({ name }, i) => [name, sinkRows[i] ?? 0]),
+      path,
+      targets: parts.map(({ name }) => name),
+      hasFiles: files.length > 0 || undefined,
     };
   }
 
-  async #watermark(moves: LedgerRow[]): Promise<string | undefined> {
-    const { pipeline, source, ledger } = this.#context;
-    const { eventTime } = pipeline.spec;
-    if (!eventTime) return undefined;
-    // With the broker away the watermark holds; the records need not wait for it.
-    const partitions = source.problem() ? [] : await source.partitions().catch(() => []);
-    const others = { partitions, ledger: ledger.state, published: this.#ownership.keys };
-    return watermarkAfter(moves, others, durationMs(eventTime.maxOutOfOrderness));
+  #rowOf({ range, eventTime, ...counts }: Tally): LedgerRow {
+    const move = this.#ownership.move(range, this.id);
+    const latest = Math.max(move.to.eventTime ?? -Infinity, eventTime ?? -Infinity);
+    const times = this.#context.pipeline.spec.eventTime && {
+      eventTime: Number.isFinite(latest) ? latest : undefined,
+      readAt: range.readAt,
+    };
+    return { ...move, ...counts, to: { ...move.to, ...times }, fromOffset: range.from };
   }
 
-  async #abandon({ entry, ledgerFiles, parts }: Staged): Promise<'fenced'> {
+  async #abandon({ entry, ledgerFiles, ...uploaded }: Staged): Promise<'fenced'> {
     const { storage } = this.#context.ledger;
     const paths = [...ledgerFiles, ...(entry.decision ? [entry.decision] : [])];
-    await deleteParts(parts);
+    await deleteUploads(this.#context, uploaded);
     await Promise.allSettled(paths.map(({ path }) => storage.delete(path)));
     return 'fenced';
   }

@@ -1,18 +1,16 @@
-import { randomUUID } from 'node:crypto';
-import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import { BadRecord } from '../decode/bad-record.ts';
 import type { Decoder } from '../decode/decoder.ts';
-import { jsonDecoder } from '../decode/json/json-decoder.ts';
+import type { Format } from '../decode/format.ts';
+import { newCheckpointId } from '../ledger/ledger.ts';
 import { Sightings } from '../decode/sightings.ts';
 import { partitionKey, type RecordBatch, type TopicPartition } from '../source/source.ts';
 import type { Column } from '../spool/column.ts';
 import { columnOf, layOut } from '../spool/layout.ts';
-import { SpoolFile } from '../spool/spool-file.ts';
 import { internal, termName } from '../sql/envelope.ts';
 import { fieldsOf, type FieldTerm } from '../sql/terms.ts';
 import { EnvelopeColumns } from './envelope-columns.ts';
 import type { TablePlan } from './planner.ts';
+import { Segment } from './segment.ts';
 
 /** What has been read of one partition. Its place among the ranges is its slot in the spool. */
 export interface Range extends TopicPartition {
@@ -23,18 +21,27 @@ export interface Range extends TopicPartition {
   records: number;
   /** Records that could not be decoded. */
   rejected: number;
+  /** When its last batch came, in milliseconds since 1970. */
+  readAt: number;
 }
 
 export interface IntakeOptions {
   directory: string;
   maxRecordBytes: number;
+  format: Format;
 }
 
 /** The records read since the last checkpoint, decoded onto local disk. */
 export class Intake {
+  /** Of the checkpoint that it will become. */
+  readonly id = newCheckpointId();
   readonly plan: TablePlan;
-  readonly records: SpoolFile;
-  readonly rejects: SpoolFile;
+  /** Those that are complete. Unless they are relayed there is just one, cut for the checkpoint. */
+  readonly segments: Segment[] = [];
+  /** The segment that is filling. */
+  open: Segment;
+  readonly #newSegment: () => Segment;
+  readonly #discarding = new AbortController();
   readonly evidence = new Map<FieldTerm, Sightings[]>();
   readonly #ranges = new Map<string, Range>();
   readonly #maxRecordBytes: number;
@@ -44,7 +51,7 @@ export class Intake {
   readonly #reason = layOut(internal('reason'), 'string');
   readonly #detail = layOut(internal('detail'), 'string');
 
-  constructor(plan: TablePlan, { directory, maxRecordBytes }: IntakeOptions) {
+  constructor(plan: TablePlan, { directory, maxRecordBytes, format }: IntakeOptions) {
     this.plan = plan;
     this.#maxRecordBytes = maxRecordBytes;
     this.#envelope = new EnvelopeColumns(plan.keepsOriginals);
@@ -61,16 +68,17 @@ export class Intake {
       }
       return { name: term.name, layout };
     });
-    this.#decode = jsonDecoder({ fields, inferred });
+    this.#decode = format.decoder({ fields, inferred });
 
-    const path = join(directory, randomUUID());
-    const layouts = [...this.#envelope.layouts, ...fields.map(({ layout }) => layout)];
-    this.records = new SpoolFile(`${path}.records`, layouts);
-    this.rejects = new SpoolFile(`${path}.rejects`, [
-      ...this.#rejectEnvelope.layouts,
-      this.#reason,
-      this.#detail,
-    ]);
+    const records = [...this.#envelope.layouts, ...fields.map(({ layout }) => layout)];
+    const rejects = [...this.#rejectEnvelope.layouts, this.#reason, this.#detail];
+    this.#newSegment = () => new Segment(directory, { records, rejects });
+    this.open = this.#newSegment();
+  }
+
+  /** Aborted once its records count for nothing. */
+  get signal(): AbortSignal {
+    return this.#discarding.signal;
   }
 
   get ranges(): Range[] {
@@ -78,12 +86,13 @@ export class Intake {
   }
 
   get size(): number {
-    return this.records.size + this.rejects.size;
+    return this.segments.reduce((sum, { size }) => sum + size, this.open.size);
   }
 
   add(batch: RecordBatch): void {
     const range = this.#extend(batch);
     const { starts, lengths } = batch.values;
+    const { records } = this.open;
     for (let index = 0; index < batch.count; index++) {
       const start = starts[index] ?? 0;
       const length = lengths[index] ?? -1;
@@ -98,21 +107,28 @@ export class Intake {
         continue;
       }
       this.#envelope.add(batch, index, range.slot);
-      this.records.keepRow();
+      records.keepRow();
     }
   }
 
-  /** Completes the spool files, so that SQL can read them. */
-  seal(): void {
-    this.records.finish();
-    this.rejects.finish();
+  /** Completes the open segment, so that SQL can read it, and begins another. */
+  cut(): Segment {
+    const segment = this.open;
+    segment.finish();
+    this.segments.push(segment);
+    this.open = this.#newSegment();
+    return segment;
+  }
+
+  /** Waits until the live sinks have every segment that was cut. */
+  async relayed(): Promise<void> {
+    await Promise.all(this.segments.map(({ relayed }) => relayed));
   }
 
   async discard(): Promise<void> {
-    for (const spool of [this.records, this.rejects]) {
-      spool.close();
-      await rm(spool.path, { force: true });
-    }
+    this.#discarding.abort();
+    await Promise.allSettled(this.segments.map(({ relayed }) => relayed));
+    for (const segment of [...this.segments, this.open]) await segment.discard();
   }
 
   #extend(batch: RecordBatch): Range {
@@ -120,13 +136,14 @@ export class Intake {
     const key = partitionKey(batch);
     const range = this.#ranges.get(key) ?? {
       ...{ topic, partition, slot: this.#ranges.size },
-      ...{ from, to: from, fingerprint, records: 0, rejected: 0 },
+      ...{ from, to: from, fingerprint, records: 0, rejected: 0, readAt: 0 },
     };
     if (range.to !== from) throw new RangeError(`${key} jumped from offset ${range.to} to ${from}`);
     this.#ranges.set(key, range);
     range.to = batch.to;
     range.fingerprint = fingerprint;
     range.records += batch.count;
+    range.readAt = Date.now();
     return range;
   }
 
@@ -136,11 +153,11 @@ export class Intake {
   }
 
   #reject(batch: RecordBatch, index: number, range: Range, fault: BadRecord): void {
-    this.records.revertRow();
+    this.open.records.revertRow();
     this.#rejectEnvelope.add(batch, index, range.slot);
     columnOf(this.#reason).addLiteral(0, fault.reason);
     columnOf(this.#detail).addLiteral(0, fault.message);
-    this.rejects.keepRow();
+    this.open.rejects.keepRow();
     range.rejected++;
   }
 }

@@ -1,15 +1,16 @@
 /** Finishes the checkpoints that other processes decided, and perhaps did not live to publish. */
-import type { Logger } from 'pino';
 import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { hasCode } from '../../iceberg/errors.ts';
+import type { Storage } from '../../iceberg/storage/storage.ts';
+import type { Context } from '../context.ts';
 import { PipelineError } from '../errors.ts';
 import type { Ledger } from '../ledger/ledger.ts';
 import type { LedgerState, Position } from '../ledger/state.ts';
 import type { TopicPartition } from '../source/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Targets } from '../targets/targets.ts';
-import { decodeCheckpointFile } from './checkpoint-file.ts';
+import { decodeCheckpointFile, type Publication } from './checkpoint-file.ts';
 
 export const TABLE_DROPPED = "the table was dropped, and this checkpoint's rows with it";
 
@@ -44,8 +45,37 @@ export async function findUnpublished(
   return found;
 }
 
+/** The last checkpoints of these partitions that still have files to publish outside any table. */
+export async function findUnpublishedFiles(
+  storage: Storage,
+  state: LedgerState,
+  partitions: TopicPartition[],
+): Promise<{ partition: TopicPartition; checkpoint: number; path: string }[]> {
+  const last = new Map(partitions.map((each) => [state.position(each)?.checkpoint ?? 0, each]));
+  const found = [];
+  for (const [checkpoint, partition] of last) {
+    const { hasFiles, path = '' } = state.decision(checkpoint) ?? {};
+    if (hasFiles && (await storage.exists(path))) found.push({ partition, checkpoint, path });
+  }
+  return found;
+}
+
+export async function unpublishedCheckpoints(
+  { ledger, targets }: Context,
+  state: LedgerState,
+  partitions: TopicPartition[],
+): Promise<Set<number>> {
+  const inTables = (await findUnpublished(state, targets, partitions)).filter(
+    ({ target }) => target,
+  );
+  const inFolders = await findUnpublishedFiles(ledger.storage, state, partitions);
+  return new Set(
+    [...inTables.map(({ position }) => position), ...inFolders].map(({ checkpoint }) => checkpoint),
+  );
+}
+
 export async function publishPending(
-  { ledger, targets, log }: { ledger: Ledger; targets: Targets; log: Logger },
+  { ledger, targets, folders, log }: Context,
   state: LedgerState,
   partitions: TopicPartition[],
 ): Promise<void> {
@@ -60,8 +90,15 @@ export async function publishPending(
     await publishFromFile(ledger, { ...pending, target });
     log.info(facts, 'published a checkpoint that another process decided');
   }
+  const inFolders = await findUnpublishedFiles(ledger.storage, state, partitions);
+  for (const { path } of inFolders) {
+    const publication = await readPublication(ledger, path);
+    await folders.publish(publication?.files ?? []);
+  }
   // Every target has these checkpoints now, and whoever would have deleted their files may be dead.
-  const paths = new Set(unpublished.map(({ decision }) => decision.path));
+  const paths = new Set(
+    [...unpublished.map(({ decision }) => decision), ...inFolders].map(({ path }) => path),
+  );
   await Promise.allSettled([...paths].map((path) => ledger.storage.delete(path)));
 }
 
@@ -69,11 +106,8 @@ async function publishFromFile(
   ledger: Ledger,
   { target, decision, partition, position }: Unpublished & { target: Target },
 ): Promise<void> {
-  let bytes: Buffer;
-  try {
-    bytes = await ledger.storage.read(decision.path);
-  } catch (error) {
-    if (!hasCode(error, 'NotFound')) throw error;
+  const publication = await readPublication(ledger, decision.path);
+  if (!publication) {
     // Whoever publishes it deletes the file afterwards, and another may just have done both.
     await target.refresh();
     if (target.receipts.reaches(partition, position)) return;
@@ -83,8 +117,16 @@ async function publishFromFile(
         `${decision.path} is gone. Restore the file, or read its offsets again with source.replay`,
     );
   }
-  const publication = decodeCheckpointFile(bytes, decision.path);
   for (const part of publication.parts.filter(({ name }) => target.is(name))) {
     await target.publish(publication, part);
+  }
+}
+
+async function readPublication(ledger: Ledger, path: string): Promise<Publication | undefined> {
+  try {
+    return decodeCheckpointFile(await ledger.storage.read(path), path);
+  } catch (error) {
+    if (hasCode(error, 'NotFound')) return undefined;
+    throw error;
   }
 }

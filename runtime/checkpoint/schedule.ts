@@ -1,5 +1,9 @@
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { durationMs, sizeBytes } from '../../crds/units.ts';
+import type { Intake } from './intake.ts';
+
+/** Each is a few files, all of which a checkpoint opens. */
+const MAX_SEGMENTS = 2500;
 
 /** When the next checkpoint should start. Times are in milliseconds on a steady clock. */
 export class Schedule {
@@ -29,7 +33,7 @@ export class Schedule {
     return now >= this.#lastStart + this.#intervalMs && now >= this.#lastEnd + this.#minPauseMs;
   }
 
-  isFull(spoolBytes: number): boolean {
-    return spoolBytes >= this.#maxSpoolBytes;
+  isFull({ size, segments }: Intake): boolean {
+    return size >= this.#maxSpoolBytes || segments.length >= MAX_SEGMENTS;
   }
 }

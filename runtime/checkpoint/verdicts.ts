@@ -1,95 +1,60 @@
-/** Asks DuckDB what became of a sealed intake's records. */
+/** Asks DuckDB what became of an intake's records. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import type { Context } from '../context.ts';
 import { PipelineError } from '../errors.ts';
-import { noOutcomes, type Outcomes } from '../ledger/rows.ts';
 import type { Binding } from '../sql/binder.ts';
 import { stopClock } from '../sql/clock.ts';
 import { type CheckpointContext, internalSql, metadataSql } from '../sql/envelope.ts';
 import { FAULT, readSpool, type Routing, routeSpool } from '../sql/routing.ts';
+import { storedRouting } from '../sql/stored-routing.ts';
 import { ProgramError } from '../sql/terms.ts';
-import type { Intake, Range } from './intake.ts';
-
-/** What became of one partition's range. */
-export interface Tally {
-  range: Range;
-  outcomes: Outcomes;
-  /** For each sink, in order. */
-  sinkRows: number[];
-  eventTime: number | undefined;
-}
-
-/** An event time further ahead of the clock than this is taken for a mistake. */
-const CLOCK_SKEW = "INTERVAL '5 minutes'";
+import type { Intake } from './intake.ts';
+import type { Segment } from './segment.ts';
 
 export class Verdicts {
-  readonly #intake: Intake;
-  readonly #routing: Routing;
+  readonly routing: Routing;
+  readonly #segments: Segment[];
   readonly #context: CheckpointContext;
 
-  private constructor(intake: Intake, routing: Routing, context: CheckpointContext) {
-    this.#intake = intake;
-    this.#routing = routing;
-    this.#context = context;
+  private constructor(intake: Intake, segments: Segment[], routing: Routing) {
+    this.routing = routing;
+    this.#segments = segments;
+    this.#context = { id: intake.id, partitions: intake.ranges };
   }
 
-  /** @param topicAlias what `_topic` gives, where a file stands in for a topic */
+  /** @param segments any number whose verdicts are stored, or one whose are not */
   static async of(
     connection: DuckDBConnection,
     intake: Intake,
-    { id, topicAlias }: { id: number; topicAlias: string | undefined },
+    segments: Segment[],
+    { topicAlias, ledger }: Pick<Context, 'topicAlias' | 'ledger'>,
   ): Promise<Verdicts> {
-    const { ranges, plan, records } = intake;
-    const partitions = ranges.map((range) => ({ ...range, topic: topicAlias ?? range.topic }));
-    const spool = { path: records.path, context: { id, partitions } };
-    const routing = routeSpool(plan.program, await bind(connection, intake), spool);
+    const [first] = segments;
+    if (!first) throw new RangeError('an intake was not cut');
+    if (first.stored) {
+      const paths = segments.map(({ verdictsPath }) => verdictsPath);
+      return new Verdicts(intake, segments, storedRouting(first.stored.routing, paths));
+    }
+    const partitions = intake.ranges.map((range) => ({
+      ...range,
+      topic: topicAlias ?? range.topic,
+    }));
+    const spool = {
+      path: first.records.path,
+      context: { id: intake.id, partitions },
+      watermark: ledger.state.watermark,
+    };
+    const routing = routeSpool(intake.plan.program, await bind(connection, intake), spool);
     await stopClock(connection, new Date());
-    return new Verdicts(intake, routing, { id, partitions: ranges });
-  }
-
-  async tally(connection: DuckDBConnection): Promise<Tally[]> {
-    const { relation, sinks, eventTime } = this.#routing;
-    const counts = [`${FAULT} IS NOT NULL`, sinks.map(({ takes }) => takes).join(' OR ')]
-      .concat(sinks.map(({ takes }) => takes))
-      .map((condition) => `coalesce(count_if(${condition}), 0)::DOUBLE`);
-    const credible = `${FAULT} IS NULL AND ${eventTime} <= now() + ${CLOCK_SKEW}`;
-    const latest = `epoch_ms(max(${eventTime}) FILTER (${credible}))::DOUBLE`;
-    const result = await connection.runAndReadAll(
-      `SELECT ${internalSql('slot')}, ${latest}, ${counts.join(', ')} FROM ${relation} GROUP BY 1`,
-    );
-    const rows = result.getRowsJS() as [slot: number, latest: number | null, ...counts: number[]][];
-    const bySlot = new Map(rows.map(([slot, ...row]) => [slot, row]));
-
-    return this.#intake.ranges.map((range) => {
-      const [time, failed = 0, written = 0, ...sinkRows] = bySlot.get(range.slot) ?? [null];
-      const dead = range.rejected + failed;
-      const outcomes = {
-        ...noOutcomes(),
-        written,
-        dead_lettered: dead,
-        filtered: range.records - written - dead,
-        absent: range.to - range.from - range.records,
-      };
-      return {
-        range,
-        outcomes,
-        sinkRows: sinks.map((_, i) => sinkRows[i] ?? 0),
-        eventTime: time ?? undefined,
-      };
-    });
-  }
-
-  /** The rows that these sinks take, as their table's columns. */
-  rowsSql(sinks: number[]): string {
-    const { relation } = this.#routing;
-    return this.#routing.sinks
-      .filter((_, index) => sinks.includes(index))
-      .map(({ columns, takes }) => `SELECT ${columns} FROM ${relation} WHERE ${takes}`)
-      .join(' UNION ALL ');
+    return new Verdicts(intake, segments, routing);
   }
 
   /** The bad records, as the dead-letter table's columns. */
   deadLettersSql(): string {
-    const { relation, reason, detail, canFail } = this.#routing;
+    const { relation, reason, detail, canFail } = this.routing;
+    const rejects = this.#segments.filter(
+      (segment, index) => index === 0 || segment.rejects.rows > 0,
+    );
     const select = (why: string[], from: string): string =>
       `SELECT ${[
         `${metadataSql('_topic', this.#context)} AS topic`,
@@ -103,22 +68,23 @@ export class Verdicts {
       ].join(', ')} FROM ${from}`;
     const undecoded = select(
       ['reason', 'detail'].map(internalSql),
-      readSpool(this.#intake.rejects.path),
+      readSpool(rejects.map((segment) => segment.rejects.path)),
     );
     if (!canFail) return undecoded;
     return `${undecoded} UNION ALL ${select([reason, detail], relation)} WHERE ${FAULT} IS NOT NULL`;
   }
 
-  /** The error with which a pipeline that keeps no dead letters stops. */
-  async firstFault(connection: DuckDBConnection): Promise<PipelineError> {
+  /** For a pipeline that keeps no dead letters. @throws BadRecord at the first, if there is one */
+  async refuseBadRecords(connection: DuckDBConnection): Promise<void> {
     const result = await connection.runAndReadAll(
       `SELECT format('{} partition {} offset {}: {}', topic, "partition", "offset", detail)
        FROM (${this.deadLettersSql()}) ORDER BY topic, "partition", "offset" LIMIT 1`,
     );
-    const [[fault]] = result.getRowsJS() as [[string]];
+    const [fault] = result.getRowsJS().flat() as string[];
+    if (fault === undefined) return;
     const remedy =
       'Its checkpoint is not committed. Mend the spec, or set badRecords.policy to DeadLetter';
-    return new PipelineError('BadRecord', `a bad record at ${fault}. ${remedy}`);
+    throw new PipelineError('BadRecord', `a bad record at ${fault}. ${remedy}`);
   }
 }
 

@@ -20,9 +20,28 @@ export interface Account extends TopicPartition {
   outcomes: Outcomes;
 }
 
-export interface Finding extends TopicPartition {
-  kind: 'gap' | 'overlap' | 'unaccounted' | 'lost' | 'position' | 'replay' | 'unpublished';
+/** About a partition, or else a table or a folder. */
+export interface Finding extends Partial<TopicPartition> {
+  kind:
+    | 'gap'
+    | 'overlap'
+    | 'unaccounted'
+    | 'lost'
+    | 'position'
+    | 'replay'
+    | 'unpublished'
+    | 'missing'
+    | 'duplicate'
+    | 'unrecorded'
+    | 'foreign'
+    | 'source';
+  place?: string;
   message: string;
+}
+
+export interface Findings {
+  faults: Finding[];
+  notes: Finding[];
 }
 
 export class Accounts {

@@ -1,25 +1,13 @@
 /** Says, from a pipeline's ledger, what became of every offset. It writes nothing. */
-import type { DuckDBConnection } from '@duckdb/node-api';
-import {
-  deadLetterTable,
-  ledgerCatalogName,
-  ledgerTable,
-  pipelineId,
-} from '../../crds/pipeline-tables.ts';
-import type { Resources } from '../../crds/resources.ts';
-import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
-import { findTable } from '../../iceberg/catalog/ensure.ts';
-import { IcebergError } from '../../iceberg/errors.ts';
-import { findUnpublished, TABLE_DROPPED } from '../checkpoint/recovery.ts';
-import { Catalogs } from '../config/catalogs.ts';
+import { deadLetterTable, pipelineId } from '../../crds/pipeline-tables.ts';
+import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
+import { findUnpublished, findUnpublishedFiles, TABLE_DROPPED } from '../checkpoint/recovery.ts';
 import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../ledger/rows.ts';
-import { LedgerState } from '../ledger/state.ts';
 import type { TopicPartition } from '../source/source.ts';
-import { Engine } from '../sql/engine.ts';
 import { Targets } from '../targets/targets.ts';
 import { type Account, Accounts, type AuditedRow, type Finding, finding } from './accounts.ts';
-import { selectTable } from './reading.ts';
+import { checkDeeply } from './deep/check.ts';
+import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from './inspection.ts';
 
 const DEAD_LETTER_KINDS_SHOWN = 20;
 
@@ -34,6 +22,8 @@ export interface DeadLetterGroup extends TopicPartition {
 export interface Audit {
   pipeline: string;
   ok: boolean;
+  /** Whether the ledger was checked against the tables, the files and the broker. */
+  deep: boolean;
   ledger: string;
   totals: Outcomes;
   partitions: Account[];
@@ -44,95 +34,86 @@ export interface Audit {
   deadLetters: DeadLetterGroup[];
 }
 
-export async function auditPipeline(
-  resources: Resources,
-  pipeline: StreamingPipeline,
-  warehouse?: string,
-): Promise<Audit> {
-  const catalogs = new Catalogs(resources, warehouse);
-  const engine = await Engine.open();
-  try {
-    const catalog = await catalogs.open(
-      pipeline.metadata.namespace,
-      ledgerCatalogName(resources, pipeline),
-    );
-    const [ledgerName, lettersName] = [
-      ledgerTable(pipeline).identifier,
-      deadLetterTable(pipeline).identifier,
-    ];
-    const ledger = await findTable(catalog, ledgerName);
-    if (!ledger) {
-      const message = `there is no ledger ${formatIdentifier(ledgerName)}: the pipeline has not run here, or its ledger was dropped`;
-      throw new IcebergError('NotFound', message);
-    }
-    const state = new LedgerState(ledger.metadata.properties);
-    const accounts = new Accounts(pipeline.spec.source.kafka.onOffsetsLost === 'Continue');
-    await engine.use((connection) => readLedger(connection, ledger, engine.directory, accounts));
-    accounts.close(state);
-    const letters = await findTable(catalog, lettersName);
+export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<Audit> {
+  return inspect(subject, async (inspection) => {
+    const { pipeline, ledger } = inspection;
+    const { accounts, faults, notes } = await readAccounts(inspection);
+    const unpublished = await findPending(inspection);
+    notes.push(...unpublished.map(({ note }) => note));
+    const deeper = deep
+      ? await checkDeeply(inspection, new Set(unpublished.map(({ checkpoint }) => checkpoint)))
+      : undefined;
     const totals = noOutcomes();
-    for (const { outcomes } of accounts.accounts) addOutcomes(totals, outcomes);
+    for (const { outcomes } of accounts) addOutcomes(totals, outcomes);
     return {
       pipeline: pipelineId(pipeline),
-      ok: accounts.faults.length === 0,
-      ledger: formatIdentifier(ledgerName),
+      ok: faults.length === 0 && !deeper?.faults.length,
+      deep,
+      ledger: formatIdentifier(ledger.identifier),
       totals,
-      partitions: accounts.accounts,
-      faults: accounts.faults,
-      notes: [
-        ...accounts.notes,
-        ...(await unpublishedNotes(state, new Targets(catalogs, pipeline))),
-      ],
-      deadLetterTable: formatIdentifier(lettersName),
-      deadLetters: letters
-        ? await engine.use((connection) => groupLetters(connection, letters, engine.directory))
-        : [],
+      partitions: accounts,
+      faults: faults.concat(deeper?.faults ?? []),
+      notes: notes.concat(deeper?.notes ?? []),
+      deadLetterTable: formatIdentifier(deadLetterTable(pipeline).identifier),
+      deadLetters: await groupLetters(inspection),
     };
-  } finally {
-    await catalogs.close();
-    await engine.close();
-  }
+  });
 }
 
-async function readLedger(
-  connection: DuckDBConnection,
-  ledger: Table,
-  directory: string,
-  accounts: Accounts,
-): Promise<void> {
-  const { sql } = await selectTable(ledger, directory);
+async function readAccounts({ connection, pipeline, state }: Inspection): Promise<Accounts> {
+  const accounts = new Accounts(pipeline.spec.source.kafka.onOffsetsLost === 'Continue');
   const result = await connection.run(
     `SELECT topic, "partition", epoch, opens_epoch AS "opensEpoch",
        replaced_offset::DOUBLE AS "replacedOffset", from_offset::DOUBLE AS "from", to_offset::DOUBLE AS "to",
        ${OUTCOMES.map((outcome) => `${outcome}::DOUBLE AS ${outcome}`).join(', ')}
-     FROM (${sql}) ORDER BY topic, "partition", epoch, from_offset, to_offset`,
+     FROM ${LEDGER_ROWS} ORDER BY topic, "partition", epoch, from_offset, to_offset`,
   );
   for await (const rows of result.yieldRowObjectJs()) {
     for (const row of rows as unknown as AuditedRow[]) accounts.add(row);
   }
+  accounts.close(state);
+  return accounts;
 }
 
-async function unpublishedNotes(state: LedgerState, targets: Targets): Promise<Finding[]> {
-  const unpublished = await findUnpublished(state, targets, state.partitions());
-  return unpublished.map(({ partition, position, name, target }) => {
-    const fate = target ? "the partition's owner, or its next one, will publish it" : TABLE_DROPPED;
-    const message = `checkpoint ${position.checkpoint} is not in ${formatIdentifier(name.identifier)}: ${fate}`;
-    return finding('unpublished', partition, message);
-  });
+async function findPending({
+  state,
+  ledger,
+  catalogs,
+  pipeline,
+}: Inspection): Promise<{ checkpoint: number; note: Finding }[]> {
+  const pending = "the partition's owner, or its next one, will publish it";
+  const inTables = await findUnpublished(
+    state,
+    new Targets(catalogs, pipeline),
+    state.partitions(),
+  );
+  const inFolders = await findUnpublishedFiles(ledger.storage, state, state.partitions());
+  return [
+    ...inTables.map(({ partition, position: { checkpoint }, name, target }) => {
+      return {
+        partition,
+        checkpoint,
+        text: `is not in ${formatIdentifier(name.identifier)}: ${target ? pending : TABLE_DROPPED}`,
+      };
+    }),
+    ...inFolders.map((each) => ({
+      ...each,
+      text: `has files that may still be staged: ${pending}`,
+    })),
+  ].map(({ partition, checkpoint, text }) => ({
+    checkpoint,
+    note: finding('unpublished', partition, `checkpoint ${checkpoint} ${text}`),
+  }));
 }
 
-async function groupLetters(
-  connection: DuckDBConnection,
-  letters: Table,
-  directory: string,
-): Promise<DeadLetterGroup[]> {
-  const { sql } = await selectTable(letters, directory);
-  const result = await connection.runAndReadAll(
+async function groupLetters(inspection: Inspection): Promise<DeadLetterGroup[]> {
+  if (inspection.deadLetters === undefined) return [];
+  return rowsOf(
+    inspection,
     `SELECT * FROM (
        SELECT reason, count(*)::DOUBLE AS count,
          unnest(min({topic: topic, "partition": "partition", "offset": "offset"::DOUBLE, detail: detail}))
-       FROM (${sql}) GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g'))
+       FROM (${inspection.deadLetters}) GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g'))
      ORDER BY count DESC, topic, "partition", "offset" LIMIT ${DEAD_LETTER_KINDS_SHOWN}`,
   );
-  return result.getRowObjectsJS() as unknown as DeadLetterGroup[];
 }

@@ -8,6 +8,7 @@ import { commitAppend } from '../../iceberg/table/append.ts';
 import { PipelineError } from '../errors.ts';
 import type { Engine } from '../sql/engine.ts';
 import { type LedgerRow, ledgerRowsSql } from './rows.ts';
+import type { Stamp } from './stamp.ts';
 import { type LedgerChange, LedgerState } from './state.ts';
 
 export const CHECKPOINT_ID_SUMMARY = 'frazil.checkpoint-id';
@@ -22,6 +23,11 @@ let lastCheckpointId = 0;
 export function newCheckpointId(): number {
   lastCheckpointId = Math.max(lastCheckpointId + 1, Date.now() * 1000 + randomInt(1000));
   return lastCheckpointId;
+}
+
+/** Keeps later ids above one that another process gave out, whatever the two clocks say. */
+export function followCheckpointId(id: number): void {
+  lastCheckpointId = Math.max(lastCheckpointId, id);
 }
 
 /** The Iceberg table whose commits decide what became of each offset. */
@@ -41,8 +47,12 @@ export class Ledger {
     return new LedgerState(this.#table.metadata.properties);
   }
 
-  get uuid(): string {
-    return this.#table.metadata['table-uuid'];
+  get table(): Table {
+    return this.#table;
+  }
+
+  get stamp(): Stamp {
+    return { ledger: this.#table.metadata['table-uuid'], replay: this.state.lastReplay };
   }
 
   get storage(): Storage {

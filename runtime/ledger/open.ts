@@ -30,7 +30,7 @@ export function isFreshReplay({ spec }: StreamingPipeline, targets: Target[]): b
   return replay !== undefined && targets.every(({ receipts }) => receipts.replay !== replay.id);
 }
 
-export function ledgerBehind(finding: string, target: Target): PipelineError {
+export function ledgerBehind(finding: string, target: Target | string): PipelineError {
   return new PipelineError(
     'LedgerMismatch',
     `${finding}, yet ${target.toString()} holds rows from this pipeline, which would land twice. ` +

@@ -3,7 +3,12 @@ import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { publishPending } from '../checkpoint/recovery.ts';
 import type { Context } from '../context.ts';
 import { PipelineError } from '../errors.ts';
-import { partitionKey, type StartPoint, type TopicPartition } from '../source/source.ts';
+import {
+  type Cursor,
+  partitionKey,
+  type StartPoint,
+  type TopicPartition,
+} from '../source/source.ts';
 import { newCheckpointId } from './ledger.ts';
 import { isFreshReplay } from './open.ts';
 import { type LedgerRow, placement } from './rows.ts';
@@ -12,8 +17,16 @@ import type { LedgerState } from './state.ts';
 type Replay = NonNullable<StreamingPipeline['spec']['source']['replay']>;
 type Destination = [TopicPartition, StartPoint];
 
-export function startPoint(text: string): StartPoint {
+function startPoint(text: string): StartPoint {
   return text === 'earliest' || text === 'latest' ? text : { time: new Date(text) };
+}
+
+/** "Latest" was pinned for the partitions of the first start; later ones are read whole. */
+export function firstCursor(
+  { source, startFrom }: Context,
+  partition: TopicPartition,
+): Promise<Cursor> {
+  return source.locate(partition, startFrom === 'latest' ? 'earliest' : startPoint(startFrom));
 }
 
 /** Applies the spec's replay, once for all processes and all time. */
@@ -95,7 +108,13 @@ async function place(
     const marks = [from, ...passed.map(({ receipts }) => receipts.mark(partition))];
     const epoch = Math.max(...marks.map((mark) => mark?.epoch ?? -1)) + 1;
     const cursor = await source.locate(partition, point);
-    rows.push(placement({ ...partition, from, to: { ...cursor, epoch, checkpoint } }));
+    rows.push(
+      placement({
+        ...partition,
+        from,
+        to: { ...cursor, epoch, checkpoint, indexFrom: from ? from.indexFrom : checkpoint },
+      }),
+    );
   }
   return rows;
 }

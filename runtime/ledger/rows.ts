@@ -27,6 +27,9 @@ export interface LedgerRow extends Move {
   fromOffset: number;
   outcomes: Outcomes;
   sinkRows: [sink: string, rows: number][];
+  /** For each sink that took some of the offsets and not all, which ones. */
+  routes?: [name: string, offsets: Buffer][];
+  late?: number;
 }
 
 /** A row that places a partition without reading anything. */
@@ -40,6 +43,8 @@ export function ledgerRowsSql(rows: LedgerRow[]): string {
   const opensEpoch = ({ from, to }: LedgerRow): boolean => from?.epoch !== to.epoch;
   const sinkRows = (row: LedgerRow): string =>
     `MAP {${row.sinkRows.map(([sink, count]) => `${quoteString(sink)}: ${count}`).join(', ')}}`;
+  const routes = (row: LedgerRow): string =>
+    `MAP {${(row.routes ?? []).map(([name, offsets]) => `${quoteString(name)}: from_base64('${offsets.toString('base64')}')`).join(', ')}}`;
   const columns = [
     column('checkpoint_id', 'BIGINT', ({ to }) => to.checkpoint),
     `${quoteString(new Date().toISOString())}::TIMESTAMPTZ AS decided_at`,
@@ -57,6 +62,8 @@ export function ledgerRowsSql(rows: LedgerRow[]): string {
     column('to_offset', 'BIGINT', ({ to }) => to.offset),
     ...OUTCOMES.map((outcome) => column(outcome, 'BIGINT', ({ outcomes }) => outcomes[outcome])),
     column('sink_rows', 'MAP(VARCHAR, BIGINT)', sinkRows),
+    column('late', 'BIGINT', ({ late = 0 }) => late),
+    column('routes', 'MAP(VARCHAR, BLOB)', routes),
   ];
   return `SELECT ${columns.join(', ')}`;
 }

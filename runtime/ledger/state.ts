@@ -16,6 +16,7 @@ const POSITION = 'frazil.position.';
 const TOTALS = 'frazil.totals';
 const REPLAY = 'frazil.replay.';
 const LAST_REPLAY = 'frazil.last-replay';
+export const WATERMARK = 'frazil.watermark';
 const START_PINNED = 'frazil.start-pinned';
 
 const position = z.object({
@@ -29,12 +30,21 @@ const position = z.object({
   /** The latest event time, in milliseconds, as of this checkpoint and as of the one before. */
   eventTime: z.number().optional(),
   priorEventTime: z.number().optional(),
+  /** When a record was last read, in milliseconds. */
+  readAt: z.number().optional(),
+  /** The offset index has all the partition's checkpoints before this one. */
+  indexFrom: z.int().optional(),
   /** Set while the offsets from here to `offset` are the last thing recorded, and were lost. */
   lostFrom: z.int().optional(),
 });
 
 /** Over the ledger's whole life, for status. The rows are the record. */
-const totals = z.object({ written: z.int(), deadLettered: z.int(), time: z.string().optional() });
+const totals = z.object({
+  written: z.int(),
+  deadLettered: z.int(),
+  late: z.int().optional(),
+  time: z.string().optional(),
+});
 
 export type Totals = z.output<typeof totals>;
 export type Position = z.output<typeof position>;
@@ -47,7 +57,8 @@ export interface Move extends TopicPartition {
 
 export interface LedgerChange {
   checkpoint: number;
-  moves: (Move & { outcomes: Outcomes })[];
+  moves: (Move & { outcomes: Outcomes; late?: number })[];
+  watermark?: string | undefined;
   decision?: Decision | undefined;
   replay?: string;
   pinsStart?: boolean;
@@ -72,6 +83,11 @@ export class LedgerState {
 
   get lastReplay(): string | undefined {
     return this.#properties[LAST_REPLAY];
+  }
+
+  /** The latest of any decided checkpoint since the last replay. A record from before it is late. */
+  get watermark(): string | undefined {
+    return this.#properties[WATERMARK];
   }
 
   get startPinned(): boolean {
@@ -115,6 +131,8 @@ export class LedgerState {
     for (const move of change.moves) set[POSITION + partitionKey(move)] = JSON.stringify(move.to);
     if (change.decision)
       set[`${DECISION_PREFIX}${change.checkpoint}`] = JSON.stringify(change.decision);
+    if (change.watermark && change.watermark > (this.watermark ?? ''))
+      set[WATERMARK] = change.watermark;
     if (change.pinsStart) set[START_PINNED] = 'true';
     if (change.replay !== undefined) {
       set[REPLAY + change.replay] = String(change.checkpoint);
@@ -123,18 +141,23 @@ export class LedgerState {
     const after = new LedgerState({ ...this.#properties, ...set });
     const current = new Set(after.partitions().map((each) => after.position(each)?.checkpoint));
     const spent = this.#suffixes(DECISION_PREFIX).filter((id) => !current.has(Number(id)));
-    return { setProperties: set, removeProperties: spent.map((id) => DECISION_PREFIX + id) };
+    const rewound = change.replay !== undefined && this.watermark ? [WATERMARK] : [];
+    return {
+      setProperties: set,
+      removeProperties: [...spent.map((id) => DECISION_PREFIX + id), ...rewound],
+    };
   }
 
   #totalsAfter({ moves }: LedgerChange): Totals {
-    let { written, deadLettered } = this.totals;
-    for (const { outcomes } of moves) {
+    let { written, deadLettered, late = 0 } = this.totals;
+    for (const { outcomes, ...move } of moves) {
+      late += move.late ?? 0;
       written += outcomes.written;
       deadLettered += outcomes.dead_lettered;
     }
     // It rises with every commit, whatever the clocks say, so that readers can tell the later totals.
     const time = Math.max(Date.now(), Date.parse(this.totals.time ?? '1970') + 1);
-    return { written, deadLettered, time: new Date(time).toISOString() };
+    return { written, deadLettered, late, time: new Date(time).toISOString() };
   }
 
   #suffixes(prefix: string): string[] {

@@ -4,6 +4,7 @@ import type { FieldPath } from '../../crds/problems.ts';
 import { messageOf } from '../../iceberg/errors.ts';
 import { duckdbType, quoteIdentifier } from '../../iceberg/parquet/sql.ts';
 import type { Type } from '../../iceberg/spec/types.ts';
+import { labelOf } from './envelope.ts';
 import { exactCast } from './exact-cast.ts';
 import {
   applyGuesses,
@@ -147,7 +148,7 @@ function demandsOf({ terms, filter, eventTime, sinks }: Program): Demand[] {
     ...sinks.flatMap(({ when, outputs }, index) => [
       ...condition(when),
       ...outputs.map(({ term, column }) =>
-        stored(term, column.type, ['spec', 'sinks', index], `column "${column.name}"`),
+        stored(term, column.type, ['spec', 'sinks', index], labelOf(column)),
       ),
     ]),
   ];

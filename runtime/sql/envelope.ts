@@ -14,6 +14,14 @@ export function internalSql(name: string): string {
   return `"${internal(name)}"`;
 }
 
+export const CHECKED = internalSql('checked');
+/** The last of a Parquet sink's columns, which its files leave out. */
+export const PARTITION_TIME = internal('partition time');
+
+export function labelOf({ name }: { name: string }): string {
+  return name === PARTITION_TIME ? 'partitionByTime' : `column "${name}"`;
+}
+
 /** What is spooled beside a record's fields. `slot` is its partition's place in the checkpoint. */
 export const ENVELOPE = {
   slot: 'int',

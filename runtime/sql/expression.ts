@@ -1,5 +1,6 @@
 /** A user's expression: confined to one value computed from one record. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { checkListNames } from './matches-list.ts';
 import { childNodes, descendants, parseSelect, SqlError, type SyntaxNode } from './syntax-tree.ts';
 
 /** A use of a name, such as `user.country`. */
@@ -33,6 +34,7 @@ const KEYWORDS = /^(?:current_(?:timestamp|date|time)|localtime(?:stamp)?)$/i;
 export async function parseExpression(
   connection: DuckDBConnection,
   text: string,
+  wordLists: string[],
 ): Promise<Expression> {
   // Parsing it bare rules out stray parentheses; parsing it enclosed rules out clauses and semicolons.
   const root = soleExpression(await parseSelect(connection, `SELECT ${text}`));
@@ -43,6 +45,7 @@ export async function parseExpression(
     const refused = REFUSED.get(node.class ?? '');
     if (refused) throw new SqlError(`an expression sees one record, so it cannot use ${refused}`);
   }
+  checkListNames(root, wordLists);
   const references = referencesIn(root);
   const isBare = root.column_names?.length === 1;
   return {

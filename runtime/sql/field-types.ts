@@ -12,6 +12,8 @@ export interface FieldUses {
   declared: Type | undefined;
   /** The types of the target columns that it fills unchanged. */
   stored: Type[];
+  /** The type to fall back on, from a loose schema or a sink that is no Iceberg table. */
+  fallback: Type | undefined;
   references: Reference[];
   /** Where it is first used. */
   at: FieldPath;
@@ -31,7 +33,7 @@ export function shapeOf(type: Type): string {
 }
 
 export function typeField(uses: FieldUses): { type: Type; inferred: boolean } {
-  const known = uses.declared ?? commonType(uses);
+  const known = uses.declared ?? commonType(uses) ?? uses.fallback;
   if (known) return { type: known, inferred: false };
   const paths = uses.references.filter(({ nullTest, members }) => !nullTest || members.length > 0);
   return { type: textTree(uses, paths, 0), inferred: true };

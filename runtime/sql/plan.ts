@@ -1,12 +1,15 @@
 import { availableParallelism } from 'node:os';
-import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import type { DuckDBConnection } from '@duckdb/node-api';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import { WRITER_SETTINGS } from '../../iceberg/parquet/writer.ts';
-import type { Schema } from '../../iceberg/spec/types.ts';
+import { WordLists } from '../words/word-lists.ts';
 import { Binder } from './binder.ts';
 import { Engine } from './engine.ts';
+import { registerMatchesList } from './matches-list.ts';
 import { buildProgram } from './program.ts';
 import { routeSpool } from './routing.ts';
-import type { Program } from './terms.ts';
+import { checkRow, rowColumns, takesRow } from './row.ts';
+import type { Program, Surroundings } from './terms.ts';
 
 const MAX_THREADS = 2;
 const MEMORY_LIMIT = '192MiB';
@@ -19,7 +22,7 @@ export interface Plan {
   keepsOriginals: boolean;
 }
 
-export async function openPipelineEngine(): Promise<Engine> {
+export async function openPipelineEngine(wordLists = new WordLists()): Promise<Engine> {
   const engine = await Engine.open({
     ...WRITER_SETTINGS,
     threads: String(Math.min(availableParallelism(), MAX_THREADS)),
@@ -28,6 +31,7 @@ export async function openPipelineEngine(): Promise<Engine> {
     // It lifts a repeated part of an expression out of the TRY that should catch its errors.
     disabled_optimizers: 'common_subexpressions',
   });
+  await engine.use((connection) => Promise.resolve(registerMatchesList(connection, wordLists)));
   await engine.confine();
   return engine;
 }
@@ -35,11 +39,15 @@ export async function openPipelineEngine(): Promise<Engine> {
 /** @throws ProgramError */
 export async function makePlan(
   engine: Engine,
-  spec: StreamingPipeline['spec'],
-  schemas: (Schema | undefined)[],
+  spec: PipelineSpec,
+  surroundings: Surroundings,
 ): Promise<Plan> {
   return engine.use(async (connection) => {
-    const program = await buildProgram(connection, spec, schemas);
+    const program = await buildProgram(
+      connection,
+      spec,
+      await withRows(connection, spec, surroundings),
+    );
     const binder = new Binder(program);
     const noSpool = { path: '', context: { id: 0, partitions: [] } };
     const { canFail } = routeSpool(program, await binder.bind(connection), noSpool);
@@ -50,4 +58,25 @@ export async function makePlan(
     );
     return { program, binder, keepsOriginals: canFail || needsMore };
   });
+}
+
+/** Gives the sinks that take whole rows their columns, in the types that the SQL first binds to. */
+async function withRows(
+  connection: DuckDBConnection,
+  spec: PipelineSpec,
+  surroundings: Surroundings,
+): Promise<Surroundings> {
+  const { columns, shape } = surroundings;
+  if (spec.sinks.every((sink, index) => columns[index] ?? !takesRow(sink))) return surroundings;
+  const draft = await buildProgram(connection, spec, surroundings);
+  const binding = await new Binder(draft).bind(connection);
+  const areTablesKnown = spec.sinks.every(({ iceberg }, index) => !iceberg || columns[index]);
+  const filled = spec.sinks.map((sink, index) => {
+    const drafted = draft.sinks[index];
+    if (columns[index] || !drafted || !takesRow(sink)) return columns[index];
+    const row = rowColumns(drafted, binding);
+    if (areTablesKnown) checkRow(sink, index, row);
+    return row;
+  });
+  return { columns: filled, shape };
 }

@@ -2,9 +2,14 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { didYouMean } from '../../crds/nearest.ts';
 import type { FieldPath } from '../../crds/problems.ts';
-import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import type { Sink } from '../../crds/pipeline-sinks.ts';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
+import { sizeBytes } from '../../crds/units.ts';
 import { parseType } from '../../iceberg/spec/type-syntax.ts';
-import type { Schema } from '../../iceberg/spec/types.ts';
+import { NO_SHAPE } from '../decode/format.ts';
+import { fieldOf } from '../decode/shapes.ts';
+import { PARTITION_TIME } from './envelope.ts';
+import { rowNames, takesRow } from './row.ts';
 import { type Expression, parseExpression } from './expression.ts';
 import { type FieldUses, inferenceWarning, typeField } from './field-types.ts';
 import { SqlError } from './syntax-tree.ts';
@@ -16,39 +21,45 @@ import {
   ProgramError,
   type SinkProgram,
   type SpecNote,
+  type Surroundings,
   type Term,
   withInputs,
 } from './terms.ts';
-
-type Spec = StreamingPipeline['spec'];
 
 /** Computed columns, by name in lower case, since SQL ignores case. */
 type Scope = ReadonlyMap<string, Term>;
 
 /** A filter with its computed columns: the transform's, or one sink's. */
 interface Stage {
-  columns: Spec['transform']['columns'];
+  columns: Sink['columns'];
   condition: string | undefined;
   at: FieldPath;
   conditionKey: 'filter' | 'when';
 }
 
-/**
- * @param schemas each sink's target, or undefined where it is not known yet
- * @throws ProgramError
- */
+interface Staged {
+  scope: Scope;
+  condition: ExpressionTerm | undefined;
+}
+
+/** @throws ProgramError */
 export async function buildProgram(
   connection: DuckDBConnection,
-  spec: Spec,
-  schemas: (Schema | undefined)[],
+  spec: PipelineSpec,
+  surroundings: Surroundings,
 ): Promise<Program> {
-  return new ProgramBuilder(connection, spec, schemas).build();
+  return new ProgramBuilder(connection, spec, surroundings).build();
+}
+
+/** @throws ProgramError */
+export async function checkSyntax(connection: DuckDBConnection, spec: PipelineSpec): Promise<void> {
+  await new ProgramBuilder(connection, spec, { columns: [], shape: NO_SHAPE }).parse();
 }
 
 class ProgramBuilder {
   readonly #connection: DuckDBConnection;
-  readonly #spec: Spec;
-  readonly #schemas: (Schema | undefined)[];
+  readonly #spec: PipelineSpec;
+  readonly #surroundings: Surroundings;
   readonly #terms: Term[] = [];
   readonly #fields = new Map<string, FieldUses & { term: FieldTerm }>();
   readonly #computed: { name: string; term: Term; at: FieldPath }[] = [];
@@ -56,19 +67,20 @@ class ProgramBuilder {
   /** The names that the record's fields are known to have. */
   readonly #spellings: string[];
 
-  constructor(connection: DuckDBConnection, spec: Spec, schemas: (Schema | undefined)[]) {
+  constructor(connection: DuckDBConnection, spec: PipelineSpec, surroundings: Surroundings) {
     this.#connection = connection;
     this.#spec = spec;
-    this.#schemas = schemas;
+    this.#surroundings = surroundings;
+    const { columns, shape } = surroundings;
     const stored = spec.sinks.flatMap((sink, index) => {
       const computed = [...spec.transform.columns, ...sink.columns].map(({ name }) => lower(name));
-      return (schemas[index]?.fields ?? []).filter(({ name }) => !computed.includes(lower(name)));
+      return (columns[index] ?? []).filter(({ name }) => !computed.includes(lower(name)));
     });
-    this.#spellings = [...spec.source.columns, ...stored].map(({ name }) => name);
+    this.#spellings = [...shape.fields, ...spec.source.columns, ...stored].map(({ name }) => name);
   }
 
-  async build(): Promise<Program> {
-    const { transform, eventTime: time } = this.#spec;
+  async parse(): Promise<{ shared: Staged; sinks: SinkProgram[] }> {
+    const { transform } = this.#spec;
     const shared = await this.#stage(new Map(), {
       columns: transform.columns,
       condition: transform.filter,
@@ -80,54 +92,92 @@ class ProgramBuilder {
       sinks.push(await this.#sink(shared.scope, sink, index));
     }
     if (this.#errors.length > 0) throw new ProgramError(this.#errors);
+    return { shared, sinks };
+  }
 
+  async build(): Promise<Program> {
+    const { shared, sinks } = await this.parse();
+    const time = this.#spec.eventTime;
     const eventTime = time && this.#eventTime(shared.scope, time.column);
     const used = withInputs(
       [
         ...[shared.condition, eventTime],
-        ...sinks.flatMap(({ when, outputs }) => [when, ...outputs.map(({ term }) => term)]),
+        ...sinks.flatMap(({ when, outputs, row }) => [
+          when,
+          ...[...outputs, ...row].map(({ term }) => term),
+        ]),
       ].filter((term) => term !== undefined),
     );
     const warnings = [...this.#unusedColumns(used), ...this.#typeFields()];
-    const known = this.#schemas.every((schema) => schema !== undefined);
     return {
       // An unused expression is checked all the same; DuckDB does not run it.
       terms: withInputs([...used, ...this.#terms.filter(({ kind }) => kind === 'expression')]),
       filter: shared.condition,
       eventTime,
+      lateRecords: time?.lateRecords ?? 'Keep',
       sinks,
-      warnings: known ? warnings : [],
+      warnings,
     };
   }
 
-  async #sink(outer: Scope, sink: Spec['sinks'][number], index: number): Promise<SinkProgram> {
+  async #sink(outer: Scope, sink: Sink, index: number): Promise<SinkProgram> {
     const at = ['spec', 'sinks', index];
     const stage: Stage = { columns: sink.columns, condition: sink.when, at, conditionKey: 'when' };
     const { scope, condition } = await this.#stage(outer, stage);
-    const outputs = (this.#schemas[index]?.fields ?? []).map((column) => {
+    const columns = this.#surroundings.columns[index];
+    const outputs = (columns ?? []).map((column) => {
       const term = this.#resolve(scope, column.name, at);
-      this.#usesOf(term)?.stored.push(column.type);
+      const uses = this.#usesOf(term);
+      if (sink.iceberg) uses?.stored.push(column.type);
+      else if (uses) uses.fallback ??= column.type;
       return { column, term };
     });
-    return { name: sink.name, when: condition, outputs };
+    if (sink.parquet) {
+      const timeAt = [...at, 'parquet', 'partitionByTime'];
+      const time = await this.#computedTerm(scope, sink.parquet.partitionByTime, timeAt);
+      const column = { ...fieldOf(PARTITION_TIME, 'timestamptz'), required: true };
+      const uses = time && this.#usesOf(time.term);
+      if (uses) uses.fallback ??= column.type;
+      if (time) outputs.push({ column, term: time.term });
+    }
+    const names = !columns && takesRow(sink) ? rowNames(this.#spec, sink, this.#surroundings) : [];
+    return {
+      name: sink.name,
+      when: condition,
+      outputs,
+      row: names.map((name) => ({ name, term: this.#resolve(scope, name, at) })),
+      message: sink.kafka && {
+        value: sink.kafka.value,
+        maxBytes: sizeBytes(sink.kafka.maxMessageSize),
+      },
+    };
+  }
+
+  /** An expression that only names a field is that field, and so lends it its type. */
+  async #computedTerm(
+    scope: Scope,
+    text: string,
+    at: FieldPath,
+  ): Promise<{ term: Term; expression: Expression } | undefined> {
+    const expression = await this.#parse(text, at);
+    if (!expression) return undefined;
+    const { bareName } = expression;
+    const term =
+      bareName === undefined
+        ? this.#expression(scope, expression, at)
+        : this.#resolve(scope, bareName, at);
+    return { term, expression };
   }
 
   /** As in a SELECT, the condition may use the computed columns, but not one that hides a name. */
-  async #stage(
-    outer: Scope,
-    stage: Stage,
-  ): Promise<{ scope: Scope; condition: ExpressionTerm | undefined }> {
+  async #stage(outer: Scope, stage: Stage): Promise<Staged> {
     const scope = new Map(outer);
     const conditionScope = new Map(outer);
     for (const [index, { name, expression: text }] of stage.columns.entries()) {
       const at = [...stage.at, 'columns', index];
-      const expression = await this.#parse(text, [...at, 'expression']);
-      if (!expression) continue;
-      // A column that only renames a field is that field, and so lends it its type.
-      const term =
-        expression.bareName === undefined
-          ? this.#expression(scope, expression, [...at, 'expression'])
-          : this.#resolve(scope, expression.bareName, [...at, 'expression']);
+      const computed = await this.#computedTerm(scope, text, [...at, 'expression']);
+      if (!computed) continue;
+      const { term, expression } = computed;
       const others = [...expression.references, ...this.#spec.source.columns];
       const hides = outer.has(lower(name)) || others.some((o) => lower(o.name) === lower(name));
       if (!hides) conditionScope.set(lower(name), term);
@@ -142,7 +192,11 @@ class ProgramBuilder {
 
   async #parse(text: string, at: FieldPath): Promise<Expression | undefined> {
     try {
-      return await parseExpression(this.#connection, text);
+      return await parseExpression(
+        this.#connection,
+        text,
+        this.#spec.wordLists.map(({ name }) => name),
+      );
     } catch (error) {
       if (!(error instanceof SqlError)) throw error;
       this.#errors.push({ at, message: error.message });
@@ -163,7 +217,7 @@ class ProgramBuilder {
   #eventTime(scope: Scope, name: string): Term {
     const term = this.#resolve(scope, name, ['spec', 'eventTime', 'column']);
     const uses = this.#usesOf(term);
-    if (uses?.stored.length === 0) uses.stored.push('timestamptz');
+    if (uses) uses.fallback ??= 'timestamptz';
     return term;
   }
 
@@ -182,10 +236,13 @@ class ProgramBuilder {
     const known = this.#fields.get(name);
     if (known) return known.term;
     const declaration = this.#spec.source.columns.find((column) => column.name === name);
-    const declared = declaration && parseType(declaration.type);
+    const { fields, isLoose } = this.#surroundings.shape;
+    const described = fields.find((field) => field.name === name)?.type;
+    const [strict, fallback] = isLoose ? [undefined, described] : [described];
+    const declared = strict ?? (declaration && parseType(declaration.type));
     const id = this.#terms.length;
     const term = this.#add<FieldTerm>({ kind: 'field', id, name, type: 'string', inferred: true });
-    this.#fields.set(name, { name, declared, stored: [], references: [], at, term });
+    this.#fields.set(name, { name, declared, fallback, stored: [], references: [], at, term });
     return term;
   }
 
@@ -210,7 +267,9 @@ class ProgramBuilder {
   }
 
   #unusedColumns(used: Term[]): SpecNote[] {
-    const stored = this.#schemas.flatMap((schema) => schema?.fields ?? []).map(({ name }) => name);
+    const stored = this.#surroundings.columns
+      .flatMap((columns) => columns ?? [])
+      .map(({ name }) => name);
     return this.#computed
       .filter(({ term }) => !used.includes(term))
       .map(({ name, at }) => ({

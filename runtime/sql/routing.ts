@@ -1,14 +1,25 @@
 /** The SQL that takes a checkpoint's spool to a verdict for each record and rows for each sink. */
+import { BLOB } from '@duckdb/node-api';
 import { formatPath } from '../../crds/problems.ts';
 import { quoteIdentifier, quoteString } from '../../iceberg/parquet/sql.ts';
 import { formatType } from '../../iceberg/spec/type-syntax.ts';
 import type { Type } from '../../iceberg/spec/types.ts';
 import type { BadRecordReason } from '../decode/bad-record.ts';
 import type { Binding } from './binder.ts';
-import { type CheckpointContext, internalSql, metadataSql, termName } from './envelope.ts';
-import { type Cast, exactCast } from './exact-cast.ts';
+import {
+  CHECKED,
+  type CheckpointContext,
+  internalSql,
+  labelOf,
+  metadataSql,
+  PARTITION_TIME,
+  termName,
+} from './envelope.ts';
+import { anyOf, type Cast, exactCast } from './exact-cast.ts';
 import { shapeOf } from './field-types.ts';
 import { applyGuesses } from './inference.ts';
+import type { Member } from './json.ts';
+import { messageFrom } from './message.ts';
 import { lacksRequired } from './required.ts';
 import {
   type ExpressionTerm,
@@ -22,9 +33,11 @@ import {
 export interface Routing {
   /** A FROM item with the spool's columns and `FAULT`; the rest are SQL over it. */
   relation: string;
-  /** For each sink, whether it takes the record, and its table's columns. */
-  sinks: { takes: string; columns: string }[];
+  /** For each sink, whether it takes the record, and its columns. */
+  sinks: { takes: string; columns: Member[] }[];
   eventTime: string;
+  /** Whether a sink wanted the record, and it is behind the watermark. */
+  late: string;
   /** What the record's fault is, where it has one. */
   reason: string;
   detail: string;
@@ -43,34 +56,56 @@ interface Check {
 export function routeSpool(
   program: Program,
   binding: Binding,
-  spool: { path: string; context: CheckpointContext },
+  spool: { path: string; context: CheckpointContext; watermark?: string | undefined },
 ): Routing {
   const router = new Router(binding, spool.context);
-  const { filter, eventTime } = program;
+  const { filter, lateRecords } = program;
   const passes = router.holds(filter);
-  const sinks = program.sinks.map((sink) => router.sink(sink, passes));
+  const eventTime = program.eventTime
+    ? router.valueOrNull(program.eventTime, 'timestamptz')
+    : 'NULL::TIMESTAMPTZ';
+  const watermark = spool.watermark === undefined ? 'NULL' : quoteString(spool.watermark);
+  const isBehind = `coalesce(${eventTime} < ${watermark}::TIMESTAMPTZ, false)`;
+  const late = `(${isBehind} AND ${passes} AND (${program.sinks.map(({ when }) => router.holds(when)).join(' OR ')}))`;
+  const kept = lateRecords === 'Drop' ? `${passes} AND NOT ${isBehind}` : passes;
+  const sinks = program.sinks.map((sink) => router.sink(sink, kept));
   const checks = [...router.checksOf(filter), ...sinks.flatMap((sink) => sink.checks)];
+  if (lateRecords === 'DeadLetter') {
+    checks.push({ fails: late, reason: 'Late', detail: 'its event time is behind the watermark' });
+  }
 
   const cases = checks.map(({ fails }, index) => `WHEN ${fails} THEN ${index + 1}`);
   const fault = checks.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL::INTEGER';
   const byFault = (texts: string[]): string =>
     `([${texts.map(quoteString).join(', ')}]::VARCHAR[])[${FAULT}]`;
-  const computed = router.compute(program.terms, readSpool(spool.path));
+  const computed = router.compute(program.terms, readSpool([spool.path]));
   return {
     relation: `(SELECT *, ${fault} AS ${FAULT} FROM ${computed})`,
     sinks: sinks.map(({ routed, columns }) => ({
       takes: `(${FAULT} IS NULL AND ${routed})`,
       columns,
     })),
-    eventTime: eventTime ? router.valueOrNull(eventTime, 'timestamptz') : 'NULL::TIMESTAMPTZ',
+    eventTime,
+    late,
     reason: byFault(checks.map(({ reason }) => reason)),
     detail: byFault(checks.map(({ detail }) => detail)),
     canFail: checks.length > 0,
   };
 }
 
-export function readSpool(path: string): string {
-  return `read_parquet(${quoteString(path)}, hive_partitioning = false)`;
+export function readSpool(paths: string[]): string {
+  return `read_parquet([${paths.map(quoteString).join(', ')}], hive_partitioning = false)`;
+}
+
+/** The rows that a sink takes, after any other columns that are asked for. */
+export function selectRows(
+  { relation, sinks }: Routing,
+  index: number,
+  others: string[] = [],
+): string {
+  const { takes = 'false', columns = [] } = sinks[index] ?? {};
+  const list = [...others, ...columns.map(({ name, sql }) => `${sql} AS ${quoteIdentifier(name)}`)];
+  return `SELECT ${list.join(', ')} FROM ${relation} WHERE ${takes}`;
 }
 
 function guarded(guard: string, checks: Check[]): Check[] {
@@ -87,17 +122,21 @@ class Router {
   }
 
   /** A record answers only for the values that are needed of it, on the way that it goes. */
-  sink(sink: SinkProgram, passes: string): { routed: string; columns: string; checks: Check[] } {
+  sink(sink: SinkProgram, passes: string): { routed: string; columns: Member[]; checks: Check[] } {
     const routed = `${passes} AND ${this.holds(sink.when)}`;
     const stored = sink.outputs.map((output) => this.#store(output, sink.name));
     const inputs = this.checksOf(...sink.outputs.map(({ term }) => term));
+    const row = stored.map(({ column }) => column);
+    const checks = [...inputs, ...stored.flatMap((each) => each.checks)];
+    const message = sink.message && messageFrom(row, sink.message);
+    if (message) {
+      const detail = `the message for sink ${sink.name} is larger than its maxMessageSize`;
+      checks.push({ fails: message.isTooLarge, reason: 'TooLarge', detail });
+    }
     return {
       routed,
-      columns: stored.map(({ column }) => column).join(', '),
-      checks: [
-        ...guarded(passes, this.checksOf(sink.when)),
-        ...guarded(routed, [...inputs, ...stored.flatMap(({ checks }) => checks)]),
-      ],
+      columns: message?.columns ?? row,
+      checks: [...guarded(passes, this.checksOf(sink.when)), ...guarded(routed, checks)],
     };
   }
 
@@ -165,10 +204,14 @@ class Router {
     return exactCast(value, found, type);
   }
 
-  #store({ term, column }: Output, sink: string): { column: string; checks: Check[] } {
-    const { sql, unfit } = this.#cast(term, column.type);
+  #store({ term, column }: Output, sink: string): { column: Member; checks: Check[] } {
+    const isBytes = column.takesBytes && this.#binding.types.get(term)?.typeId === BLOB.typeId;
+    const type = isBytes ? 'binary' : column.type;
+    const { sql, unfit: inexact } = this.#cast(term, type);
+    const unfit = anyOf([inexact, column.outOfRange?.replaceAll(CHECKED, () => `(${sql})`)]);
     const missing = lacksRequired(`(${sql})`, column);
-    const place = `${column.name} (${formatType(column.type)}) in sink ${sink}`;
+    const label = column.name === PARTITION_TIME ? labelOf(column) : column.name;
+    const place = `${label} (${formatType(column.type)}) in sink ${sink}`;
     const checks: Check[] = [];
     if (unfit)
       checks.push({
@@ -182,7 +225,7 @@ class Router {
         reason: 'MissingValue',
         detail: `${place}: a required value is null or missing`,
       });
-    return { column: `${sql} AS ${quoteIdentifier(column.name)}`, checks };
+    return { column: { name: column.name, type, sql }, checks };
   }
 }
 

@@ -5,6 +5,7 @@ export interface SyntaxNode {
   class?: string;
   type?: string;
   alias?: string;
+  function_name?: string;
   column_names?: string[];
   children?: SyntaxNode[];
   value?: { value?: unknown; is_null?: boolean };

@@ -1,6 +1,7 @@
 /** A pipeline's transform as a graph of terms: each is one value for each record. */
 import type { FieldPath } from '../../crds/problems.ts';
 import type { Field, Type } from '../../iceberg/spec/types.ts';
+import type { RecordShape } from '../decode/format.ts';
 import type { Expression } from './expression.ts';
 
 export interface FieldTerm {
@@ -41,9 +42,16 @@ export const METADATA_NAMES = [
 
 export type MetadataName = (typeof METADATA_NAMES)[number];
 
+export interface SinkColumn extends Field {
+  /** SQL that is true where the sink cannot hold a value of this type. The value is `CHECKED`. */
+  outOfRange?: string | undefined;
+  /** It is text that may hold any bytes. */
+  takesBytes?: boolean;
+}
+
 /** A column of a target, and what fills it. */
 export interface Output {
-  column: Field;
+  column: SinkColumn;
   term: Term;
 }
 
@@ -51,6 +59,10 @@ export interface SinkProgram {
   name: string;
   when: ExpressionTerm | undefined;
   outputs: Output[];
+  /** For a sink that takes whole rows, until their types are known. */
+  row: { name: string; term: Term }[];
+  /** Set if it takes messages, not columns. */
+  message: { value: 'original' | 'json'; maxBytes: number } | undefined;
 }
 
 export interface Program {
@@ -58,8 +70,16 @@ export interface Program {
   terms: Term[];
   filter: ExpressionTerm | undefined;
   eventTime: Term | undefined;
+  lateRecords: 'Keep' | 'Drop' | 'DeadLetter';
   sinks: SinkProgram[];
   warnings: SpecNote[];
+}
+
+/** What a pipeline's SQL is fitted to. */
+export interface Surroundings {
+  /** Each sink's columns, or undefined where it has none of its own or they are not known. */
+  columns: (SinkColumn[] | undefined)[];
+  shape: RecordShape;
 }
 
 export interface SpecNote {

@@ -33,6 +33,12 @@ export class Receipts {
     return this.#properties[`${this.#prefix}replay`];
   }
 
+  /** The earliest checkpoint that was published here. */
+  get first(): number | undefined {
+    const text = this.#properties[`${this.#prefix}first`];
+    return text === undefined ? undefined : Number(text);
+  }
+
   mark(partition: TopicPartition): Mark | undefined {
     const text = this.#properties[this.#prefix + partitionKey(partition)];
     if (text === undefined) return undefined;
@@ -48,9 +54,11 @@ export class Receipts {
   /** The properties that record a publication. */
   edits(
     marks: (TopicPartition & Mark)[],
-    notes: { watermark?: string; replay?: string },
+    notes: { checkpoint: number; watermark?: string; replay?: string },
   ): Properties {
-    const edits: Properties = {};
+    const edits: Properties = {
+      [`${this.#prefix}first`]: String(Math.min(this.first ?? Infinity, notes.checkpoint)),
+    };
     for (const mark of marks)
       edits[this.#prefix + partitionKey(mark)] = `${mark.epoch}:${mark.offset}`;
     if (notes.watermark !== undefined) edits[`${this.#prefix}watermark`] = notes.watermark;

@@ -4,6 +4,7 @@ import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import { commitAppend } from '../../iceberg/table/append.ts';
 import type { Publication } from '../checkpoint/checkpoint-file.ts';
 import { CHECKPOINT_ID_SUMMARY } from '../ledger/ledger.ts';
+import { WATERMARK } from '../ledger/state.ts';
 import { partitionKey } from '../source/source.ts';
 import { Receipts } from './receipts.ts';
 
@@ -70,7 +71,11 @@ export class Target {
         const watermark = [receipts.watermark, checkpoint.watermark].filter(Boolean).sort().at(-1);
         return {
           summary: this.#summary(checkpoint, watermark),
-          setProperties: receipts.edits(marks, { watermark, replay: checkpoint.replay }),
+          setProperties: receipts.edits(marks, {
+            checkpoint: checkpoint.id,
+            watermark,
+            replay: checkpoint.replay,
+          }),
         };
       },
     });
@@ -88,7 +93,7 @@ export class Target {
       'frazil.pipeline': this.#address.pipelineId,
       [CHECKPOINT_ID_SUMMARY]: String(id),
       'frazil.offsets': JSON.stringify(Object.fromEntries(offsets)),
-      ...(watermark !== undefined && { 'frazil.watermark': watermark }),
+      ...(watermark !== undefined && { [WATERMARK]: watermark }),
     };
   }
 }

@@ -15,8 +15,8 @@ import { Target } from './target.ts';
 
 /** The tables that a pipeline writes to. */
 export class Targets {
-  /** One for each sink, in order. Sinks that name the same branch of a table share a target. */
-  readonly bySink: Target[] = [];
+  /** By sink, and undefined for other kinds. Sinks that name the same branch of a table share a target. */
+  readonly bySink: (Target | undefined)[] = [];
   deadLetters: Target | undefined;
   readonly #catalogs: Catalogs;
   readonly #pipeline: StreamingPipeline;
@@ -35,13 +35,17 @@ export class Targets {
   ): Promise<Targets> {
     const targets = new Targets(catalogs, pipeline);
     for (const { iceberg } of pipeline.spec.sinks) {
+      if (!iceberg) {
+        targets.bySink.push(undefined);
+        continue;
+      }
       const declared = resources.table(pipeline.metadata.namespace, iceberg.tableRef.name);
       const target = await targets.#target(
         declared.spec.catalogRef.name,
         iceberg.branch,
         (catalog) => openDeclaredTable(catalog, resources, declared),
       );
-      targets.bySink.push(targets.bySink.find((other) => other.is(target.name)) ?? target);
+      targets.bySink.push(targets.bySink.find((other) => other?.is(target.name)) ?? target);
     }
     if (pipeline.spec.badRecords.policy === 'DeadLetter') {
       const { identifier, definition } = deadLetterTable(pipeline);

@@ -22,6 +22,7 @@ test('defaults are applied, and durations and sizes stay text', () => {
   expect(pipelines[0].spec).toEqual({
     replicas: 1,
     suspend: false,
+    wordLists: [],
     source: {
       kafka: {
         bootstrapServers: ['broker:29092'],
@@ -140,9 +141,6 @@ describe.each([
       ['transform', null],
     ],
     unsupported: [
-      ['wordLists', []],
-      ['source.schema', {}],
-      ['source.schemaRegistry', {}],
       ...['avro', 'canal-json', 'debezium-json'].map((format) => ['source.format', format]),
       ['transform.deduplicate', {}],
       ...['kafka', 'clickhouse', 'parquet'].map((type) => ['sinks.1', { name: 'b', [type]: {} }]),
@@ -150,7 +148,6 @@ describe.each([
       ['sinks.0.iceberg.mode', 'upsert'],
       ['sinks.0.iceberg.schemaEvolution', true],
       ['sinks.0.iceberg.onSchemaConflict', 'Stop'],
-      ['checkpoint.offsetIndexPath', 's3://index'],
     ],
     refused: [
       ['replicas', 1.5, 'spec.replicas: must be a whole number'],
@@ -178,7 +175,7 @@ describe.each([
       ['checkpoint.interval', 30, 'must be a duration such as'],
       ['checkpoint.interval', '0s', 'must be from 1ms to 24h'],
       ['sinks.1', parse(PIPELINE).spec.sinks[0], 'spec.sinks[1].name: "lake" is listed twice'],
-      ['sinks.0.iceberg', undefined, 'spec.sinks[0].iceberg: is required'],
+      ['sinks.0.iceberg', undefined, 'spec.sinks[0]: needs exactly one of'],
       ['transform.filter', ' ', 'must not be blank'],
     ],
   },

@@ -1,5 +1,6 @@
 /** Resources for tests, as the objects that a YAML file would hold. */
-import { stringify } from 'yaml';
+import { readFileSync } from 'node:fs';
+import { parseAllDocuments, stringify } from 'yaml';
 
 const resource = (kind, name, spec) => ({
   apiVersion: 'frazil.dev/v1alpha1',
@@ -45,4 +46,19 @@ export function secret(name, stringData) {
 
 export function toYaml(resources) {
   return resources.map((each) => stringify(each)).join('---\n');
+}
+
+/** The resources of `examples/<name>/pipeline.yaml`, with the pipeline last. */
+export function example(name) {
+  const text = readFileSync(
+    new URL(`../../examples/${name}/pipeline.yaml`, import.meta.url),
+    'utf8',
+  );
+  return parseAllDocuments(text).map((each) => each.toJS());
+}
+
+export function exampleLines(file) {
+  return readFileSync(new URL(`../../examples/${file}`, import.meta.url), 'utf8')
+    .trim()
+    .split('\n');
 }

@@ -1,5 +1,5 @@
 /** A scratch warehouse, and a pipeline that runs on it in this process. */
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pino } from 'pino';
@@ -8,6 +8,7 @@ import { toJson } from '../../cli/output.ts';
 import { parseResources } from '../../crds/load.ts';
 import { auditPipeline } from '../../runtime/inspect/audit.ts';
 import { runQuery } from '../../runtime/inspect/query.ts';
+import { traceRecord } from '../../runtime/inspect/trace.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
 import { Monitor } from '../../runtime/monitor.ts';
 import { catalog, toYaml } from './specs.ts';
@@ -32,14 +33,24 @@ export function jsonLines(records) {
   return Buffer.concat(records.flatMap((record) => [encode(record), Buffer.from('\n')]));
 }
 
+/** Every sink is in the folder's `warehouse`. */
 export async function ingest(specs, records, folder = scratchFolder()) {
-  const resources = loadSpecs(specs, join(folder, 'warehouse'));
+  const warehouse = join(folder, 'warehouse');
+  const resources = loadSpecs(specs, warehouse);
   const [pipeline] = resources.pipelines;
   const input = join(folder, 'input.jsonl');
-  writeFileSync(input, jsonLines(records));
+  writeFileSync(input, Buffer.isBuffer(records) ? records : jsonLines(records));
   const monitor = new Monitor();
   const stop = new AbortController().signal;
-  await runPipeline({ resources, pipeline, input, monitor, stop, log: pino({ level: 'silent' }) });
+  await runPipeline({
+    resources,
+    pipeline,
+    input,
+    warehouse,
+    monitor,
+    stop,
+    log: pino({ level: 'silent' }),
+  });
 
   /** Each row as an array of its values' JSON text, so that no digit is lost on the way. */
   const texts = async (sql) => {
@@ -51,14 +62,34 @@ export async function ingest(specs, records, folder = scratchFolder()) {
     return rows;
   };
   const query = async (sql) => (await texts(sql)).map((row) => row.map((text) => JSON.parse(text)));
+  const filesOf = (name) =>
+    readdirSync(join(warehouse, '_sinks', name), { recursive: true })
+      .filter((file) => /\.(parquet|jsonl)$/.test(file))
+      .sort();
   return {
     folder,
     resources,
     totals: monitor.totals,
+    report: monitor.report(),
+    /** The paths of a sink's files, within its folder. */
+    filesOf,
+    linesOf: (name) =>
+      filesOf(name).flatMap((file) =>
+        readFileSync(join(warehouse, '_sinks', name, file), 'utf8')
+          .trimEnd()
+          .split('\n'),
+      ),
+    trace: async (offset) =>
+      (
+        await traceRecord(
+          { resources, pipeline, warehouse },
+          { topic: 'events', partition: 0, offset },
+        )
+      ).fates,
     texts,
     query,
     column: async (sql) => (await query(sql)).flat(),
-    audit: () => auditPipeline(resources, pipeline),
+    audit: (options = {}) => auditPipeline({ resources, pipeline, warehouse }, options),
     deadLetters: () =>
       query('SELECT "offset", reason, detail FROM frazil_default.test_dead_letters ORDER BY 1'),
   };

@@ -38,7 +38,7 @@ test("the tables' names and columns", () => {
     'struct<checkpoint_id: long, decided_at: timestamptz, writer: string, topic: string, partition: int, ' +
       'epoch: int, opens_epoch: boolean, replaced_offset: long, from_offset: long, to_offset: long, ' +
       'written: long, filtered: long, deduplicated: long, dead_lettered: long, absent: long, lost: long, ' +
-      'sink_rows: map<string, long>>',
+      'sink_rows: map<string, long>, late: long, routes: map<string, binary>>',
   );
   expect(formatType(letters.definition.schema)).toBe(
     'struct<topic: string, partition: int, offset: long, timestamp: timestamptz, key: binary, ' +

@@ -1,0 +1,106 @@
+/** Counts what became of each partition's range, and notes which offsets went where. */
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { noOutcomes, type Outcomes } from '../ledger/rows.ts';
+import { DECODED, OffsetSet, WORD_BITS } from '../ledger/offset-set.ts';
+import { internalSql } from '../sql/envelope.ts';
+import { FAULT, type Routing } from '../sql/routing.ts';
+import type { Intake, Range } from './intake.ts';
+
+export interface Tally {
+  range: Range;
+  outcomes: Outcomes;
+  sinkRows: [sink: string, rows: number][];
+  routes: [name: string, offsets: Buffer][];
+  late: number;
+  eventTime: number | undefined;
+}
+
+type Word = [
+  slot: number,
+  word: number,
+  latest: number | null,
+  late: number,
+  failed: number,
+  decoded: number,
+  ...taken: number[],
+];
+
+/** @param horizon an event time after this, in milliseconds, is taken for a mistake */
+export async function tally(
+  connection: DuckDBConnection,
+  routing: Routing,
+  intake: Intake,
+  horizon: number,
+): Promise<Tally[]> {
+  const { relation, sinks, eventTime, late } = routing;
+  const offset = internalSql('offset');
+  const bits = (condition: string): string =>
+    `bit_or(CASE WHEN ${condition} THEN 1::BIGINT << (${offset} % ${WORD_BITS}) ELSE 0 END)::UINTEGER`;
+  const time = `epoch_ms(${eventTime})`;
+  const columns = [
+    internalSql('slot'),
+    `(${offset} // ${WORD_BITS})::DOUBLE`,
+    `max(CASE WHEN ${FAULT} IS NULL AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`,
+    ...[late, `${FAULT} IS NOT NULL`].map((condition) => `sum((${condition})::INTEGER)::INTEGER`),
+    ...['true', ...sinks.map(({ takes }) => takes)].map(bits),
+  ];
+  const result = await connection.run(
+    `SELECT ${columns.join(', ')} FROM ${relation} GROUP BY 1, 2 ORDER BY 1, 2`,
+  );
+  const names = intake.plan.program.sinks.map(({ name }) => name);
+  const counters = intake.ranges.map((range) => new Counter(range, names));
+  for await (const words of result.yieldRows()) {
+    for (const word of words as Word[]) counters[word[0]]?.add(word);
+  }
+  return counters.map((counter) => counter.finish());
+}
+
+class Counter {
+  readonly #range: Range;
+  readonly #sinks: { name: string; taken: OffsetSet }[];
+  readonly #decoded: OffsetSet;
+  readonly #written: OffsetSet;
+  #eventTime = -Infinity;
+  #late = 0;
+  #failed = 0;
+
+  constructor(range: Range, sinks: string[]) {
+    this.#range = range;
+    this.#sinks = sinks.map((name) => ({ name, taken: new OffsetSet(range.from) }));
+    this.#decoded = new OffsetSet(range.from);
+    this.#written = new OffsetSet(range.from);
+  }
+
+  add([, word, latest, late, failed, decoded, ...taken]: Word): void {
+    this.#eventTime = Math.max(this.#eventTime, latest ?? -Infinity);
+    this.#late += late;
+    this.#failed += failed;
+    this.#decoded.add(word, decoded);
+    this.#written.add(
+      word,
+      taken.reduce((any, bits) => any | bits),
+    );
+    this.#sinks.forEach((sink, index) => sink.taken.add(word, taken[index] ?? 0));
+  }
+
+  finish(): Tally {
+    const range = this.#range;
+    const [span, written, dead] = [
+      range.to - range.from,
+      this.#written.size,
+      range.rejected + this.#failed,
+    ];
+    const [filtered, absent] = [range.records - written - dead, span - range.records];
+    // Where the counts tell, the offsets need not be kept.
+    const sets = this.#sinks.filter(({ taken }) => taken.size > 0 && taken.size < span);
+    if (filtered > 0 && absent > 0) sets.push({ name: DECODED, taken: this.#decoded });
+    return {
+      range,
+      outcomes: { ...noOutcomes(), written, dead_lettered: dead, filtered, absent },
+      sinkRows: this.#sinks.map(({ name, taken }) => [name, taken.size]),
+      routes: sets.map(({ name, taken }) => [name, taken.encode()]),
+      late: this.#late,
+      eventTime: Number.isFinite(this.#eventTime) ? this.#eventTime : undefined,
+    };
+  }
+}

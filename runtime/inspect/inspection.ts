@@ -1,0 +1,68 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { deadLetterTable, ledgerCatalogName, ledgerTable } from '../../crds/pipeline-tables.ts';
+import type { Resources } from '../../crds/resources.ts';
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import { formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { findTable } from '../../iceberg/catalog/ensure.ts';
+import { IcebergError } from '../../iceberg/errors.ts';
+import { Catalogs } from '../config/catalogs.ts';
+import { LedgerState } from '../ledger/state.ts';
+import { Engine } from '../sql/engine.ts';
+import { selectTable } from './reading.ts';
+
+export const LEDGER_ROWS = 'ledger_rows';
+
+export interface Subject {
+  resources: Resources;
+  pipeline: StreamingPipeline;
+  warehouse?: string | undefined;
+}
+
+/** A pipeline's ledger at one moment. Its rows are the connection's view `LEDGER_ROWS`. */
+export interface Inspection extends Subject {
+  catalogs: Catalogs;
+  connection: DuckDBConnection;
+  directory: string;
+  ledger: Table;
+  state: LedgerState;
+  /** A SELECT, if there is a table of them. */
+  deadLetters: string | undefined;
+}
+
+export async function inspect<T>(
+  subject: Subject,
+  work: (inspection: Inspection) => Promise<T>,
+): Promise<T> {
+  const { resources, pipeline, warehouse } = subject;
+  const catalogs = new Catalogs(resources, warehouse);
+  const engine = await Engine.open();
+  try {
+    const { directory } = engine;
+    const catalog = await catalogs.open(
+      pipeline.metadata.namespace,
+      ledgerCatalogName(resources, pipeline),
+    );
+    const { identifier } = ledgerTable(pipeline);
+    const ledger = await findTable(catalog, identifier);
+    if (!ledger) {
+      const message = `there is no ledger ${formatIdentifier(identifier)}: the pipeline has not run here, or its ledger was dropped`;
+      throw new IcebergError('NotFound', message);
+    }
+    const state = new LedgerState(ledger.metadata.properties);
+    const letters = await findTable(catalog, deadLetterTable(pipeline).identifier);
+    const deadLetters = letters && (await selectTable(letters, directory)).sql;
+    return await engine.use(async (connection) => {
+      await connection.run(
+        `CREATE VIEW ${LEDGER_ROWS} AS ${(await selectTable(ledger, directory)).sql}`,
+      );
+      return work({ ...subject, catalogs, connection, directory, ledger, state, deadLetters });
+    });
+  } finally {
+    await catalogs.close();
+    await engine.close();
+  }
+}
+
+export async function rowsOf<Row>({ connection }: Inspection, sql: string): Promise<Row[]> {
+  return (await connection.runAndReadAll(sql)).getRowObjectsJS() as unknown as Row[];
+}

@@ -1,0 +1,111 @@
+import { createHash } from 'node:crypto';
+import type { DuckDBBlobValue, DuckDBListValue, DuckDBStructValue } from '@duckdb/node-api';
+import pLimit from 'p-limit';
+import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
+import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
+import { kafkaConnection } from '../../config/kafka.ts';
+import { groupOf, type SourceOptions } from '../../config/source.ts';
+import type { Stamp } from '../../ledger/stamp.ts';
+import { partitionKey, type TopicPartition } from '../../source/source.ts';
+import type { Delivery, LiveSink, Place } from '../live-sink.ts';
+import { Destination } from './destination.ts';
+import { asSinkFailure } from './failures.ts';
+import type { Message } from './record-batch.ts';
+import { Transactor } from './transactor.ts';
+
+const CONCURRENT_TRANSACTIONS = 32;
+
+type Blob = DuckDBBlobValue | null;
+type Row = [slot: number, offset: bigint, key: Blob, headers: DuckDBListValue | null, value: Blob];
+
+/** Sends each record once, as far as read_committed consumers can tell. */
+export class KafkaSink implements LiveSink {
+  readonly #destination: Destination;
+  readonly #groupId: string;
+  readonly #isFile: boolean;
+  readonly #hasSourceTopics: boolean;
+  #transactors = new Map<string, Transactor>();
+
+  constructor(
+    { resources, pipeline, input, log }: SourceOptions,
+    index: number,
+    spec: KafkaSinkSpec,
+  ) {
+    this.#destination = new Destination(kafkaConnection(resources, pipeline, index), spec, log);
+    this.#groupId = `${groupOf(pipeline)}.sink.${pipeline.spec.sinks[index]?.name ?? ''}`;
+    this.#isFile = input !== undefined;
+    this.#hasSourceTopics = !spec.cluster && !this.#isFile;
+  }
+
+  connect(): Promise<void> {
+    return this.#forEach([], () => Promise.resolve());
+  }
+
+  /** At once, since that also aborts what a dead owner left open, which holds up consumers. */
+  adopt(places: Place[], stamp: Stamp): Promise<void> {
+    this.#transactors = new Map(
+      places.map((place) => [partitionKey(place), this.#transactorOf(place, stamp)]),
+    );
+    return this.#forEach([...this.#transactors.values()], (transactor) => transactor.open());
+  }
+
+  async deliver(workspace: Workspace, { partitions, query }: Delivery): Promise<void> {
+    const piles = partitions.map((partition) => ({ partition, messages: [] as Message[] }));
+    for (const row of (await workspace.rows(query)) as Row[])
+      piles[row[0]]?.messages.push(messageOf(row));
+    const filled = piles.filter(({ messages }) => messages.length > 0);
+    if (filled.length === 0) return;
+    await this.#forEach(filled, ({ partition, messages }) =>
+      this.#find(partition).send(messages, partition.partition),
+    );
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve(this.#destination.close());
+  }
+
+  /** A broker takes offsets only for topics that it has, so otherwise the sink's own stands in. */
+  #transactorOf({ topic, partition, epoch }: Place, stamp: Stamp): Transactor {
+    const name = this.#isFile
+      ? createHash('sha256').update(topic).digest('hex').slice(0, 12)
+      : topic;
+    const transactionalId = `${this.#groupId}.${name}.${partition}`;
+    const anchor = this.#hasSourceTopics
+      ? { groupId: this.#groupId, topic, partition }
+      : { groupId: transactionalId, topic: this.#destination.topic, partition: 0 };
+    return new Transactor(this.#destination, { transactionalId, anchor, stamp, epoch });
+  }
+
+  #find(partition: TopicPartition): Transactor {
+    const transactor = this.#transactors.get(partitionKey(partition));
+    if (!transactor) throw new RangeError(`${partitionKey(partition)} was not adopted`);
+    return transactor;
+  }
+
+  /** All end before a failure is thrown, so that a second attempt meets none of the first. */
+  async #forEach<T>(items: T[], work: (item: T) => Promise<unknown>): Promise<void> {
+    const limit = pLimit(CONCURRENT_TRANSACTIONS);
+    try {
+      await this.#destination.look();
+      const running = items.map((item) => limit(work, item));
+      await Promise.allSettled(running);
+      await Promise.all(running);
+    } catch (error) {
+      this.#destination.doubt();
+      asSinkFailure(error);
+    }
+  }
+}
+
+function messageOf([, offset, key, headers, value]: Row): Message {
+  const entries = (headers?.items ?? []) as DuckDBStructValue[];
+  return {
+    offset: Number(offset),
+    key: key?.bytes ?? null,
+    value: value?.bytes ?? null,
+    headers: entries.map((header) => [
+      Buffer.from(header.entries.key as string),
+      (header.entries.value as Blob)?.bytes ?? null,
+    ]),
+  };
+}

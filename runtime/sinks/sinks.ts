@@ -1,0 +1,58 @@
+import type { SourceOptions } from '../config/source.ts';
+import type { Stamp } from '../ledger/stamp.ts';
+import type { Program } from '../sql/terms.ts';
+import type { ClickHouseSink } from './clickhouse/clickhouse-sink.ts';
+import { type FileSink, fileSinkOf } from './files/file-sink.ts';
+import type { Folders } from './files/folders.ts';
+import type { LiveSink, Place } from './live-sink.ts';
+
+/** A pipeline's sinks that are no Iceberg table, each by its index in the spec. */
+export class Sinks {
+  readonly files = new Map<number, FileSink>();
+  readonly live = new Map<number, LiveSink>();
+  readonly clickHouse = new Map<number, ClickHouseSink>();
+
+  /** Reaches no server yet. */
+  static async open(options: SourceOptions, folders: Folders): Promise<Sinks> {
+    const sinks = new Sinks();
+    for (const [index, sink] of options.pipeline.spec.sinks.entries()) {
+      const files = fileSinkOf(options.pipeline, sink, folders);
+      if (files) sinks.files.set(index, files);
+      else if (sink.kafka) {
+        const { KafkaSink } = await import('./kafka/kafka-sink.ts');
+        sinks.live.set(index, new KafkaSink(options, index, sink.kafka));
+      } else if (sink.clickhouse) {
+        const { ClickHouseSink } = await import('./clickhouse/clickhouse-sink.ts');
+        const table = new ClickHouseSink(options, index, sink.clickhouse);
+        sinks.live.set(index, table);
+        sinks.clickHouse.set(index, table);
+      }
+    }
+    return sinks;
+  }
+
+  async connect(): Promise<void> {
+    for (const sink of this.live.values()) await sink.connect();
+  }
+
+  async refresh(): Promise<void> {
+    for (const sink of this.clickHouse.values()) await sink.connect();
+  }
+
+  async adopt(places: Place[], stamp: Stamp): Promise<void> {
+    for (const sink of this.files.values()) await sink.check(stamp);
+    for (const sink of this.live.values()) await sink.adopt(places, stamp);
+  }
+
+  /** Tells whether any was missing. */
+  async createTables({ sinks }: Program): Promise<boolean> {
+    const missing = [...this.clickHouse].filter(([, table]) => table.isMissing);
+    for (const [index, table] of missing)
+      await table.create(sinks[index]?.outputs.map(({ column }) => column) ?? []);
+    return missing.length > 0;
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([...this.live.values()].map((sink) => sink.close()));
+  }
+}

@@ -1,0 +1,65 @@
+import { Automaton } from './automaton.ts';
+
+export type Match = 'word' | 'substring';
+
+const SPACE = 0x20;
+/** Stands wherever a word begins or ends, so that finding whole words is finding substrings. */
+const EDGE_OF_WORD = -1;
+const NOT_ASCII = /[^\0-\x7f]/;
+const IN_WORD = /[\p{L}\p{N}\p{M}_]/u;
+const ASCII_IN_WORD = Uint8Array.from({ length: 0x80 }, (_, code) =>
+  Number(IN_WORD.test(String.fromCharCode(code))),
+);
+
+/** Unicode's caseless form, but in upper case. Dotless ı is a letter of its own, though its capital is I. */
+function fold(text: string): string {
+  if (!NOT_ASCII.test(text)) return text.toUpperCase();
+  const folded = text
+    .normalize('NFD')
+    .replaceAll(/[^ı]+/g, (part) => part.toLowerCase().toUpperCase());
+  return folded.normalize('NFC').replaceAll(/\s/g, ' ');
+}
+
+/** Words and phrases to look for. Letter case is ignored, and any run of white space is one space. */
+export class WordList {
+  readonly #marksWords: boolean;
+  readonly #automaton: Automaton;
+  #symbols = new Int32Array(1024);
+
+  constructor(entries: string[], match: Match) {
+    this.#marksWords = match === 'word';
+    const sequences = entries.map((entry) => {
+      const length = this.#spell(entry.trim());
+      return this.#symbols.slice(0, length);
+    });
+    this.#automaton = new Automaton(sequences);
+  }
+
+  isFoundIn(text: string): boolean {
+    const length = this.#spell(text);
+    return this.#automaton.findsAny(this.#symbols, length);
+  }
+
+  /** Fills `#symbols`, and returns how many there are. */
+  #spell(text: string): number {
+    const folded = fold(text);
+    if (this.#symbols.length <= 2 * folded.length)
+      this.#symbols = new Int32Array(2 * folded.length + 1);
+    const symbols = this.#symbols;
+    let length = 0;
+    let wasInWord = false;
+    for (let at = 0; at < folded.length; at++) {
+      let code = folded.codePointAt(at) ?? 0;
+      if (code > 0xffff) at++;
+      else if (code >= 0x09 && code <= 0x0d) code = SPACE;
+      const isInWord =
+        this.#marksWords &&
+        (code < 0x80 ? ASCII_IN_WORD[code] === 1 : IN_WORD.test(String.fromCodePoint(code)));
+      if (isInWord !== wasInWord) symbols[length++] = EDGE_OF_WORD;
+      if (code !== SPACE || symbols[length - 1] !== SPACE) symbols[length++] = code;
+      wasInWord = isInWord;
+    }
+    if (wasInWord) symbols[length++] = EDGE_OF_WORD;
+    return length;
+  }
+}
