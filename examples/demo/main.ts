@@ -1,4 +1,4 @@
-/** `npm start`: the filter example from end to end, on a local folder and with no server. */
+/** `npm start`: the moderation example from end to end, on a local folder and with no server. */
 import { createWriteStream } from 'node:fs';
 import { mkdir, rm } from 'node:fs/promises';
 import { pipeline as pump } from 'node:stream/promises';
@@ -9,17 +9,21 @@ import { runCli } from '../../cli/program.ts';
 import { loadResources } from '../../crds/load.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
 import { Monitor } from '../../runtime/monitor.ts';
-import { messages } from '../filter/messages.ts';
+import { messages } from '../generator/messages.ts';
 
 const MESSAGES = 500_000;
 const BROKEN = ['{"message_body":"gun","timestamp":"yesterday"}', '{"message_body":"cut off'];
 const FOLDER = '.demo';
 const INPUT = `${FOLDER}/messages.jsonl`;
 const WAREHOUSE = `${FOLDER}/warehouse`;
-const FILES = ['examples/catalog.yaml', 'examples/filter/pipeline.yaml'];
+const FILES = ['examples/catalog.yaml', 'examples/moderation/pipeline.yaml'];
 const FLAGS = [...FILES.flatMap((file) => ['-f', file]), '--warehouse', WAREHOUSE];
-const QUERY =
-  'SELECT account_id, message_body, timestamp FROM raw_messages.filtered_messages ORDER BY timestamp LIMIT 5';
+const QUERY = ['profanity', 'safe']
+  .map(
+    (kind) =>
+      `SELECT profanity_type, count(*) AS messages, min(message_body) AS example FROM raw_messages.${kind}_messages GROUP BY 1`,
+  )
+  .join(' UNION ALL ');
 const BAR_WIDTH = 30;
 
 function* lines(): Generator<string> {
@@ -31,7 +35,11 @@ function* lines(): Generator<string> {
   yield `${chunk.join('\n')}\n`;
 }
 
+let shown = 0;
+
 function showProgress({ recordsRead }: Monitor): void {
+  if (recordsRead === shown) return;
+  shown = recordsRead;
   const bar = '#'.repeat(Math.round((BAR_WIDTH * recordsRead) / MESSAGES)).padEnd(BAR_WIDTH, '.');
   const line = `[${bar}] ${counted(recordsRead, 'record')} read`;
   process.stdout.write(process.stdout.isTTY ? `\r${line}` : `${line}\n`);
@@ -42,7 +50,7 @@ async function ingest(): Promise<void> {
   const [pipeline] = selectPipelines(resources, undefined);
   const monitor = new Monitor();
   const started = performance.now();
-  const ticker = setInterval(showProgress, 200, monitor);
+  const ticker = setInterval(showProgress, 400, monitor);
   const quiet = { log: pino({ level: 'warn' }), stop: new AbortController().signal };
   try {
     await runPipeline({
@@ -59,6 +67,7 @@ async function ingest(): Promise<void> {
   showProgress(monitor);
   const seconds = ((performance.now() - started) / 1000).toFixed(1);
   await print(`\nCommitted ${counted(monitor.totals.written, 'row')} in ${seconds} s.\n`);
+  await print(`What Kafka and ClickHouse would have had is in ${WAREHOUSE}/_sinks.\n`);
 }
 
 async function announce(...args: string[]): Promise<void> {
@@ -77,7 +86,8 @@ await announce('run', ...FLAGS, '--input', INPUT);
 await ingest();
 for (const args of [
   ['query', ...FLAGS, QUERY],
-  ['audit', ...FLAGS],
+  ['audit', ...FLAGS, '--deep'],
+  ['audit', ...FLAGS, '--offset', 'profanity_words:0:7'],
 ]) {
   await announce(...args);
   const exitCode = await runCli(args);

@@ -2,7 +2,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { formatTable } from '../../cli/output.ts';
-import { messages } from '../../examples/filter/messages.ts';
+import { messages } from '../../examples/generator/messages.ts';
 import { benchCommits } from './commits.ts';
 import { type Cost, measure, medianOf } from './measure.ts';
 import { setStage } from './stage.ts';

@@ -1,7 +1,16 @@
 /** What a person does with kubectl, in one namespace. */
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 
-export const eventually = (check) => expect.poll(check, { timeout: 180_000, interval: 500 });
+const PATIENCE = { timeout: 120_000, interval: 500 };
+
+/** As `expect.poll`, which concurrent tests cannot use. */
+export function eventually(check) {
+  const matcher =
+    (_, name) =>
+    (...args) =>
+      vi.waitFor(async () => expect(await check())[name](...args), PATIENCE);
+  return new Proxy({}, { get: matcher });
+}
 
 export function userOf({ kubectl: anywhere, apply }, namespace) {
   const kubectl = (args, options = {}) => anywhere(['--namespace', namespace, ...args], options);

@@ -48,6 +48,9 @@ export interface IcebergJava extends TableReader {
   append(table: string, rows: readonly Row[], options?: { branch?: string }): Promise<void>;
   /** Rewrites the files of `main` into one for each partition, in a `replace` snapshot. */
   compact(table: string): Promise<void>;
+  /** Takes the file out of the table, and leaves it in the store. */
+  deleteFile(table: string, path: string): Promise<void>;
+  registerFilesAgain(table: string): Promise<void>;
   /** Keeps the head of each ref, and deletes the files that only other snapshots used. */
   expireAllButLatest(table: string): Promise<void>;
   updateSchema(table: string, changes: readonly SchemaChange[]): Promise<void>;
@@ -85,6 +88,8 @@ export async function startIcebergJava(
       }),
     append: (table, rows, options) => java.call('append', { table, rows, ...options }),
     compact: (table) => java.call('compact', { table }),
+    deleteFile: (table, path) => java.call('deleteFile', { table, path }),
+    registerFilesAgain: (table) => java.call('registerFilesAgain', { table }),
     expireAllButLatest: (table) => java.call('expireAllButLatest', { table }),
     updateSchema: (table, changes) => java.call('updateSchema', { table, changes }),
     async stop() {

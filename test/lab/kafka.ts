@@ -36,6 +36,8 @@ export interface Kafka {
   restart(): Promise<void>;
   /** Sends with Kafka's Java producer. Each call starts a JVM, so pass several batches at once. */
   javaProduce(...batches: JavaBatch[]): Promise<void>;
+  /** Reads a topic with Kafka's Java consumer, as read_committed. `home` is where Java would put the key. */
+  javaConsume(topic: string): ReturnType<typeof javaConsume>;
   stop(): Promise<void>;
 }
 
@@ -86,6 +88,7 @@ export async function startKafka({ secure, properties }: KafkaOptions = {}): Pro
       broker = await start();
     },
     javaProduce: (...batches) => javaProduce(plaintext.address, batches),
+    javaConsume: (topic) => javaConsume(plaintext.address, topic),
     async stop() {
       await broker.stop();
       await folder.remove();
@@ -127,4 +130,16 @@ async function javaProduce(servers: string, batches: JavaBatch[]): Promise<void>
   }));
   const command = await javaCommand({ libraries, classes: ['Produce'], heapMiB: 512 }, [servers]);
   await run(command, JSON.stringify(encoded));
+}
+
+async function javaConsume(servers: string, topic: string) {
+  const command = await javaCommand({ libraries, classes: ['Consume'], heapMiB: 512 }, [
+    servers,
+    topic,
+  ]);
+  const text = (bytes: string | null) => bytes && Buffer.from(bytes, 'base64').toString();
+  return JSON.parse(await run(command)).map(([partition, home, key, value, headers]) => ({
+    ...{ partition, home, key: text(key), value: text(value) },
+    headers: headers.map(([name, bytes]) => [name, text(bytes)]),
+  }));
 }

@@ -1,11 +1,18 @@
 import { once } from 'node:events';
+import { startClickHouse } from './clickhouse.ts';
 import { startKafka } from './kafka.ts';
 import { startPolaris } from './polaris.ts';
+import { startRegistry } from './registry.ts';
 import { startRestCatalog } from './rest-catalog.ts';
 import { startS3 } from './s3.ts';
 
 console.log('Starting the lab. The first start installs the servers, which takes some minutes.');
-const [kafka, s3] = await Promise.all([startKafka(), startS3()]);
+const [kafka, s3, clickHouse, registry] = await Promise.all([
+  startKafka(),
+  startS3(),
+  startClickHouse(),
+  startRegistry(),
+]);
 const [rest, polaris] = await Promise.all([
   startRestCatalog({ s3 }),
   startPolaris({ s3, standIn: true }),
@@ -35,7 +42,14 @@ Polaris stand-in (vends S3 credentials)
   root credential    ${polaris.root.clientId}:${polaris.root.clientSecret}
   S3 endpoint        ${polaris.s3Endpoint}
 
+ClickHouse
+  url                ${clickHouse.url}
+  login              ${clickHouse.login.username}:${clickHouse.login.password}
+
+Schema registry
+  url                ${registry.url}
+
 Ctrl-C stops the servers and deletes their data.`);
 
 await Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
-await Promise.all([kafka, s3, rest, polaris].map((server) => server.stop()));
+await Promise.all([kafka, s3, rest, polaris, clickHouse, registry].map((server) => server.stop()));

@@ -1,7 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import { startJsonLines } from './support/json-lines.ts';
+import { run } from './support/process.ts';
 import { pythonWith } from './support/python.ts';
 import { type TableReader, tableReader } from './table-reader.ts';
+
+const python = () => pythonWith('pyiceberg', ['pyiceberg[pyarrow]==0.12.0']);
 
 export type PyIceberg = TableReader;
 
@@ -9,8 +12,16 @@ export type PyIceberg = TableReader;
 export async function startPyIceberg(
   catalogProperties: Record<string, string>,
 ): Promise<PyIceberg> {
-  const program = await pythonWith('pyiceberg', ['pyiceberg[pyarrow]==0.12.0']);
+  const program = await python();
   const script = fileURLToPath(new URL('python/reader.py', import.meta.url));
   const args = ['-B', script, JSON.stringify(catalogProperties)];
   return tableReader(await startJsonLines('PyIceberg', { program, args }));
+}
+
+/** The `types`, `files` and `rows` of a folder on S3, by PyArrow. */
+export async function readParquetFolder(s3: object, folder: string) {
+  const script = fileURLToPath(new URL('python/folder.py', import.meta.url));
+  return JSON.parse(
+    await run({ program: await python(), args: ['-B', script, JSON.stringify(s3), folder] }),
+  );
 }

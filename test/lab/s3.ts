@@ -1,6 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { rm } from 'node:fs/promises';
-import { CreateBucketCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import {
+  CreateBucketCommand,
+  DeleteObjectCommand,
+  PutObjectCommand,
+  S3Client,
+} from '@aws-sdk/client-s3';
 import { goBinary } from './support/go.ts';
 import { freePort, LOOPBACK } from './support/ports.ts';
 import { scratchFolder, startServer } from './support/process.ts';
@@ -25,6 +30,7 @@ export interface S3Access {
 
 export interface S3 extends S3Access {
   createBucket(name: string): Promise<void>;
+  remove(location: string): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -80,6 +86,10 @@ export async function startS3(): Promise<S3> {
   return {
     ...access,
     createBucket,
+    async remove(location) {
+      const [, , Bucket, ...path] = location.split('/');
+      await client.send(new DeleteObjectCommand({ Bucket, Key: path.join('/') }));
+    },
     async stop() {
       client.destroy();
       await server.stop();

@@ -1,10 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect } from 'vitest';
-import { parseAllDocuments } from 'yaml';
 import { startPyIceberg } from '../lab/pyiceberg.ts';
-import { ROOT } from '../support/built-cli.ts';
+import { example, exampleLines } from '../support/specs.ts';
 import { useLab } from './lab.ts';
 import { eventually } from './pod.ts';
 import { range } from './scene.ts';
@@ -17,12 +14,11 @@ afterAll(() => python?.stop());
 const byId = (rows) => rows.toSorted((a, b) => a.id - b.id);
 
 story('the filter example lands what matches, to the microsecond', async ({ scene }) => {
-  const example = (file) => readFileSync(join(ROOT, 'examples/filter', file), 'utf8');
-  const resources = parseAllDocuments(example('pipeline.yaml')).map((each) => each.toJS());
+  const resources = example('filter');
   const { kafka } = resources[1].spec.source;
   kafka.bootstrapServers = lab.kafka.bootstrapServers;
   scene.configure({ resources, catalogName: 'lakehouse' });
-  const [gun, hello] = example('messages.jsonl').split('\n');
+  const [gun, hello] = exampleLines('filter/messages.jsonl');
   await lab.topics.produce(await lab.topics.create({ topic: kafka.topics[0] }), [gun, hello]);
 
   expect((await scene.catchUp()).stdout).toBe('Committed 2 offsets: 1 written, 1 filtered.\n');
@@ -35,6 +31,7 @@ story('the filter example lands what matches, to the microsecond', async ({ scen
       { ...JSON.parse(gun), ...row },
     ]);
   }
+  expect(await lab.kafka.javaConsume('output-topic')).toMatchObject([{ value: gun }]);
   expect(await scene.audit()).toMatchObject({ ok: true, totals: { written: 1, filtered: 1 } });
 });
 

@@ -9,6 +9,8 @@ export function eventually(check) {
 /** One `frazil run` process. */
 export class Pod {
   running = true;
+  /** Its resources. */
+  file;
   #process;
 
   constructor(args, env) {

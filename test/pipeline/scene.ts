@@ -92,6 +92,7 @@ export class Scene {
     const uri = await proxy(polaris?.uri ?? this.#lab.rest.uri);
     const file = this.#specFile(uri, await proxy(this.#lab.s3.endpoint));
     const pod = new Pod(['-f', file, ...args], { TMPDIR: this.#folder });
+    pod.file = file;
     this.pods.push(pod);
     return pod;
   }
@@ -158,21 +159,22 @@ export class Scene {
       const paths = (await this.reader.planFiles(this.table(name))).map(({ path }) => path);
       expect(new Set(paths).size).toBe(paths.length);
     }
-    const audit = await this.audit();
+    const audit = await this.audit('--deep');
     expect(audit).toMatchObject({ ok: true, faults: [], totals });
     expect(audit.notes.map(({ kind }) => kind)).not.toContain('unpublished');
     return audit;
   }
 
-  async audit() {
+  /** With `--offset` it gives that record's trace. */
+  async audit(...flags) {
     const file = this.#specFile(
       this.#settings.polaris?.uri ?? this.#lab.rest.uri,
       this.#lab.s3.endpoint,
     );
-    const { code, stdout, stderr } = await frazil(['audit', '-f', file, '-o', 'json']);
+    const { code, stdout, stderr } = await frazil(['audit', '-f', file, '-o', 'json', ...flags]);
     expect(stdout, stderr).not.toBe('');
     const [audit] = JSON.parse(stdout);
-    expect(code).toBe(audit.ok ? 0 : 1);
+    expect(code).toBe((audit.ok ?? audit.fates.length) ? 0 : 1);
     return audit;
   }
 
@@ -200,13 +202,17 @@ export class Scene {
       secrets = [],
     } = this.#settings;
     const { bootstrapServers } = this.#lab.kafka;
-    const source = { kafka: { bootstrapServers, topics: [this.name], ...kafka }, replay };
+    const source = {
+      kafka: { bootstrapServers, topics: [this.name], ...kafka },
+      replay,
+      ...this.#settings.source,
+    };
     const resources = this.#settings.resources ?? [
       ...tables.map((name) => table(name, columns, { namespace: this.name, ...layout })),
       pipeline(
         {
           source,
-          sinks: tables.map((name) => sink(name)),
+          sinks: [...tables.map((name) => sink(name)), ...(this.#settings.sinks ?? [])],
           checkpoint: { interval: '200ms', ...checkpoint },
           ...spec,
         },

@@ -17,6 +17,14 @@ class Changes {
     switch (request.get("command").asText()) {
       case "append" -> append(table, request);
       case "compact" -> compact(table);
+      case "deleteFile" -> table.newDelete().deleteFile(request.get("path").asText()).commit();
+      case "registerFilesAgain" -> {
+        AppendFiles append = table.newFastAppend();
+        try (var tasks = table.newScan().planFiles()) {
+          tasks.forEach(task -> append.appendFile(task.file()));
+        }
+        append.commit();
+      }
       case "expireAllButLatest" ->
           table.expireSnapshots().expireOlderThan(Long.MAX_VALUE).retainLast(1).commit();
       case "updateSchema" -> updateSchema(table, request.get("changes"));

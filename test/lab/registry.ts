@@ -1,0 +1,65 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { cached, exclusively } from './support/cache.ts';
+import { QUICK_START } from './support/java.ts';
+import { freePort, LOOPBACK } from './support/ports.ts';
+import { run, scratchFolder, startServer } from './support/process.ts';
+
+const APICURIO = 'io.apicurio:apicurio-registry-app:2.3.1.Final:tar.gz:all';
+const COPY = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy';
+
+export interface Registry {
+  /** Of its Confluent-compatible API. */
+  url: string;
+  /** Returns the schema's id. */
+  register(subject: string, schema: string | object, more?: object): Promise<number>;
+  stop(): Promise<void>;
+}
+
+/** Apicurio Registry, in memory. */
+export async function startRegistry(): Promise<Registry> {
+  const home = await cached('apicurio', APICURIO, async (cwd) => {
+    const args = ['--batch-mode', '--quiet', COPY, `-Dartifact=${APICURIO}`, '-DoutputDirectory=.'];
+    await exclusively('maven', () => run({ program: 'mvn', args, cwd }));
+    await run({ program: 'tar', args: ['xzf', ...(await readdir(cwd))], cwd });
+  });
+  const jar = (await readdir(home, { recursive: true })).find((name) =>
+    name.endsWith('-runner.jar'),
+  );
+  const [folder, port] = await Promise.all([scratchFolder('registry'), freePort()]);
+  const url = `http://${LOOPBACK}:${port}/apis/ccompat/v6`;
+  const settings = {
+    'quarkus.http.host': LOOPBACK,
+    'quarkus.http.port': port,
+    'java.io.tmpdir': folder.path,
+  };
+  const args = [
+    ...QUICK_START,
+    '-Xmx512m',
+    ...Object.entries(settings).map(([name, value]) => `-D${name}=${value}`),
+  ];
+  const server = await startServer({
+    name: 'registry',
+    folder: folder.path,
+    command: { program: 'java', args: [...args, '-jar', join(home, jar)], cwd: folder.path },
+    isReady: async () => (await fetch(`${url}/subjects`)).ok,
+  });
+  return {
+    url,
+    async register(subject, schema, more = {}) {
+      const body = JSON.stringify({
+        schema: typeof schema === 'string' ? schema : JSON.stringify(schema),
+        ...more,
+      });
+      const headers = { 'content-type': 'application/json' };
+      const response = await fetch(`${url}/subjects/${subject}/versions`, {
+        method: 'POST',
+        headers,
+        body,
+      });
+      if (!response.ok) throw new Error(await response.text());
+      return (await response.json()).id;
+    },
+    stop: () => server.stop().then(folder.remove),
+  };
+}
