@@ -49,24 +49,34 @@ function checkRequirement(metadata: TableMetadata, requirement: TableRequirement
       if (head === requirement['snapshot-id']) return;
       throw new IcebergError('CommitConflict', `another writer moved ${requirement.ref} first`);
     }
-    case 'assert-current-schema-id':
-      return checkSame('schema', metadata['current-schema-id'], requirement['current-schema-id']);
-    case 'assert-last-assigned-field-id':
-      return checkSame('schema', metadata['last-column-id'], requirement['last-assigned-field-id']);
-    case 'assert-default-spec-id':
-      return checkSame('partitioning', metadata['default-spec-id'], requirement['default-spec-id']);
-    case 'assert-last-assigned-partition-id':
-      return checkSame(
+    case 'assert-current-schema-id': {
+      checkSame('schema', metadata['current-schema-id'], requirement['current-schema-id']);
+      return;
+    }
+    case 'assert-last-assigned-field-id': {
+      checkSame('schema', metadata['last-column-id'], requirement['last-assigned-field-id']);
+      return;
+    }
+    case 'assert-default-spec-id': {
+      checkSame('partitioning', metadata['default-spec-id'], requirement['default-spec-id']);
+      return;
+    }
+    case 'assert-last-assigned-partition-id': {
+      checkSame(
         'partitioning',
         metadata['last-partition-id'],
         requirement['last-assigned-partition-id'],
       );
-    case 'assert-default-sort-order-id':
-      return checkSame(
+      return;
+    }
+    case 'assert-default-sort-order-id': {
+      checkSame(
         'sort order',
         metadata['default-sort-order-id'],
         requirement['default-sort-order-id'],
       );
+      return;
+    }
   }
 }
 

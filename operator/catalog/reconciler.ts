@@ -13,6 +13,11 @@ import { ensurePolarisCatalog } from './polaris.ts';
 
 type CatalogPass = Pass<CatalogDetails>;
 
+interface User {
+  name: string;
+  isLeaving: boolean;
+}
+
 const RECHECK_EVERY_MS = 60_000;
 /** `kubectl delete -f` deletes one resource after another, and often the catalog first. */
 const STRAGGLERS_MS = 3000;
@@ -62,10 +67,10 @@ export class CatalogReconciler implements Reconciler<CatalogDetails> {
     throw new Waiting('Deleting', `waiting for these to finish being deleted: ${names}`);
   }
 
-  #users(pass: CatalogPass): { name: string; isLeaving: boolean }[] {
+  #users(pass: CatalogPass): User[] {
     const { namespace, name: catalog } = pass.metadata;
     const { pipelines, tables } = this.#cluster;
-    const among = <T extends Stored>(cache: Cache<T>, uses: (object: T) => boolean) =>
+    const among = <T extends Stored>(cache: Cache<T>, uses: (object: T) => boolean): User[] =>
       cache
         .list(namespace)
         .filter(uses)

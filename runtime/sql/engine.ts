@@ -45,7 +45,7 @@ export class Engine {
 
   /** Lends a connection. The signal interrupts whatever query it is running. */
   async use<T>(
-    work: (connection: DuckDBConnection) => Promise<T>,
+    work: (connection: DuckDBConnection) => T | Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
     const connection = await this.#instance.connect();

@@ -31,7 +31,7 @@ export async function openPipelineEngine(wordLists = new WordLists()): Promise<E
     // It lifts a repeated part of an expression out of the TRY that should catch its errors.
     disabled_optimizers: 'common_subexpressions',
   });
-  await engine.use((connection) => Promise.resolve(registerMatchesList(connection, wordLists)));
+  await engine.use((connection) => registerMatchesList(connection, wordLists));
   await engine.confine();
   return engine;
 }

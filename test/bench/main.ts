@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { formatTable } from '../../cli/output.ts';
 import { messages } from '../../examples/generator/messages.ts';
 import { benchCommits } from './commits.ts';
+import { benchLatency } from './latency.ts';
 import { type Cost, measure, medianOf } from './measure.ts';
 import { setStage } from './stage.ts';
 
@@ -17,6 +18,19 @@ function* backfill() {
   for (const message of messages(BACKFILL.rows)) {
     yield { ...message, timestamp: new Date((index++ % BACKFILL.days) * 86_400_000).toISOString() };
   }
+}
+
+/** No entry is in any message, so each is read to its end. Each starts as a word of theirs does. */
+function withList(size: number) {
+  const words = [...messages(size)].map(
+    ({ message_body: body }, index) => `${body.slice(0, 3 + (index % 9))}${index.toString(36)}x`,
+  );
+  return {
+    spec: {
+      wordLists: [{ name: 'list', words }],
+      transform: { filter: "NOT matches_list(message_body, 'list')" },
+    },
+  };
 }
 
 const results: [path: string, rows: number, cost: Cost][] = [];
@@ -42,7 +56,7 @@ async function measureIngestion() {
       stage.broker,
       usual.topic,
     ];
-    const byDay = { partitionBy: ['day(timestamp)'] };
+    const byDay = { layout: { partitionBy: ['day(timestamp)'] } };
     return {
       messageBytes: usual.bytes / usual.rows,
       frazil: await record('Frazil', ROWS, () => stage.land(usual)),
@@ -53,6 +67,13 @@ async function measureIngestion() {
         () => stage.land(scattered, byDay),
         1,
       ),
+      shortList: await record('Frazil, a list of 10 words', ROWS, () =>
+        stage.land(usual, withList(10)),
+      ),
+      longList: await record('Frazil, a list of 10,000 words', ROWS, () =>
+        stage.land(usual, withList(10_000)),
+      ),
+      latency: await benchLatency(stage),
       baseline: await record('kafkajs + parquetjs', ROWS, () =>
         measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]),
       ),
@@ -62,7 +83,8 @@ async function measureIngestion() {
   }
 }
 
-const { messageBytes, frazil, tenfold, scattered, baseline } = await measureIngestion();
+const { messageBytes, frazil, tenfold, scattered, baseline, shortList, longList, latency } =
+  await measureIngestion();
 console.error('Measuring: commits');
 const commits = await medianOf(RUNS, benchCommits);
 
@@ -76,6 +98,12 @@ const targets = [
     most: 1.2,
   },
   { what: 'Peak MiB over many partitions', figure: scattered.peakMiB, most: MEMORY_MIB },
+  {
+    what: 'CPU time with 10,000 words, against 10',
+    figure: longList.cpuSeconds / shortList.cpuSeconds,
+    most: 2,
+  },
+  { what: 'Longest delay through the Kafka sink, in ms', figure: latency.longestMs, most: 1000 },
   {
     what: 'Time of commit 2,000, against commit 20',
     figure: commits.lateMs / commits.earlyMs,
@@ -102,6 +130,7 @@ console.log(
 console.log(
   `A commit takes ${commits.earlyMs.toFixed(1)} ms early and ${commits.lateMs.toFixed(1)} ms late.\n`,
 );
+console.log(`The median delay through the Kafka sink is ${latency.medianMs} ms.\n`);
 console.log(
   formatTable(
     ['Measure', 'Result', 'Target', ''],

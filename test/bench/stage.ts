@@ -7,7 +7,7 @@ import { startKafka } from '../lab/kafka.ts';
 import { startRestCatalog } from '../lab/rest-catalog.ts';
 import { startS3 } from '../lab/s3.ts';
 import { scratchFolder } from '../lab/support/process.ts';
-import { builtCli } from '../support/built-cli.ts';
+import { builtCli, spawnFrazil } from '../support/built-cli.ts';
 import { catalog, pipeline, secret, sink, table, toYaml } from '../support/specs.ts';
 import { measure } from './measure.ts';
 
@@ -64,7 +64,7 @@ export async function setStage() {
     },
 
     /** Lands a topic in a new table with default settings; Iceberg Java then counts the rows. */
-    async land({ topic, rows }, layout = {}) {
+    async land({ topic, rows }, { layout = {}, spec = {} } = {}) {
       const name = `run${++runs}`;
       const source = { kafka: { bootstrapServers: kafka.bootstrapServers, topics: [topic] } };
       const file = join(folder.path, `${name}.yaml`);
@@ -73,7 +73,7 @@ export async function setStage() {
         toYaml([
           ...lake,
           table(name, COLUMNS, layout),
-          pipeline({ source, sinks: [sink(name)] }, name),
+          pipeline({ source, sinks: [sink(name)], ...spec }, name),
         ]),
       );
       const cost = await measure([builtCli(), 'run', '-f', file, '--until-caught-up']);
@@ -81,6 +81,19 @@ export async function setStage() {
       const landed = files.reduce((sum, { recordCount }) => sum + recordCount, 0);
       if (landed !== rows) throw new Error(`${landed} of ${rows} rows landed`);
       return { ...cost, files: files.length };
+    },
+
+    /** Runs a pipeline that sends one topic on to another, until it is stopped. */
+    async forward(from: string, to: string) {
+      const source = { kafka: { bootstrapServers: kafka.bootstrapServers, topics: [from] } };
+      const spec = {
+        source,
+        sinks: [{ name: 'out', kafka: { topic: to } }],
+        checkpoint: { interval: '5m', catalogRef: { name: 'lake' } },
+      };
+      const file = join(folder.path, 'forward.yaml');
+      await writeFile(file, toYaml([...lake, pipeline(spec, 'forward')]));
+      return spawnFrazil(['run', '-f', file]);
     },
 
     async stop() {

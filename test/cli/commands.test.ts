@@ -158,6 +158,35 @@ describe('run', () => {
   });
 });
 
+test("the docs' checks in SQL pass on a sound ledger, and fail on a damaged one", async () => {
+  const { write, run, warehouse } = laptop();
+  for (const count of [1, 2]) await run(write('in.jsonl', SAMPLE.repeat(count)));
+  const page = readFileSync(join(ROOT, 'docs/audit.md'), 'utf8');
+  const checks = [...page.matchAll(/```sql\n--.*\n([^`]*)```/g)].map(([, sql]) => sql);
+  const ledger = 'frazil_default.filter_ledger';
+  const damaged = `(FROM ${ledger} UNION ALL SELECT * REPLACE (written + 1 AS written) FROM ${ledger})`;
+  const hasRows = async (sql) => {
+    const { stdout } = await frazil([
+      'query',
+      '-f',
+      CATALOG,
+      PIPELINE,
+      '--warehouse',
+      warehouse,
+      '-o',
+      'json',
+      sql,
+    ]);
+    return JSON.parse(stdout).length > 0;
+  };
+  expect(await Promise.all(checks.map(hasRows))).toEqual([false, false, false]);
+  expect(await Promise.all(checks.map((sql) => hasRows(sql.replace(ledger, damaged))))).toEqual([
+    true,
+    true,
+    true,
+  ]);
+});
+
 describe('query', () => {
   test('travels to a snapshot or a time', async () => {
     const { write, run, query } = laptop();

@@ -141,9 +141,8 @@ describe.each([
       ['transform', null],
     ],
     unsupported: [
-      ...['avro', 'canal-json', 'debezium-json'].map((format) => ['source.format', format]),
+      ...['canal-json', 'debezium-json'].map((format) => ['source.format', format]),
       ['transform.deduplicate', {}],
-      ...['kafka', 'clickhouse', 'parquet'].map((type) => ['sinks.1', { name: 'b', [type]: {} }]),
       ['sinks.0.iceberg', { dynamic: {} }],
       ['sinks.0.iceberg.mode', 'upsert'],
       ['sinks.0.iceberg.schemaEvolution', true],

@@ -1,5 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import pLimit from 'p-limit';
 import { cached, exclusively } from './support/cache.ts';
 import { QUICK_START } from './support/java.ts';
 import { freePort, LOOPBACK } from './support/ports.ts';
@@ -44,22 +45,25 @@ export async function startRegistry(): Promise<Registry> {
     command: { program: 'java', args: [...args, '-jar', join(home, jar)], cwd: folder.path },
     isReady: async () => (await fetch(`${url}/subjects`)).ok,
   });
+  const inTurn = pLimit(1);
   return {
     url,
-    async register(subject, schema, more = {}) {
-      const body = JSON.stringify({
-        schema: typeof schema === 'string' ? schema : JSON.stringify(schema),
-        ...more,
-      });
-      const headers = { 'content-type': 'application/json' };
-      const response = await fetch(`${url}/subjects/${subject}/versions`, {
-        method: 'POST',
-        headers,
-        body,
-      });
-      if (!response.ok) throw new Error(await response.text());
-      return (await response.json()).id;
-    },
+    // Its in-memory database deadlocks on two at once.
+    register: (subject, schema, more = {}) =>
+      inTurn(async () => {
+        const body = JSON.stringify({
+          schema: typeof schema === 'string' ? schema : JSON.stringify(schema),
+          ...more,
+        });
+        const headers = { 'content-type': 'application/json' };
+        const response = await fetch(`${url}/subjects/${subject}/versions`, {
+          method: 'POST',
+          headers,
+          body,
+        });
+        if (!response.ok) throw new Error(await response.text());
+        return (await response.json()).id;
+      }),
     stop: () => server.stop().then(folder.remove),
   };
 }

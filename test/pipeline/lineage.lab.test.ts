@@ -177,7 +177,10 @@ describe.concurrent('the audit', () => {
     for (const count of [2, 3]) await scene.produce(count).then(() => scene.landed());
     await scene.expectExactlyOnce();
   }
-  const firstFile = async (table) => (await lab.java.planFiles(table)).at(-1).path;
+  const firstFile = async (table) =>
+    (await lab.java.planFiles(table)).find(
+      ({ lowerBounds: { id, from_offset } }) => Number(id ?? from_offset) === 0,
+    ).path;
   const kinds = async (scene, ...flags) =>
     (await scene.audit(...flags)).faults.map(({ kind }) => kind);
 

@@ -12,7 +12,6 @@ let house;
 beforeAll(async () => void (house = await startClickHouse()));
 afterAll(() => house?.stop());
 
-const NEVER = { interval: '1h' };
 const isInsert = ({ path }) => path.includes('INSERT');
 const toKafka = (scene, more = {}) => ({
   name: 'out',
@@ -273,8 +272,8 @@ describe.concurrent('the ClickHouse sink', () => {
       ref UUID, tags Array(Int8), note String DEFAULT 'none', twice UInt16 MATERIALIZED id * 2, ip IPv4) ENGINE = MergeTree ORDER BY id`);
       await scene.open({
         tables: [],
-        checkpoint: { ...NEVER, catalogRef: { name: 'lake' } },
-        sinks: [toHouse(scene)],
+        checkpoint: { catalogRef: { name: 'lake' } },
+        sinks: [toHouse(scene, { create: undefined })],
       });
       const good = {
         id: 1,

@@ -53,15 +53,7 @@ export function compileJsonSchema(
     if (Array.isArray(choices))
       return inner(sole(choices.filter((each) => valueAt(each, ['type']) !== 'null')));
 
-    const kind = sole(
-      [at('type') ?? (at('properties') ? 'object' : [])].flat().filter((each) => each !== 'null'),
-    );
-    if (kind === 'array') return listOf(inner(at('items')));
-    if (kind !== 'object') return SCALARS.get(kind) ?? FORMATS.get(at('format')) ?? 'string';
-    const members = Object.entries(at('properties') ?? {});
-    const values = at('additionalProperties');
-    if (members.length === 0 && typeof values === 'object') return mapOf('string', inner(values));
-    return structOf(members.map(([name, member]) => fieldOf(name, inner(member))));
+    return ownType(at, inner);
   }
 
   const document = parseSchemaJson(text);
@@ -70,6 +62,18 @@ export function compileJsonSchema(
     fields: typeof type !== 'string' && type.type === 'struct' ? checkFields(childrenOf(type)) : [],
     toJson: (bytes, start, end, json) => json.putBytes(bytes, start, end),
   };
+}
+
+function ownType(at: (key: string) => unknown, inner: (part: unknown) => Type): Type {
+  const kind = sole(
+    [at('type') ?? (at('properties') ? 'object' : [])].flat().filter((each) => each !== 'null'),
+  );
+  if (kind === 'array') return listOf(inner(at('items')));
+  if (kind !== 'object') return SCALARS.get(kind) ?? FORMATS.get(at('format')) ?? 'string';
+  const members = Object.entries(at('properties') ?? {});
+  const values = at('additionalProperties');
+  if (members.length === 0 && typeof values === 'object') return mapOf('string', inner(values));
+  return structOf(members.map(([name, member]) => fieldOf(name, inner(member))));
 }
 
 function sole(items: unknown[]): unknown {

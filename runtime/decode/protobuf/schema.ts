@@ -72,7 +72,7 @@ function findMessage(text: string, references: string[], place: number[]): proto
 
 function decode(message: protobuf.Type, bytes: Buffer): Message {
   try {
-    return message.decode(new StrictReader(bytes)) as unknown as Message;
+    return message.decode(new StrictReader(bytes));
   } catch (error) {
     throw new BadRecord('Malformed', `not valid Protobuf for its schema: ${messageOf(error)}`);
   }

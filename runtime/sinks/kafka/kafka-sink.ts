@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import type { DuckDBBlobValue, DuckDBListValue, DuckDBStructValue } from '@duckdb/node-api';
 import pLimit from 'p-limit';
 import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
@@ -15,8 +14,9 @@ import { Transactor } from './transactor.ts';
 
 const CONCURRENT_TRANSACTIONS = 32;
 
-type Blob = DuckDBBlobValue | null;
-type Row = [slot: number, offset: bigint, key: Blob, headers: DuckDBListValue | null, value: Blob];
+type Blob = { bytes: Uint8Array } | null;
+type Headers = { items: { entries: { key: string; value: Blob } }[] } | null;
+type Row = [slot: number, offset: bigint, key: Blob, headers: Headers, value: Blob];
 
 /** Sends each record once, as far as read_committed consumers can tell. */
 export class KafkaSink implements LiveSink {
@@ -51,7 +51,7 @@ export class KafkaSink implements LiveSink {
 
   async deliver(workspace: Workspace, { partitions, query }: Delivery): Promise<void> {
     const piles = partitions.map((partition) => ({ partition, messages: [] as Message[] }));
-    for (const row of (await workspace.rows(query)) as Row[])
+    for (const row of (await workspace.rows(query)) as unknown as Row[])
       piles[row[0]]?.messages.push(messageOf(row));
     const filled = piles.filter(({ messages }) => messages.length > 0);
     if (filled.length === 0) return;
@@ -61,7 +61,8 @@ export class KafkaSink implements LiveSink {
   }
 
   close(): Promise<void> {
-    return Promise.resolve(this.#destination.close());
+    this.#destination.close();
+    return Promise.resolve();
   }
 
   /** A broker takes offsets only for topics that it has, so otherwise the sink's own stands in. */
@@ -98,14 +99,14 @@ export class KafkaSink implements LiveSink {
 }
 
 function messageOf([, offset, key, headers, value]: Row): Message {
-  const entries = (headers?.items ?? []) as DuckDBStructValue[];
   return {
     offset: Number(offset),
     key: key?.bytes ?? null,
     value: value?.bytes ?? null,
-    headers: entries.map((header) => [
-      Buffer.from(header.entries.key as string),
-      (header.entries.value as Blob)?.bytes ?? null,
-    ]),
+    headers:
+      headers?.items.map(({ entries }) => [
+        Buffer.from(entries.key),
+        entries.value?.bytes ?? null,
+      ]) ?? [],
   };
 }

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import type { V1ContainerStateTerminated } from '@kubernetes/client-node';
 import { tail } from '../support/process.ts';
 import {
@@ -11,8 +12,11 @@ import type { Pod } from './pod.ts';
 import { pause, runProbes } from './probes.ts';
 import { type Sandbox, type SandboxSpec, startSandbox } from './sandbox.ts';
 import { addressesOf, type Progress } from './status.ts';
+import { refreshVolumes } from './volumes.ts';
 
 const RETRY_MS = 1000;
+/** A real kubelet takes about a minute. */
+const REFRESH_MS = 2000;
 /** The pause before each restart; the last repeats. A real kubelet goes from 10 s to 5 minutes. */
 const BACK_OFF_SECONDS = [0, 2, 4, 8];
 
@@ -104,6 +108,16 @@ export class PodWorker {
     return undefined;
   }
 
+  async #followConfigMaps(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      // One that is gone leaves its files as they were.
+      await refreshVolumes(this.#host, this.#pod, join(this.#place.folder, 'volumes')).catch(
+        () => undefined,
+      );
+      await pause(REFRESH_MS, signal);
+    }
+  }
+
   async #run(spec: SandboxSpec): Promise<V1ContainerStateTerminated> {
     const { progress } = this;
     const { containers, terminationGracePeriodSeconds = 30 } = this.#pod.spec;
@@ -121,8 +135,10 @@ export class PodWorker {
       unhealthy: () => this.#stopContainer(terminationGracePeriodSeconds),
     };
     void runProbes(containers[0], this.#place.ip, listener, probing.signal);
+    const following = this.#followConfigMaps(probing.signal);
     const exitCode = await this.sandbox.exited;
     probing.abort();
+    await following;
     this.sandbox = undefined;
 
     const fallsBack = containers[0].terminationMessagePolicy === 'FallbackToLogsOnError';

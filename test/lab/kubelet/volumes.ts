@@ -1,4 +1,4 @@
-import { chmod, chown, mkdir, rm, writeFile } from 'node:fs/promises';
+import { chmod, chown, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type {
   V1ConfigMapProjection,
@@ -45,6 +45,20 @@ export async function layOutVolumes(api: Api, pod: Pod, folder: string): Promise
     target: mountPath,
     writable: !readOnly && volumes.some((volume) => volume.name === name && volume.emptyDir),
   }));
+}
+
+/** Brings the files of ConfigMaps up to date under a running container, each in one step. */
+export async function refreshVolumes(api: Api, pod: Pod, folder: string): Promise<void> {
+  for (const volume of pod.spec.volumes?.filter(({ emptyDir }) => !emptyDir) ?? []) {
+    const sources = asProjected(volume).sources?.filter(({ configMap }) => configMap) ?? [];
+    const files = await Promise.all(sources.map((source) => filesOf(api, pod, source)));
+    for (const { path, content } of files.flat()) {
+      const file = join(folder, volume.name, path);
+      if ((await readFile(file)).equals(Buffer.from(content))) continue;
+      await writeFile(join(folder, '.next'), content, { mode: 0o644 });
+      await rename(join(folder, '.next'), file);
+    }
+  }
 }
 
 async function layOut(api: Api, pod: Pod, volume: V1Volume, folder: string): Promise<void> {

@@ -1,0 +1,118 @@
+/** The examples through the operator, changed only in their addresses. */
+import { readFileSync } from 'node:fs';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { startLabStack } from '../e2e/lab-stack.ts';
+import { eventually, userOf } from '../e2e/user.ts';
+import { startClickHouse } from '../lab/clickhouse.ts';
+import { readParquetFolder, startPyIceberg } from '../lab/pyiceberg.ts';
+import { s3Properties } from '../lab/s3.ts';
+import { run } from '../lab/support/process.ts';
+import { connectTopics } from '../runtime/source/kafka/topics.ts';
+import { ROOT } from '../support/built-cli.ts';
+import { polarisApi } from '../support/polaris-api.ts';
+import { example, exampleLines, secret } from '../support/specs.ts';
+
+let stack, house, user, topics, reader;
+
+beforeAll(async () => {
+  [stack, house] = await Promise.all([startLabStack(), startClickHouse()]);
+  user = userOf(stack.cluster, 'default');
+  [topics, reader] = await Promise.all([
+    connectTopics(stack.brokers.outside),
+    startPyIceberg(s3Properties(stack.s3)),
+  ]);
+  await stack.cluster.helm(['install', 'frazil', `${ROOT}/helm`, '--set', 'image.tag=test']);
+  await stack.cluster.kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
+  const [, ...secrets] = stack.lake.resources;
+  await user.apply(
+    here(parse(readFileSync(`${ROOT}/examples/catalog.yaml`, 'utf8'))),
+    ...secrets,
+    secret('clickhouse', house.login),
+  );
+});
+
+afterAll(async () => {
+  await Promise.all([topics?.close(), reader?.stop(), house?.stop()]);
+  await stack?.stop();
+});
+
+function here(resource) {
+  const text = JSON.stringify(resource)
+    .replace('http://polaris:8181/api/catalog', stack.polaris.uri)
+    .replace('http://minio:9000', stack.s3.endpoint)
+    .replace('http://clickhouse:8123', house.url)
+    .replace(/broker:29092|kafka:9092/, stack.brokers.inside[0])
+    .replaceAll(/(?<=s3:\/\/|"warehouse":")lakehouse/g, stack.lake.warehouse)
+    .replace(/"interval":"\w+"/, '"interval":"1s"');
+  return JSON.parse(text.replace(/,?"minPause":"\w+"/, ''));
+}
+
+async function read(table) {
+  return reader.read(
+    (await polarisApi(stack.polaris, stack.lake.warehouse).table(table)).body['metadata-location'],
+  );
+}
+
+test('filter and moderation land their rows, and edited word lists restart no pod', async () => {
+  const topic = await topics.create({ topic: 'profanity_words' });
+  const [configMap, ...others] = example('moderation');
+  const moderation = others.at(-1);
+  moderation.spec.wordLists.push({ name: 'skipped', words: [] });
+  moderation.spec.transform.filter = "NOT matches_list(message_id, 'skipped')";
+  await user.apply(...[...example('filter'), ...others].map(here));
+  await eventually(() => user.ready('pipe/moderation')).toMatchObject({
+    reason: 'ConfigMapNotFound',
+  });
+  await user.apply(configMap);
+  const lines = exampleLines('moderation/messages.jsonl');
+  await topics.produce(topic, lines);
+  await eventually(async () => (await user.get('pipe/moderation')).status).toMatchObject({
+    recordsWritten: 5,
+    watermark: '2025-09-12T07:29:50.000Z',
+  });
+  await eventually(() => read('raw_messages.filtered_messages')).toHaveLength(2); // "begun" holds the letters;
+
+  const pods = async () =>
+    (await user.pods('frazil.dev/pipeline=moderation')).map(({ metadata, status }) => [
+      metadata.name,
+      status.containerStatuses[0].restartCount,
+    ]);
+  const before = await pods();
+  await user.patch('configmap/profanity-list', { data: { 'words.txt': 'hello' } });
+  moderation.spec.wordLists[1].words = ['msg-1'];
+  await user.apply(here(moderation));
+  await eventually(() => stack.logs('default', before[0][0])).toMatch(
+    /^(?=.*"lists":[^\]]*profanity)(?=.*"lists":[^\]]*skipped)/s,
+  );
+  await topics.produce(topic, lines.slice(0, 2));
+  await eventually(async () =>
+    (await read('raw_messages.profanity_messages')).map((row) => row.message_id).sort(),
+  ).toEqual(['msg-1', 'msg-2', 'msg-5']);
+  expect(await house.query('SELECT DISTINCT message_id FROM message_events')).toHaveLength(5);
+  await user.waitUntilReady('pipe/moderation');
+  expect(await pods()).toEqual(before);
+});
+
+test("lineage lands its generator's records, and its index", async () => {
+  await topics.create({ topic: 'lineage-input', partitions: 10 });
+  await user.apply(...example('lineage').map(here));
+  await user.waitUntilReady('pipe/lineage');
+  const args = [
+    'run',
+    '--silent',
+    'sample',
+    '--',
+    'lineage',
+    '100',
+    '--bootstrap-servers',
+    stack.brokers.outside[0],
+  ];
+  await run({ program: 'npm', args, cwd: ROOT });
+  const rowsIn = async (folder) =>
+    (await readParquetFolder(stack.s3, `s3://${stack.lake.warehouse}/${folder}`)).rows;
+  await eventually(async () =>
+    (await rowsIn('offset-index')).reduce((sum, row) => sum + row.record_count, 0),
+  ).toBe(100);
+  expect(await rowsIn('output')).toHaveLength(100);
+});
