@@ -53,7 +53,11 @@ function lastingRefusal(error: unknown): Stalled | undefined {
   if (error instanceof IcebergError && !error.retryable) {
     return new Stalled(error.code === 'Forbidden' ? 'AccessDenied' : 'CatalogRefused', '');
   }
-  return hasStatus(error, 400, 403, 422) ? new Stalled('KubernetesRefused', '') : undefined;
+  // Server-side apply answers 500 to an object with an unknown field, or one of the wrong type.
+  const isMisshapen = hasStatus(error, 500) && messageOf(error).includes('typed patch object');
+  return isMisshapen || hasStatus(error, 400, 403, 422)
+    ? new Stalled('KubernetesRefused', '')
+    : undefined;
 }
 
 function passingReason(error: unknown): string {

@@ -109,7 +109,7 @@ export function readType(text: string, depth = 0): Reading | undefined {
       return unless('string', (value) => `${value} IN (${symbols.join(', ')})`);
     }
     default:
-      return PLAIN.get(name) ?? readNested(name, args, depth);
+      return PLAIN.get(name) ?? (inside ? readNested(name, args, depth) : undefined);
   }
 }
 
