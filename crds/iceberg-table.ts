@@ -46,7 +46,7 @@ function checkRenames(columns: z.output<typeof column>[], context: z.RefinementC
   });
 }
 
-const terms = z.array(text(1024)).max(MAX_TERMS).optional();
+export const terms = z.array(text(1024)).max(MAX_TERMS).optional();
 
 // Catalogs turn these names into folders.
 const identifier = text(255).regex(
@@ -54,18 +54,16 @@ const identifier = text(255).regex(
   'must not hold slashes or control characters',
 );
 
-const properties = boundedMap(text(255), z.string().max(65_536), MAX_PROPERTIES).superRefine(
-  (entries, context) => {
-    if ('format-version' in entries) refuse(context, ['format-version'], 'use spec.formatVersion');
-    for (const key of Object.keys(entries).filter((each) => each.startsWith(OWN_PROPERTY_PREFIX))) {
-      refuse(
-        context,
-        [key],
-        `properties that start with "${OWN_PROPERTY_PREFIX}" are Frazil's own`,
-      );
-    }
-  },
-);
+export const tableProperties = boundedMap(
+  text(255),
+  z.string().max(65_536),
+  MAX_PROPERTIES,
+).superRefine((entries, context) => {
+  if ('format-version' in entries) refuse(context, ['format-version'], 'use spec.formatVersion');
+  for (const key of Object.keys(entries).filter((each) => each.startsWith(OWN_PROPERTY_PREFIX))) {
+    refuse(context, [key], `properties that start with "${OWN_PROPERTY_PREFIX}" are Frazil's own`);
+  }
+});
 
 const spec = z.strictObject({
   catalogRef: reference.describe('The IcebergCatalog that holds the table.'),
@@ -92,7 +90,7 @@ const spec = z.strictObject({
     'Columns, or year, month, day, hour, bucket, truncate or void of them: day(ts), bucket(16, id).',
   ),
   sortBy: terms.describe('The order of rows in a file: id, or day(ts) desc nulls last.'),
-  properties: properties.default({}).describe('Iceberg table properties.'),
+  properties: tableProperties.default({}).describe('Iceberg table properties.'),
   deletionPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')

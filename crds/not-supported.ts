@@ -12,14 +12,6 @@ const NOT_SUPPORTED: Partial<Record<Kind, Record<string, typeof WHOLE_FIELD | un
     'spec.formatVersion': [1, 3],
     'spec.maintenance': WHOLE_FIELD,
   },
-  StreamingPipeline: {
-    'spec.sinks[].iceberg.dynamic': WHOLE_FIELD,
-    'spec.sinks[].iceberg.mode': ['upsert'],
-    'spec.sinks[].iceberg.onSchemaConflict': WHOLE_FIELD,
-    'spec.sinks[].iceberg.schemaEvolution': WHOLE_FIELD,
-    'spec.source.format': ['canal-json', 'debezium-json'],
-    'spec.transform.deduplicate': WHOLE_FIELD,
-  },
 };
 
 function entryFor(kind: Kind, path: FieldPath): typeof WHOLE_FIELD | unknown[] | undefined {

@@ -5,7 +5,6 @@ import {
   folder,
   httpService,
   MAX_COLUMNS,
-  reference,
   refuse,
   shortName,
   size,
@@ -13,6 +12,7 @@ import {
   text,
   uniqueNames,
 } from './fields.ts';
+import { icebergSink } from './iceberg-sink.ts';
 import { kafkaAccess, topicName } from './kafka-access.ts';
 
 export const SINK_KINDS = ['iceberg', 'kafka', 'clickhouse', 'parquet'] as const;
@@ -28,15 +28,6 @@ export const computedColumns = z
   .max(MAX_COLUMNS)
   .superRefine(uniqueNames)
   .default([]);
-
-const icebergSink = z.strictObject({
-  tableRef: reference.describe('The IcebergTable to write to.'),
-  branch: text(255)
-    .regex(/^[^\s\p{Cc}]+$/u, 'must not hold spaces or control characters')
-    .default('main')
-    .describe('The branch to commit to.'),
-  mode: z.enum(['append']).default('append').describe('How rows are written.'),
-});
 
 const kafkaSink = z.strictObject({
   topic: topicName.describe('The topic to send to.'),

@@ -125,7 +125,7 @@ const schema = z.strictObject({
 const source = z.strictObject({
   kafka: kafka.describe('The Kafka cluster and topics.'),
   format: z
-    .enum(['json', 'avro', 'protobuf', 'json-schema'])
+    .enum(['json', 'avro', 'protobuf', 'json-schema', 'canal-json', 'debezium-json'])
     .default('json')
     .describe('How the values of records are encoded.'),
   schema: schema
@@ -151,7 +151,7 @@ function checkFormat(
   if (schema && format !== 'avro') refuse(context, ['schema'], 'applies only to the avro format');
   if (schema && schemaRegistry)
     refuse(context, ['schema'], 'give this or schemaRegistry, not both');
-  if (schemaRegistry && format === 'json') {
+  if (schemaRegistry && format.endsWith('json')) {
     refuse(context, ['schemaRegistry'], 'needs the format avro, protobuf or json-schema');
   }
   if (!schema && !schemaRegistry && ['avro', 'protobuf', 'json-schema'].includes(format)) {

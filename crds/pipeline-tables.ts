@@ -53,10 +53,20 @@ export function pipelineId({ metadata }: StreamingPipeline): string {
 
 /** The name of the IcebergCatalog that holds the ledger and the dead letters. */
 export function ledgerCatalogName(resources: Resources, pipeline: StreamingPipeline): string {
-  const { checkpoint, sinks } = pipeline.spec;
-  if (checkpoint.catalogRef) return checkpoint.catalogRef.name;
-  const first = sinks.find(({ iceberg }) => iceberg)?.iceberg?.tableRef.name ?? '';
-  return resources.table(pipeline.metadata.namespace, first).spec.catalogRef.name;
+  const catalogOfTable = (name: string): string =>
+    resources.table(pipeline.metadata.namespace, name).spec.catalogRef.name;
+  return chooseLedgerCatalog(pipeline, catalogOfTable);
+}
+
+export function chooseLedgerCatalog(
+  { spec }: StreamingPipeline,
+  catalogOfTable: (name: string) => string,
+): string {
+  const first = spec.sinks.find(({ iceberg }) => iceberg)?.iceberg;
+  return (
+    (spec.checkpoint.catalogRef ?? first?.dynamic?.catalogRef)?.name ??
+    catalogOfTable(first?.tableRef?.name ?? '')
+  );
 }
 
 /** The tables that a takeover will look at, according to a ledger's properties. */

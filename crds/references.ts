@@ -65,6 +65,7 @@ export function referencesOf(kind: Kind, resource: unknown): Reference[] {
         ...indexesAt(resource, ['spec', 'wordLists']).flatMap(toWordList),
         ...indexesAt(resource, ['spec', 'sinks']).flatMap((index) => [
           ...to('IcebergTable', ['sinks', index, 'iceberg', 'tableRef']),
+          ...to('IcebergCatalog', ['sinks', index, 'iceberg', 'dynamic', 'catalogRef']),
           ...toKafka(['sinks', index, 'kafka', 'cluster']),
           ...toService(['sinks', index, 'clickhouse']),
         ]),

@@ -16,6 +16,7 @@ import {
   text,
   uniqueNames,
 } from './fields.ts';
+import { isShapedByRecords } from './iceberg-sink.ts';
 import { pipelinePod } from './pipeline-pod.ts';
 import { computedColumns, pipelineSink } from './pipeline-sinks.ts';
 import { pipelineSource } from './pipeline-source.ts';
@@ -59,9 +60,24 @@ const wordList = z
       refuse(context, ['words'], 'is required, or else configMapKeyRef');
   });
 
+const deduplicate = z.strictObject({
+  key: z
+    .array(columnName)
+    .min(1)
+    .max(64)
+    .describe('The fields or computed columns that identify a record.'),
+  window: duration('1ms', '365d').describe(
+    'How long after a record another of its key is a duplicate.',
+  ),
+  keep: z.enum(['first', 'last']).default('first').describe('Which of them stays.'),
+});
+
 const transform = z.strictObject({
   filter: sqlExpression.optional().describe('A SQL condition; only records that meet it are kept.'),
   columns: computedColumns.describe('Columns computed for every sink.'),
+  deduplicate: deduplicate
+    .optional()
+    .describe('Drops repeated records. A key must stay in one Kafka partition.'),
 });
 
 const badRecords = z.strictObject({
@@ -148,6 +164,38 @@ function checkSinks(
   });
 }
 
+export function isCdc({ format }: { format: string }): boolean {
+  return format === 'canal-json' || format === 'debezium-json';
+}
+
+/** Whether records are sorted by table, and decoded only once each table's columns are settled. */
+export function readsChanges({ source, sinks }: z.output<typeof spec>): boolean {
+  return isCdc(source) || sinks.some(({ iceberg }) => isShapedByRecords(iceberg));
+}
+
+function checkCombinations(pipeline: z.output<typeof spec>, context: z.RefinementCtx): void {
+  if (context.issues.length > 0) return;
+  const {
+    source,
+    transform: { deduplicate: dedupe },
+    sinks,
+  } = pipeline;
+  const changes = readsChanges(pipeline) && 'a CDC format, dynamic or schemaEvolution';
+  if (changes && !source.format.endsWith('json')) {
+    refuse(
+      context,
+      ['source', 'format'],
+      'must be json, canal-json or debezium-json with dynamic or schemaEvolution',
+    );
+  }
+  if (changes && dedupe)
+    refuse(context, ['transform', 'deduplicate'], `cannot be used with ${changes}`);
+  const cause = changes || (dedupe?.keep === 'last' && 'keep: last, which takes rows back');
+  const other = sinks.findIndex(({ iceberg }) => !iceberg);
+  if (cause && other >= 0)
+    refuse(context, ['sinks', other], `must be an iceberg sink with ${cause}`);
+}
+
 export const streamingPipelineSchema = z
   .strictObject({
     apiVersion,
@@ -155,7 +203,10 @@ export const streamingPipelineSchema = z
     metadata: metadata
       .extend({ name: dnsLabel.describe("The pipeline's name, which also keys its ledger.") })
       .describe('Standard Kubernetes metadata.'),
-    spec: spec.superRefine(checkSinks).describe('The source, the transform and the sinks.'),
+    spec: spec
+      .superRefine(checkSinks)
+      .superRefine(checkCombinations)
+      .describe('The source, the transform and the sinks.'),
     status,
   })
   .describe('Lands Kafka topics in Iceberg tables, exactly once.');

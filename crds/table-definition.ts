@@ -6,6 +6,8 @@ import { formatPath } from './problems.ts';
 import { layOutTable } from './table-layout.ts';
 import type { TableLayout } from './table-layout.ts';
 
+export const CLAIM_PREFIX = `${OWN_PROPERTY_PREFIX}declared/`;
+
 export function defaultTableName(resourceName: string): string {
   return resourceName.replaceAll(/[-.]/g, '_');
 }
@@ -39,7 +41,7 @@ export function tableDeclaration(table: IcebergTable): TableDeclaration | undefi
   );
   return {
     ...definition,
-    claimProperty: `${OWN_PROPERTY_PREFIX}declared/${metadata.namespace}/${metadata.name}`,
+    claimProperty: `${CLAIM_PREFIX}${metadata.namespace}/${metadata.name}`,
     formerNames: new Map(renames),
     stated: LAYOUT_PARTS.filter((part) => spec[part] !== undefined),
   };

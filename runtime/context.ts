@@ -1,5 +1,7 @@
 import type { Logger } from 'pino';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
+import type { ChangeReader } from './changes/reader.ts';
+import type { Deduplicator } from './duplicates/deduplicator.ts';
 import type { Format } from './decode/format.ts';
 import type { Folders } from './sinks/files/folders.ts';
 import type { Sinks } from './sinks/sinks.ts';
@@ -23,6 +25,9 @@ export interface Context {
   sinks: Sinks;
   folders: Folders;
   format: Format;
+  /** Set where records are sorted by table before they are decoded. */
+  changes: ChangeReader | undefined;
+  duplicates: Deduplicator | undefined;
   engine: Engine;
   retrier: Retrier;
   monitor: Monitor;

@@ -8,6 +8,7 @@ export type FailureReason =
   | 'UnreadableInput'
   | 'OffsetsLost'
   | 'BadRecord'
+  | 'SchemaConflict'
   | 'LedgerMismatch'
   | 'Superseded'
   | 'CheckpointsFailing';

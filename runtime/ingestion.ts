@@ -1,14 +1,12 @@
-import { sizeBytes } from '../crds/units.ts';
 import { completeCheckpoint } from './checkpoint/attempts.ts';
 import { Checkpoint } from './checkpoint/checkpoint.ts';
-import { Intake } from './checkpoint/intake.ts';
+import { type AnyIntake, hasRows, openIntake } from './checkpoint/intakes.ts';
 import type { Planner } from './checkpoint/planner.ts';
 import { Schedule } from './checkpoint/schedule.ts';
 import type { Context } from './context.ts';
 import type { OffsetIndex } from './ledger/offset-index.ts';
 import { Relay } from './sinks/relay.ts';
 import { Ownership } from './ownership.ts';
-import { isTransient } from './retrier.ts';
 import type { RecordBatch, SourceEvent, TopicPartition } from './source/source.ts';
 
 type Result = 'committed' | 'fenced' | { error: unknown };
@@ -24,7 +22,7 @@ export class Ingestion {
   readonly #schedule: Schedule;
   readonly #relay: Relay | undefined;
   #assigned: TopicPartition[] = [];
-  #intake: Intake | undefined;
+  #intake: AnyIntake | undefined;
   #running: Promise<Result> | undefined;
   #finished = false;
   /** Set once another writer has overtaken this one: all that it has read since is void. */
@@ -98,13 +96,15 @@ export class Ingestion {
     if (this.#fenced || batch.from === batch.to) return;
     const { monitor, targets, format, retrier } = this.#context;
     if (format.prepare) await retrier.run('fetching a schema', async () => format.prepare?.(batch));
-    if (this.#intake && this.#intake.plan.shape !== format.shape) await this.#checkpointNow();
+    const open = this.#intake;
+    if (open && hasRows(open) && open.contents.plan.shape !== format.shape)
+      await this.#checkpointNow();
     const intake = await this.#currentIntake();
     if (!intake) return;
     intake.add(batch);
     monitor.read(batch.count, intake.size);
     const mustStop = !targets.deadLetters && intake.open.rejects.rows > 0;
-    await this.#relay?.offer(intake);
+    if (hasRows(intake)) await this.#relay?.offer(intake);
     if (mustStop || this.#schedule.isFull(intake)) await this.#checkpointNow();
   }
 
@@ -113,25 +113,10 @@ export class Ingestion {
     await this.#startCheckpoint();
   }
 
-  async #currentIntake(): Promise<Intake | undefined> {
-    return this.#fenced ? undefined : (this.#intake ??= await this.#openIntake());
-  }
-
-  /**
-   * Looks at the tables first, or records would be decoded without a column that was added since
-   * the last commit. In an outage the last look has to do.
-   */
-  async #openIntake(): Promise<Intake> {
-    const { engine, pipeline, targets, sinks, format, retrier } = this.#context;
-    const excuse = (error: unknown): void => {
-      if (!isTransient(error)) throw error;
-    };
-    await Promise.all([targets.refresh().catch(excuse), sinks.refresh().catch(excuse)]);
-    return new Intake(await retrier.run('planning', () => this.#planner.current()), {
-      directory: engine.directory,
-      maxRecordBytes: sizeBytes(pipeline.spec.source.maxRecordSize),
-      format,
-    });
+  async #currentIntake(): Promise<AnyIntake | undefined> {
+    return this.#fenced
+      ? undefined
+      : (this.#intake ??= await openIntake(this.#context, this.#planner));
   }
 
   /** Commits all that has been read, unless this process is fenced. */
@@ -144,7 +129,7 @@ export class Ingestion {
     await this.#settle();
     const intake = this.#intake;
     if (!intake) return;
-    if (this.#relay) this.#relay.finish(intake);
+    if (this.#relay && hasRows(intake)) this.#relay.finish(intake);
     else intake.cut();
     this.#intake = undefined;
     this.#context.monitor.read(0, 0);
@@ -157,7 +142,7 @@ export class Ingestion {
       });
   }
 
-  async #commit(intake: Intake): Promise<Result> {
+  async #commit(intake: AnyIntake): Promise<Result> {
     const { monitor, source, log } = this.#context;
     const started = performance.now();
     const checkpoint = new Checkpoint(this.#context, this.#ownership, intake);

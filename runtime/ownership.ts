@@ -3,12 +3,11 @@ import type { Context } from './context.ts';
 import { PipelineError } from './errors.ts';
 import { followCheckpointId, newCheckpointId } from './ledger/ledger.ts';
 import type { OffsetIndex } from './ledger/offset-index.ts';
-import { ledgerBehind } from './ledger/open.ts';
+import { checkNotAhead } from './ledger/open.ts';
 import { firstCursor } from './ledger/placement.ts';
 import { type LedgerRow, noOutcomes } from './ledger/rows.ts';
 import type { LedgerState, Move, Position } from './ledger/state.ts';
 import { type Cursor, partitionKey, type TopicPartition } from './source/source.ts';
-import { isBefore } from './targets/receipts.ts';
 
 interface Owned extends TopicPartition {
   /** What this process last knew the ledger to hold. */
@@ -64,6 +63,7 @@ export class Ownership {
       })),
       ledger.stamp,
     );
+    await this.#context.duplicates?.adopt(places);
     if (
       state.watermark &&
       (await unpublishedCheckpoints(this.#context, state, state.partitions())).size === 0
@@ -90,6 +90,7 @@ export class Ownership {
       ...{ epoch: from?.epoch ?? 0, offset: range.to, checkpoint },
       ...{ sourceId: cursor.sourceId, fingerprint: range.fingerprint },
       ...{ eventTime: from?.eventTime, priorEventTime: from?.eventTime },
+      ...{ keysFrom: from?.keysFrom, origin: from?.origin },
       indexFrom: this.#index && (this.#index.firstMissing(range) ?? checkpoint),
     };
     return { topic, partition, from, to };
@@ -145,11 +146,7 @@ export class Ownership {
   }
 
   #checkPosition(partition: TopicPartition, position: Position | undefined): void {
-    const ahead = this.#context.targets.all.find(({ receipts }) => {
-      const mark = receipts.mark(partition);
-      return mark !== undefined && (!position || isBefore(position, mark));
-    });
-    if (ahead) throw ledgerBehind(`the ledger lacks progress on ${partitionKey(partition)}`, ahead);
+    checkNotAhead(this.#context.targets.all, partition, position);
     if (position) this.#checkLoss(partition, position);
   }
 

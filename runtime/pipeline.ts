@@ -1,12 +1,16 @@
 /** Connects a pipeline to its source, ledger and targets, and runs it. */
+import { isShapedByRecords } from '../crds/iceberg-sink.ts';
 import { ledgerCatalogName, pipelineId } from '../crds/pipeline-tables.ts';
 import { formatProblem, SpecError } from '../crds/problems.ts';
 import type { Reload } from '../crds/reload.ts';
+import { readsChanges } from '../crds/streaming-pipeline.ts';
+import { ChangeReader } from './changes/reader.ts';
 import { Planner } from './checkpoint/planner.ts';
 import { Catalogs } from './config/catalogs.ts';
 import { openFormat } from './config/format.ts';
 import { openSource, type SourceOptions } from './config/source.ts';
 import type { Context } from './context.ts';
+import { Deduplicator } from './duplicates/deduplicator.ts';
 import { Ingestion } from './ingestion.ts';
 import { Ledger } from './ledger/ledger.ts';
 import { OffsetIndex } from './ledger/offset-index.ts';
@@ -97,8 +101,10 @@ async function start(
   const targets = await Targets.open(catalogs, resources, pipeline);
   await parts.sinks.connect();
   const planner = new Planner({ ...parts, pipeline, targets, log });
-  // With a registry there is nothing to plan by until a record has come.
-  const warnings = parts.format.shape ? (await planner.current()).program.warnings : [];
+  // With a registry or tables that follow the records, there is nothing to plan by until a record has come.
+  const canPlan =
+    parts.format.shape && !pipeline.spec.sinks.some(({ iceberg }) => isShapedByRecords(iceberg));
+  const warnings = canPlan ? (await planner.current()).program.warnings : [];
   for (const warning of placeNotes(resources, pipeline, warnings)) log.warn(formatProblem(warning));
 
   const catalog = await catalogs.open(
@@ -111,8 +117,14 @@ async function start(
     parts.engine,
   );
   const { topics, startFrom } = pipeline.spec.source.kafka;
+  const { deduplicate } = pipeline.spec.transform;
   const context: Context = {
     ...{ ...parts, pipeline, ledger, targets, monitor, log },
+    changes: readsChanges(pipeline.spec)
+      ? new ChangeReader({ pipeline, ledger, targets })
+      : undefined,
+    duplicates:
+      deduplicate && new Deduplicator({ ledger, engine: parts.engine }, pipeline.spec, deduplicate),
     topicAlias: input === undefined ? undefined : topics?.[0],
     startFrom: input === undefined ? startFrom : 'earliest',
   };

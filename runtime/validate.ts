@@ -1,6 +1,7 @@
+import { isShapedByRecords } from '../crds/iceberg-sink.ts';
 import { SpecError, type Problem } from '../crds/problems.ts';
 import type { Resources } from '../crds/resources.ts';
-import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
+import type { PipelineSpec, StreamingPipeline } from '../crds/streaming-pipeline.ts';
 import { tableDefinition } from '../crds/table-definition.ts';
 import { inlineFormat } from './config/format.ts';
 import { NO_SHAPE } from './decode/format.ts';
@@ -8,6 +9,7 @@ import { checkSyntax } from './sql/program.ts';
 import type { Engine } from './sql/engine.ts';
 import { makePlan, openPipelineEngine } from './sql/plan.ts';
 import { ProgramError, type SpecNote } from './sql/terms.ts';
+import { primaryKeyOf } from './sql/upserts.ts';
 
 export function placeNotes(
   resources: Resources,
@@ -24,19 +26,29 @@ export async function checkSql(
   pipeline: StreamingPipeline,
 ): Promise<{ errors: Problem[]; warnings: Problem[] }> {
   const { spec, metadata } = pipeline;
-  const columns = spec.sinks.map(
+  const schemas = spec.sinks.map(
     ({ iceberg }) =>
-      iceberg &&
-      tableDefinition(resources.table(metadata.namespace, iceberg.tableRef.name))?.schema.fields,
+      iceberg?.tableRef &&
+      tableDefinition(resources.table(metadata.namespace, iceberg.tableRef.name))?.schema,
   );
+  const [columns, keys] = [
+    schemas.map((schema) => schema?.fields),
+    schemas.map((schema) => schema && primaryKeyOf(schema)),
+  ];
   const isKnown = spec.sinks.every(({ iceberg, clickhouse }, index) =>
     iceberg ? columns[index] : !clickhouse || clickhouse.create,
   );
   try {
-    const surroundings = { columns, shape: inlineFormat(resources, pipeline)?.shape ?? NO_SHAPE };
-    if (spec.source.schemaRegistry) {
-      // Only the registry knows the types, so there is no more to check than the syntax.
-      await engine.use((connection) => checkSyntax(connection, spec));
+    const surroundings = {
+      columns,
+      keys,
+      shape: inlineFormat(resources, pipeline)?.shape ?? NO_SHAPE,
+    };
+    if (
+      spec.source.schemaRegistry ??
+      spec.sinks.some(({ iceberg }) => isShapedByRecords(iceberg))
+    ) {
+      await checkUntyped(engine, spec);
       return { errors: [], warnings: [] };
     }
     const { program } = await makePlan(engine, spec, surroundings);
@@ -49,6 +61,20 @@ export async function checkSql(
     if (!(error instanceof ProgramError)) throw error;
     return { errors: placeNotes(resources, pipeline, error.notes), warnings: [] };
   }
+}
+
+/** Only the registry or the records know the types, so there is no more to check than syntax and functions' names. */
+async function checkUntyped(engine: Engine, spec: PipelineSpec): Promise<void> {
+  await engine.use((connection) => checkSyntax(connection, spec));
+  await makePlan(engine, spec, { columns: spec.sinks.map(() => []), shape: NO_SHAPE }).catch(
+    (error: unknown) => {
+      if (
+        !(error instanceof ProgramError) ||
+        /Function with name .* does not exist/.test(error.message)
+      )
+        throw error;
+    },
+  );
 }
 
 /**

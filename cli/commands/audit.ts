@@ -23,6 +23,7 @@ export interface AuditOptions extends CommonOptions {
 const FATES: Record<Fate['outcome'], string> = {
   written: 'written',
   filtered: 'filtered: no sink took it',
+  deduplicated: 'deduplicated: another record of its key was kept',
   dead_lettered: 'dead-lettered',
   absent: 'absent: the broker had no committed record there',
   lost: 'lost: it was deleted before it was read',

@@ -17,7 +17,7 @@ function has(field: string, root = 'self'): string {
   return `${root}.?${field.replaceAll('.', '.?')}.hasValue()`;
 }
 
-export function requiredUnless(field: string, excuse: string, message: string): Rule {
+function requiredUnless(field: string, excuse: string, message: string): Rule {
   const rule = `${has(field)} || ${excuse}`;
   return { rule, message, reason: 'FieldValueRequired', fieldPath: `.${field}` };
 }
@@ -162,7 +162,7 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
       onlyIf('schema', '!has(self.schemaRegistry)', 'give this or schemaRegistry, not both'),
       onlyIf(
         'schemaRegistry',
-        'self.format != "json"',
+        '!self.format.endsWith("json")',
         'needs the format avro, protobuf or json-schema',
       ),
       requiredUnless(
@@ -182,6 +182,11 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
         rule: `[${SINK_KINDS.map((kind) => has(kind)).join(', ')}].exists_one(given, given)`,
         message: ONE_KIND,
       },
+    ],
+    'spec.sinks[].iceberg': [
+      requiredUnless('tableRef', has('dynamic'), 'give this or dynamic'),
+      onlyIf('dynamic', '!has(self.tableRef)', 'give this or tableRef, not both'),
+      onlyIf('versionColumn', 'self.mode == "upsert"', 'needs mode: upsert'),
     ],
     'spec.sinks[].kafka.cluster.sasl': sasl,
     'spec.source.kafka.sasl': sasl,

@@ -495,6 +495,8 @@ spec:
                         - avro
                         - protobuf
                         - json-schema
+                        - canal-json
+                        - debezium-json
                       default: json
                     schema:
                       description: "For avro with no registry: what every record was written with."
@@ -672,7 +674,7 @@ spec:
                       message: give this or schemaRegistry, not both
                       reason: FieldValueForbidden
                       fieldPath: .schema
-                    - rule: '!has(self.schemaRegistry) || self.format != "json"'
+                    - rule: '!has(self.schemaRegistry) || !self.format.endsWith("json")'
                       message: needs the format avro, protobuf or json-schema
                       reason: FieldValueForbidden
                       fieldPath: .schemaRegistry
@@ -833,13 +835,40 @@ spec:
                       x-kubernetes-list-map-keys:
                         - name
                     deduplicate:
-                      description: Not supported yet.
+                      description: Drops repeated records. A key must stay in one Kafka partition.
                       type: object
-                      x-kubernetes-preserve-unknown-fields: true
-                      x-kubernetes-validations:
-                        - rule: "false"
-                          message: not supported yet
-                          reason: FieldValueForbidden
+                      required:
+                        - key
+                        - window
+                      properties:
+                        key:
+                          description: The fields or computed columns that identify a record.
+                          type: array
+                          minItems: 1
+                          maxItems: 64
+                          items:
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                            x-kubernetes-validations:
+                              - rule: self.matches("^\\P{Cc}*$")
+                                message: must not hold control characters
+                        window:
+                          description: How long after a record another of its key is a duplicate. From 1ms to 365d.
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("0.5ms") && duration(self) <= duration("31536000000.5ms")'
+                              message: must be from 1ms to 365d
+                        keep:
+                          description: 'Which of them stays. Default: "first".'
+                          type: string
+                          enum:
+                            - first
+                            - last
+                          default: first
                   default: {}
                 sinks:
                   description: Where records go.
@@ -896,7 +925,7 @@ spec:
                         type: object
                         properties:
                           tableRef:
-                            description: The IcebergTable to write to.
+                            description: The IcebergTable to write to. Give this or dynamic.
                             type: object
                             required:
                               - name
@@ -909,6 +938,91 @@ spec:
                                 x-kubernetes-validations:
                                   - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
                                     message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                          dynamic:
+                            description: Chooses a table for each record.
+                            type: object
+                            required:
+                              - catalogRef
+                              - namespace
+                              - table
+                            properties:
+                              catalogRef:
+                                description: The IcebergCatalog that holds the tables.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    description: The name of the resource, in the same namespace.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 253
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                        message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                              namespace:
+                                description: The namespace, in which ${name} takes database, schema, table or a field of the row.
+                                type: string
+                                minLength: 1
+                                maxLength: 255
+                                x-kubernetes-validations:
+                                  - rule: self.matches("^([\\w-]|\\$\\{[^{}]+\\})+(\\.([\\w-]|\\$\\{[^{}]+\\})+)*$")
+                                    message: must be letters, digits, "_", "-" and placeholders such as ${table}, with a dot between levels
+                              table:
+                                description: The table's name, with placeholders likewise.
+                                type: string
+                                minLength: 1
+                                maxLength: 255
+                                x-kubernetes-validations:
+                                  - rule: self.matches("^([\\w-]|\\$\\{[^{}]+\\})+$")
+                                    message: must be letters, digits, "_", "-" and placeholders such as ${table}
+                              autoCreate:
+                                description: "Creates namespaces and tables as they first appear. Default: true."
+                                type: boolean
+                                default: true
+                              createOnSnapshot:
+                                description: "Lets a source's snapshot reads create them too. Default: true."
+                                type: boolean
+                                default: true
+                              maxTables:
+                                description: "A record for one more table than this is a bad record. Default: 1000."
+                                type: integer
+                                format: int32
+                                minimum: 1
+                                maximum: 10000
+                                default: 1000
+                              primaryKey:
+                                description: The key of new tables; by default the source's.
+                                type: array
+                                maxItems: 64
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                              allColumnsAsKey:
+                                description: "Where there is no key, every column is part of one. Default: false."
+                                type: boolean
+                                default: false
+                              partitionBy:
+                                description: Terms for new tables. One that does not suit a table is left out.
+                                type: array
+                                maxItems: 64
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                              properties:
+                                description: Properties of new tables.
+                                type: object
+                                maxProperties: 256
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 65536
+                                default: {}
+                              sparkCompatibleTypes:
+                                description: "New columns get string for time and uuid, timestamptz for timestamp, and binary for fixed. Default: false."
+                                type: boolean
+                                default: false
                           branch:
                             description: 'The branch to commit to. Default: "main".'
                             type: string
@@ -919,38 +1033,44 @@ spec:
                                 message: must not hold spaces or control characters
                             default: main
                           mode:
-                            description: 'How rows are written. Default: "append".'
+                            description: 'With upsert, a row replaces any of the same primary key. Default: "append".'
                             type: string
                             enum:
                               - append
+                              - upsert
                             default: append
-                          dynamic:
-                            description: Not supported yet.
-                            type: object
-                            x-kubernetes-preserve-unknown-fields: true
-                            x-kubernetes-validations:
-                              - rule: "false"
-                                message: not supported yet
-                                reason: FieldValueForbidden
-                          onSchemaConflict:
-                            description: Not supported yet.
+                          versionColumn:
+                            description: "For upsert: a row does not replace one with a higher value here."
                             type: string
+                            minLength: 1
+                            maxLength: 255
                             x-kubernetes-validations:
-                              - rule: "false"
-                                message: not supported yet
-                                reason: FieldValueForbidden
+                              - rule: self.matches("^\\P{Cc}*$")
+                                message: must not hold control characters
                           schemaEvolution:
-                            description: Not supported yet.
+                            description: Adds and widens columns as the records need. It is on by default only with dynamic.
                             type: boolean
-                            x-kubernetes-validations:
-                              - rule: "false"
-                                message: not supported yet
-                                reason: FieldValueForbidden
+                          onSchemaConflict:
+                            description: 'What schemaEvolution does when the source drops, renames, reorders or retypes a column. Default: "BestEffort".'
+                            type: string
+                            enum:
+                              - BestEffort
+                              - SkipTable
+                              - Stop
+                            default: BestEffort
                         x-kubernetes-validations:
                           - rule: has(self.tableRef) || has(self.dynamic)
-                            message: it says where the records go
+                            message: give this or dynamic
                             reason: FieldValueRequired
                             fieldPath: .tableRef
+                          - rule: "!has(self.dynamic) || !has(self.tableRef)"
+                            message: give this or tableRef, not both
+                            reason: FieldValueForbidden
+                            fieldPath: .dynamic
+                          - rule: '!has(self.versionColumn) || self.mode == "upsert"'
+                            message: "needs mode: upsert"
+                            reason: FieldValueForbidden
+                            fieldPath: .versionColumn
                       kafka:
                         description: Sends to a Kafka topic, exactly once.
                         type: object

@@ -51,3 +51,8 @@ export interface Catalog {
 export function formatIdentifier(identifier: TableIdentifier): string {
   return [...identifier.namespace, identifier.name].join('.');
 }
+
+export function parseIdentifier(text: string): TableIdentifier {
+  const namespace = text.split('.');
+  return { name: namespace.pop() ?? '', namespace };
+}

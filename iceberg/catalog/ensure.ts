@@ -44,6 +44,16 @@ async function within<T>(
   } catch (error) {
     if (!hasCode(error, 'NotFound') || namespace.length === 0) throw error;
   }
+  await createNamespace(catalog, namespace);
+  return create();
+}
+
+export async function ensureNamespace(catalog: Catalog, namespace: string[]): Promise<void> {
+  if (namespace.length > 0 && !(await catalog.namespaceExists(namespace)))
+    await createNamespace(catalog, namespace);
+}
+
+async function createNamespace(catalog: Catalog, namespace: string[]): Promise<void> {
   try {
     await within(catalog, namespace.slice(0, -1), () => catalog.createNamespace(namespace));
   } catch (error) {
@@ -52,5 +62,4 @@ async function within<T>(
       (await catalog.namespaceExists(namespace).catch(() => false));
     if (!lostRace) throw error;
   }
-  return create();
 }

@@ -48,13 +48,26 @@ export class ManifestWriter {
     });
   }
 
-  /** Its sequence numbers are left to be inherited, so the manifest serves for every attempt. */
-  addNew(file: DataFile): void {
+  /**
+   * Its sequence numbers are left to be inherited, so the manifest serves for every attempt.
+   * @param sequenceNumber for rewritten rows, which later deletes must still reach
+   */
+  addNew(file: DataFile, sequenceNumber: number | null = null): void {
+    this.#minSequenceNumber = Math.min(this.#minSequenceNumber, sequenceNumber ?? Infinity);
     this.#add(file, {
       status: STATUS.added,
       snapshot_id: this.#snapshotId,
-      sequence_number: null,
+      sequence_number: sequenceNumber,
       file_sequence_number: null,
+    });
+  }
+
+  addRemoved(entry: ManifestEntry): void {
+    this.#add(entry.file, {
+      status: STATUS.deleted,
+      snapshot_id: this.#snapshotId,
+      sequence_number: entry.sequenceNumber,
+      file_sequence_number: entry.fileSequenceNumber,
     });
   }
 

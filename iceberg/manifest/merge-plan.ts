@@ -5,13 +5,14 @@
  */
 import type { Properties } from '../spec/metadata.ts';
 import { countProperty, flagProperty } from '../spec/properties.ts';
-import { DATA_CONTENT, liveFileCount, type ManifestFile } from './manifest-list.ts';
+import { liveFileCount, type ManifestFile } from './manifest-list.ts';
 
 const DEFAULT_TIER_WIDTH = 16;
 const DEFAULT_TARGET_BYTES = 8 * 1024 * 1024;
 
 export interface Merge {
   specId: number;
+  content: number;
   inputs: ManifestFile[];
 }
 
@@ -25,17 +26,16 @@ export function planMerges(manifests: ManifestFile[], properties: Properties): M
 
   const tiers = new Map<string, Merge>();
   for (const manifest of manifests) {
-    const isPlainData = manifest.content === DATA_CONTENT && manifest.key_metadata === null;
-    if (!isPlainData || manifest.manifest_length > targetBytes / 2) continue;
-    const specId = manifest.partition_spec_id;
-    const key = `${specId}/${tierOf(liveFileCount(manifest), width)}`;
-    const tier = tiers.get(key) ?? { specId, inputs: [] };
+    if (manifest.key_metadata !== null || manifest.manifest_length > targetBytes / 2) continue;
+    const { partition_spec_id: specId, content } = manifest;
+    const key = `${specId}/${content}/${tierOf(liveFileCount(manifest), width)}`;
+    const tier = tiers.get(key) ?? { specId, content, inputs: [] };
     tier.inputs.push(manifest);
     tiers.set(key, tier);
   }
   return [...tiers.values()]
     .filter(({ inputs }) => inputs.length >= width)
-    .map(({ specId, inputs }) => ({ specId, inputs: oldestWithin(inputs, targetBytes) }));
+    .map((tier) => ({ ...tier, inputs: oldestWithin(tier.inputs, targetBytes) }));
 }
 
 function tierOf(fileCount: number, width: number): number {

@@ -1,4 +1,4 @@
-/** Turns a table's data files into a query. */
+/** Turns files into a query, with no regard to deletes. */
 import { randomUUID } from 'node:crypto';
 import { constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -18,6 +18,9 @@ import { literalSql } from './values.ts';
 
 const CONCURRENT_DOWNLOADS = 4;
 
+export const FILE_NUMBER = '"\u0001file"';
+export const ROW_NUMBER = '"\u0001row"';
+
 export interface ReadRequest {
   table: Table;
   schema: Schema;
@@ -26,6 +29,8 @@ export interface ReadRequest {
   directory: string;
   /** The query can reach no other folder, so local files are copied too. */
   isConfined?: boolean;
+  /** Adds the columns `FILE_NUMBER`, which is a place in `files`, and `ROW_NUMBER`. */
+  withOrigins?: boolean;
 }
 
 export interface FileSelection {
@@ -40,6 +45,7 @@ interface Scan {
   select: string;
   fields: FileField[];
   paths: string[];
+  numbers: number[];
 }
 
 export async function selectFromFiles(request: ReadRequest): Promise<FileSelection> {
@@ -50,19 +56,24 @@ export async function selectFromFiles(request: ReadRequest): Promise<FileSelecti
     return { sql: `SELECT ${selectList(schema, [], new Map())} WHERE false`, localPaths: [] };
   }
   const scans = new Map<string, Scan>();
-  await forEachFile(files, async (file) => {
+  await forEachFile(files, async (file, number) => {
     const local = await table.storage.localCopy(file.path, directory);
     const isInReach = !request.isConfined || local.startsWith(directory);
     const path = isInReach ? local : join(directory, randomUUID());
     if (!isInReach) await copyFile(local, path, constants.COPYFILE_FICLONE);
     const { fields, signature } = await storedColumns(table, file, path);
     const select = selectList(schema, fields, identityValues(request, file));
-    const scan = scans.get(signature + select) ?? { select, fields, paths: [] };
+    const scan = scans.get(signature + select) ?? { select, fields, paths: [], numbers: [] };
     scan.paths.push(path);
+    scan.numbers.push(number);
     scans.set(signature + select, scan);
   });
   const queries = [...scans.values()].map((scan) =>
-    projectFiles(scan.paths, scan.fields, scan.select),
+    projectFiles(
+      scan.paths,
+      scan.fields,
+      scan.select + (request.withOrigins ? originsOf(scan) : ''),
+    ),
   );
   const paths = [...scans.values()].flatMap((scan) => scan.paths);
   return {
@@ -71,22 +82,24 @@ export async function selectFromFiles(request: ReadRequest): Promise<FileSelecti
   };
 }
 
+function originsOf({ numbers }: Scan): string {
+  return `, [${numbers.join(', ')}][file_index::INTEGER + 1] AS ${FILE_NUMBER}, file_row_number AS ${ROW_NUMBER}`;
+}
+
 /** After a failure it starts no more, and lets those under way end before it throws. */
 async function forEachFile(
   files: DataFile[],
-  visit: (file: DataFile) => Promise<void>,
+  visit: (file: DataFile, number: number) => Promise<void>,
 ): Promise<void> {
   const failures: unknown[] = [];
-  await pLimit(CONCURRENT_DOWNLOADS).map(files, async (file) => {
-    if (failures.length === 0) await visit(file).catch((error: unknown) => failures.push(error));
+  await pLimit(CONCURRENT_DOWNLOADS).map(files, async (file, number) => {
+    if (failures.length === 0)
+      await visit(file, number).catch((error: unknown) => failures.push(error));
   });
   if (failures.length > 0) throw failures[0];
 }
 
-function refuseUnreadable({ content, format, path }: DataFile): void {
-  if (content !== 'data') {
-    throw new IcebergError('Unsupported', `tables with delete files cannot be read yet: ${path}`);
-  }
+function refuseUnreadable({ format, path }: DataFile): void {
   if (format.toUpperCase() !== 'PARQUET') {
     throw new IcebergError('Unsupported', `only Parquet can be read, and ${path} is ${format}`);
   }

@@ -21,6 +21,12 @@ export class Workspace {
     return join(this.#directory, String(this.#pathCount++));
   }
 
+  async newFolder(): Promise<string> {
+    const path = this.newPath();
+    await mkdir(path);
+    return path;
+  }
+
   /** Runs a statement, and interrupts it when the write is aborted. */
   async rows(sql: string): Promise<DuckDBValue[][]> {
     this.signal.throwIfAborted();

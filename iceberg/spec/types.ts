@@ -100,3 +100,26 @@ export function childrenOf(type: Type): Field[] {
       ];
   }
 }
+
+/** The reverse of `childrenOf`. */
+export function withChildren(type: Exclude<Type, PrimitiveType>, children: Field[]): Type {
+  const [first, second] = children;
+  if (type.type === 'struct') return { ...type, fields: children };
+  if (type.type === 'list' && first) {
+    return {
+      ...type,
+      'element-id': first.id,
+      element: first.type,
+      'element-required': first.required,
+    };
+  }
+  if (type.type !== 'map' || !first || !second) throw new RangeError(`a ${type.type} lacks a part`);
+  return {
+    ...type,
+    'key-id': first.id,
+    key: first.type,
+    'value-id': second.id,
+    value: second.type,
+    'value-required': second.required,
+  };
+}

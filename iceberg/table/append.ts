@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
 import { findTable } from '../catalog/ensure.ts';
 import { hasCode, IcebergError, messageOf } from '../errors.ts';
-import type { DataFile } from '../spec/data-file.ts';
 import {
   headOf,
   MAIN_BRANCH,
@@ -15,7 +14,7 @@ import {
 import { countProperty } from '../spec/properties.ts';
 import type { TableChange, TableUpdate } from '../spec/updates.ts';
 import { outcomeOf } from './outcome.ts';
-import { SnapshotWriter, type Draft } from './snapshot-writer.ts';
+import { SnapshotWriter, type Draft, type FileChanges } from './snapshot-writer.ts';
 
 /** A conflict means that someone made progress, so it is worth far more retries than a fault. */
 const DEFAULT_RETRIES = 100;
@@ -30,8 +29,7 @@ export interface AppendDetails {
   removeProperties?: string[];
 }
 
-export interface AppendRequest {
-  files: DataFile[];
+export interface AppendRequest extends FileChanges {
   branch?: string;
   signal?: AbortSignal;
   /** Runs before every attempt, on the state that the attempt asserts. Throwing ends the commit. */
@@ -89,7 +87,7 @@ class Append {
     this.#table = table;
     this.#request = request;
     this.#branch = request.branch ?? MAIN_BRANCH;
-    this.#writer = new SnapshotWriter(request.files);
+    this.#writer = new SnapshotWriter(request);
   }
 
   async run(): Promise<AppendResult> {

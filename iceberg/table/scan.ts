@@ -1,7 +1,7 @@
 import type { Table } from '../catalog/catalog.ts';
 import { IcebergError } from '../errors.ts';
 import { liveFileCount, readManifestList } from '../manifest/manifest-list.ts';
-import { readLiveEntries } from '../manifest/manifest-reader.ts';
+import { type ManifestEntry, readLiveEntries } from '../manifest/manifest-reader.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import {
   ancestryOf,
@@ -21,11 +21,18 @@ export interface AsOf {
 
 /** The data and delete files of a snapshot. */
 export async function liveFiles(table: Table, snapshot: Snapshot): Promise<DataFile[]> {
-  const manifests = await readManifestList(table.storage, snapshot);
+  return (await liveEntries(table, snapshot)).map(({ file }) => file);
+}
+
+export async function liveEntries(
+  table: Table,
+  snapshot: Snapshot | undefined,
+): Promise<ManifestEntry[]> {
+  const manifests = snapshot ? await readManifestList(table.storage, snapshot) : [];
   const live = manifests.filter((manifest) => liveFileCount(manifest) > 0);
-  const files: DataFile[] = [];
-  for await (const { file } of readLiveEntries(table, live)) files.push(file);
-  return files;
+  const entries: ManifestEntry[] = [];
+  for await (const entry of readLiveEntries(table, live)) entries.push(entry);
+  return entries;
 }
 
 /**

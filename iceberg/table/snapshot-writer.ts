@@ -8,7 +8,7 @@ import {
   readManifestList,
   type ManifestFile,
 } from '../manifest/manifest-list.ts';
-import { readLiveEntries } from '../manifest/manifest-reader.ts';
+import { type ManifestEntry, readLiveEntries } from '../manifest/manifest-reader.ts';
 import { ManifestWriter, type NewManifest } from '../manifest/manifest-writer.ts';
 import { planMerges, type Merge } from '../manifest/merge-plan.ts';
 import { PartitionLayout } from '../manifest/partition-layout.ts';
@@ -22,17 +22,31 @@ export interface Draft {
   locations: string[];
 }
 
+/** What a snapshot does to a table's files. */
+export interface FileChanges {
+  files: DataFile[];
+  /** Chooses, among each attempt's live files, those to take out. Throwing ends the commit. */
+  removes?: (live: ManifestEntry[]) => ManifestEntry[];
+  /** Set if the new files hold the same rows as those removed, as of this sequence number. */
+  rewrittenAt?: number;
+}
+
 /** Writes one snapshot's files. Each attempt gets a new manifest list; manifests are reused. */
 export class SnapshotWriter {
   readonly snapshotId = randomBytes(8).readBigUInt64BE() >> 1n;
-  readonly #files: DataFile[];
+  readonly #changes: FileChanges;
   readonly #commitId = randomUUID();
   readonly #written: string[] = [];
   readonly #merged = new Map<string, NewManifest>();
+  readonly #read = new Map<string, ManifestEntry[]>();
   #added?: NewManifest[];
 
-  constructor(files: DataFile[]) {
-    this.#files = files;
+  constructor(changes: FileChanges) {
+    this.#changes = changes;
+  }
+
+  get #files(): DataFile[] {
+    return this.#changes.files;
   }
 
   async draft(table: Table, parent: Snapshot | undefined, summary?: Properties): Promise<Draft> {
@@ -42,9 +56,10 @@ export class SnapshotWriter {
     this.#added ??= await this.#writeAdded(table);
 
     const sequenceNumber = metadata['last-sequence-number'] + 1;
-    const ours = [...this.#added];
-    let manifests = [...ours.map((manifest) => manifest.listedAt(sequenceNumber)), ...live];
-    for (const merge of planMerges(live, metadata.properties)) {
+    const { kept, rewritten, removed } = await this.#remove(table, live);
+    const ours = [...this.#added, ...rewritten];
+    let manifests = [...ours.map((manifest) => manifest.listedAt(sequenceNumber)), ...kept];
+    for (const merge of planMerges(kept, metadata.properties)) {
       const merged = await this.#merge(table, merge);
       manifests = replacing(manifests, merge.inputs, merged.listedAt(sequenceNumber));
       ours.push(merged);
@@ -62,7 +77,11 @@ export class SnapshotWriter {
         parent?.['timestamp-ms'] ?? 0,
       ),
       'manifest-list': list,
-      summary: { ...summary, ...summarize(this.#files, parent) },
+      summary: {
+        ...summary,
+        ...summarize(this.#files, parent, removed),
+        ...(this.#changes.rewrittenAt !== undefined && { operation: 'replace' }),
+      },
       'schema-id': metadata['current-schema-id'],
     };
     await storage.write(list, encodeManifestList(snapshot, manifests));
@@ -83,18 +102,57 @@ export class SnapshotWriter {
       const key = `${file.specId}/${content}`;
       const writer = writers.get(key) ?? this.#newWriter(table, file.specId, content);
       writers.set(key, writer);
-      writer.addNew(file);
+      writer.addNew(file, this.#changes.rewrittenAt);
     }
     const manifests: NewManifest[] = [];
     for (const writer of writers.values()) manifests.push(await this.#store(table, writer));
     return manifests;
   }
 
-  async #merge(table: Table, { specId, inputs }: Merge): Promise<NewManifest> {
+  /** The manifests that lose a file are rewritten together, as one for each spec and content. */
+  async #remove(
+    table: Table,
+    live: ManifestFile[],
+  ): Promise<{ kept: ManifestFile[]; rewritten: NewManifest[]; removed: DataFile[] }> {
+    const { removes } = this.#changes;
+    if (!removes) return { kept: live, rewritten: [], removed: [] };
+    for (const manifest of live.filter(({ manifest_path: path }) => !this.#read.has(path))) {
+      const entries: ManifestEntry[] = [];
+      for await (const entry of readLiveEntries(table, [manifest])) entries.push(entry);
+      this.#read.set(manifest.manifest_path, entries);
+    }
+    const entriesOf = (manifest: ManifestFile): ManifestEntry[] =>
+      this.#read.get(manifest.manifest_path) ?? [];
+    const doomed = new Set(removes(live.flatMap(entriesOf)));
+    const touched = new Set(
+      live.filter((manifest) => entriesOf(manifest).some((entry) => doomed.has(entry))),
+    );
+    const writers = new Map<string, ManifestWriter>();
+    for (const manifest of touched) {
+      const key = `${manifest.partition_spec_id}/${manifest.content}`;
+      const writer =
+        writers.get(key) ?? this.#newWriter(table, manifest.partition_spec_id, manifest.content);
+      writers.set(key, writer);
+      for (const entry of entriesOf(manifest)) {
+        if (doomed.has(entry)) writer.addRemoved(entry);
+        else writer.addExisting(entry);
+      }
+    }
+    const rewritten = await Promise.all(
+      [...writers.values()].map((writer) => this.#store(table, writer)),
+    );
+    return {
+      kept: live.filter((manifest) => !touched.has(manifest)),
+      rewritten,
+      removed: [...doomed].map(({ file }) => file),
+    };
+  }
+
+  async #merge(table: Table, { specId, content, inputs }: Merge): Promise<NewManifest> {
     const key = JSON.stringify(inputs.map((manifest) => manifest.manifest_path));
     let merged = this.#merged.get(key);
     if (!merged) {
-      const writer = this.#newWriter(table, specId, DATA_CONTENT);
+      const writer = this.#newWriter(table, specId, content);
       for await (const entry of readLiveEntries(table, inputs)) writer.addExisting(entry);
       merged = await this.#store(table, writer);
       this.#merged.set(key, merged);

@@ -1,6 +1,7 @@
 /** Makes what a pipeline needs in its catalogs: the ledger, the dead letters, and its access to Polaris. */
 import { isDeepStrictEqual } from 'node:util';
 import type { IcebergTable } from '../../crds/iceberg-table.ts';
+import { fixedLevels, levelsOf } from '../../crds/name-pattern.ts';
 import {
   deadLetterTable,
   decidedTargets,
@@ -11,13 +12,14 @@ import type { PipelineDetails, Principal } from '../../crds/status.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { tableIdentifier } from '../../crds/table-definition.ts';
 import type { TableIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { ensureTable } from '../../iceberg/catalog/ensure.ts';
+import { ensureNamespace, ensureTable } from '../../iceberg/catalog/ensure.ts';
 import type { Cluster } from '../cluster.ts';
 import type { Connection } from '../connections.ts';
 import type { Pass } from '../controller/reconciler.ts';
 import { jittered } from '../kube/backoff.ts';
 import type { ObjectMeta } from '../kube/objects.ts';
 import {
+  type Area,
   deleteHolder,
   ensureGrants,
   ensureRoles,
@@ -118,14 +120,26 @@ export class Provisioner {
       })),
     ];
     const former = decided.filter(({ catalog }) => pass.read(catalogs, catalog));
-    const names = [...new Set([...needed, ...former].map(({ catalog }) => catalog))].sort();
+    const areas = areasOf(wants.pipeline);
+    const names = [
+      ...new Set([...needed, ...former, ...areas].map(({ catalog }) => catalog)),
+    ].sort();
 
     const access: CatalogAccess[] = [];
     for (const name of names) {
       const within = (all: typeof needed): TableIdentifier[] =>
         all.filter(({ catalog }) => catalog === name).map(({ identifier }) => identifier);
-      const needs = { tables: within(needed), former: within(former), exact: wants.isRolledOut };
-      access.push(await this.#ensureAccess(pass, await connections.open(pass, name), needs));
+      const connection = await connections.open(pass, name);
+      const here = areas.filter(({ catalog }) => catalog === name);
+      for (const { namespace } of here)
+        await ensureNamespace(await connection.catalog(), namespace);
+      const needs = {
+        tables: within(needed),
+        former: within(former),
+        areas: here,
+        exact: wants.isRolledOut,
+      };
+      access.push(await this.#ensureAccess(pass, connection, needs));
     }
     const unused = pass.status.principals?.filter(
       ({ catalog }) => wants.isRolledOut && !names.includes(catalog),
@@ -187,6 +201,16 @@ export class Provisioner {
   }
 }
 
+function areasOf({ spec }: StreamingPipeline): (Area & { catalog: string })[] {
+  return spec.sinks.flatMap(({ iceberg }) => {
+    if (!iceberg?.dynamic) return [];
+    const { catalogRef, namespace: pattern, autoCreate } = iceberg.dynamic;
+    const namespace = fixedLevels(pattern);
+    const createsNamespaces = autoCreate && namespace.length < levelsOf(pattern).length;
+    return { catalog: catalogRef.name, namespace, createsTables: autoCreate, createsNamespaces };
+  });
+}
+
 function inputsOf(
   { annotations }: ObjectMeta,
   { pipeline, tables, ledgerCatalog, isRolledOut }: Wants,
@@ -197,6 +221,7 @@ function inputsOf(
     uuids,
     ledgerCatalog,
     pipeline.spec.badRecords,
+    areasOf(pipeline),
     isRolledOut,
   ]);
 }

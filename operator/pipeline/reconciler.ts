@@ -1,3 +1,4 @@
+import { chooseLedgerCatalog } from '../../crds/pipeline-tables.ts';
 import type { PipelineDetails } from '../../crds/status.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { messageOf } from '../../iceberg/errors.ts';
@@ -143,7 +144,7 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
 
   #wants(pass: PipelinePass, pipeline: StreamingPipeline): Wants {
     const names = new Set(
-      pipeline.spec.sinks.flatMap(({ iceberg }) => iceberg?.tableRef.name ?? []),
+      pipeline.spec.sinks.flatMap(({ iceberg }) => iceberg?.tableRef?.name ?? []),
     );
     const tables = [...names].map((name) => {
       const object = required(pass, this.#cluster.tables, name);
@@ -163,8 +164,12 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
     return {
       pipeline,
       tables,
-      ledgerCatalog:
-        pipeline.spec.checkpoint.catalogRef?.name ?? tables[0]?.table.spec.catalogRef.name ?? '',
+      ledgerCatalog: chooseLedgerCatalog(
+        pipeline,
+        (name) =>
+          tables.find(({ table }) => table.metadata.name === name)?.table.spec.catalogRef.name ??
+          '',
+      ),
       isRolledOut,
       isFailing: !ROUTINE_REASONS.includes(readyCondition(pass.object)?.reason ?? ''),
     };

@@ -1,7 +1,7 @@
 /** A principal's way to its tables: a principal role and a catalog role, both of its own name. */
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { formatIdentifier, type TableIdentifier } from '../../iceberg/catalog/catalog.ts';
+import type { TableIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { hasCode } from '../../iceberg/errors.ts';
 import { checkShape } from '../../iceberg/spec/shape.ts';
 import type { Management } from './management.ts';
@@ -30,10 +30,18 @@ export interface Holder {
   name: string;
 }
 
+export interface Area {
+  namespace: string[];
+  createsTables: boolean;
+  createsNamespaces: boolean;
+}
+
 export interface Needs {
   tables: TableIdentifier[];
   /** Tables that are no longer in the spec, but that a takeover may still publish to. They may be gone. */
   former: TableIdentifier[];
+  /** Namespaces in which any table may be written. With no levels, the whole catalog. */
+  areas: Area[];
   /** Whether anything else may be revoked: not while pods of an older spec still run. */
   exact: boolean;
 }
@@ -66,31 +74,30 @@ export async function ensureGrants(
 ): Promise<string[]> {
   const path = ['catalogs', warehouse, 'catalog-roles', name, 'grants'];
   const { grants: held } = checkShape(grantList, await management.find(path), 'a list of grants');
-  const wanted = [...needs.tables, ...needs.former];
+  const isInArea = ({ namespace }: TableIdentifier): boolean =>
+    needs.areas.some((area) => area.namespace.every((level, index) => level === namespace[index]));
+  const forTables = (tables: TableIdentifier[]): Grant[] =>
+    tables.filter((table) => !isInArea(table)).map(tableGrant);
+  const needed = [...needs.areas.flatMap(areaGrants), ...forTables(needs.tables)];
+  const wanted = [...needed, ...forTables(needs.former)];
+  const describe = ({ privilege, namespace, tableName }: Grant): string =>
+    `${privilege} on ${[...(namespace ?? [warehouse]), tableName].filter(Boolean).join('.')}`;
   const changes: string[] = [];
-  for (const table of wanted) {
-    if (held.some((grant) => covers(grant, table))) continue;
-    const grant = {
-      type: 'table',
-      privilege: WRITE,
-      namespace: table.namespace,
-      tableName: table.name,
-    };
+  for (const grant of wanted) {
+    if (held.some((each) => isSame(each, grant))) continue;
     try {
       await management.put(path, { grant });
       held.push(grant);
-      changes.push(`granted ${WRITE} on ${formatIdentifier(table)}`);
+      changes.push(`granted ${describe(grant)}`);
     } catch (error) {
-      if (!hasCode(error, 'NotFound') || needs.tables.includes(table)) throw error;
+      if (!hasCode(error, 'NotFound') || needed.includes(grant)) throw error;
     }
   }
-  const surplus = held.filter(
-    (grant) => needs.exact && !wanted.some((table) => covers(grant, table)),
-  );
-  for (const grant of surplus) {
+  for (const grant of held.filter(
+    (each) => needs.exact && !wanted.some((other) => isSame(each, other)),
+  )) {
     await management.post(path, { grant });
-    const target = [...(grant.namespace ?? [warehouse]), grant.tableName].filter(Boolean).join('.');
-    changes.push(`revoked ${grant.privilege} on ${target}`);
+    changes.push(`revoked ${describe(grant)}`);
   }
   return changes;
 }
@@ -101,7 +108,30 @@ export async function deleteHolder({ management, warehouse, name }: Holder): Pro
   await management.delete(['catalogs', warehouse, 'catalog-roles', name]);
 }
 
-function covers(grant: Grant, { namespace, name }: TableIdentifier): boolean {
-  const isTable = grant.type === 'table' && grant.tableName === name;
-  return isTable && grant.privilege === WRITE && isDeepStrictEqual(grant.namespace, namespace);
+function tableGrant({ namespace, name }: TableIdentifier): Grant {
+  return { type: 'table', privilege: WRITE, namespace, tableName: name };
+}
+
+/** Whoever creates a table gets no right on it, so writing is granted on all that is around it. */
+function areaGrants({ namespace, createsTables, createsNamespaces }: Area): Grant[] {
+  const privileges = [
+    WRITE,
+    ...(createsTables ? ['TABLE_CREATE'] : []),
+    ...(createsNamespaces ? ['NAMESPACE_CREATE'] : []),
+  ];
+  return privileges.map((privilege) =>
+    namespace.length > 0
+      ? { type: 'namespace', privilege, namespace }
+      : { type: 'catalog', privilege },
+  );
+}
+
+function isSame(a: Grant, b: Grant): boolean {
+  const partsOf = ({ type, privilege, namespace = [], tableName }: Grant): unknown[] => [
+    type,
+    privilege,
+    namespace,
+    tableName,
+  ];
+  return isDeepStrictEqual(partsOf(a), partsOf(b));
 }

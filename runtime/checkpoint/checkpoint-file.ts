@@ -18,7 +18,11 @@ const checkpointFile = z.object({
   watermark: z.string().optional(),
   replay: z.string().optional(),
   parts: z.array(
-    z.object({ name: targetName, files: z.array(z.unknown().transform(dataFileFromJson)) }),
+    z.object({
+      name: targetName,
+      files: z.array(z.unknown().transform(dataFileFromJson)),
+      truncates: z.boolean().optional(),
+    }),
   ),
   files: z.array(z.object({ staged: z.string(), path: z.string(), rows: z.int() })).default([]),
 });
@@ -26,7 +30,11 @@ const checkpointFile = z.object({
 export type Publication = z.output<typeof checkpointFile>;
 
 export function encodeCheckpointFile({ parts, ...rest }: Publication): Buffer {
-  const encoded = parts.map(({ name, files }) => ({ name, files: files.map(dataFileToJson) }));
+  const encoded = parts.map(({ name, files, truncates }) => ({
+    name,
+    truncates,
+    files: files.map(dataFileToJson),
+  }));
   return Buffer.from(JSON.stringify({ formatVersion: FORMAT_VERSION, ...rest, parts: encoded }));
 }
 

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import type { Decision } from '../../crds/pipeline-tables.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import type { Context } from '../context.ts';
@@ -5,11 +6,13 @@ import type { LedgerEntry } from '../ledger/ledger.ts';
 import type { LedgerRow } from '../ledger/rows.ts';
 import type { Ownership } from '../ownership.ts';
 import { encodeCheckpointFile, type Publication } from './checkpoint-file.ts';
-import type { Intake } from './intake.ts';
+import { type AnyIntake, hasRows } from './intakes.ts';
 import { TABLE_DROPPED } from './recovery.ts';
 import { deleteUploads, stageFiles, type Uploaded } from './stage.ts';
 import type { Tally } from './tally.ts';
 import { watermarkAfter } from './watermark.ts';
+
+const TABLES_AT_ONCE = 8;
 
 interface Staged extends Uploaded {
   entry: LedgerEntry;
@@ -28,12 +31,12 @@ export class Checkpoint {
   readonly id: number;
   readonly #context: Context;
   readonly #ownership: Ownership;
-  readonly #intake: Intake;
+  readonly #intake: AnyIntake;
   #staged: Staged | undefined;
   #sent = false;
   #decided = false;
 
-  constructor(context: Context, ownership: Ownership, intake: Intake) {
+  constructor(context: Context, ownership: Ownership, intake: AnyIntake) {
     this.id = intake.id;
     this.#context = context;
     this.#ownership = ownership;
@@ -53,7 +56,7 @@ export class Checkpoint {
       // Rows that were decided for a table that is gone would be lost with it.
       const [state] = await Promise.all([
         ledger.refresh(),
-        ...parts.map(({ target }) => target.refresh()),
+        pLimit(TABLES_AT_ONCE).map(parts, ({ target }) => target.refresh()),
       ]);
       signal.throwIfAborted();
       const replaced = parts.some(({ target, name }) => !target.is(name));
@@ -64,12 +67,19 @@ export class Checkpoint {
     if (!this.#decided && !(await ledger.decide(entry, ledgerFiles, signal))) return 'fenced';
     this.#decided = true;
 
-    for (const part of parts) {
-      if (await part.target.publish(publication, part, signal)) continue;
-      log.warn({ checkpoint: this.id, table: part.target.toString() }, TABLE_DROPPED);
-    }
+    const inTurn = pLimit(TABLES_AT_ONCE);
+    const published = await Promise.allSettled(
+      parts.map((part) =>
+        inTurn(async () => {
+          if (await part.target.publish(publication, part, signal)) return;
+          log.warn({ checkpoint: this.id, table: part.target.toString() }, TABLE_DROPPED);
+        }),
+      ),
+    );
+    for (const result of published) if (result.status === 'rejected') throw result.reason;
     await folders.publish(staged.files);
     if (entry.decision) await Promise.allSettled([ledger.storage.delete(entry.decision.path)]);
+    await this.#context.duplicates?.tidy();
     return { id: this.id, rows: entry.moves, watermark: publication.watermark };
   }
 
@@ -80,7 +90,11 @@ export class Checkpoint {
     // For the watermark, which other processes move too.
     if (pipeline.spec.eventTime) await ledger.refresh();
     signal.throwIfAborted();
-    const { tallies, ...uploaded } = await stageFiles(this.#context, this.#intake, signal);
+    const {
+      tallies,
+      newTables: tables,
+      ...uploaded
+    } = await stageFiles(this.#context, this.#intake, signal);
     try {
       const moves = tallies.map((tally) => this.#rowOf(tally));
       const ranges = moves.map(({ topic, partition, fromOffset, to }) => {
@@ -88,7 +102,13 @@ export class Checkpoint {
       });
       const watermark = await watermarkAfter(this.#context, moves);
       const publication = { id, ranges, watermark, replay: ledger.state.lastReplay, ...uploaded };
-      const entry = { checkpoint: id, moves, watermark, decision: this.#decisionOf(uploaded) };
+      const entry = {
+        checkpoint: id,
+        moves,
+        watermark,
+        tables,
+        decision: this.#decisionOf(uploaded),
+      };
       const ledgerFiles = await ledger.stage(entry, signal);
       if (entry.decision)
         await ledger.storage.write(entry.decision.path, encodeCheckpointFile(publication));
@@ -112,11 +132,18 @@ export class Checkpoint {
   #rowOf({ range, eventTime, ...counts }: Tally): LedgerRow {
     const move = this.#ownership.move(range, this.id);
     const latest = Math.max(move.to.eventTime ?? -Infinity, eventTime ?? -Infinity);
+    const origin = hasRows(this.#intake) ? undefined : this.#intake.contents.originOf(range);
+    const keysFrom = this.#context.duplicates?.firstNeeded(range, this.id);
     const times = this.#context.pipeline.spec.eventTime && {
       eventTime: Number.isFinite(latest) ? latest : undefined,
       readAt: range.readAt,
     };
-    return { ...move, ...counts, to: { ...move.to, ...times }, fromOffset: range.from };
+    return {
+      ...move,
+      ...counts,
+      to: { ...move.to, ...times, origin: origin ?? move.to.origin, keysFrom },
+      fromOffset: range.from,
+    };
   }
 
   async #abandon({ entry, ledgerFiles, ...uploaded }: Staged): Promise<'fenced'> {

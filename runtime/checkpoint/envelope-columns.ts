@@ -29,18 +29,16 @@ export class EnvelopeColumns {
   }
 
   add(batch: RecordBatch, index: number, slot: number): void {
-    columnOf(this.#slot).add(0).putInt32(slot);
-    columnOf(this.#offset)
-      .add(0)
-      .putInt64(batch.offsets[index] ?? 0);
-    this.#addTimestamp(batch.timestamps[index] ?? -1);
+    this.addPlace(slot, batch.offsets[index] ?? 0, batch.timestamps[index] ?? -1);
     if (!this.#keepsOriginals) return;
     addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
     addSlice(columnOf(this.#value), batch.bytes, batch.values, index);
     this.#addHeaders(batch, index);
   }
 
-  #addTimestamp(ms: number): void {
+  addPlace(slot: number, offset: number, ms: number): void {
+    columnOf(this.#slot).add(0).putInt32(slot);
+    columnOf(this.#offset).add(0).putInt64(offset);
     const column = columnOf(this.#timestamp);
     if (ms < 0 || ms > LATEST_MS) column.addAbsent(0);
     else if (ms < LATEST_EXACT_MS) column.add(0).putInt64(ms * 1000);

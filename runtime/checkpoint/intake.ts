@@ -1,15 +1,9 @@
 import { BadRecord } from '../decode/bad-record.ts';
-import type { Decoder } from '../decode/decoder.ts';
-import type { Format } from '../decode/format.ts';
 import { newCheckpointId } from '../ledger/ledger.ts';
-import { Sightings } from '../decode/sightings.ts';
 import { partitionKey, type RecordBatch, type TopicPartition } from '../source/source.ts';
-import type { Column } from '../spool/column.ts';
-import { columnOf, layOut } from '../spool/layout.ts';
-import { internal, termName } from '../sql/envelope.ts';
-import { fieldsOf, type FieldTerm } from '../sql/terms.ts';
+import { columnOf, layOut, type Layout } from '../spool/layout.ts';
+import { internal } from '../sql/envelope.ts';
 import { EnvelopeColumns } from './envelope-columns.ts';
-import type { TablePlan } from './planner.ts';
 import { Segment } from './segment.ts';
 
 /** What has been read of one partition. Its place among the ranges is its slot in the spool. */
@@ -25,52 +19,50 @@ export interface Range extends TopicPartition {
   readAt: number;
 }
 
+/** What is kept of each record's value. */
+export interface Contents {
+  /** The columns that it fills. */
+  readonly layouts: Layout[];
+  /** Of any files of its own. */
+  readonly size?: number;
+  /**
+   * False for a record that has nothing to keep, which then counts as filtered.
+   * @throws BadRecord
+   */
+  add(batch: RecordBatch, index: number, range: Range): boolean;
+  discard?(): Promise<void>;
+}
+
 export interface IntakeOptions {
   directory: string;
   maxRecordBytes: number;
-  format: Format;
+  /** Whether a record's key, headers and bytes are spooled too. */
+  keepsOriginals: boolean;
 }
 
-/** The records read since the last checkpoint, decoded onto local disk. */
-export class Intake {
+/** The records read since the last checkpoint, on local disk. */
+export class Intake<Kept extends Contents = Contents> {
   /** Of the checkpoint that it will become. */
   readonly id = newCheckpointId();
-  readonly plan: TablePlan;
+  readonly contents: Kept;
   /** Those that are complete. Unless they are relayed there is just one, cut for the checkpoint. */
   readonly segments: Segment[] = [];
   /** The segment that is filling. */
   open: Segment;
   readonly #newSegment: () => Segment;
   readonly #discarding = new AbortController();
-  readonly evidence = new Map<FieldTerm, Sightings[]>();
   readonly #ranges = new Map<string, Range>();
   readonly #maxRecordBytes: number;
-  readonly #decode: Decoder;
   readonly #envelope: EnvelopeColumns;
   readonly #rejectEnvelope = new EnvelopeColumns(true);
   readonly #reason = layOut(internal('reason'), 'string');
   readonly #detail = layOut(internal('detail'), 'string');
 
-  constructor(plan: TablePlan, { directory, maxRecordBytes, format }: IntakeOptions) {
-    this.plan = plan;
+  constructor(contents: Kept, { directory, maxRecordBytes, keepsOriginals }: IntakeOptions) {
+    this.contents = contents;
     this.#maxRecordBytes = maxRecordBytes;
-    this.#envelope = new EnvelopeColumns(plan.keepsOriginals);
-    const inferred = new Map<Column, Sightings>();
-    const fields = fieldsOf(plan.program).map((term) => {
-      const layout = layOut(internal(termName(term)), term.type);
-      if (term.inferred) {
-        const watched = layout.columns.map((column) => [column, new Sightings()] as const);
-        for (const [column, sightings] of watched) inferred.set(column, sightings);
-        this.evidence.set(
-          term,
-          watched.map(([, sightings]) => sightings),
-        );
-      }
-      return { name: term.name, layout };
-    });
-    this.#decode = format.decoder({ fields, inferred });
-
-    const records = [...this.#envelope.layouts, ...fields.map(({ layout }) => layout)];
+    this.#envelope = new EnvelopeColumns(keepsOriginals);
+    const records = [...this.#envelope.layouts, ...contents.layouts];
     const rejects = [...this.#rejectEnvelope.layouts, this.#reason, this.#detail];
     this.#newSegment = () => new Segment(directory, { records, rejects });
     this.open = this.#newSegment();
@@ -86,21 +78,21 @@ export class Intake {
   }
 
   get size(): number {
-    return this.segments.reduce((sum, { size }) => sum + size, this.open.size);
+    return this.segments.reduce(
+      (sum, { size }) => sum + size,
+      this.open.size + (this.contents.size ?? 0),
+    );
   }
 
   add(batch: RecordBatch): void {
     const range = this.#extend(batch);
-    const { starts, lengths } = batch.values;
+    const { lengths } = batch.values;
     const { records } = this.open;
     for (let index = 0; index < batch.count; index++) {
-      const start = starts[index] ?? 0;
       const length = lengths[index] ?? -1;
-      // A tombstone has no row to append. With no entry in either spool, it counts as filtered.
-      if (length < 0) continue;
       try {
         if (length > this.#maxRecordBytes) throw this.#tooLarge(length);
-        this.#decode(batch.bytes, start, start + length);
+        if (!this.contents.add(batch, index, range)) continue;
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
         this.#reject(batch, index, range, error);
@@ -129,6 +121,7 @@ export class Intake {
     this.#discarding.abort();
     await Promise.allSettled(this.segments.map(({ relayed }) => relayed));
     for (const segment of [...this.segments, this.open]) await segment.discard();
+    await this.contents.discard?.();
   }
 
   #extend(batch: RecordBatch): Range {

@@ -6,6 +6,7 @@ import { NO_SHAPE, type RecordShape } from '../decode/format.ts';
 import { makePlan, type Plan } from '../sql/plan.ts';
 import { rowNames } from '../sql/row.ts';
 import { ProgramError, type Surroundings } from '../sql/terms.ts';
+import { primaryKeyOf } from '../sql/upserts.ts';
 
 /** A plan, with the state of the tables and of the format that it was made for. */
 export interface TablePlan extends Plan {
@@ -74,6 +75,10 @@ export class Planner {
         ? table.columnsFor(rowNames(spec, sink, { columns: stored, shape }), shape.isLoose)
         : stored[index];
     });
-    return { columns, shape };
+    return {
+      columns,
+      keys: tables.map((table) => table && primaryKeyOf(currentSchema(table.metadata))),
+      shape,
+    };
   }
 }

@@ -2,22 +2,25 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { TargetName } from '../../crds/pipeline-tables.ts';
 import { durationMs } from '../../crds/units.ts';
-import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { withWorkspace } from '../../iceberg/parquet/workspace.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
+import { judgeChanges } from '../changes/judge.ts';
 import type { Context } from '../context.ts';
 import type { StagedFile } from '../sinks/files/folders.ts';
 import { selectRows } from '../sql/routing.ts';
 import type { Target } from '../targets/target.ts';
-import type { Intake } from './intake.ts';
+import { stageUpserts, writeDeletes } from '../upsert/stage.ts';
+import { type AnyIntake, hasRows } from './intakes.ts';
+import { type Judgement, judgeRows, type Load } from './judgement.ts';
 import { type Tally, tally } from './tally.ts';
-import { Verdicts } from './verdicts.ts';
 
 export interface StagedPart {
   target: Target;
   name: TargetName;
   files: DataFile[];
+  /** The table is emptied first. */
+  truncates?: boolean | undefined;
 }
 
 export interface Uploaded {
@@ -26,26 +29,27 @@ export interface Uploaded {
   files: StagedFile[];
 }
 
-interface Load {
-  target: Target;
-  table: Table;
-  query: string;
-  rows: number;
-}
-
 export function stageFiles(
   context: Context,
-  intake: Intake,
+  intake: AnyIntake,
   signal: AbortSignal,
-): Promise<Uploaded & { tallies: Tally[] }> {
+): Promise<Uploaded & Pick<Judged, 'tallies' | 'newTables'>> {
   return context.engine.use(async (connection) => {
-    const verdicts = await Verdicts.of(connection, intake, intake.segments, context);
+    const { verdicts, loads, newTables } = hasRows(intake)
+      ? await judgeRows(context, connection, intake)
+      : await judgeChanges(context, connection, intake);
+    const names = context.pipeline.spec.sinks.map(({ name }) => name);
     const horizon = Date.now() + durationMs(context.pipeline.spec.eventTime?.maxClockSkew ?? '0s');
-    const tallies = await tally(connection, verdicts.routing, intake, horizon);
-    const staging = new Staging(context, { intake, verdicts, tallies }, { connection, signal });
+    const tallies = await tally(connection, verdicts.routing, intake.ranges, { names, horizon });
+    const staging = new Staging(
+      context,
+      { intake, verdicts, loads, tallies },
+      { connection, signal },
+    );
     try {
       await staging.run();
-      return { tallies, parts: staging.parts, files: staging.files };
+      await context.duplicates?.stage(connection, intake, signal);
+      return { tallies, newTables, parts: staging.parts, files: staging.files };
     } catch (error) {
       await deleteUploads(context, staging);
       throw error;
@@ -73,9 +77,8 @@ function checkCount(place: string, counted: number, written: number[]): void {
   throw new RangeError(`${counted} rows were counted for ${place}, but ${sum(written)} written`);
 }
 
-interface Judged {
-  intake: Intake;
-  verdicts: Verdicts;
+interface Judged extends Judgement {
+  intake: AnyIntake;
   tallies: Tally[];
 }
 
@@ -97,23 +100,9 @@ class Staging implements Uploaded {
   }
 
   async run(): Promise<void> {
-    const { intake, verdicts } = this.#judged;
-    for (const { target, table, query, rows } of [
-      ...this.#tableLoads(),
-      ...(await this.#deadLetters()),
-    ]) {
-      const files = await writeDataFiles({ ...this.#local, table, query });
-      this.parts.push({
-        target,
-        name: { ...target.name, uuid: table.metadata['table-uuid'] },
-        files,
-      });
-      checkCount(
-        target.toString(),
-        rows,
-        files.map(({ recordCount }) => recordCount),
-      );
-    }
+    const { intake, verdicts, loads } = this.#judged;
+    for (const load of loads) await this.#stageTable(load);
+    await this.#stageDeadLetters();
     for (const [index, sink] of this.#context.sinks.files) {
       const rows = this.#rowsOf([index]);
       if (rows === 0) continue;
@@ -139,27 +128,48 @@ class Staging implements Uploaded {
     );
   }
 
-  #tableLoads(): Load[] {
-    const { bySink } = this.#context.targets;
-    const { intake, verdicts } = this.#judged;
-    return [...new Set(bySink)].flatMap((target) => {
-      const sinks = bySink.flatMap((each, index) => (each === target ? [index] : []));
-      const rows = this.#rowsOf(sinks);
-      if (!target || rows === 0) return [];
-      // The records were decoded for the table as it was then, whatever has been altered since.
-      const table = intake.plan.tables[bySink.indexOf(target)] ?? target.table;
-      const query = sinks.map((sink) => selectRows(verdicts.routing, sink)).join(' UNION ALL ');
-      return [{ target, table, query, rows }];
-    });
+  async #stageTable(load: Load): Promise<void> {
+    const { target, table, sinks, query, upsert, superseded } = load;
+    const records = this.#rowsOf(sinks);
+    const part: StagedPart = {
+      target,
+      name: { ...target.name, uuid: table.metadata['table-uuid'] },
+      files: [],
+    };
+    const request = { ...this.#local, target, table };
+    this.parts.push(part);
+    if (superseded) part.files.push(...(await writeDeletes(request, superseded)));
+    if (records > 0 && upsert) await stageUpserts({ ...request, query, upsert }, part);
+    else if (records > 0) {
+      const files = await writeDataFiles({ ...request, query });
+      part.files = part.files.concat(files);
+      // A change message may hold any number of rows.
+      if (hasRows(this.#judged.intake))
+        checkCount(
+          target.toString(),
+          records,
+          files.map(({ recordCount }) => recordCount),
+        );
+    }
+    if (part.files.length === 0 && !part.truncates) this.parts.pop();
   }
 
-  async #deadLetters(): Promise<Load[]> {
+  async #stageDeadLetters(): Promise<void> {
     const { verdicts, tallies } = this.#judged;
     const rows = sum(tallies.map(({ outcomes }) => outcomes.dead_lettered));
     const target = this.#context.targets.deadLetters;
-    if (rows > 0 && !target) await verdicts.refuseBadRecords(this.#local.connection);
-    return rows > 0 && target
-      ? [{ target, table: target.table, query: verdicts.deadLettersSql(), rows }]
-      : [];
+    if (rows === 0) return;
+    if (!target) return verdicts.refuseBadRecords(this.#local.connection);
+    const files = await writeDataFiles({
+      ...this.#local,
+      table: target.table,
+      query: verdicts.deadLettersSql(),
+    });
+    this.parts.push({ target, name: target.name, files });
+    checkCount(
+      target.toString(),
+      rows,
+      files.map(({ recordCount }) => recordCount),
+    );
   }
 }

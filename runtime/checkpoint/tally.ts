@@ -1,10 +1,10 @@
 /** Counts what became of each partition's range, and notes which offsets went where. */
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { noOutcomes, type Outcomes } from '../ledger/rows.ts';
-import { DECODED, OffsetSet, WORD_BITS } from '../ledger/offset-set.ts';
+import { DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../ledger/offset-set.ts';
 import { internalSql } from '../sql/envelope.ts';
 import { FAULT, type Routing } from '../sql/routing.ts';
-import type { Intake, Range } from './intake.ts';
+import type { Range } from './intake.ts';
 
 export interface Tally {
   range: Range;
@@ -22,15 +22,16 @@ type Word = [
   late: number,
   failed: number,
   decoded: number,
+  duplicate: number,
   ...taken: number[],
 ];
 
-/** @param horizon an event time after this, in milliseconds, is taken for a mistake */
+/** An event time after the `horizon`, in milliseconds, is taken for a mistake. */
 export async function tally(
   connection: DuckDBConnection,
   routing: Routing,
-  intake: Intake,
-  horizon: number,
+  ranges: Range[],
+  { names, horizon }: { names: string[]; horizon: number },
 ): Promise<Tally[]> {
   const { relation, sinks, eventTime, late } = routing;
   const offset = internalSql('offset');
@@ -42,13 +43,12 @@ export async function tally(
     `(${offset} // ${WORD_BITS})::DOUBLE`,
     `max(CASE WHEN ${FAULT} IS NULL AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`,
     ...[late, `${FAULT} IS NOT NULL`].map((condition) => `sum((${condition})::INTEGER)::INTEGER`),
-    ...['true', ...sinks.map(({ takes }) => takes)].map(bits),
+    ...['true', routing.duplicate, ...sinks.map(({ takes }) => takes)].map(bits),
   ];
   const result = await connection.run(
     `SELECT ${columns.join(', ')} FROM ${relation} GROUP BY 1, 2 ORDER BY 1, 2`,
   );
-  const names = intake.plan.program.sinks.map(({ name }) => name);
-  const counters = intake.ranges.map((range) => new Counter(range, names));
+  const counters = ranges.map((range) => new Counter(range, names));
   for await (const words of result.yieldRows()) {
     for (const word of words as Word[]) counters[word[0]]?.add(word);
   }
@@ -60,6 +60,7 @@ class Counter {
   readonly #sinks: { name: string; taken: OffsetSet }[];
   readonly #decoded: OffsetSet;
   readonly #written: OffsetSet;
+  readonly #duplicates: OffsetSet;
   #eventTime = -Infinity;
   #late = 0;
   #failed = 0;
@@ -68,13 +69,15 @@ class Counter {
     this.#range = range;
     this.#sinks = sinks.map((name) => ({ name, taken: new OffsetSet(range.from) }));
     this.#decoded = new OffsetSet(range.from);
+    this.#duplicates = new OffsetSet(range.from);
     this.#written = new OffsetSet(range.from);
   }
 
-  add([, word, latest, late, failed, decoded, ...taken]: Word): void {
+  add([, word, latest, late, failed, decoded, duplicate, ...taken]: Word): void {
     this.#eventTime = Math.max(this.#eventTime, latest ?? -Infinity);
     this.#late += late;
     this.#failed += failed;
+    this.#duplicates.add(word, duplicate);
     this.#decoded.add(word, decoded);
     this.#written.add(
       word,
@@ -90,13 +93,18 @@ class Counter {
       this.#written.size,
       range.rejected + this.#failed,
     ];
-    const [filtered, absent] = [range.records - written - dead, span - range.records];
+    const deduplicated = this.#duplicates.size;
+    const [filtered, absent] = [
+      range.records - written - dead - deduplicated,
+      span - range.records,
+    ];
     // Where the counts tell, the offsets need not be kept.
     const sets = this.#sinks.filter(({ taken }) => taken.size > 0 && taken.size < span);
     if (filtered > 0 && absent > 0) sets.push({ name: DECODED, taken: this.#decoded });
+    if (deduplicated > 0) sets.push({ name: DUPLICATE, taken: this.#duplicates });
     return {
       range,
-      outcomes: { ...noOutcomes(), written, dead_lettered: dead, filtered, absent },
+      outcomes: { ...noOutcomes(), written, dead_lettered: dead, filtered, deduplicated, absent },
       sinkRows: this.#sinks.map(({ name, taken }) => [name, taken.size]),
       routes: sets.map(({ name, taken }) => [name, taken.encode()]),
       late: this.#late,

@@ -5,10 +5,13 @@ import { PipelineError } from '../errors.ts';
 import type { Binding } from '../sql/binder.ts';
 import { stopClock } from '../sql/clock.ts';
 import { type CheckpointContext, internalSql, metadataSql } from '../sql/envelope.ts';
+import type { Evidence } from '../sql/inference.ts';
+import type { Plan } from '../sql/plan.ts';
 import { FAULT, readSpool, type Routing, routeSpool } from '../sql/routing.ts';
 import { storedRouting } from '../sql/stored-routing.ts';
 import { ProgramError } from '../sql/terms.ts';
 import type { Intake } from './intake.ts';
+import type { RowIntake } from './intakes.ts';
 import type { Segment } from './segment.ts';
 
 export class Verdicts {
@@ -16,7 +19,7 @@ export class Verdicts {
   readonly #segments: Segment[];
   readonly #context: CheckpointContext;
 
-  private constructor(intake: Intake, segments: Segment[], routing: Routing) {
+  constructor(intake: Intake, segments: Segment[], routing: Routing) {
     this.routing = routing;
     this.#segments = segments;
     this.#context = { id: intake.id, partitions: intake.ranges };
@@ -25,9 +28,9 @@ export class Verdicts {
   /** @param segments any number whose verdicts are stored, or one whose are not */
   static async of(
     connection: DuckDBConnection,
-    intake: Intake,
+    intake: RowIntake,
     segments: Segment[],
-    { topicAlias, ledger }: Pick<Context, 'topicAlias' | 'ledger'>,
+    context: Pick<Context, 'topicAlias' | 'ledger'>,
   ): Promise<Verdicts> {
     const [first] = segments;
     if (!first) throw new RangeError('an intake was not cut');
@@ -35,16 +38,9 @@ export class Verdicts {
       const paths = segments.map(({ verdictsPath }) => verdictsPath);
       return new Verdicts(intake, segments, storedRouting(first.stored.routing, paths));
     }
-    const partitions = intake.ranges.map((range) => ({
-      ...range,
-      topic: topicAlias ?? range.topic,
-    }));
-    const spool = {
-      path: first.records.path,
-      context: { id: intake.id, partitions },
-      watermark: ledger.state.watermark,
-    };
-    const routing = routeSpool(intake.plan.program, await bind(connection, intake), spool);
+    const { plan, evidence } = intake.contents;
+    const spool = { from: readSpool([first.records.path]), ...spoolContext(intake, context) };
+    const routing = routeSpool(plan.program, await bind(connection, plan, evidence), spool);
     await stopClock(connection, new Date());
     return new Verdicts(intake, segments, routing);
   }
@@ -88,7 +84,19 @@ export class Verdicts {
   }
 }
 
-async function bind(connection: DuckDBConnection, { plan, evidence }: Intake): Promise<Binding> {
+export function spoolContext(
+  { id, ranges }: Intake,
+  { topicAlias, ledger }: Pick<Context, 'topicAlias' | 'ledger'>,
+): { context: CheckpointContext; watermark: string | undefined } {
+  const partitions = ranges.map((range) => ({ ...range, topic: topicAlias ?? range.topic }));
+  return { context: { id, partitions }, watermark: ledger.state.watermark };
+}
+
+export async function bind(
+  connection: DuckDBConnection,
+  plan: Plan,
+  evidence: Evidence,
+): Promise<Binding> {
   try {
     return await plan.binder.bind(connection, evidence);
   } catch (error) {

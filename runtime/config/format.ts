@@ -17,7 +17,8 @@ export async function openFormat({
   const { format, schemaRegistry } = pipeline.spec.source;
   const inline = inlineFormat(resources, pipeline);
   if (input !== undefined) return { ...JSON_FORMAT, shape: (inline ?? JSON_FORMAT).shape };
-  if (!schemaRegistry || format === 'json') return inline ?? JSON_FORMAT;
+  if (!schemaRegistry || (format !== 'avro' && format !== 'protobuf' && format !== 'json-schema'))
+    return inline ?? JSON_FORMAT;
   const { RegistryFormat } = await import('../decode/registry/registry-format.ts');
   const secret = secretsOf(resources, pipeline, ['source', 'schemaRegistry']);
   return new RegistryFormat(format, serviceAccess(schemaRegistry, secret));

@@ -6,7 +6,10 @@ export type BadRecordReason =
   | 'MissingValue'
   | 'ExpressionFailed'
   | 'UnknownSchema'
-  | 'Late';
+  | 'Late'
+  | 'BadName'
+  | 'NoTable'
+  | 'SchemaConflict';
 
 /** Why a record cannot be stored exactly. It reaches logs, so it quotes none of the record. */
 export class BadRecord extends Error {

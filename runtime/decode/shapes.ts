@@ -1,5 +1,13 @@
 /** Builds and merges the types that schemas describe. Their ids play no part in reading. */
-import { type Field, isPrimitive, type Type, widens } from '../../iceberg/spec/types.ts';
+import {
+  type Field,
+  isPrimitive,
+  type PrimitiveType,
+  type Type,
+  widens,
+} from '../../iceberg/spec/types.ts';
+
+export const MAX_PRECISION = 38;
 
 export function fieldOf(name: string, type: Type): Field {
   return { id: 0, name, required: false, type };
@@ -8,6 +16,17 @@ export function fieldOf(name: string, type: Type): Field {
 /** No column can be a struct of nothing, so that is kept as text. */
 export function structOf(fields: Field[]): Type {
   return fields.length > 0 ? { type: 'struct', fields } : 'string';
+}
+
+/** Text, where no decimal column can have such digits. */
+export function decimalType(precision: number, scale: number): PrimitiveType {
+  const isValid =
+    Number.isInteger(precision + scale) &&
+    precision > 0 &&
+    precision <= MAX_PRECISION &&
+    scale >= 0 &&
+    scale <= precision;
+  return isValid ? `decimal(${precision},${scale})` : 'string';
 }
 
 export function listOf(element: Type): Type {

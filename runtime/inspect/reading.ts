@@ -1,7 +1,7 @@
 import type { Table } from '../../iceberg/catalog/catalog.ts';
-import { selectFromFiles } from '../../iceberg/parquet/reader.ts';
+import { selectLiveRows } from '../../iceberg/parquet/live-rows.ts';
 import { currentSchema, schemaById } from '../../iceberg/spec/metadata.ts';
-import { liveFiles, snapshotAsOf } from '../../iceberg/table/scan.ts';
+import { liveEntries, snapshotAsOf } from '../../iceberg/table/scan.ts';
 
 /** A point in a table's history; with nothing set, the head of main. */
 export interface TimeTravel {
@@ -18,10 +18,10 @@ export async function selectTable(
 ): Promise<{ sql: string; localPaths: string[] }> {
   const { metadata } = table;
   const snapshot = snapshotAsOf(metadata, travel);
-  const files = snapshot ? await liveFiles(table, snapshot) : [];
+  const entries = await liveEntries(table, snapshot);
   // As in other engines, the past is read with the schema that it had.
   const schemaId =
     (travel.snapshotId ?? travel.time) === undefined ? undefined : snapshot?.['schema-id'];
   const schema = schemaId === undefined ? currentSchema(metadata) : schemaById(metadata, schemaId);
-  return selectFromFiles({ table, schema, files, directory });
+  return selectLiveRows({ table, schema, entries, directory });
 }

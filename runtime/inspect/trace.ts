@@ -1,7 +1,7 @@
 /** Says where one record went, from what the ledger noted when it was decided. */
 import { pipelineId } from '../../crds/pipeline-tables.ts';
 import { quoteString } from '../../iceberg/parquet/sql.ts';
-import { DECODED, hasOffset } from '../ledger/offset-set.ts';
+import { DECODED, DUPLICATE, hasOffset } from '../ledger/offset-set.ts';
 import { FILE_SOURCE_ID, type TopicPartition } from '../source/source.ts';
 import { describeSink } from './destinations.ts';
 import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from './inspection.ts';
@@ -14,7 +14,7 @@ export interface Fate {
   checkpoint: number;
   decidedAt: Date;
   epoch: number;
-  outcome: 'written' | 'filtered' | 'dead_lettered' | 'absent' | 'lost';
+  outcome: 'written' | 'filtered' | 'deduplicated' | 'dead_lettered' | 'absent' | 'lost';
   /** `destination` is as the spec now has it. */
   sinks: { name: string; destination: string | undefined }[];
   detail?: string;
@@ -86,6 +86,7 @@ async function fateIn(
       return { name, destination: sink && describeSink(inspection, sink) };
     });
   if (sinks.length > 0) return { outcome: 'written', sinks };
+  if (isIn(DUPLICATE)) return { outcome: 'deduplicated' };
   const detail = await deadLetterOf(inspection, row.checkpoint, address);
   if (detail !== undefined) return { outcome: 'dead_lettered', detail };
   if (row.absent === 0n || isIn(DECODED)) return { outcome: 'filtered' };

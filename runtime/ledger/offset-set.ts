@@ -6,8 +6,9 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { ByteBuffer } from '../spool/byte-buffer.ts';
 
 export const WORD_BITS = 32;
-/** Among a row's routes, the records that were decoded. No sink can have this name. */
+/** Among a row's routes, the records that were decoded, and the duplicates. No sink can have these names. */
 export const DECODED = '*';
+export const DUPLICATE = '=';
 const PAIR_BYTES = 8;
 const LONGEST_STEP = 2 ** 32 - 1;
 

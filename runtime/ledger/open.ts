@@ -3,6 +3,8 @@ import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
 import { ensureTable, findTable } from '../../iceberg/catalog/ensure.ts';
 import { PipelineError } from '../errors.ts';
+import { partitionKey, type TopicPartition } from '../source/source.ts';
+import { isBefore, type Mark } from '../targets/receipts.ts';
 import type { Target } from '../targets/target.ts';
 
 /**
@@ -28,6 +30,19 @@ export async function openLedgerTable(
 export function isFreshReplay({ spec }: StreamingPipeline, targets: Target[]): boolean {
   const { replay } = spec.source;
   return replay !== undefined && targets.every(({ receipts }) => receipts.replay !== replay.id);
+}
+
+/** The targets must have been loaded before the position was. */
+export function checkNotAhead(
+  targets: Target[],
+  partition: TopicPartition,
+  position: Mark | undefined,
+): void {
+  const ahead = targets.find(({ receipts }) => {
+    const mark = receipts.mark(partition);
+    return mark !== undefined && (!position || isBefore(position, mark));
+  });
+  if (ahead) throw ledgerBehind(`the ledger lacks progress on ${partitionKey(partition)}`, ahead);
 }
 
 export function ledgerBehind(finding: string, target: Target | string): PipelineError {

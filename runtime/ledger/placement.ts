@@ -17,6 +17,8 @@ import type { LedgerState } from './state.ts';
 type Replay = NonNullable<StreamingPipeline['spec']['source']['replay']>;
 type Destination = [TopicPartition, StartPoint];
 
+const FIRST_EPOCH_MS = Date.UTC(2025, 0);
+
 function startPoint(text: string): StartPoint {
   return text === 'earliest' || text === 'latest' ? text : { time: new Date(text) };
 }
@@ -101,12 +103,16 @@ async function place(
   destinations: Destination[],
 ): Promise<LedgerRow[]> {
   // Only a replay may pass what the targets hold; without one, that is a ledger gone missing.
-  const passed = isFreshReplay(pipeline, targets.all) ? targets.all : [];
+  const isReplay = isFreshReplay(pipeline, targets.all);
+  const passed = isReplay ? targets.all : [];
+  // No list of dynamic tables outlives their ledger, so the clock gives an epoch above all of theirs.
+  const isBlind = isReplay && pipeline.spec.sinks.some(({ iceberg }) => iceberg?.dynamic);
+  const floor = isBlind ? Math.floor((Date.now() - FIRST_EPOCH_MS) / 1000) : 0;
   const rows: LedgerRow[] = [];
   for (const [partition, point] of destinations) {
     const from = state.position(partition);
     const marks = [from, ...passed.map(({ receipts }) => receipts.mark(partition))];
-    const epoch = Math.max(...marks.map((mark) => mark?.epoch ?? -1)) + 1;
+    const epoch = Math.max(from ? 0 : floor, ...marks.map((mark) => (mark?.epoch ?? -1) + 1));
     const cursor = await source.locate(partition, point);
     rows.push(
       placement({

@@ -19,6 +19,10 @@ const LAST_REPLAY = 'frazil.last-replay';
 export const WATERMARK = 'frazil.watermark';
 const START_PINNED = 'frazil.start-pinned';
 
+const DYNAMIC_TABLE = 'frazil.table.';
+
+const origin = z.object({ database: z.string(), schema: z.string(), table: z.string() }).partial();
+
 const position = z.object({
   /** Rises with each replay, so that (epoch, offset) never goes back. */
   epoch: z.int(),
@@ -34,6 +38,10 @@ const position = z.object({
   readAt: z.number().optional(),
   /** The offset index has all the partition's checkpoints before this one. */
   indexFrom: z.int().optional(),
+  /** The first checkpoint whose keys are still within the window of deduplication. */
+  keysFrom: z.int().optional(),
+  /** The source table of its last change, which a tombstone does not name. */
+  origin: origin.optional(),
   /** Set while the offsets from here to `offset` are the last thing recorded, and were lost. */
   lostFrom: z.int().optional(),
 });
@@ -46,6 +54,7 @@ const totals = z.object({
   time: z.string().optional(),
 });
 
+export type Origin = z.output<typeof origin>;
 export type Totals = z.output<typeof totals>;
 export type Position = z.output<typeof position>;
 
@@ -55,6 +64,11 @@ export interface Move extends TopicPartition {
   to: Position;
 }
 
+export interface DynamicTable {
+  sink: string;
+  name: string;
+}
+
 export interface LedgerChange {
   checkpoint: number;
   moves: (Move & { outcomes: Outcomes; late?: number })[];
@@ -62,6 +76,8 @@ export interface LedgerChange {
   decision?: Decision | undefined;
   replay?: string;
   pinsStart?: boolean;
+  /** Dynamic tables that are written for the first time. */
+  tables?: DynamicTable[] | undefined;
 }
 
 export function samePosition(a: Position | undefined, b: Position | undefined): boolean {
@@ -96,6 +112,11 @@ export class LedgerState {
 
   get totals(): Totals {
     return this.#read(TOTALS, totals) ?? { written: 0, deadLettered: 0 };
+  }
+
+  /** The tables that a dynamic sink has written to, as `namespace.name`. */
+  tablesOf(sink: string): string[] {
+    return this.#suffixes(`${DYNAMIC_TABLE}${sink}/`);
   }
 
   hasReplayed(id: string): boolean {
@@ -133,6 +154,8 @@ export class LedgerState {
       set[`${DECISION_PREFIX}${change.checkpoint}`] = JSON.stringify(change.decision);
     if (change.watermark && change.watermark > (this.watermark ?? ''))
       set[WATERMARK] = change.watermark;
+    for (const { sink, name } of change.tables ?? [])
+      set[`${DYNAMIC_TABLE}${sink}/${name}`] = String(change.checkpoint);
     if (change.pinsStart) set[START_PINNED] = 'true';
     if (change.replay !== undefined) {
       set[REPLAY + change.replay] = String(change.checkpoint);

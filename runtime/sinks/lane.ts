@@ -1,5 +1,5 @@
 import { withWorkspace } from '../../iceberg/parquet/workspace.ts';
-import type { Intake } from '../checkpoint/intake.ts';
+import type { RowIntake } from '../checkpoint/intakes.ts';
 import type { Segment } from '../checkpoint/segment.ts';
 import { Verdicts } from '../checkpoint/verdicts.ts';
 import type { Context } from '../context.ts';
@@ -10,7 +10,7 @@ import type { LiveSink } from './live-sink.ts';
 const DELIVERY_BYTES = 16 * 2 ** 20;
 
 interface Batch {
-  intake: Intake;
+  intake: RowIntake;
   segments: Segment[];
   delivered: Promise<void>;
 }
@@ -30,7 +30,7 @@ export class Lane {
   }
 
   /** After a lasting failure nothing more is sent, or the sink would pass over what failed. */
-  push(intake: Intake, segment: Segment): Promise<void> {
+  push(intake: RowIntake, segment: Segment): Promise<void> {
     const waiting = this.#waiting;
     const size = waiting?.segments.reduce((sum, each) => sum + each.size, segment.size) ?? 0;
     if (waiting?.intake === intake && size <= DELIVERY_BYTES) {
@@ -54,7 +54,7 @@ export class Lane {
     this.#waiting = undefined;
   }
 
-  async #deliver(intake: Intake, segments: Segment[]): Promise<void> {
+  async #deliver(intake: RowIntake, segments: Segment[]): Promise<void> {
     const { engine, retrier, pipeline } = this.#context;
     const { signal, ranges: partitions } = intake;
     const attempt = (): Promise<void> =>

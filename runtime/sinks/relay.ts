@@ -1,4 +1,4 @@
-import type { Intake } from '../checkpoint/intake.ts';
+import type { RowIntake } from '../checkpoint/intakes.ts';
 import { Verdicts } from '../checkpoint/verdicts.ts';
 import type { Segment } from '../checkpoint/segment.ts';
 import type { Context } from '../context.ts';
@@ -19,8 +19,8 @@ export class Relay {
   #timer: NodeJS.Timeout | undefined;
   #failure: { error: unknown } | undefined;
 
-  static isNeeded({ sinks, pipeline }: Context): boolean {
-    return sinks.live.size > 0 || pipeline.spec.wordLists.length > 0;
+  static isNeeded({ sinks, pipeline, changes }: Context): boolean {
+    return !changes && (sinks.live.size > 0 || pipeline.spec.wordLists.length > 0);
   }
 
   constructor(context: Context) {
@@ -29,7 +29,7 @@ export class Relay {
   }
 
   /** After records were added. It waits only while judging is behind. */
-  async offer(intake: Intake): Promise<void> {
+  async offer(intake: RowIntake): Promise<void> {
     if (intake.open.size >= SEGMENT_BYTES) {
       await this.#context.monitor.paused(this.#judging);
       this.#cut(intake);
@@ -40,7 +40,7 @@ export class Relay {
   }
 
   /** Before its checkpoint, which needs a segment even if there was no record. */
-  finish(intake: Intake): void {
+  finish(intake: RowIntake): void {
     this.#cut(intake, intake.segments.length === 0);
   }
 
@@ -60,7 +60,7 @@ export class Relay {
     if (this.#failure) throw this.#failure.error;
   }
 
-  #cutWhenDue(intake: Intake): void {
+  #cutWhenDue(intake: RowIntake): void {
     try {
       this.#cut(intake);
     } catch (error) {
@@ -68,7 +68,7 @@ export class Relay {
     }
   }
 
-  #cut(intake: Intake, evenIfEmpty = false): void {
+  #cut(intake: RowIntake, evenIfEmpty = false): void {
     this.cancel();
     if (intake.open.isEmpty && !evenIfEmpty) return;
     this.#lastCut = performance.now();
@@ -81,17 +81,21 @@ export class Relay {
     segment.relayed.catch((error: unknown) => this.#fail(intake, error));
   }
 
-  #fail(intake: Intake, error: unknown): void {
+  #fail(intake: RowIntake, error: unknown): void {
     if (!intake.signal.aborted) this.#failure ??= { error };
   }
 
-  async #judge(intake: Intake, segment: Segment): Promise<void> {
-    const { engine, targets } = this.#context;
+  async #judge(intake: RowIntake, segment: Segment): Promise<void> {
+    const { engine, targets, duplicates } = this.#context;
     this.check();
     intake.signal.throwIfAborted();
     await engine.use(async (connection) => {
       const verdicts = await Verdicts.of(connection, intake, [segment], this.#context);
-      await segment.store(connection, verdicts.routing);
+      // Which record is the last is known only at the checkpoint.
+      const early =
+        duplicates?.keepsFirst &&
+        (await duplicates.judge(connection, verdicts.routing, intake, false));
+      await segment.store(connection, early ? early.routing : verdicts.routing);
       if (targets.deadLetters) return;
       await (
         await Verdicts.of(connection, intake, [segment], this.#context)

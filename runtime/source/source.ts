@@ -13,6 +13,15 @@ export interface Slices {
   lengths: Int32Array;
 }
 
+export function sliceOf(
+  bytes: Buffer,
+  { starts, lengths }: Slices,
+  index: number,
+): Buffer | undefined {
+  const [start = 0, length = -1] = [starts[index], lengths[index]];
+  return length < 0 ? undefined : bytes.subarray(start, start + length);
+}
+
 /**
  * The records of one partition from offset `from` up to, but not including, `to`. An offset in that
  * range with no record is absent at the source. The arrays hold at least `count` entries, and they

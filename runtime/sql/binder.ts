@@ -56,6 +56,9 @@ const METADATA_TYPES: Record<MetadataName, string> = {
   _key: 'BLOB',
   _headers: 'MAP(VARCHAR, BLOB)',
   _checkpoint_id: 'BIGINT',
+  _database: 'VARCHAR',
+  _schema: 'VARCHAR',
+  _table: 'VARCHAR',
 };
 
 export class Binder {

@@ -32,6 +32,10 @@ export const ENVELOPE = {
   value: 'binary',
 } satisfies Record<string, Type>;
 
+/** What a record does. A retraction is the old row of an update, which may say too little to be used. */
+export const OPS = { write: 0, delete: 1, retract: 2, truncate: 3 } as const;
+export type Op = keyof typeof OPS;
+
 export interface CheckpointContext {
   id: number;
   partitions: TopicPartition[];

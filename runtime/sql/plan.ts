@@ -49,7 +49,7 @@ export async function makePlan(
       await withRows(connection, spec, surroundings),
     );
     const binder = new Binder(program);
-    const noSpool = { path: '', context: { id: 0, partitions: [] } };
+    const noSpool = { from: '', context: { id: 0, partitions: [] } };
     const { canFail } = routeSpool(program, await binder.bind(connection), noSpool);
     const needsMore = program.terms.some((term) =>
       term.kind === 'metadata'
@@ -66,7 +66,7 @@ async function withRows(
   spec: PipelineSpec,
   surroundings: Surroundings,
 ): Promise<Surroundings> {
-  const { columns, shape } = surroundings;
+  const { columns } = surroundings;
   if (spec.sinks.every((sink, index) => columns[index] ?? !takesRow(sink))) return surroundings;
   const draft = await buildProgram(connection, spec, surroundings);
   const binding = await new Binder(draft).bind(connection);
@@ -78,5 +78,5 @@ async function withRows(
     if (areTablesKnown) checkRow(sink, index, row);
     return row;
   });
-  return { columns: filled, shape };
+  return { ...surroundings, columns: filled };
 }

@@ -3,7 +3,7 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { didYouMean } from '../../crds/nearest.ts';
 import type { FieldPath } from '../../crds/problems.ts';
 import type { Sink } from '../../crds/pipeline-sinks.ts';
-import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
+import { isCdc, type PipelineSpec, readsChanges } from '../../crds/streaming-pipeline.ts';
 import { sizeBytes } from '../../crds/units.ts';
 import { parseType } from '../../iceberg/spec/type-syntax.ts';
 import { NO_SHAPE } from '../decode/format.ts';
@@ -12,11 +12,13 @@ import { PARTITION_TIME } from './envelope.ts';
 import { rowNames, takesRow } from './row.ts';
 import { type Expression, parseExpression } from './expression.ts';
 import { type FieldUses, inferenceWarning, typeField } from './field-types.ts';
+import { upsertOf } from './upserts.ts';
 import { SqlError } from './syntax-tree.ts';
 import {
   type ExpressionTerm,
   type FieldTerm,
   METADATA_NAMES,
+  ORIGIN_NAMES,
   type Program,
   ProgramError,
   type SinkProgram,
@@ -99,9 +101,14 @@ class ProgramBuilder {
     const { shared, sinks } = await this.parse();
     const time = this.#spec.eventTime;
     const eventTime = time && this.#eventTime(shared.scope, time.column);
+    const keyAt = ['spec', 'transform', 'deduplicate', 'key'];
+    const duplicateKey =
+      this.#spec.transform.deduplicate?.key.map((name) =>
+        this.#resolve(shared.scope, name, keyAt),
+      ) ?? [];
     const used = withInputs(
       [
-        ...[shared.condition, eventTime],
+        ...[shared.condition, eventTime, ...duplicateKey],
         ...sinks.flatMap(({ when, outputs, row }) => [
           when,
           ...[...outputs, ...row].map(({ term }) => term),
@@ -115,6 +122,8 @@ class ProgramBuilder {
       filter: shared.condition,
       eventTime,
       lateRecords: time?.lateRecords ?? 'Keep',
+      duplicateKey,
+      hasOps: readsChanges(this.#spec) || sinks.some(({ upsert }) => upsert),
       sinks,
       warnings,
     };
@@ -146,6 +155,7 @@ class ProgramBuilder {
       when: condition,
       outputs,
       row: names.map((name) => ({ name, term: this.#resolve(scope, name, at) })),
+      upsert: upsertOf(this.#spec, index, outputs, this.#surroundings.keys?.[index]),
       message: sink.kafka && {
         value: sink.kafka.value,
         maxBytes: sizeBytes(sink.kafka.maxMessageSize),
@@ -224,7 +234,9 @@ class ProgramBuilder {
   #resolve(scope: Scope, name: string, at: FieldPath): Term {
     const computed = scope.get(lower(name));
     if (computed) return computed;
-    const metadata = METADATA_NAMES.find((known) => known === lower(name));
+    const metadata = [...METADATA_NAMES, ...(isCdc(this.#spec.source) ? ORIGIN_NAMES : [])].find(
+      (known) => known === lower(name),
+    );
     if (metadata) return this.#add({ kind: 'metadata', id: this.#terms.length, name: metadata });
 
     const names = [...this.#spellings, ...this.#fields.keys()];

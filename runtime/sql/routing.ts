@@ -1,34 +1,10 @@
 /** The SQL that takes a checkpoint's spool to a verdict for each record and rows for each sink. */
-import { BLOB } from '@duckdb/node-api';
-import { formatPath } from '../../crds/problems.ts';
 import { quoteIdentifier, quoteString } from '../../iceberg/parquet/sql.ts';
-import { formatType } from '../../iceberg/spec/type-syntax.ts';
-import type { Type } from '../../iceberg/spec/types.ts';
-import type { BadRecordReason } from '../decode/bad-record.ts';
 import type { Binding } from './binder.ts';
-import {
-  CHECKED,
-  type CheckpointContext,
-  internalSql,
-  labelOf,
-  metadataSql,
-  PARTITION_TIME,
-  termName,
-} from './envelope.ts';
-import { anyOf, type Cast, exactCast } from './exact-cast.ts';
-import { shapeOf } from './field-types.ts';
-import { applyGuesses } from './inference.ts';
+import { type CheckpointContext, internalSql, OPS } from './envelope.ts';
 import type { Member } from './json.ts';
-import { messageFrom } from './message.ts';
-import { lacksRequired } from './required.ts';
-import {
-  type ExpressionTerm,
-  type Output,
-  type Program,
-  type SinkProgram,
-  type Term,
-  withInputs,
-} from './terms.ts';
+import { guarded, Router } from './router.ts';
+import type { Program } from './terms.ts';
 
 export interface Routing {
   /** A FROM item with the spool's columns and `FAULT`; the rest are SQL over it. */
@@ -38,6 +14,11 @@ export interface Routing {
   eventTime: string;
   /** Whether a sink wanted the record, and it is behind the watermark. */
   late: string;
+  /** One of `OPS`. */
+  op: string;
+  /** What deduplication compares, null if a part of it is; and whether it has dropped the record. */
+  identity: string;
+  duplicate: string;
   /** What the record's fault is, where it has one. */
   reason: string;
   detail: string;
@@ -47,20 +28,18 @@ export interface Routing {
 /** The number of the first check that the record fails, or null. */
 export const FAULT = internalSql('fault');
 
-interface Check {
-  fails: string;
-  reason: BadRecordReason;
-  detail: string;
+export interface Spool {
+  from: string;
+  context: CheckpointContext;
+  watermark?: string | undefined;
 }
 
-export function routeSpool(
-  program: Program,
-  binding: Binding,
-  spool: { path: string; context: CheckpointContext; watermark?: string | undefined },
-): Routing {
+export function routeSpool(program: Program, binding: Binding, spool: Spool): Routing {
   const router = new Router(binding, spool.context);
   const { filter, lateRecords } = program;
-  const passes = router.holds(filter);
+  const op = program.hasOps ? internalSql('op') : String(OPS.write);
+  const isRow = `${op} = ${OPS.write}`;
+  const passes = `${isRow} AND ${router.holds(filter)}`;
   const eventTime = program.eventTime
     ? router.valueOrNull(program.eventTime, 'timestamptz')
     : 'NULL::TIMESTAMPTZ';
@@ -68,8 +47,11 @@ export function routeSpool(
   const isBehind = `coalesce(${eventTime} < ${watermark}::TIMESTAMPTZ, false)`;
   const late = `(${isBehind} AND ${passes} AND (${program.sinks.map(({ when }) => router.holds(when)).join(' OR ')}))`;
   const kept = lateRecords === 'Drop' ? `${passes} AND NOT ${isBehind}` : passes;
-  const sinks = program.sinks.map((sink) => router.sink(sink, kept));
-  const checks = [...router.checksOf(filter), ...sinks.flatMap((sink) => sink.checks)];
+  const sinks = program.sinks.map((sink) => router.sink(sink, kept, filter));
+  const checks = [
+    ...guarded(isRow, router.checksOf(filter)),
+    ...sinks.flatMap((sink) => sink.checks),
+  ];
   if (lateRecords === 'DeadLetter') {
     checks.push({ fails: late, reason: 'Late', detail: 'its event time is behind the watermark' });
   }
@@ -78,7 +60,7 @@ export function routeSpool(
   const fault = checks.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL::INTEGER';
   const byFault = (texts: string[]): string =>
     `([${texts.map(quoteString).join(', ')}]::VARCHAR[])[${FAULT}]`;
-  const computed = router.compute(program.terms, readSpool([spool.path]));
+  const computed = router.compute(program.terms, spool.from);
   return {
     relation: `(SELECT *, ${fault} AS ${FAULT} FROM ${computed})`,
     sinks: sinks.map(({ routed, columns }) => ({
@@ -87,10 +69,34 @@ export function routeSpool(
     })),
     eventTime,
     late,
+    op,
+    identity: router.identity(program.duplicateKey),
+    duplicate: 'false',
     reason: byFault(checks.map(({ reason }) => reason)),
     detail: byFault(checks.map(({ detail }) => detail)),
     canFail: checks.length > 0,
   };
+}
+
+/** The spool's rows that a condition turns away from a program's one sink, without failing. */
+export function unwantedRows(
+  { filter, sinks, terms }: Program,
+  binding: Binding,
+  spool: Spool,
+): string {
+  const router = new Router(binding, spool.context);
+  const isRemoval = `${internalSql('op')} <> ${OPS.write}`;
+  const refusals = [filter, sinks[0]?.when].map((condition) =>
+    [
+      `NOT ${router.holds(condition, isRemoval)}`,
+      ...router.checksOf(condition).map(({ fails }) => `NOT (${fails})`),
+    ].join(' AND '),
+  );
+  const filterStands = router
+    .checksOf(filter)
+    .map(({ fails }) => ` AND NOT (${fails})`)
+    .join('');
+  return `(FROM ${router.compute(terms, spool.from)} WHERE (${refusals.join(' OR ')})${filterStands})`;
 }
 
 export function readSpool(paths: string[]): string {
@@ -106,149 +112,4 @@ export function selectRows(
   const { takes = 'false', columns = [] } = sinks[index] ?? {};
   const list = [...others, ...columns.map(({ name, sql }) => `${sql} AS ${quoteIdentifier(name)}`)];
   return `SELECT ${list.join(', ')} FROM ${relation} WHERE ${takes}`;
-}
-
-function guarded(guard: string, checks: Check[]): Check[] {
-  return checks.map((check) => ({ ...check, fails: `${guard} AND ${check.fails}` }));
-}
-
-class Router {
-  readonly #binding: Binding;
-  readonly #context: CheckpointContext;
-
-  constructor(binding: Binding, context: CheckpointContext) {
-    this.#binding = binding;
-    this.#context = context;
-  }
-
-  /** A record answers only for the values that are needed of it, on the way that it goes. */
-  sink(sink: SinkProgram, passes: string): { routed: string; columns: Member[]; checks: Check[] } {
-    const routed = `${passes} AND ${this.holds(sink.when)}`;
-    const stored = sink.outputs.map((output) => this.#store(output, sink.name));
-    const inputs = this.checksOf(...sink.outputs.map(({ term }) => term));
-    const row = stored.map(({ column }) => column);
-    const checks = [...inputs, ...stored.flatMap((each) => each.checks)];
-    const message = sink.message && messageFrom(row, sink.message);
-    if (message) {
-      const detail = `the message for sink ${sink.name} is larger than its maxMessageSize`;
-      checks.push({ fails: message.isTooLarge, reason: 'TooLarge', detail });
-    }
-    return {
-      routed,
-      columns: message?.columns ?? row,
-      checks: [...guarded(passes, this.checksOf(sink.when)), ...guarded(routed, checks)],
-    };
-  }
-
-  holds(condition: Term | undefined): string {
-    return condition ? `coalesce(${this.#value(condition).sql}::BOOLEAN, false)` : 'true';
-  }
-
-  valueOrNull(term: Term, type: Type): string {
-    const { sql, unfit } = this.#cast(term, type);
-    return unfit ? `CASE WHEN NOT ${unfit} THEN ${sql} END` : sql;
-  }
-
-  checksOf(...terms: (Term | undefined)[]): Check[] {
-    return withInputs(terms.filter((term) => term !== undefined)).flatMap((term): Check[] => {
-      const fails = this.#value(term).unfit;
-      if (fails === undefined) return [];
-      if (term.kind === 'expression') {
-        const detail = `${formatPath(term.at)} fails for this record, as when a cast or a sum does not fit`;
-        return [{ fails, reason: 'ExpressionFailed', detail }];
-      }
-      const type = this.#binding.types.get(term)?.toString() ?? '';
-      const detail = `${term.name}: not a ${type}, as was inferred; give its type in source.columns`;
-      return [{ fails, reason: 'BadValue', detail }];
-    });
-  }
-
-  /**
-   * Adds a column for each expression. TRY makes an error null, and the struct around the value
-   * tells that from a null result. Expressions that agree on what their names mean share a SELECT.
-   */
-  compute(terms: Term[], from: string): string {
-    return layersOf(terms).reduce((inner, { names, expressions }) => {
-      const aliases = [...names].map(
-        ([name, term]) => `, ${this.#value(term).sql} AS ${quoteIdentifier(name)}`,
-      );
-      const hidden =
-        names.size > 0 ? ` EXCLUDE (${[...names.keys()].map(quoteIdentifier).join(', ')})` : '';
-      const results = expressions.map(
-        (term) => `TRY(struct_pack(v := ${term.expression.sql})) AS ${internalSql(termName(term))}`,
-      );
-      return `(SELECT *${hidden}, ${results.join(', ')} FROM (SELECT *${aliases.join('')} FROM ${inner}))`;
-    }, from);
-  }
-
-  #value(term: Term): Cast {
-    const column = internalSql(termName(term));
-    switch (term.kind) {
-      case 'metadata':
-        return { sql: metadataSql(term.name, this.#context) };
-      case 'expression':
-        return { sql: `struct_extract(${column}, 'v')`, unfit: `${column} IS NULL` };
-      case 'field': {
-        const guesses = this.#binding.guesses.get(term);
-        return guesses ? applyGuesses(column, term.type, [...guesses]) : { sql: column };
-      }
-    }
-  }
-
-  #cast(term: Term, type: Type): Cast {
-    const value = `(${this.#value(term).sql})`;
-    const decoded = term.kind === 'field' && !term.inferred && shapeOf(term.type) === shapeOf(type);
-    if (decoded) return { sql: value };
-    const found = this.#binding.types.get(term);
-    if (!found) throw new RangeError(`${termName(term)} is not bound`);
-    return exactCast(value, found, type);
-  }
-
-  #store({ term, column }: Output, sink: string): { column: Member; checks: Check[] } {
-    const isBytes = column.takesBytes && this.#binding.types.get(term)?.typeId === BLOB.typeId;
-    const type = isBytes ? 'binary' : column.type;
-    const { sql, unfit: inexact } = this.#cast(term, type);
-    const unfit = anyOf([inexact, column.outOfRange?.replaceAll(CHECKED, () => `(${sql})`)]);
-    const missing = lacksRequired(`(${sql})`, column);
-    const label = column.name === PARTITION_TIME ? labelOf(column) : column.name;
-    const place = `${label} (${formatType(column.type)}) in sink ${sink}`;
-    const checks: Check[] = [];
-    if (unfit)
-      checks.push({
-        fails: unfit,
-        reason: 'BadValue',
-        detail: `${place}: the value does not fit exactly`,
-      });
-    if (missing)
-      checks.push({
-        fails: missing,
-        reason: 'MissingValue',
-        detail: `${place}: a required value is null or missing`,
-      });
-    return { column: { name: column.name, type, sql }, checks };
-  }
-}
-
-interface Layer {
-  names: Map<string, Term>;
-  expressions: ExpressionTerm[];
-}
-
-function layersOf(terms: Term[]): Layer[] {
-  const layers: Layer[] = [];
-  for (const term of terms) {
-    if (term.kind !== 'expression') continue;
-    const inputs = [...term.inputs];
-    const after = layers.findLastIndex(({ expressions }) =>
-      expressions.some((earlier) => inputs.some(([, input]) => input === earlier)),
-    );
-    const fitting = layers
-      .slice(after + 1)
-      .find(({ names }) => inputs.every(([name, input]) => (names.get(name) ?? input) === input));
-    const layer: Layer = fitting ?? { names: new Map(), expressions: [] };
-    if (!fitting) layers.push(layer);
-    for (const [name, input] of inputs) layer.names.set(name, input);
-    layer.expressions.push(term);
-  }
-  return layers;
 }

@@ -1,5 +1,6 @@
 /** A sink that has no columns of its own takes the row: every field that is known, and what is computed. */
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
+import { isShapedByRecords } from '../../crds/iceberg-sink.ts';
 import type { Sink } from '../../crds/pipeline-sinks.ts';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import type { Type } from '../../iceberg/spec/types.ts';
@@ -22,8 +23,13 @@ const TYPES: [RegExp, Type][] = [
   [/^BLOB$/, 'binary'],
 ];
 
-export function takesRow({ parquet, kafka, clickhouse }: Sink): boolean {
-  return parquet !== undefined || kafka?.value === 'json' || clickhouse !== undefined;
+export function takesRow({ parquet, kafka, clickhouse, iceberg }: Sink): boolean {
+  return (
+    isShapedByRecords(iceberg) ||
+    parquet !== undefined ||
+    kafka?.value === 'json' ||
+    clickhouse !== undefined
+  );
 }
 
 export function rowNames(

@@ -4,22 +4,24 @@ import { quoteString } from '../../iceberg/parquet/sql.ts';
 import { internalSql } from './envelope.ts';
 import { FAULT, readSpool, type Routing } from './routing.ts';
 
-const VERDICTS = ['eventTime', 'late', 'reason', 'detail'] as const;
+const VERDICTS = ['eventTime', 'late', 'reason', 'detail', 'identity', 'duplicate'] as const;
 const takesOf = (sink: number): string => internalSql(`takes ${sink}`);
 const columnOf = (sink: number, column: number): string => internalSql(`sink ${sink} ${column}`);
 
+/** @param kept other columns of the spool */
 export async function storeRouting(
   connection: DuckDBConnection,
   routing: Routing,
   path: string,
+  kept = ['timestamp'],
 ): Promise<void> {
   const onlyIf = (condition: string, value: string, name: string): string =>
     `CASE WHEN ${condition} THEN ${value} END AS ${name}`;
-  const originals = routing.canFail
-    ? ['timestamp', 'key', 'headers', 'value'].map(internalSql)
-    : [];
+  const originals = routing.canFail ? ['key', 'headers', 'value'].map(internalSql) : [];
   const columns = [
     ...[internalSql('slot'), internalSql('offset'), FAULT],
+    ...kept.map(internalSql),
+    `${routing.op} AS ${internalSql('op')}`,
     ...originals.map((name) => onlyIf(`${FAULT} IS NOT NULL`, name, name)),
     ...VERDICTS.map((name) => `${routing[name]} AS ${internalSql(name)}`),
     ...routing.sinks.flatMap(({ takes, columns: values }, sink) => [
@@ -45,6 +47,9 @@ export function storedRouting(stored: Routing, paths: string[]): Routing {
     })),
     eventTime: internalSql('eventTime'),
     late: internalSql('late'),
+    op: internalSql('op'),
+    identity: internalSql('identity'),
+    duplicate: internalSql('duplicate'),
     reason: internalSql('reason'),
     detail: internalSql('detail'),
     canFail: stored.canFail,

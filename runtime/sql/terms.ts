@@ -40,7 +40,10 @@ export const METADATA_NAMES = [
   '_checkpoint_id',
 ] as const;
 
-export type MetadataName = (typeof METADATA_NAMES)[number];
+/** With a CDC format, where the change was made. */
+export const ORIGIN_NAMES = ['_database', '_schema', '_table'] as const;
+
+export type MetadataName = (typeof METADATA_NAMES | typeof ORIGIN_NAMES)[number];
 
 export interface SinkColumn extends Field {
   /** SQL that is true where the sink cannot hold a value of this type. The value is `CHECKED`. */
@@ -55,12 +58,21 @@ export interface Output {
   term: Term;
 }
 
+/** By the names of columns. */
+export interface Upsert {
+  key: string[];
+  /** The part of the key that is not computed, if a delete could carry that alone. */
+  shortKey: string[] | undefined;
+  version: string | undefined;
+}
+
 export interface SinkProgram {
   name: string;
   when: ExpressionTerm | undefined;
   outputs: Output[];
   /** For a sink that takes whole rows, until their types are known. */
   row: { name: string; term: Term }[];
+  upsert: Upsert | undefined;
   /** Set if it takes messages, not columns. */
   message: { value: 'original' | 'json'; maxBytes: number } | undefined;
 }
@@ -71,6 +83,9 @@ export interface Program {
   filter: ExpressionTerm | undefined;
   eventTime: Term | undefined;
   lateRecords: 'Keep' | 'Drop' | 'DeadLetter';
+  duplicateKey: Term[];
+  /** Whether records may be deletes, and so are spooled with an `op`. */
+  hasOps: boolean;
   sinks: SinkProgram[];
   warnings: SpecNote[];
 }
@@ -79,6 +94,8 @@ export interface Program {
 export interface Surroundings {
   /** Each sink's columns, or undefined where it has none of its own or they are not known. */
   columns: (SinkColumn[] | undefined)[];
+  /** Each table's primary key, where it is known. */
+  keys?: (string[] | undefined)[];
   shape: RecordShape;
 }
 
@@ -109,4 +126,17 @@ export function withInputs(terms: Term[]): Term[] {
     if (term.kind === 'expression') for (const input of term.inputs.values()) found.add(input);
   }
   return [...found].sort((a, b) => a.id - b.id);
+}
+
+/** The fields that say which row a delete is for, and whether it is a sink's. */
+export function fieldsOfDeletes({ filter, eventTime, sinks }: Program): FieldTerm[] {
+  const terms = sinks.flatMap(({ when, outputs, upsert }) => {
+    const needed = outputs.filter(
+      ({ column: { name } }) => upsert?.key.includes(name) === true || name === upsert?.version,
+    );
+    return [when, ...needed.map(({ term }) => term)];
+  });
+  return withInputs([filter, eventTime, ...terms].filter((term) => term !== undefined)).filter(
+    (term) => term.kind === 'field',
+  );
 }

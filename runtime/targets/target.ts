@@ -1,7 +1,7 @@
 import type { TargetName } from '../../crds/pipeline-tables.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
-import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import { commitAppend } from '../../iceberg/table/append.ts';
+import { ensureGlobalSpec, globalSpecId } from '../../iceberg/table/global-spec.ts';
 import type { Publication } from '../checkpoint/checkpoint-file.ts';
 import { CHECKPOINT_ID_SUMMARY } from '../ledger/ledger.ts';
 import { WATERMARK } from '../ledger/state.ts';
@@ -49,18 +49,29 @@ export class Target {
     this.table = await this.#catalog.loadTable(this.table.identifier);
   }
 
+  get branch(): string {
+    return this.#address.branch;
+  }
+
+  /** The spec of delete files that reach every partition, which is added if the table has none. */
+  async globalSpecId(): Promise<number> {
+    this.table = await ensureGlobalSpec(this.#catalog, this.table);
+    return globalSpecId(this.table.metadata) ?? 0;
+  }
+
   /**
    * Commits a checkpoint's files unless they are here already. Any number of processes may try at once.
    * @returns false if the table that the files were written for has been dropped and made anew
    */
   async publish(
     checkpoint: Publication,
-    part: { name: TargetName; files: DataFile[] },
+    part: Publication['parts'][number],
     signal?: AbortSignal,
   ): Promise<boolean> {
     const marks = checkpoint.ranges.map((range) => ({ ...range, offset: range.to }));
     const { table } = await commitAppend(this.#catalog, this.table, {
       files: part.files,
+      removes: part.truncates ? (live) => live : undefined,
       branch: this.#address.branch,
       signal,
       prepare: (current) => {

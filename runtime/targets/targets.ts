@@ -4,6 +4,8 @@ import {
   pipelineId,
   type TargetName,
 } from '../../crds/pipeline-tables.ts';
+import { evolves, type IcebergSinkSpec } from '../../crds/iceberg-sink.ts';
+import { SpecError } from '../../crds/problems.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import type { Catalog, Table } from '../../iceberg/catalog/catalog.ts';
@@ -15,7 +17,7 @@ import { Target } from './target.ts';
 
 /** The tables that a pipeline writes to. */
 export class Targets {
-  /** By sink, and undefined for other kinds. Sinks that name the same branch of a table share a target. */
+  /** By sink, and undefined for one that names no table. Sinks that name the same branch of a table share a target. */
   readonly bySink: (Target | undefined)[] = [];
   deadLetters: Target | undefined;
   readonly #catalogs: Catalogs;
@@ -35,7 +37,7 @@ export class Targets {
   ): Promise<Targets> {
     const targets = new Targets(catalogs, pipeline);
     for (const { iceberg } of pipeline.spec.sinks) {
-      if (!iceberg) {
+      if (!iceberg?.tableRef) {
         targets.bySink.push(undefined);
         continue;
       }
@@ -45,7 +47,16 @@ export class Targets {
         iceberg.branch,
         (catalog) => openDeclaredTable(catalog, resources, declared),
       );
-      targets.bySink.push(targets.bySink.find((other) => other?.is(target.name)) ?? target);
+      const shared = targets.bySink.findIndex((other) => other?.is(target.name));
+      const other = pipeline.spec.sinks[shared]?.iceberg;
+      if (other && !canShare(other, iceberg)) {
+        const message =
+          'two sinks of one table need the same mode and versionColumn, and no schemaEvolution';
+        throw new SpecError([
+          resources.problemAt(pipeline, ['spec', 'sinks', targets.bySink.length], message),
+        ]);
+      }
+      targets.bySink.push(targets.bySink[shared] ?? target);
     }
     if (pipeline.spec.badRecords.policy === 'DeadLetter') {
       const { identifier, definition } = deadLetterTable(pipeline);
@@ -71,10 +82,19 @@ export class Targets {
   async find(name: TargetName): Promise<Target | undefined> {
     const known = this.all.find((target) => target.is(name));
     if (known) return known;
-    const catalog = await this.#catalogs.open(this.#pipeline.metadata.namespace, name.catalog);
+    const catalog = await this.catalog(name.catalog);
     const table = await findTable(catalog, name.identifier);
     if (table?.metadata['table-uuid'] !== name.uuid) return undefined;
-    return this.#target(name.catalog, name.branch, () => Promise.resolve(table));
+    return this.of(name.catalog, name.branch, table);
+  }
+
+  catalog(name: string): Promise<Catalog> {
+    return this.#catalogs.open(this.#pipeline.metadata.namespace, name);
+  }
+
+  /** For a table that was chosen by a record. */
+  of(catalogName: string, branch: string, table: Table): Promise<Target> {
+    return this.#target(catalogName, branch, () => Promise.resolve(table));
   }
 
   async #target(
@@ -82,8 +102,12 @@ export class Targets {
     branch: string,
     load: (catalog: Catalog) => Promise<Table>,
   ): Promise<Target> {
-    const catalog = await this.#catalogs.open(this.#pipeline.metadata.namespace, catalogName);
+    const catalog = await this.catalog(catalogName);
     const address = { pipelineId: pipelineId(this.#pipeline), catalogName, branch };
     return new Target(catalog, await load(catalog), address);
   }
+}
+
+function canShare(a: IcebergSinkSpec, b: IcebergSinkSpec): boolean {
+  return a.mode === b.mode && a.versionColumn === b.versionColumn && !evolves(a) && !evolves(b);
 }

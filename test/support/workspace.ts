@@ -6,6 +6,10 @@ import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
 import { toJson } from '../../cli/output.ts';
 import { parseResources } from '../../crds/load.ts';
+import { parseIdentifier } from '../../iceberg/catalog/catalog.ts';
+import { currentSchema } from '../../iceberg/spec/metadata.ts';
+import { formatType } from '../../iceberg/spec/type-syntax.ts';
+import { Catalogs } from '../../runtime/config/catalogs.ts';
 import { auditPipeline } from '../../runtime/inspect/audit.ts';
 import { runQuery } from '../../runtime/inspect/query.ts';
 import { traceRecord } from '../../runtime/inspect/trace.ts';
@@ -62,6 +66,10 @@ export async function ingest(specs, records, folder = scratchFolder()) {
     return rows;
   };
   const query = async (sql) => (await texts(sql)).map((row) => row.map((text) => JSON.parse(text)));
+  const load = async (name) =>
+    (await new Catalogs(resources, warehouse).open('default', 'lake')).loadTable(
+      parseIdentifier(name),
+    );
   const filesOf = (name) =>
     readdirSync(join(warehouse, '_sinks', name), { recursive: true })
       .filter((file) => /\.(parquet|jsonl)$/.test(file))
@@ -86,11 +94,27 @@ export async function ingest(specs, records, folder = scratchFolder()) {
           { topic: 'events', partition: 0, offset },
         )
       ).fates,
+    /** Each column as `name: type`, with ! if it is required. */
+    columnsOf: async (name) =>
+      currentSchema((await load(name)).metadata).fields.map(
+        (field) => `${field.name}: ${formatType(field.type).replace(/,(?=\d)/, ', ')}${field.required ? '!' : ''}`,
+      ),
+    load,
+    warehouse,
     texts,
     query,
     column: async (sql) => (await query(sql)).flat(),
     audit: (options = {}) => auditPipeline({ resources, pipeline, warehouse }, options),
     deadLetters: () =>
       query('SELECT "offset", reason, detail FROM frazil_default.test_dead_letters ORDER BY 1'),
+  };
+}
+
+/** Each call adds records to one input and ingests them, as a checkpoint of a new process. */
+export function stream(specs, folder = scratchFolder()) {
+  const records = [];
+  return (more, edited = specs) => {
+    records.push(...more);
+    return ingest((specs = edited), records, folder);
   };
 }

@@ -1,6 +1,6 @@
 /** Works out the one commit that takes a table to what is declared, or why none may. */
 import type { LayoutPart, TableDeclaration } from '../../spec/declaration.ts';
-import { currentSchema, type TableMetadata } from '../../spec/metadata.ts';
+import { currentSchema, type Properties, type TableMetadata } from '../../spec/metadata.ts';
 import type { TableDefinition } from '../../spec/new-metadata.ts';
 import { assignFreshIds, namedFields, pathToField } from '../../spec/schema.ts';
 import type { Schema } from '../../spec/types.ts';
@@ -71,6 +71,25 @@ export function planEvolution(metadata: TableMetadata, declaration: TableDeclara
   ];
   const requirements = requirementsFor(metadata, updates);
   return { ...report, change: updates.length > 0 ? { requirements, updates } : undefined };
+}
+
+/** The commit that gives a table this schema, whose ids are the table's own, and sets these properties. */
+export function planSchemaChange(
+  metadata: TableMetadata,
+  { schema, lastId, properties }: { schema: Schema; lastId: number; properties: Properties },
+): Plan {
+  const report: Report = { changes: [], refusals: [] };
+  checkPartitionNames(metadata, schema, report);
+  const evolved = evolvedProperties(metadata, { properties }, { schema, last: { properties: [] } });
+  const updates = [
+    ...schemaUpdates(metadata, schema, lastId),
+    ...propertyUpdates(metadata.properties, evolved),
+  ];
+  const isDue = updates.length > 0 && report.refusals.length === 0;
+  return {
+    ...report,
+    change: isDue ? { requirements: requirementsFor(metadata, updates), updates } : undefined,
+  };
 }
 
 function checkKey(schema: Schema, report: Report): void {

@@ -12,8 +12,8 @@ const COLUMN_SETTING = /^(write\..+?\.column\.)(.+)$/s;
 
 export function evolvedProperties(
   metadata: TableMetadata,
-  declaration: TableDeclaration,
-  { schema, last }: { schema: Schema; last: Claim },
+  declaration: Pick<TableDeclaration, 'properties'>,
+  { schema, last }: { schema: Schema; last: Pick<Claim, 'properties'> },
 ): Map<string, string> {
   const properties = new Map(Object.entries(metadata.properties));
   for (const key of last.properties) properties.delete(key);

@@ -1,6 +1,6 @@
 /** Avro's primitive and logical types. */
 import type { Type } from '../../../iceberg/spec/types.ts';
-import { badValue } from '../bad-record.ts';
+import { decimalType } from '../shapes.ts';
 import type { JsonWriter } from '../json/json-writer.ts';
 import { type AvroReader, malformed } from './reader.ts';
 
@@ -14,9 +14,6 @@ export interface Codec {
 
 /** A schema's attributes, such as `logicalType`. */
 type Annotation = Record<string, unknown>;
-
-const MAX_PRECISION = 38;
-const MAX_DECIMAL_BYTES = 512;
 
 const copyString: Copy = (avro, json) => {
   const start = avro.skip(avro.int());
@@ -52,20 +49,7 @@ const PRIMITIVES = new Map<string, Codec>([
 ]);
 
 function timestamp(type: Type, unitsPerSecond: number): Codec {
-  const units = BigInt(unitsPerSecond);
-  const copy: Copy = (avro, json) => {
-    const value = avro.long();
-    const [seconds, rest] =
-      typeof value === 'number'
-        ? [Math.trunc(value / unitsPerSecond), value % unitsPerSecond]
-        : [Number(value / units), Number(value % units)];
-    const fraction = rest < 0 ? rest + unitsPerSecond : rest;
-    json.putTimestamp(
-      rest < 0 ? seconds - 1 : seconds,
-      Math.floor((fraction * 1e6) / unitsPerSecond),
-    );
-  };
-  return { type, copy };
+  return { type, copy: (avro, json) => json.putEpoch(avro.long(), unitsPerSecond) };
 }
 
 /** By the underlying type and the annotation. As Avro requires, any other annotation is ignored. */
@@ -101,12 +85,7 @@ export function bytesCodec(
     return { type: 'binary', copy: (avro, json) => json.putBase64(take(avro)) };
   }
   return {
-    type: digits > MAX_PRECISION ? 'string' : `decimal(${digits},${places})`,
-    copy: (avro, json) => json.putDecimal(unscaled(take(avro)), places),
+    type: decimalType(digits, places),
+    copy: (avro, json) => json.putDecimal(take(avro), places),
   };
-}
-
-function unscaled(bytes: Buffer): bigint {
-  if (bytes.length > MAX_DECIMAL_BYTES) throw badValue('a decimal is too long');
-  return BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`));
 }

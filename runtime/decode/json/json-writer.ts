@@ -8,6 +8,7 @@ const ZERO = 0x30;
 const MAX_EXPANSION = 256;
 const LEAST_ROOM = 2 ** 20;
 const MOST_ROOM = 256 * 2 ** 20;
+const MAX_DECIMAL_BYTES = 512;
 const MS_PER_DAY = 86_400_000;
 const YEAR_0 = Date.parse('0000-01-01T00:00:00Z') / MS_PER_DAY;
 const YEAR_10000 = Date.parse('+010000-01-01T00:00:00Z') / MS_PER_DAY;
@@ -70,9 +71,15 @@ export class JsonWriter extends ByteBuffer {
     else this.putAscii(`"${value}"`);
   }
 
-  putDecimal(unscaled: bigint, scale: number): void {
+  /** @param bytes big-endian two's complement */
+  putDecimal(bytes: Buffer, scale: number): void {
+    if (bytes.length > MAX_DECIMAL_BYTES || Math.abs(scale) > 3 * MAX_DECIMAL_BYTES)
+      throw badValue('a decimal is too long');
+    const unscaled =
+      BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`)) *
+      10n ** BigInt(Math.max(0, -scale));
     const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
-    const point = digits.length - scale;
+    const point = digits.length - Math.max(0, scale);
     const fraction = scale > 0 ? `.${digits.slice(point)}` : '';
     this.putAscii(`${unscaled < 0n ? '-' : ''}${digits.slice(0, point)}${fraction}`);
   }
@@ -86,6 +93,19 @@ export class JsonWriter extends ByteBuffer {
     this.putByte(QUOTE);
     this.#putClock(Math.floor(micros / 1e6), micros % 1e6);
     this.putByte(QUOTE);
+  }
+
+  /** A count of units since 1970. */
+  putEpoch(count: number | bigint, unitsPerSecond: number): void {
+    const [seconds, rest] =
+      typeof count === 'number'
+        ? [Math.trunc(count / unitsPerSecond), count % unitsPerSecond]
+        : [Number(count / BigInt(unitsPerSecond)), Number(count % BigInt(unitsPerSecond))];
+    const fraction = rest < 0 ? rest + unitsPerSecond : rest;
+    this.putTimestamp(
+      rest < 0 ? seconds - 1 : seconds,
+      Math.floor((fraction * 1e6) / unitsPerSecond),
+    );
   }
 
   putTimestamp(seconds: number, micros: number): void {

@@ -3,7 +3,7 @@ import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
 import { fileSinkOf } from '../../sinks/files/file-sink.ts';
 import { Folders } from '../../sinks/files/folders.ts';
 import type { Findings } from '../accounts.ts';
-import { type BranchName, branchOf } from '../destinations.ts';
+import { type BranchName, branchesOfSink } from '../destinations.ts';
 import type { Inspection } from '../inspection.ts';
 import { checkBroker } from './broker.ts';
 import { Expected } from './expected.ts';
@@ -37,10 +37,10 @@ function branchesOf(inspection: Inspection): { branch: BranchName; sinks: string
   const { resources, pipeline, deadLetters } = inspection;
   const branches = new Map<string, { branch: BranchName; sinks: string[] }>();
   for (const sink of pipeline.spec.sinks) {
-    const branch = branchOf(inspection, sink);
-    const key = JSON.stringify(branch);
-    if (branch)
+    for (const branch of branchesOfSink(inspection, inspection.state, sink)) {
+      const key = JSON.stringify(branch);
       branches.set(key, { branch, sinks: [...(branches.get(key)?.sinks ?? []), sink.name] });
+    }
   }
   const letters = {
     catalog: ledgerCatalogName(resources, pipeline),

@@ -1,6 +1,7 @@
 /** Holds an Iceberg table to the ledger, by its metadata and by which of its files exist. */
 import pLimit from 'p-limit';
 import { pipelineId } from '../../../crds/pipeline-tables.ts';
+import { type PipelineSpec, readsChanges } from '../../../crds/streaming-pipeline.ts';
 import { formatIdentifier, type Table } from '../../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../../iceberg/catalog/ensure.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
@@ -32,6 +33,8 @@ export async function checkTable(
 
   const head = headOf(table.metadata, branch);
   const files = head ? await liveFiles(table, head) : [];
+  if (!keepsOneRowEach(pipeline.spec, sinks))
+    return { faults: await checkFiles(table, files, place), notes: [] };
   const history = [...ancestryOf(table.metadata, head)].slice(0, head ? undefined : 0);
   const found: Counts = new Map();
   for (const { summary } of history.filter(
@@ -63,6 +66,16 @@ export async function checkTable(
     faults,
     notes: held > written && faults.length === 0 ? [{ kind: 'foreign', place, message }] : [],
   };
+}
+
+/** Whether each record that the sinks took is one row, for good. */
+function keepsOneRowEach(spec: PipelineSpec, sinks: string[]): boolean {
+  const replaces = ({ name, iceberg }: PipelineSpec['sinks'][number]): boolean =>
+    sinks.includes(name) &&
+    (iceberg?.mode === 'upsert' ||
+      readsChanges(spec) ||
+      spec.transform.deduplicate?.keep === 'last');
+  return !spec.sinks.some(replaces);
 }
 
 async function checkFiles(

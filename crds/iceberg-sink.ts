@@ -1,0 +1,109 @@
+/** A sink's `iceberg`. */
+import { z } from 'zod';
+import { messageOf } from '../iceberg/errors.ts';
+import { columnName, reference, refuse, text } from './fields.ts';
+import { tableProperties, terms } from './iceberg-table.ts';
+import { NAMESPACE_PATTERN, RESERVED_NAMESPACE, TABLE_PATTERN } from './name-pattern.ts';
+import { parseTerm, wholeTerms } from './table-terms.ts';
+
+const PATTERN = 'must be letters, digits, "_", "-" and placeholders such as ${table}';
+
+const partitionBy = terms.superRefine((all, context) => {
+  for (const [index, term] of wholeTerms(all ?? [])) {
+    try {
+      parseTerm(term);
+    } catch (error) {
+      refuse(context, [index], messageOf(error));
+    }
+  }
+});
+
+const dynamic = z.strictObject({
+  catalogRef: reference.describe('The IcebergCatalog that holds the tables.'),
+  namespace: text(255)
+    .regex(NAMESPACE_PATTERN, `${PATTERN}, with a dot between levels`)
+    .refine((pattern) => !RESERVED_NAMESPACE.test(pattern), "is kept for Frazil's own tables")
+    .describe(
+      'The namespace, in which ${name} takes database, schema, table or a field of the row.',
+    ),
+  table: text(255)
+    .regex(TABLE_PATTERN, PATTERN)
+    .describe("The table's name, with placeholders likewise."),
+  autoCreate: z
+    .boolean()
+    .default(true)
+    .describe('Creates namespaces and tables as they first appear.'),
+  createOnSnapshot: z
+    .boolean()
+    .default(true)
+    .describe("Lets a source's snapshot reads create them too."),
+  maxTables: z
+    .int()
+    .min(1)
+    .max(10_000)
+    .default(1000)
+    .describe('A record for one more table than this is a bad record.'),
+  primaryKey: terms.describe("The key of new tables; by default the source's."),
+  allColumnsAsKey: z
+    .boolean()
+    .default(false)
+    .describe('Where there is no key, every column is part of one.'),
+  partitionBy: partitionBy.describe(
+    'Terms for new tables. One that does not suit a table is left out.',
+  ),
+  properties: tableProperties.default({}).describe('Properties of new tables.'),
+  sparkCompatibleTypes: z
+    .boolean()
+    .default(false)
+    .describe(
+      'New columns get string for time and uuid, timestamptz for timestamp, and binary for fixed.',
+    ),
+});
+
+export const icebergSink = z
+  .strictObject({
+    tableRef: reference.optional().describe('The IcebergTable to write to. Give this or dynamic.'),
+    dynamic: dynamic.optional().describe('Chooses a table for each record.'),
+    branch: text(255)
+      .regex(/^[^\s\p{Cc}]+$/u, 'must not hold spaces or control characters')
+      .default('main')
+      .describe('The branch to commit to.'),
+    mode: z
+      .enum(['append', 'upsert'])
+      .default('append')
+      .describe('With upsert, a row replaces any of the same primary key.'),
+    versionColumn: columnName
+      .optional()
+      .describe('For upsert: a row does not replace one with a higher value here.'),
+    schemaEvolution: z
+      .boolean()
+      .optional()
+      .describe(
+        'Adds and widens columns as the records need. It is on by default only with dynamic.',
+      ),
+    onSchemaConflict: z
+      .enum(['BestEffort', 'SkipTable', 'Stop'])
+      .default('BestEffort')
+      .describe(
+        'What schemaEvolution does when the source drops, renames, reorders or retypes a column.',
+      ),
+  })
+  .superRefine(({ tableRef, dynamic: chosen, mode, versionColumn }, context) => {
+    if (context.issues.length > 0) return;
+    if (tableRef && chosen) refuse(context, ['dynamic'], 'give this or tableRef, not both');
+    if (!tableRef && !chosen) refuse(context, ['tableRef'], 'is required, or else dynamic');
+    if (versionColumn !== undefined && mode !== 'upsert')
+      refuse(context, ['versionColumn'], 'needs mode: upsert');
+  });
+
+export type IcebergSinkSpec = z.output<typeof icebergSink>;
+export type DynamicSpec = z.output<typeof dynamic>;
+
+export function evolves({ schemaEvolution, dynamic: chosen }: IcebergSinkSpec): boolean {
+  return schemaEvolution ?? chosen !== undefined;
+}
+
+/** Whether its tables' columns follow from the records. */
+export function isShapedByRecords(sink: IcebergSinkSpec | undefined): boolean {
+  return sink !== undefined && (sink.dynamic !== undefined || evolves(sink));
+}
