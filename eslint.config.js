@@ -27,6 +27,8 @@ const ABOVE_ICEBERG = [folder(['cli', 'operator', 'runtime', 'crds']), KAFKA, KU
 const ABOVE_CRDS = [folder(['cli', 'operator', 'runtime']), KAFKA, KUBERNETES, DUCKDB];
 const ABOVE_RUNTIME = [folder(['cli', 'operator']), KUBERNETES];
 
+const WITH_DUCKDB = ['iceberg/parquet/**', 'iceberg/maintenance/**'];
+
 export default defineConfig(
   { ignores: ['dist'] },
   js.configs.recommended,
@@ -50,16 +52,19 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
-  forbidImports(['iceberg/parquet/**'], ABOVE_ICEBERG),
+  forbidImports(WITH_DUCKDB, ABOVE_ICEBERG),
   forbidImports(
     ['iceberg/**'],
-    [...ABOVE_ICEBERG, DUCKDB, '^\\.{1,2}/(.*/)?parquet/'],
-    ['iceberg/parquet/**'],
+    [...ABOVE_ICEBERG, DUCKDB, '^\\.{1,2}/(.*/)?(parquet|maintenance)/'],
+    WITH_DUCKDB,
   ),
   forbidImports(['crds/**'], [...ABOVE_CRDS, '/iceberg/(?!spec/|errors)']),
-  forbidImports(['crds/catalog-config.ts'], ABOVE_CRDS),
+  forbidImports(['crds/catalog-config.ts', 'crds/aws.ts'], ABOVE_CRDS),
   forbidImports(['runtime/source/kafka/**'], ABOVE_RUNTIME),
   forbidImports(['runtime/**'], [...ABOVE_RUNTIME, KAFKA], ['runtime/source/kafka/**']),
-  forbidImports(['operator/**'], [folder(['cli', 'runtime']), '/iceberg/parquet/', DUCKDB]),
+  forbidImports(
+    ['operator/**'],
+    [folder(['cli', 'runtime']), '/iceberg/(parquet|maintenance)/', DUCKDB],
+  ),
   forbidImports(['cli/**'], ['/iceberg/(?!errors)', KAFKA, KUBERNETES, DUCKDB]),
 );

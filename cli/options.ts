@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import type { ZodType } from 'zod';
 import { didYouMean } from '../crds/nearest.ts';
 import { pipelineId } from '../crds/pipeline-tables.ts';
 import type { Resources } from '../crds/resources.ts';
@@ -59,6 +60,15 @@ function parseListenAddress(text: string): ListenAddress {
   if (!match || port > 65_535) throw new InvalidArgumentError('It must be PORT or HOST:PORT.');
   const host = match[1] ?? process.env.FRAZIL_LISTEN_HOST ?? '127.0.0.1';
   return { host: host === '' || host === '*' ? undefined : host, port };
+}
+
+/** For a flag that stands in for a field of a resource. */
+export function parserOf(field: ZodType<string>): (text: string) => string {
+  return (text) => {
+    const { error } = field.safeParse(text);
+    if (error) throw new InvalidArgumentError(`It ${error.issues[0]?.message ?? 'is not valid'}.`);
+    return text;
+  };
 }
 
 export function parseTime(text: string): Date {

@@ -1,6 +1,8 @@
 /** The command line. Each command loads its own code, so that none pays for another's. */
 import { Command, Option } from 'commander';
+import { orphanAge, snapshotAge } from '../crds/maintenance.ts';
 import type { AuditOptions } from './commands/audit.ts';
+import type { MaintainOptions } from './commands/maintain.ts';
 import type { OperatorCommandOptions } from './commands/operator.ts';
 import type { QueryOptions } from './commands/query.ts';
 import type { RunCommandOptions } from './commands/run.ts';
@@ -12,6 +14,7 @@ import {
   logLevelOption,
   outputOption,
   parseRecordAddress,
+  parserOf,
   parseSnapshotId,
   parseTime,
   secretsOption,
@@ -78,6 +81,25 @@ export async function runCli(args: string[]): Promise<number> {
     .action(async (options: AuditOptions) => {
       const sound = await (await import('./commands/audit.ts')).audit(options);
       if (!sound) exitCode = EXIT.failed;
+    });
+
+  command('maintain', 'compact tables, expire their snapshots and remove orphan files')
+    .addOption(warehouseOption())
+    .addOption(secretsOption())
+    .addOption(outputOption())
+    .option('--table <name>', 'only this IcebergTable')
+    .option('--pipeline <name>', "only this pipeline's ledger, dead letters and dynamic tables")
+    .option('--dry-run', 'change nothing, and list the orphans')
+    .option(
+      '--expire-snapshots-older-than <age>',
+      'in place of what the resources say',
+      parserOf(snapshotAge),
+    )
+    .option('--remove-orphans-older-than <age>', 'likewise; at least 1h', parserOf(orphanAge))
+    .option('--termination-log <path>', 'write the result to this file')
+    .action(async (options: MaintainOptions) => {
+      if (!(await (await import('./commands/maintain.ts')).maintain(options)))
+        exitCode = EXIT.failed;
     });
 
   command('validate', 'check resources and their SQL, reaching no server').action(

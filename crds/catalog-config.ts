@@ -1,7 +1,10 @@
 /** Turns an IcebergCatalog and its Secrets into what a client connects with. */
+import type { AwsIdentity } from '../iceberg/aws/identity.ts';
 import type { CatalogConfig } from '../iceberg/catalog/connect.ts';
-import type { OAuth2Config } from '../iceberg/catalog/rest/config.ts';
-import type { IcebergCatalog } from './iceberg-catalog.ts';
+import type { CustomSettings } from '../iceberg/catalog/custom.ts';
+import type { OAuth2Config, RestConfig } from '../iceberg/catalog/rest/config.ts';
+import { awsKeysIn, identityOf } from './aws.ts';
+import { type IcebergCatalog, rootOfCatalog } from './iceberg-catalog.ts';
 import type { SecretReader, SecretValues } from './secret.ts';
 
 type Spec = IcebergCatalog['spec'];
@@ -9,36 +12,75 @@ type Spec = IcebergCatalog['spec'];
 export const POLARIS_SCOPE = 'PRINCIPAL_ROLE:ALL';
 
 export function catalogConfig(spec: Spec, secret: SecretReader): CatalogConfig {
-  const { credentialsSecretRef: clientRef, tokenSecretRef: tokenRef } = spec;
   const caRef = spec.tls?.caSecretRef;
   const ca = caRef && secret(caRef, 'tls', 'caSecretRef').get(caRef.key);
-  const s3 = { ...s3Settings(spec, secret), ca };
-  if (spec.type === 'hadoop') {
-    return { type: 'hadoop', warehouse: spec.storage?.location ?? spec.warehouse ?? '', s3 };
+  const hdfs = spec.storage?.hdfs && { ...spec.storage.hdfs, ca };
+  const common = { warehouse: rootOfCatalog(spec), s3: { ...s3Settings(spec, secret), ca }, hdfs };
+  switch (spec.type) {
+    case 'hadoop':
+      return { type: 'hadoop', ...common, warehouse: common.warehouse ?? '' };
+    case 'glue':
+      return {
+        type: 'glue',
+        ...common,
+        glue: {
+          ...awsIdentityOf(spec, secret),
+          catalogId: spec.glue?.catalogId,
+          endpoint: spec.uri,
+          ca,
+        },
+      };
+    case 'hive':
+      return {
+        type: 'hive',
+        ...common,
+        hive: { ...spec.hive, uris: (spec.uri ?? '').split(/, */) },
+      };
+    case 'custom':
+      return { type: 'custom', ...common, custom: customSettings(spec, secret) };
+    default:
+      return { ...common, ...restSettings(spec, secret), ca };
   }
+}
+
+function restSettings(spec: Spec, secret: SecretReader): RestConfig {
+  const { credentialsSecretRef: clientRef, tokenSecretRef: tokenRef, sigv4 } = spec;
   return {
     type: 'rest',
     uri: spec.uri ?? '',
     warehouse: spec.warehouse,
     oauth2: clientRef && oauth2Settings(spec, secret(clientRef, 'credentialsSecretRef')),
     token: tokenRef && secret(tokenRef, 'tokenSecretRef').get(tokenRef.key),
+    sigv4: sigv4 && { ...awsIdentityOf(spec, secret), service: sigv4.service },
     headers: spec.realm === undefined ? {} : { 'Polaris-Realm': spec.realm },
     vendedCredentials: spec.vendedCredentials,
-    ca,
-    s3,
   };
 }
 
-function s3Settings({ storage }: Spec, secret: SecretReader): CatalogConfig['s3'] {
-  const { credentialsSecretRef, endpoint, region, pathStyleAccess } = storage?.s3 ?? {};
-  const keys =
-    credentialsSecretRef && secret(credentialsSecretRef, 'storage', 's3', 'credentialsSecretRef');
-  const credentials = keys && {
-    accessKeyId: keys.get('accessKeyId'),
-    secretAccessKey: keys.get('secretAccessKey'),
-    sessionToken: keys.find('sessionToken'),
+function customSettings({ custom }: Spec, secret: SecretReader): CustomSettings {
+  const { module = '', properties = {}, secretRef } = custom ?? {};
+  const secrets = secretRef?.keys.map(
+    (key) => [key, secret(secretRef, 'custom', 'secretRef').get(key)] as const,
+  );
+  return { module, properties, secrets: Object.fromEntries(secrets ?? []) };
+}
+
+function awsIdentityOf({ glue, sigv4 }: Spec, secret: SecretReader): AwsIdentity {
+  return identityOf(glue ?? sigv4 ?? {}, secret, glue ? 'glue' : 'sigv4');
+}
+
+function s3Settings(spec: Spec, secret: SecretReader): CatalogConfig['s3'] {
+  const { credentialsSecretRef: keys, endpoint, region, pathStyleAccess } = spec.storage?.s3 ?? {};
+  const credentials = keys && awsKeysIn(secret(keys, 'storage', 's3', 'credentialsSecretRef'));
+  const identity = awsIdentityOf(spec, secret);
+  const isOwnIdentity = (identity.credentials ?? identity.role) !== undefined;
+  return {
+    endpoint,
+    region: region ?? identity.region,
+    pathStyleAccess,
+    credentials,
+    ...(isOwnIdentity && { identity }),
   };
-  return { endpoint, region, pathStyleAccess, credentials };
 }
 
 function oauth2Settings({ type, oauth2 }: Spec, client: SecretValues): OAuth2Config {

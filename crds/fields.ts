@@ -139,15 +139,27 @@ export const location = text(2048)
   .refine((value) => !PASSWORD.test(value), { error: NO_CREDENTIALS, abort: true })
   .meta({ rules: [withoutCredentials(PASSWORD)] });
 
-export const httpUrl = location
-  .refine((value) => HTTP.test(value) && URL.canParse(value), { error: NOT_HTTP, abort: true })
-  .refine((value) => new URL(value).username === '', NO_CREDENTIALS)
-  .meta({
-    rules: [
-      withoutCredentials(PASSWORD, /^\w+:\/\/[^/\\?#@]+@/),
-      { rule: matches(HTTP), message: NOT_HTTP, reason: 'FieldValueForbidden' },
-    ],
-  });
+function url(pattern: RegExp, message: string): z.ZodString {
+  const each = (value: string): string[] => value.split(/, *(?=thrift:)/);
+  return location
+    .refine((value) => pattern.test(value) && each(value).every((one) => URL.canParse(one)), {
+      error: message,
+      abort: true,
+    })
+    .refine((value) => each(value).every((one) => new URL(one).username === ''), NO_CREDENTIALS)
+    .meta({
+      rules: [
+        withoutCredentials(PASSWORD, /^\w+:\/\/[^/\\?#@]+@/),
+        { rule: matches(pattern), message, reason: 'FieldValueForbidden' },
+      ],
+    });
+}
+
+export const httpUrl = url(HTTP, NOT_HTTP);
+export const serviceUrl = url(
+  /^(https?:\/\/\S+|thrift:\/\/.+)$/i,
+  `${NOT_HTTP}, or for hive thrift://`,
+);
 
 export function boundedMap<Value extends z.ZodType>(
   key: z.ZodString,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { awsIdentity } from './aws.ts';
 import {
   apiVersion,
   boundedMap,
@@ -9,6 +10,7 @@ import {
   metadata,
   reference,
   refuse,
+  serviceUrl,
   shortName,
   status,
   text,
@@ -56,6 +58,51 @@ const s3 = z.strictObject({
     ),
 });
 
+const hdfs = z.strictObject({
+  endpoints: z
+    .array(httpUrl)
+    .min(1)
+    .max(8)
+    .describe("The namenodes' WebHDFS addresses, such as http://namenode:9870."),
+  user: shortName.optional().describe('The user to act as; by default frazil.'),
+});
+
+const glue = awsIdentity.extend({
+  catalogId: text(255)
+    .optional()
+    .describe("The account whose catalog it is; by default the caller's."),
+});
+
+const sigv4 = awsIdentity.extend({
+  service: shortName.default('execute-api').describe('The signing name, such as glue or s3tables.'),
+});
+
+const hive = z.strictObject({
+  lock: z
+    .boolean()
+    .optional()
+    .describe(
+      'False commits with no lock, which is safe only if the server has HIVE-26882 and every writer does likewise.',
+    ),
+  engineEnabled: z
+    .boolean()
+    .optional()
+    .describe('Registers tables with the storage handler that Hive itself needs.'),
+});
+
+const custom = z.strictObject({
+  module: text(1024).describe(
+    "The module's path in the image, or its package's name. An administrator must have allowed it.",
+  ),
+  properties: boundedMap(text(255), z.string().max(65_536), MAX_PROPERTIES)
+    .default({})
+    .describe('Given to the module as they are.'),
+  secretRef: reference
+    .extend({ keys: z.array(dataKey).min(1).max(64).describe('The keys to give it.') })
+    .optional()
+    .describe('A Secret with values for the module.'),
+});
+
 const storage = z.strictObject({
   location: location.optional().describe('The root of the tables, such as s3://lakehouse.'),
   allowedLocations: z
@@ -64,6 +111,7 @@ const storage = z.strictObject({
     .optional()
     .describe('Where Polaris lets tables lie, besides under location.'),
   s3: s3.optional().describe('How to reach S3, or a store that speaks its protocol.'),
+  hdfs: hdfs.optional().describe('How to reach hdfs:// locations.'),
 });
 
 const oauth2 = z.strictObject({
@@ -78,11 +126,19 @@ const properties = boundedMap(text(255), z.string().max(65_536), MAX_PROPERTIES)
 );
 
 const spec = z.strictObject({
-  type: z.enum(['polaris', 'rest', 'hadoop']).describe('The kind of catalog.'),
-  uri: httpUrl.optional().describe('The address of a polaris or rest catalog.'),
+  type: z
+    .enum(['polaris', 'rest', 'hadoop', 'glue', 'hive', 'custom'])
+    .describe('The kind of catalog.'),
+  uri: serviceUrl
+    .optional()
+    .describe(
+      "The catalog's address. For hive: thrift://host:9083, or several with commas between. For glue it is optional.",
+    ),
   warehouse: location
     .optional()
-    .describe('The warehouse to ask for; for hadoop, the root unless storage.location is set.'),
+    .describe(
+      'The warehouse to ask a polaris or rest catalog for. For the others, the root unless storage.location is set.',
+    ),
   credentialsSecretRef: reference
     .optional()
     .describe('A Secret with the clientId and clientSecret to exchange for OAuth2 tokens.'),
@@ -91,6 +147,10 @@ const spec = z.strictObject({
     .optional()
     .describe('A Secret with a fixed bearer token.'),
   oauth2: oauth2.optional().describe('How credentialsSecretRef is exchanged for tokens.'),
+  sigv4: sigv4.optional().describe("Signs a rest catalog's requests for AWS."),
+  glue: glue.optional().describe('For a glue catalog.'),
+  hive: hive.optional().describe('For a hive catalog.'),
+  custom: custom.optional().describe('For a custom catalog.'),
   realm: shortName.optional().describe('The Polaris realm, where there are several.'),
   tls: z
     .strictObject({ caSecretRef: caSecretRef.optional() })
@@ -107,29 +167,82 @@ const spec = z.strictObject({
 });
 
 type Spec = z.output<typeof spec>;
+type CatalogType = Spec['type'];
 
-const REST_ONLY = ['uri', 'credentialsSecretRef', 'tokenSecretRef', 'oauth2', 'realm'] as const;
+const REST: CatalogType[] = ['polaris', 'rest'];
+export const THRIFT_URIS = /^thrift:\/\/[^\s,/@]+(, *thrift:\/\/[^\s,/@]+)*\/?$/;
 
-function checkHadoop(catalog: Spec, context: z.RefinementCtx): void {
-  for (const field of REST_ONLY.filter((name) => catalog[name] !== undefined)) {
-    refuse(context, [field], 'a hadoop catalog has no server; remove this field');
+/** The fields that only some types take. */
+export const TYPES_OF_FIELD = {
+  uri: [...REST, 'glue', 'hive'],
+  credentialsSecretRef: REST,
+  tokenSecretRef: REST,
+  oauth2: REST,
+  realm: REST,
+  sigv4: ['rest'],
+  glue: ['glue'],
+  hive: ['hive'],
+  custom: ['custom'],
+} satisfies Partial<Record<keyof Spec, CatalogType[]>>;
+
+export function onlyFor(types: string[]): string {
+  return `only a ${types.join(', ').replace(/, (\w+)$/, ' or $1')} catalog takes this; remove this field`;
+}
+
+/** Where its new tables go, if that is for the resource to say. */
+export function rootOfCatalog({ type, storage, warehouse }: Spec): string | undefined {
+  return storage?.location ?? (REST.includes(type) ? undefined : warehouse);
+}
+
+function checkFields(catalog: Spec, context: z.RefinementCtx): void {
+  const { type, uri } = catalog;
+  for (const [field, types] of Object.entries<CatalogType[]>(TYPES_OF_FIELD)) {
+    if (catalog[field as keyof Spec] !== undefined && !types.includes(type))
+      refuse(context, [field], onlyFor(types));
   }
-  const root = catalog.storage?.location ?? catalog.warehouse;
+  if (!uri && [...REST, 'hive'].includes(type))
+    refuse(context, ['uri'], `is required for a ${type} catalog`);
+  if (uri && (type === 'hive' ? !THRIFT_URIS.test(uri) : uri.startsWith('thrift'))) {
+    refuse(
+      context,
+      ['uri'],
+      type === 'hive'
+        ? 'must be thrift://HOST:PORT'
+        : 'must be a URL that starts with http:// or https://',
+    );
+  }
+  if (type === 'custom' && !catalog.custom)
+    refuse(context, ['custom'], 'is required for a custom catalog');
+  if (REST.includes(type)) checkRest(catalog, context);
+  else checkRoot(catalog, context);
+}
+
+function checkRoot(catalog: Spec, context: z.RefinementCtx): void {
+  const root = rootOfCatalog(catalog);
   if (root === undefined) {
-    refuse(context, [], 'a hadoop catalog needs its root, in storage.location or warehouse');
-  } else if (root.includes('://') && !/^(s3[an]?|file):\/\//.test(root)) {
+    if (catalog.type === 'hadoop')
+      refuse(context, [], 'a hadoop catalog needs its root, in storage.location or warehouse');
+  } else if (root.includes('://') && !/^(s3[an]?|hdfs|file):\/\//.test(root)) {
     const path = catalog.storage?.location ? ['storage', 'location'] : ['warehouse'];
-    refuse(context, path, 'must be a folder, or a URL that starts with s3:// or file://');
+    refuse(context, path, 'must be a folder, or a URL that starts with s3://, hdfs:// or file://');
+  } else if (root.startsWith('hdfs:') && !catalog.storage?.hdfs) {
+    refuse(
+      context,
+      ['storage', 'hdfs'],
+      "is required for hdfs://: list the namenodes' WebHDFS endpoints",
+    );
   }
 }
 
 function checkRest(catalog: Spec, context: z.RefinementCtx): void {
-  if (!catalog.uri) refuse(context, ['uri'], `is required for a ${catalog.type} catalog`);
   if (catalog.type === 'polaris' && !catalog.warehouse) {
     refuse(context, ['warehouse'], 'is required: it names the catalog inside Polaris');
   }
   if (catalog.credentialsSecretRef && catalog.tokenSecretRef) {
     refuse(context, ['tokenSecretRef'], 'give this or credentialsSecretRef, not both');
+  }
+  if (catalog.sigv4 && (catalog.credentialsSecretRef ?? catalog.tokenSecretRef)) {
+    refuse(context, ['sigv4'], 'give this or a token, not both');
   }
   if (catalog.oauth2 && !catalog.credentialsSecretRef) {
     refuse(context, ['oauth2'], 'needs credentialsSecretRef');
@@ -146,8 +259,8 @@ const POLARIS_S3 = [
 
 /** Refuses the settings for making a catalog or its bucket wherever they would do nothing. */
 function checkProvisioning(catalog: Spec, context: z.RefinementCtx): void {
-  const { type, storage, warehouse } = catalog;
-  const root = storage?.location ?? (type === 'hadoop' ? warehouse : undefined);
+  const { type, storage } = catalog;
+  const root = rootOfCatalog(catalog);
   const isOnS3 = /^s3[an]?:\/\//.test(root ?? '');
   const needsS3 = 'needs a storage.location that starts with s3://';
   const settings = [
@@ -157,7 +270,7 @@ function checkProvisioning(catalog: Spec, context: z.RefinementCtx): void {
   ];
   for (const { path } of settings.filter(({ value }) => value !== undefined)) {
     if (type !== 'polaris') {
-      refuse(context, path, 'only a polaris catalog takes this; remove this field');
+      refuse(context, path, onlyFor(['polaris']));
     } else if (root === undefined) {
       refuse(context, path, 'needs storage.location; without it the catalog is adopted as it is');
     } else if (path.includes('s3') && !isOnS3) refuse(context, path, needsS3);
@@ -173,9 +286,7 @@ export const icebergCatalogSchema = z
     kind: z.literal('IcebergCatalog').describe('The kind of resource.'),
     metadata,
     spec: spec
-      .superRefine((catalog, context) =>
-        catalog.type === 'hadoop' ? checkHadoop(catalog, context) : checkRest(catalog, context),
-      )
+      .superRefine(checkFields)
       .superRefine(checkProvisioning)
       .describe('The catalog and its storage.'),
     status,

@@ -12,6 +12,7 @@ import {
   text,
   uniqueNames,
 } from './fields.ts';
+import { tableMaintenance } from './maintenance.ts';
 import { layOutTable } from './table-layout.ts';
 
 /** Pipelines keep their positions in properties that start with this. */
@@ -74,7 +75,12 @@ const spec = z.strictObject({
     .regex(/^[^.]*$/, 'must not hold a dot; put the levels before it in spec.namespace')
     .optional()
     .describe('The name in the catalog; by default metadata.name, with "_" for "-" and ".".'),
-  formatVersion: z.literal(2).default(2).describe('The version of the Iceberg format.'),
+  formatVersion: z
+    .int()
+    .min(2)
+    .max(3)
+    .default(2)
+    .describe('The version of the Iceberg format. Raising it upgrades the table.'),
   columns: z
     .array(column)
     .min(1)
@@ -91,6 +97,9 @@ const spec = z.strictObject({
   ),
   sortBy: terms.describe('The order of rows in a file: id, or day(ts) desc nulls last.'),
   properties: tableProperties.default({}).describe('Iceberg table properties.'),
+  maintenance: tableMaintenance
+    .optional()
+    .describe('Has the operator compact the table and clear up after it.'),
   deletionPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')

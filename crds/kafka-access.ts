@@ -1,5 +1,6 @@
 /** How a Kafka cluster is reached, as a source or as a sink. */
 import { z } from 'zod';
+import { awsIdentity } from './aws.ts';
 import { caSecretRef, httpUrl, matches, reference, refuse, text } from './fields.ts';
 
 const ADDRESS = /^(?:[\w.-]+|\[[\da-f:.]+\]):0*([1-9]\d{0,4})$/i;
@@ -21,16 +22,27 @@ const tls = z.strictObject({
 const sasl = z
   .strictObject({
     mechanism: z
-      .enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'])
+      .enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER', 'AWS_MSK_IAM'])
       .describe('The SASL mechanism.'),
-    credentialsSecretRef: reference.describe(
-      'A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, ' +
-        'clientId and clientSecret.',
+    credentialsSecretRef: reference
+      .optional()
+      .describe(
+        'A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret. ' +
+          'For AWS_MSK_IAM: accessKeyId and secretAccessKey, or else the AWS default chain.',
+      ),
+    region: awsIdentity.shape.region.describe(
+      "For AWS_MSK_IAM; by default that in the brokers' names, or AWS_REGION.",
     ),
+    assumeRole: awsIdentity.shape.assumeRole.describe('For AWS_MSK_IAM: a role to assume.'),
     tokenUri: httpUrl.optional().describe('The OAuth2 endpoint that issues tokens.'),
     scope: text(1024).optional().describe('The scope to ask tokenUri for.'),
   })
-  .superRefine(({ mechanism, tokenUri, scope }, context) => {
+  .superRefine(({ mechanism, tokenUri, scope, credentialsSecretRef, ...aws }, context) => {
+    if (mechanism !== 'AWS_MSK_IAM') {
+      if (!credentialsSecretRef) refuse(context, ['credentialsSecretRef'], 'is required');
+      for (const field of Object.keys(aws))
+        refuse(context, [field], 'applies only to the AWS_MSK_IAM mechanism');
+    }
     if (tokenUri && mechanism !== 'OAUTHBEARER') {
       refuse(context, ['tokenUri'], 'applies only to the OAUTHBEARER mechanism');
     }

@@ -69,11 +69,20 @@ export function chooseLedgerCatalog(
   );
 }
 
-/** The tables that a takeover will look at, according to a ledger's properties. */
-export function decidedTargets(properties: Properties): TargetName[] {
+function decisionsIn(properties: Properties): Decision[] {
   return Object.entries(properties)
     .filter(([key]) => key.startsWith(DECISION_PREFIX))
-    .flatMap(([, value]) => decision.parse(JSON.parse(value)).targets);
+    .map(([, value]) => decision.parse(JSON.parse(value)));
+}
+
+/** The tables that a takeover will look at, according to a ledger's properties. */
+export function decidedTargets(properties: Properties): TargetName[] {
+  return decisionsIn(properties).flatMap(({ targets }) => targets);
+}
+
+/** The checkpoint files that it may read. */
+export function decidedPaths(properties: Properties): string[] {
+  return decisionsIn(properties).map(({ path }) => path);
 }
 
 export function ledgerTable(pipeline: StreamingPipeline): PipelineTable {

@@ -1,4 +1,5 @@
 /** What a resource refers to. It is read before validation, so that one fault hides no other. */
+import { AWS_KEYS } from './aws.ts';
 import type { Kind } from './kinds.ts';
 import { indexesAt, textAt, valueAt } from './plain-data.ts';
 import type { FieldPath } from './problems.ts';
@@ -13,6 +14,7 @@ export interface Reference {
 }
 
 const CLIENT_KEYS = ['clientId', 'clientSecret'];
+const CUSTOM_KEYS = ['spec', 'custom', 'secretRef', 'keys'];
 const LOGIN_KEYS = ['username', 'password'];
 
 export function referencesOf(kind: Kind, resource: unknown): Reference[] {
@@ -50,10 +52,15 @@ export function referencesOf(kind: Kind, resource: unknown): Reference[] {
         ...to('Secret', ['credentialsSecretRef'], CLIENT_KEYS),
         ...toSecretKey(['tokenSecretRef'], 'token'),
         ...toSecretKey(['tls', 'caSecretRef'], 'ca.crt'),
+        ...[['storage', 's3'], ['glue'], ['sigv4']].flatMap((field) =>
+          to('Secret', [...field, 'credentialsSecretRef'], AWS_KEYS),
+        ),
         ...to(
           'Secret',
-          ['storage', 's3', 'credentialsSecretRef'],
-          ['accessKeyId', 'secretAccessKey'],
+          ['custom', 'secretRef'],
+          indexesAt(resource, CUSTOM_KEYS).flatMap(
+            (index) => textAt(resource, [...CUSTOM_KEYS, index]) ?? [],
+          ),
         ),
       ];
     case 'IcebergTable':
@@ -77,6 +84,7 @@ export function referencesOf(kind: Kind, resource: unknown): Reference[] {
 }
 
 function saslKeys(sasl: unknown): string[] {
+  if (textAt(sasl, ['mechanism']) === 'AWS_MSK_IAM') return AWS_KEYS;
   if (textAt(sasl, ['mechanism']) !== 'OAUTHBEARER') return LOGIN_KEYS;
   return textAt(sasl, ['tokenUri']) ? CLIENT_KEYS : ['token'];
 }

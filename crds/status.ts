@@ -26,6 +26,25 @@ const catalogDetails = z.object({
   location: z.string().optional().describe('Where new tables go.'),
 });
 
+const principal = z.object({
+  catalog: z.string().describe('The IcebergCatalog.'),
+  name: z.string().describe('The name of the principal, and of its two roles.'),
+  secret: z.string().describe('The Secret with its clientId and clientSecret.'),
+});
+
+const maintenance = z.object({
+  result: z.enum(['Succeeded', 'Failed']).describe('How the last run ended.'),
+  message: z.string().describe('What it did, or why it failed.'),
+  lastRunTime: time.describe('When it ended.'),
+  lastSuccessTime: time.optional().describe('When a run last succeeded.'),
+});
+
+/** Of the kinds that have pods. */
+const ownerDetails = z.object({
+  maintenance: maintenance.optional().describe('The last run of maintenance.'),
+  principals: z.array(principal).optional().describe('What was made for its pods in Polaris.'),
+});
+
 const tableDetails = z.object({
   table: z.string().optional().describe('The name in the catalog, with its namespace.'),
   uuid: z.string().optional().describe("The table's UUID."),
@@ -35,12 +54,7 @@ const tableDetails = z.object({
   sizeBytes: z.int().optional().describe('The size of the files of the current snapshot.'),
   snapshotId: z.string().optional().describe('The current snapshot.'),
   snapshotTime: time.optional().describe('When the current snapshot was committed.'),
-});
-
-const principal = z.object({
-  catalog: z.string().describe('The IcebergCatalog.'),
-  name: z.string().describe('The name of the principal, and of its two roles.'),
-  secret: z.string().describe('The Secret with its clientId and clientSecret.'),
+  ...ownerDetails.shape,
 });
 
 const pipelineDetails = z.object({
@@ -55,7 +69,7 @@ const pipelineDetails = z.object({
     .optional()
     .describe('Every sink has all the records from before this event time.'),
   lastCheckpointTime: time.optional().describe('When the ledger was last committed to.'),
-  principals: z.array(principal).optional().describe('What was made for the pipeline in Polaris.'),
+  ...ownerDetails.shape,
 });
 
 const REPORTED = 'What the operator last found.';
@@ -72,3 +86,4 @@ export type CatalogDetails = z.output<typeof catalogDetails>;
 export type TableDetails = z.output<typeof tableDetails>;
 export type PipelineDetails = z.output<typeof pipelineDetails>;
 export type Principal = z.output<typeof principal>;
+export type OwnerDetails = z.output<typeof ownerDetails>;

@@ -17,6 +17,7 @@ import {
   uniqueNames,
 } from './fields.ts';
 import { isShapedByRecords } from './iceberg-sink.ts';
+import { pipelineMaintenance } from './maintenance.ts';
 import { pipelinePod } from './pipeline-pod.ts';
 import { computedColumns, pipelineSink } from './pipeline-sinks.ts';
 import { pipelineSource } from './pipeline-source.ts';
@@ -135,6 +136,9 @@ const spec = z.strictObject({
     .describe('Where records go.'),
   badRecords: badRecords.prefault({}).describe('What to do with a record that cannot be stored.'),
   checkpoint: checkpoint.prefault({}).describe('When and where progress is committed.'),
+  maintenance: pipelineMaintenance
+    .optional()
+    .describe('For the ledger, the dead letters and dynamic tables, which get it by default.'),
 });
 
 function checkSinks(

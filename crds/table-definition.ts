@@ -41,6 +41,7 @@ export function tableDeclaration(table: IcebergTable): TableDeclaration | undefi
   );
   return {
     ...definition,
+    formatVersion: spec.formatVersion,
     claimProperty: `${CLAIM_PREFIX}${metadata.namespace}/${metadata.name}`,
     formerNames: new Map(renames),
     stated: LAYOUT_PARTS.filter((part) => spec[part] !== undefined),

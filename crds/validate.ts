@@ -3,10 +3,11 @@ import { z } from 'zod';
 import { KINDS } from './kinds.ts';
 import type { Kind, Resource } from './kinds.ts';
 import { didYouMean, nearest } from './nearest.ts';
-import { isUnsupportedField, isUnsupportedValue } from './not-supported.ts';
 import { isCollection, valueAt } from './plain-data.ts';
 import { formatPath } from './problems.ts';
 import type { FieldPath } from './problems.ts';
+
+const alternatives = new Intl.ListFormat('en-GB', { type: 'disjunction' });
 
 type Issue = z.core.$ZodIssue;
 
@@ -79,20 +80,15 @@ function explain(kind: Kind, root: unknown, issues: Issue[]): Finding[] {
   const findings: Finding[] = [];
   // A field is not also missing when another key was plainly meant in its place.
   const misspelt = new Set<string>();
-  const hasUnsupported = new Set<string>();
 
   for (const issue of issues.filter((each) => each.code === 'unrecognized_keys')) {
     const parent = pathOf(issue);
     const known = fieldsAt(kind, parent);
     for (const key of issue.keys) {
       const path = [...parent, key];
-      const unsupported = isUnsupportedField(kind, path);
       const guess = nearest(key, known);
-      if (unsupported) hasUnsupported.add(formatPath(parent));
-      else if (guess) misspelt.add(formatPath([...parent, guess]));
-      const message = unsupported
-        ? 'not supported yet'
-        : unknownField(key, valueAt(root, path), known);
+      if (guess) misspelt.add(formatPath([...parent, guess]));
+      const message = unknownField(key, valueAt(root, path), known);
       findings.push({ path, message, inKey: true });
     }
   }
@@ -100,10 +96,8 @@ function explain(kind: Kind, root: unknown, issues: Issue[]): Finding[] {
   for (const issue of issues.filter((each) => each.code !== 'unrecognized_keys')) {
     const path = pathOf(issue);
     const value = valueAt(root, path);
-    const excused =
-      misspelt.has(formatPath(path)) || hasUnsupported.has(formatPath(path.slice(0, -1)));
-    if (value === undefined && excused) continue;
-    findings.push({ path, message: wrongValue(kind, issue, value) });
+    if (value === undefined && misspelt.has(formatPath(path))) continue;
+    findings.push({ path, message: wrongValue(issue, value) });
   }
   return findings;
 }
@@ -113,17 +107,14 @@ function unknownField(key: string, value: unknown, known: string[]): string {
   return `unknown field${didYouMean(key, known) || `; the fields here are ${known.join(', ')}`}`;
 }
 
-function wrongValue(kind: Kind, issue: Issue, value: unknown): string {
+function wrongValue(issue: Issue, value: unknown): string {
   if (value === undefined && issue.code !== 'custom') return 'is required';
   if (value === null)
     return `has no value${issue.path.at(-1) === 'tls' ? '; write {} or remove it' : ''}`;
   if (issue.code !== 'invalid_value') return issue.message;
-  if (isUnsupportedValue(kind, pathOf(issue), value)) {
-    return `${JSON.stringify(value)} is not supported yet`;
-  }
   const choices = issue.values.filter((choice) => typeof choice === 'string');
   const hint = typeof value === 'string' ? didYouMean(value, choices) : '';
-  return `must be ${issue.values.map(String).join(' or ')}${hint}`;
+  return `must be ${alternatives.format(issue.values.map(String))}${hint}`;
 }
 
 /** The names that the schema allows in the mapping at this path. */

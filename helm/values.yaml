@@ -14,6 +14,9 @@ replicas: 1
 # Empty for all namespaces. Listed namespaces must exist, and get Roles in place of a ClusterRole.
 watchNamespaces: []
 
+# The modules in the image that an IcebergCatalog of type custom may name.
+catalogModules: []
+
 # debug, info, warn, error or silent.
 logLevel: info
 

@@ -2,8 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { catalogConfig } from '../crds/catalog-config.ts';
 import type { IcebergCatalog } from '../crds/iceberg-catalog.ts';
 import type { Catalog } from '../iceberg/catalog/catalog.ts';
-import { type CatalogConfig, connectCatalog } from '../iceberg/catalog/connect.ts';
-import { isS3 } from '../iceberg/storage/s3-settings.ts';
+import { type CatalogConfig, connectCatalog, isShared } from '../iceberg/catalog/connect.ts';
 import { Stalled, Waiting } from './controller/outcome.ts';
 import type { Scope, Stored } from './controller/reconciler.ts';
 import type { Cache } from './kube/cache.ts';
@@ -63,10 +62,11 @@ export class Connections {
   async open(scope: Scope, name: string): Promise<Connection> {
     const resource = parse('IcebergCatalog', required(scope, this.#catalogs, name));
     const config = catalogConfig(resource.spec, await this.#secrets.readerFor(scope, resource));
-    if (config.type === 'hadoop' && !isS3(config.warehouse)) {
+    const root = config.type === 'rest' ? undefined : config.warehouse;
+    if (root !== undefined && !isShared(root)) {
       throw new Stalled(
         'InvalidSpec',
-        `pods share no folder, so the hadoop catalog "${name}" must be on s3://`,
+        `pods share no folder, so the ${config.type} catalog "${name}" must be on s3:// or hdfs://`,
       );
     }
     const key = nameKey(resource.metadata);

@@ -12,9 +12,9 @@ import { KubeApi } from './kube/api.ts';
 import { pause } from './kube/backoff.ts';
 import { Election } from './kube/leader.ts';
 import { Transport } from './kube/transport.ts';
-import { Children } from './pipeline/children.ts';
+import { Children } from './workload/children.ts';
 import { PipelineReconciler } from './pipeline/reconciler.ts';
-import type { PodDefaults } from './pipeline/workload.ts';
+import type { PodDefaults } from './workload/pod.ts';
 import { TableReconciler } from './table/reconciler.ts';
 import type { OperatorMonitor } from './telemetry.ts';
 
@@ -79,7 +79,7 @@ async function lead(api: KubeApi, options: OperatorOptions, signal: AbortSignal)
   const services = { api, log, events: new Events(api, log), measure: monitor.measure };
   const controllers = [
     new Controller(new CatalogReconciler(cluster), services),
-    new Controller(new TableReconciler(cluster), services),
+    new Controller(new TableReconciler(cluster, children, options), services),
     new Controller(new PipelineReconciler(cluster, children, options), services),
   ];
   const { catalogs, tables, pipelines, secrets } = cluster;
@@ -93,6 +93,7 @@ async function lead(api: KubeApi, options: OperatorOptions, signal: AbortSignal)
     configMaps,
     children.services,
     budgets,
+    children.cronJobs,
     pods,
   ];
   const ended = once(signal, 'abort');

@@ -26,6 +26,7 @@ const FATES: Record<Fate['outcome'], string> = {
   deduplicated: 'deduplicated: another record of its key was kept',
   dead_lettered: 'dead-lettered',
   absent: 'absent: the broker had no committed record there',
+  folded: 'accounted for, but from so long ago that the ledger keeps only totals',
   lost: 'lost: it was deleted before it was read',
 };
 

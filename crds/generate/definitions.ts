@@ -5,7 +5,6 @@ import { addConstraints } from './constraints.ts';
 import { type CustomKind, fieldsOf, pluralOf } from './kinds.ts';
 import { openApiSchema, type Schema, walk } from './openapi.ts';
 import { PRESENTATIONS, printerColumns } from './presentation.ts';
-import { refuseSetAside } from './set-aside.ts';
 
 /** `kubectl explain` prints descriptions, but no defaults. */
 function tellDefaults(root: Schema): void {
@@ -33,7 +32,6 @@ function resourceSchema(kind: CustomKind): Schema {
   };
   tellDefaults(root);
   addConstraints(kind, root);
-  refuseSetAside(kind, root);
   return root;
 }
 

@@ -1,6 +1,6 @@
 /** The schemas' checks across fields, in CEL, and the fields that cannot change. */
 import { API_GROUP, type Rule } from '../fields.ts';
-import { BASE_LOCATION } from '../iceberg-catalog.ts';
+import { BASE_LOCATION, onlyFor, THRIFT_URIS, TYPES_OF_FIELD } from '../iceberg-catalog.ts';
 import { OWN_PROPERTY_PREFIX } from '../iceberg-table.ts';
 import { RESERVED_LABELS } from '../pipeline-pod.ts';
 import { ONE_KIND, SINK_KINDS } from '../pipeline-sinks.ts';
@@ -41,18 +41,18 @@ function withoutKey(key: string, remedy: string): Rule {
   return { rule: `!("${key}" in self)`, message: `must not hold ${key}; ${remedy}` };
 }
 
-const HADOOP = 'self.type == "hadoop"';
+const ROOTED = '!(self.type in ["polaris", "rest"])';
 const POLARIS = 'self.type == "polaris"';
 
 /** Whether the catalog has a root, and the test holds for it. */
 function root(test: (value: string) => string): string {
-  const orWarehouse = `${HADOOP} && has(self.warehouse) && (${test('self.warehouse')})`;
+  const orWarehouse = `${ROOTED} && has(self.warehouse) && (${test('self.warehouse')})`;
   return `(${has('storage.location')} ? (${test('self.storage.location')}) : ${orWarehouse})`;
 }
 
 const ROOT_IS_S3 = root((value) => `${value}.matches("^s3[an]?://")`);
 const ROOT_IS_FOREIGN = root(
-  (value) => `${value}.contains("://") && !${value}.matches("^(s3[an]?|file)://")`,
+  (value) => `${value}.contains("://") && !${value}.matches("^(s3[an]?|hdfs|file)://")`,
 );
 const NEEDS_S3 = 'needs a storage.location that starts with s3://';
 
@@ -60,14 +60,24 @@ const POLARIS_S3 = ['roleArn', 'externalId', 'endpointInternal', 'stsEndpoint', 
 
 function polarisOnly(field: string, needs: string, message: string): Rule[] {
   return [
-    onlyIf(field, POLARIS, 'only a polaris catalog takes this; remove this field'),
+    onlyIf(field, POLARIS, onlyFor(['polaris'])),
     onlyIf(field, `self.type != "polaris" || ${needs}`, message),
   ];
 }
 
 const catalog: Rule[] = [
   ...['type', 'warehouse'].map((field) => immutable(field, 'make another IcebergCatalog')),
-  requiredUnless('uri', HADOOP, 'a polaris or rest catalog needs its address'),
+  requiredUnless(
+    'uri',
+    '!(self.type in ["polaris", "rest", "hive"])',
+    'this type of catalog needs its address',
+  ),
+  onlyIf(
+    'uri',
+    `self.type == "hive" ? self.uri.matches(${JSON.stringify(THRIFT_URIS.source)}) : !self.uri.startsWith("thrift")`,
+    'must be thrift://HOST:PORT for hive, and an HTTP URL for the others',
+  ),
+  requiredUnless('custom', 'self.type != "custom"', 'it names the module'),
   requiredUnless('warehouse', 'self.type != "polaris"', 'it names the catalog inside Polaris'),
   onlyIf(
     'tokenSecretRef',
@@ -75,16 +85,17 @@ const catalog: Rule[] = [
     'give this or credentialsSecretRef, not both',
   ),
   onlyIf('oauth2', has('credentialsSecretRef'), 'needs credentialsSecretRef'),
-  ...['uri', 'credentialsSecretRef', 'tokenSecretRef', 'oauth2', 'realm'].map((field) =>
-    onlyIf(field, 'self.type != "hadoop"', 'a hadoop catalog has no server; remove this field'),
+  ...Object.entries(TYPES_OF_FIELD).map(([field, types]) =>
+    onlyIf(field, `self.type in ${JSON.stringify(types)}`, onlyFor(types)),
   ),
   {
     rule: `self.type != "hadoop" || ${has('storage.location')} || ${has('warehouse')}`,
     message: 'a hadoop catalog needs its root, in storage.location or warehouse',
   },
   {
-    rule: `self.type != "hadoop" || !${ROOT_IS_FOREIGN}`,
-    message: "a hadoop catalog's root must be a folder, or a URL that starts with s3:// or file://",
+    rule: `!(${ROOTED}) || !${ROOT_IS_FOREIGN}`,
+    message:
+      "the catalog's root must be a folder, or a URL that starts with s3://, hdfs:// or file://",
   },
   ...['properties', 'storage.allowedLocations'].flatMap((field) =>
     polarisOnly(
@@ -118,6 +129,10 @@ const unreserved: Rule[] = [
   },
 ];
 
+function podRules(path: string): Record<string, Rule[]> {
+  return { [`${path}.labels`]: unreserved, [`${path}.annotations`]: unreserved };
+}
+
 const sasl: Rule[] = [
   onlyIf(
     'tokenUri',
@@ -125,6 +140,14 @@ const sasl: Rule[] = [
     'applies only to the OAUTHBEARER mechanism',
   ),
   onlyIf('scope', has('tokenUri'), 'needs tokenUri'),
+  requiredUnless(
+    'credentialsSecretRef',
+    'self.mechanism == "AWS_MSK_IAM"',
+    'this mechanism needs a login',
+  ),
+  ...['region', 'assumeRole'].map((field) =>
+    onlyIf(field, 'self.mechanism == "AWS_MSK_IAM"', 'applies only to the AWS_MSK_IAM mechanism'),
+  ),
 ];
 
 /** By the path of the field that each rule calls `self`. */
@@ -135,6 +158,7 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
   },
   IcebergTable: {
     spec: table,
+    ...podRules('spec.maintenance.pod'),
     'spec.properties': [
       withoutKey('format-version', 'use spec.formatVersion'),
       {
@@ -144,8 +168,8 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
     ],
   },
   StreamingPipeline: {
-    'spec.pod.labels': unreserved,
-    'spec.pod.annotations': unreserved,
+    ...podRules('spec.pod'),
+    ...podRules('spec.maintenance.pod'),
     'spec.source.kafka': [
       requiredUnless('topics', has('topicPattern'), 'give this or topicPattern'),
       onlyIf('topicPattern', '!has(self.topics)', 'give this or topics, not both'),

@@ -365,7 +365,6 @@ spec:
                           type: object
                           required:
                             - mechanism
-                            - credentialsSecretRef
                           properties:
                             mechanism:
                               description: The SASL mechanism.
@@ -375,8 +374,9 @@ spec:
                                 - SCRAM-SHA-256
                                 - SCRAM-SHA-512
                                 - OAUTHBEARER
+                                - AWS_MSK_IAM
                             credentialsSecretRef:
-                              description: "A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret."
+                              description: "A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret. For AWS_MSK_IAM: accessKeyId and secretAccessKey, or else the AWS default chain."
                               type: object
                               required:
                                 - name
@@ -389,6 +389,42 @@ spec:
                                   x-kubernetes-validations:
                                     - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
                                       message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                            region:
+                              description: For AWS_MSK_IAM; by default that in the brokers' names, or AWS_REGION.
+                              type: string
+                              minLength: 1
+                              maxLength: 63
+                              x-kubernetes-validations:
+                                - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                                  message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
+                            assumeRole:
+                              description: "For AWS_MSK_IAM: a role to assume."
+                              type: object
+                              required:
+                                - arn
+                              properties:
+                                arn:
+                                  description: The role.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 2048
+                                externalId:
+                                  description: What the role's trust policy asks for.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1224
+                                stsEndpoint:
+                                  description: The address of STS; by default the region's.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 2048
+                                  x-kubernetes-validations:
+                                    - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                                      message: must not hold a user name or password; put them in a Secret
+                                      reason: FieldValueForbidden
+                                    - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                                      message: must be a URL that starts with http:// or https://
+                                      reason: FieldValueForbidden
                             tokenUri:
                               description: The OAuth2 endpoint that issues tokens.
                               type: string
@@ -415,6 +451,18 @@ spec:
                               message: needs tokenUri
                               reason: FieldValueForbidden
                               fieldPath: .scope
+                            - rule: has(self.credentialsSecretRef) || self.mechanism == "AWS_MSK_IAM"
+                              message: this mechanism needs a login
+                              reason: FieldValueRequired
+                              fieldPath: .credentialsSecretRef
+                            - rule: '!has(self.region) || self.mechanism == "AWS_MSK_IAM"'
+                              message: applies only to the AWS_MSK_IAM mechanism
+                              reason: FieldValueForbidden
+                              fieldPath: .region
+                            - rule: '!has(self.assumeRole) || self.mechanism == "AWS_MSK_IAM"'
+                              message: applies only to the AWS_MSK_IAM mechanism
+                              reason: FieldValueForbidden
+                              fieldPath: .assumeRole
                         topics:
                           description: The topics to read. Give these or topicPattern.
                           type: array
@@ -1167,7 +1215,6 @@ spec:
                                 type: object
                                 required:
                                   - mechanism
-                                  - credentialsSecretRef
                                 properties:
                                   mechanism:
                                     description: The SASL mechanism.
@@ -1177,8 +1224,9 @@ spec:
                                       - SCRAM-SHA-256
                                       - SCRAM-SHA-512
                                       - OAUTHBEARER
+                                      - AWS_MSK_IAM
                                   credentialsSecretRef:
-                                    description: "A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret."
+                                    description: "A Secret with username and password. For OAUTHBEARER: token or, with tokenUri, clientId and clientSecret. For AWS_MSK_IAM: accessKeyId and secretAccessKey, or else the AWS default chain."
                                     type: object
                                     required:
                                       - name
@@ -1191,6 +1239,42 @@ spec:
                                         x-kubernetes-validations:
                                           - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
                                             message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                  region:
+                                    description: For AWS_MSK_IAM; by default that in the brokers' names, or AWS_REGION.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 63
+                                    x-kubernetes-validations:
+                                      - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                                        message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
+                                  assumeRole:
+                                    description: "For AWS_MSK_IAM: a role to assume."
+                                    type: object
+                                    required:
+                                      - arn
+                                    properties:
+                                      arn:
+                                        description: The role.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 2048
+                                      externalId:
+                                        description: What the role's trust policy asks for.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 1224
+                                      stsEndpoint:
+                                        description: The address of STS; by default the region's.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 2048
+                                        x-kubernetes-validations:
+                                          - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                                            message: must not hold a user name or password; put them in a Secret
+                                            reason: FieldValueForbidden
+                                          - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                                            message: must be a URL that starts with http:// or https://
+                                            reason: FieldValueForbidden
                                   tokenUri:
                                     description: The OAuth2 endpoint that issues tokens.
                                     type: string
@@ -1217,6 +1301,18 @@ spec:
                                     message: needs tokenUri
                                     reason: FieldValueForbidden
                                     fieldPath: .scope
+                                  - rule: has(self.credentialsSecretRef) || self.mechanism == "AWS_MSK_IAM"
+                                    message: this mechanism needs a login
+                                    reason: FieldValueRequired
+                                    fieldPath: .credentialsSecretRef
+                                  - rule: '!has(self.region) || self.mechanism == "AWS_MSK_IAM"'
+                                    message: applies only to the AWS_MSK_IAM mechanism
+                                    reason: FieldValueForbidden
+                                    fieldPath: .region
+                                  - rule: '!has(self.assumeRole) || self.mechanism == "AWS_MSK_IAM"'
+                                    message: applies only to the AWS_MSK_IAM mechanism
+                                    reason: FieldValueForbidden
+                                    fieldPath: .assumeRole
                             x-kubernetes-validations:
                               - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0)"
                                 message: has no value; write {} or remove it
@@ -1438,6 +1534,248 @@ spec:
                           message: must not hold a user name or password; put them in a Secret
                           reason: FieldValueForbidden
                   default: {}
+                maintenance:
+                  description: For the ledger, the dead letters and dynamic tables, which get it by default.
+                  type: object
+                  properties:
+                    schedule:
+                      description: When the operator runs it, in UTC; by default once an hour.
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(@(hourly|daily|weekly|monthly)|[\\w*,/?-]+( +[\\w*,/?-]+){4})$")
+                          message: must be a cron schedule, such as "0 * * * *"
+                    suspend:
+                      description: Starts no more runs.
+                      type: boolean
+                    compact:
+                      description: False leaves the data files as they are.
+                      type: boolean
+                    expireSnapshotsOlderThan:
+                      description: By default the table's history.expire.max-snapshot-age-ms, or 5d. From 0s to 3650d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("315360000000.5ms")'
+                          message: must be from 0s to 3650d
+                    retainSnapshots:
+                      description: How many stay on a branch, however old; by default the table's history.expire.min-snapshots-to-keep, or 1.
+                      type: integer
+                      format: int32
+                      minimum: 1
+                    removeOrphansOlderThan:
+                      description: The age at which a file that nothing refers to is deleted; by default 3d. From 1h to 3650d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("3599999.5ms") && duration(self) <= duration("315360000000.5ms")'
+                          message: must be from 1h to 3650d
+                    pod:
+                      description: Changes to its pods; for a pipeline, by default spec.pod.
+                      type: object
+                      properties:
+                        resources:
+                          description: "Replaces the default: requests of 250m CPU and 512Mi, and a limit of 1Gi."
+                          type: object
+                          properties:
+                            requests:
+                              description: What each pod is sure to get.
+                              type: object
+                              maxProperties: 16
+                              additionalProperties:
+                                x-kubernetes-int-or-string: true
+                            limits:
+                              description: The most that each pod may use.
+                              type: object
+                              maxProperties: 16
+                              additionalProperties:
+                                x-kubernetes-int-or-string: true
+                        serviceAccountName:
+                          description: The ServiceAccount, as for IRSA. Its API token is never mounted.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                        labels:
+                          description: More labels for the pods.
+                          type: object
+                          maxProperties: 128
+                          additionalProperties:
+                            type: string
+                            maxLength: 65536
+                          x-kubernetes-validations:
+                            - rule: '!("app.kubernetes.io/name" in self)'
+                              message: must not hold app.kubernetes.io/name; the operator sets it
+                            - rule: '!("app.kubernetes.io/component" in self)'
+                              message: must not hold app.kubernetes.io/component; the operator sets it
+                            - rule: '!("app.kubernetes.io/managed-by" in self)'
+                              message: must not hold app.kubernetes.io/managed-by; the operator sets it
+                            - rule: self.all(key, !key.startsWith("frazil.dev/"))
+                              message: keys that start with frazil.dev/ are set by the operator
+                        annotations:
+                          description: More annotations for the pods.
+                          type: object
+                          maxProperties: 128
+                          additionalProperties:
+                            type: string
+                            maxLength: 65536
+                          x-kubernetes-validations:
+                            - rule: '!("app.kubernetes.io/name" in self)'
+                              message: must not hold app.kubernetes.io/name; the operator sets it
+                            - rule: '!("app.kubernetes.io/component" in self)'
+                              message: must not hold app.kubernetes.io/component; the operator sets it
+                            - rule: '!("app.kubernetes.io/managed-by" in self)'
+                              message: must not hold app.kubernetes.io/managed-by; the operator sets it
+                            - rule: self.all(key, !key.startsWith("frazil.dev/"))
+                              message: keys that start with frazil.dev/ are set by the operator
+                        env:
+                          description: More environment variables.
+                          type: array
+                          maxItems: 128
+                          items:
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                description: The variable's name.
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                              value:
+                                description: Its value.
+                                type: string
+                                maxLength: 65536
+                              valueFrom:
+                                description: Where its value comes from.
+                                type: object
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret. A change to it rolls the pods.
+                                    type: object
+                                    required:
+                                      - name
+                                      - key
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                      key:
+                                        description: The key that holds the value.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[\\w.-]+$")
+                                            message: must be letters, digits, "_", "-" and "."
+                                      optional:
+                                        description: Lets the pod start without it.
+                                        type: boolean
+                                  configMapKeyRef:
+                                    description: A key of a ConfigMap.
+                                    type: object
+                                    required:
+                                      - name
+                                      - key
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                      key:
+                                        description: The key that holds the value.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[\\w.-]+$")
+                                            message: must be letters, digits, "_", "-" and "."
+                                      optional:
+                                        description: Lets the pod start without it.
+                                        type: boolean
+                                  fieldRef:
+                                    description: A field of the pod.
+                                    type: object
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  resourceFieldRef:
+                                    description: One of the container's requests or limits.
+                                    type: object
+                                    x-kubernetes-preserve-unknown-fields: true
+                        imagePullSecrets:
+                          description: Secrets for pulling the image.
+                          type: array
+                          maxItems: 16
+                          items:
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                description: The name of the resource, in the same namespace.
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                x-kubernetes-validations:
+                                  - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                    message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                        nodeSelector:
+                          description: As in a pod's spec.
+                          type: object
+                          maxProperties: 128
+                          additionalProperties:
+                            type: string
+                            maxLength: 65536
+                        affinity:
+                          description: As in a pod's spec.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                        tolerations:
+                          description: As in a pod's spec.
+                          type: array
+                          maxItems: 64
+                          items:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        topologySpreadConstraints:
+                          description: As in a pod's spec.
+                          type: array
+                          maxItems: 16
+                          items:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        priorityClassName:
+                          description: As in a pod's spec.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                    keepLedgerDetailFor:
+                      description: How long the ledger keeps a row for each checkpoint; by default 7d. From 0s to 3650d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("315360000000.5ms")'
+                          message: must be from 0s to 3650d
               x-kubernetes-validations:
                 - rule: self.?checkpoint.?catalogRef.hasValue() || self.sinks.exists(sink, has(sink.iceberg))
                   message: with no iceberg sink, it holds the ledger
@@ -1529,8 +1867,33 @@ spec:
                   description: When the ledger was last committed to.
                   type: string
                   format: date-time
+                maintenance:
+                  description: The last run of maintenance.
+                  type: object
+                  required:
+                    - result
+                    - message
+                    - lastRunTime
+                  properties:
+                    result:
+                      description: How the last run ended.
+                      type: string
+                      enum:
+                        - Succeeded
+                        - Failed
+                    message:
+                      description: What it did, or why it failed.
+                      type: string
+                    lastRunTime:
+                      description: When it ended.
+                      type: string
+                      format: date-time
+                    lastSuccessTime:
+                      description: When a run last succeeded.
+                      type: string
+                      format: date-time
                 principals:
-                  description: What was made for the pipeline in Polaris.
+                  description: What was made for its pods in Polaris.
                   type: array
                   items:
                     type: object

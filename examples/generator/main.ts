@@ -6,11 +6,20 @@ import kafkajs from 'kafkajs';
 import { selectPipelines } from '../../cli/options.ts';
 import { print } from '../../cli/output.ts';
 import { loadResources } from '../../crds/load.ts';
+import { changes, readings } from './changes.ts';
 import { events } from './events.ts';
 import { messages } from './messages.ts';
 
-const GENERATORS = { filter: messages, moderation: messages, lineage: events };
+const GENERATORS = {
+  filter: messages,
+  moderation: messages,
+  lineage: events,
+  upsert: readings,
+  cdc: changes,
+};
 const BATCH = 1000;
+/** For the example that reads by a pattern. */
+const CDC_TOPIC = 'cdc.inventory';
 
 type Example = keyof typeof GENERATORS;
 
@@ -21,6 +30,10 @@ function* batches(example: Example, count: number): Generator<object[]> {
   if (batch.length > 0) yield batch;
 }
 
+function keyOf({ event_id: event, table }: { event_id?: string; table?: string }): string | null {
+  return event ?? table ?? null;
+}
+
 async function send(example: Example, count: number, brokers: string[]): Promise<void> {
   const files = ['../catalog.yaml', `../${example}/pipeline.yaml`].map((file) =>
     fileURLToPath(new URL(file, import.meta.url)),
@@ -28,7 +41,7 @@ async function send(example: Example, count: number, brokers: string[]): Promise
   const [{ spec }] = selectPipelines(await loadResources(files), undefined);
   const {
     schema,
-    kafka: { topics: [topic = ''] = [] },
+    kafka: { topics: [topic = CDC_TOPIC] = [] },
   } = spec.source;
   const type = schema && avro.Type.forSchema(JSON.parse(schema.inline) as avro.Schema);
   const client = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING });
@@ -38,6 +51,8 @@ async function send(example: Example, count: number, brokers: string[]): Promise
     await producer.send({
       topic,
       messages: batch.map((record) => ({
+        // The records of one row must stay in order, and so in one partition.
+        key: keyOf(record),
         value: type?.toBuffer(record) ?? JSON.stringify(record),
       })),
     });

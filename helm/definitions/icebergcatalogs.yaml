@@ -83,8 +83,11 @@ spec:
                     - polaris
                     - rest
                     - hadoop
+                    - glue
+                    - hive
+                    - custom
                 uri:
-                  description: The address of a polaris or rest catalog.
+                  description: "The catalog's address. For hive: thrift://host:9083, or several with commas between. For glue it is optional."
                   type: string
                   minLength: 1
                   maxLength: 2048
@@ -92,11 +95,11 @@ spec:
                     - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
                       message: must not hold a user name or password; put them in a Secret
                       reason: FieldValueForbidden
-                    - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
-                      message: must be a URL that starts with http:// or https://
+                    - rule: self.matches("(?i)^(https?:\\/\\/\\S+|thrift:\\/\\/.+)$")
+                      message: must be a URL that starts with http:// or https://, or for hive thrift://
                       reason: FieldValueForbidden
                 warehouse:
-                  description: The warehouse to ask for; for hadoop, the root unless storage.location is set.
+                  description: The warehouse to ask a polaris or rest catalog for. For the others, the root unless storage.location is set.
                   type: string
                   minLength: 1
                   maxLength: 2048
@@ -162,6 +165,184 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 1024
+                sigv4:
+                  description: Signs a rest catalog's requests for AWS.
+                  type: object
+                  properties:
+                    region:
+                      description: By default AWS_REGION.
+                      type: string
+                      minLength: 1
+                      maxLength: 63
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                          message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
+                    credentialsSecretRef:
+                      description: "A Secret with accessKeyId, secretAccessKey and, optionally, sessionToken. Without it: the AWS default chain, as for IRSA."
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          description: The name of the resource, in the same namespace.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                    assumeRole:
+                      description: A role to assume with those credentials.
+                      type: object
+                      required:
+                        - arn
+                      properties:
+                        arn:
+                          description: The role.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                        externalId:
+                          description: What the role's trust policy asks for.
+                          type: string
+                          minLength: 1
+                          maxLength: 1224
+                        stsEndpoint:
+                          description: The address of STS; by default the region's.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                              message: must not hold a user name or password; put them in a Secret
+                              reason: FieldValueForbidden
+                            - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                              message: must be a URL that starts with http:// or https://
+                              reason: FieldValueForbidden
+                    service:
+                      description: 'The signing name, such as glue or s3tables. Default: "execute-api".'
+                      type: string
+                      minLength: 1
+                      maxLength: 63
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                          message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
+                      default: execute-api
+                glue:
+                  description: For a glue catalog.
+                  type: object
+                  properties:
+                    region:
+                      description: By default AWS_REGION.
+                      type: string
+                      minLength: 1
+                      maxLength: 63
+                      x-kubernetes-validations:
+                        - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                          message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
+                    credentialsSecretRef:
+                      description: "A Secret with accessKeyId, secretAccessKey and, optionally, sessionToken. Without it: the AWS default chain, as for IRSA."
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          description: The name of the resource, in the same namespace.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                    assumeRole:
+                      description: A role to assume with those credentials.
+                      type: object
+                      required:
+                        - arn
+                      properties:
+                        arn:
+                          description: The role.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                        externalId:
+                          description: What the role's trust policy asks for.
+                          type: string
+                          minLength: 1
+                          maxLength: 1224
+                        stsEndpoint:
+                          description: The address of STS; by default the region's.
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                              message: must not hold a user name or password; put them in a Secret
+                              reason: FieldValueForbidden
+                            - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                              message: must be a URL that starts with http:// or https://
+                              reason: FieldValueForbidden
+                    catalogId:
+                      description: The account whose catalog it is; by default the caller's.
+                      type: string
+                      minLength: 1
+                      maxLength: 255
+                hive:
+                  description: For a hive catalog.
+                  type: object
+                  properties:
+                    lock:
+                      description: False commits with no lock, which is safe only if the server has HIVE-26882 and every writer does likewise.
+                      type: boolean
+                    engineEnabled:
+                      description: Registers tables with the storage handler that Hive itself needs.
+                      type: boolean
+                custom:
+                  description: For a custom catalog.
+                  type: object
+                  required:
+                    - module
+                  properties:
+                    module:
+                      description: The module's path in the image, or its package's name. An administrator must have allowed it.
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                    properties:
+                      description: Given to the module as they are.
+                      type: object
+                      maxProperties: 256
+                      additionalProperties:
+                        type: string
+                        maxLength: 65536
+                      default: {}
+                    secretRef:
+                      description: A Secret with values for the module.
+                      type: object
+                      required:
+                        - name
+                        - keys
+                      properties:
+                        name:
+                          description: The name of the resource, in the same namespace.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                        keys:
+                          description: The keys to give it.
+                          type: array
+                          minItems: 1
+                          maxItems: 64
+                          items:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            x-kubernetes-validations:
+                              - rule: self.matches("^[\\w.-]+$")
+                                message: must be letters, digits, "_", "-" and "."
                 realm:
                   description: The Polaris realm, where there are several.
                   type: string
@@ -308,6 +489,36 @@ spec:
                         stsUnavailable:
                           description: Has Polaris use its own keys and vend none. A new catalog gets true unless roleArn or stsEndpoint is set, or a store at endpoint is reached with vended credentials.
                           type: boolean
+                    hdfs:
+                      description: How to reach hdfs:// locations.
+                      type: object
+                      required:
+                        - endpoints
+                      properties:
+                        endpoints:
+                          description: The namenodes' WebHDFS addresses, such as http://namenode:9870.
+                          type: array
+                          minItems: 1
+                          maxItems: 8
+                          items:
+                            type: string
+                            minLength: 1
+                            maxLength: 2048
+                            x-kubernetes-validations:
+                              - rule: '!self.matches("\\/\\/[^/:]*:.*@") && !self.matches("^\\w+:\\/\\/[^/\\\\?#@]+@")'
+                                message: must not hold a user name or password; put them in a Secret
+                                reason: FieldValueForbidden
+                              - rule: self.matches("(?i)^https?:\\/\\/\\S+$")
+                                message: must be a URL that starts with http:// or https://
+                                reason: FieldValueForbidden
+                        user:
+                          description: The user to act as; by default frazil.
+                          type: string
+                          minLength: 1
+                          maxLength: 63
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[A-Za-z0-9][\\w.-]*$")
+                              message: must be letters, digits, "_", "-" and ".", and start with a letter or digit
                 properties:
                   description: Properties of the catalog in Polaris. Every principal can read them.
                   type: object
@@ -327,10 +538,18 @@ spec:
                   message: cannot be changed, added or removed; make another IcebergCatalog
                   reason: FieldValueForbidden
                   fieldPath: .warehouse
-                - rule: has(self.uri) || self.type == "hadoop"
-                  message: a polaris or rest catalog needs its address
+                - rule: has(self.uri) || !(self.type in ["polaris", "rest", "hive"])
+                  message: this type of catalog needs its address
                   reason: FieldValueRequired
                   fieldPath: .uri
+                - rule: '!has(self.uri) || self.type == "hive" ? self.uri.matches("^thrift:\\/\\/[^\\s,/@]+(, *thrift:\\/\\/[^\\s,/@]+)*\\/?$") : !self.uri.startsWith("thrift")'
+                  message: must be thrift://HOST:PORT for hive, and an HTTP URL for the others
+                  reason: FieldValueForbidden
+                  fieldPath: .uri
+                - rule: has(self.custom) || self.type != "custom"
+                  message: it names the module
+                  reason: FieldValueRequired
+                  fieldPath: .custom
                 - rule: has(self.warehouse) || self.type != "polaris"
                   message: it names the catalog inside Polaris
                   reason: FieldValueRequired
@@ -343,30 +562,46 @@ spec:
                   message: needs credentialsSecretRef
                   reason: FieldValueForbidden
                   fieldPath: .oauth2
-                - rule: '!has(self.uri) || self.type != "hadoop"'
-                  message: a hadoop catalog has no server; remove this field
+                - rule: '!has(self.uri) || self.type in ["polaris","rest","glue","hive"]'
+                  message: only a polaris, rest, glue or hive catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .uri
-                - rule: '!has(self.credentialsSecretRef) || self.type != "hadoop"'
-                  message: a hadoop catalog has no server; remove this field
+                - rule: '!has(self.credentialsSecretRef) || self.type in ["polaris","rest"]'
+                  message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .credentialsSecretRef
-                - rule: '!has(self.tokenSecretRef) || self.type != "hadoop"'
-                  message: a hadoop catalog has no server; remove this field
+                - rule: '!has(self.tokenSecretRef) || self.type in ["polaris","rest"]'
+                  message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .tokenSecretRef
-                - rule: '!has(self.oauth2) || self.type != "hadoop"'
-                  message: a hadoop catalog has no server; remove this field
+                - rule: '!has(self.oauth2) || self.type in ["polaris","rest"]'
+                  message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .oauth2
-                - rule: '!has(self.realm) || self.type != "hadoop"'
-                  message: a hadoop catalog has no server; remove this field
+                - rule: '!has(self.realm) || self.type in ["polaris","rest"]'
+                  message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .realm
+                - rule: '!has(self.sigv4) || self.type in ["rest"]'
+                  message: only a rest catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .sigv4
+                - rule: '!has(self.glue) || self.type in ["glue"]'
+                  message: only a glue catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .glue
+                - rule: '!has(self.hive) || self.type in ["hive"]'
+                  message: only a hive catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .hive
+                - rule: '!has(self.custom) || self.type in ["custom"]'
+                  message: only a custom catalog takes this; remove this field
+                  reason: FieldValueForbidden
+                  fieldPath: .custom
                 - rule: self.type != "hadoop" || self.?storage.?location.hasValue() || has(self.warehouse)
                   message: a hadoop catalog needs its root, in storage.location or warehouse
-                - rule: 'self.type != "hadoop" || !(self.?storage.?location.hasValue() ? (self.storage.location.contains("://") && !self.storage.location.matches("^(s3[an]?|file)://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.contains("://") && !self.warehouse.matches("^(s3[an]?|file)://")))'
-                  message: a hadoop catalog's root must be a folder, or a URL that starts with s3:// or file://
+                - rule: '!(!(self.type in ["polaris", "rest"])) || !(self.?storage.?location.hasValue() ? (self.storage.location.contains("://") && !self.storage.location.matches("^(s3[an]?|hdfs|file)://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.contains("://") && !self.warehouse.matches("^(s3[an]?|hdfs|file)://")))'
+                  message: the catalog's root must be a folder, or a URL that starts with s3://, hdfs:// or file://
                 - rule: '!has(self.properties) || self.type == "polaris"'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
@@ -387,7 +622,7 @@ spec:
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.roleArn
-                - rule: '!self.?storage.?s3.?roleArn.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?roleArn.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.roleArn
@@ -395,7 +630,7 @@ spec:
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.externalId
-                - rule: '!self.?storage.?s3.?externalId.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?externalId.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.externalId
@@ -403,7 +638,7 @@ spec:
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.endpointInternal
-                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.endpointInternal
@@ -411,7 +646,7 @@ spec:
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsEndpoint
-                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsEndpoint
@@ -419,15 +654,15 @@ spec:
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsUnavailable
-                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsUnavailable
-                - rule: '!self.?storage.?s3.?createBucket.hasValue() || !self.storage.s3.createBucket || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : self.type == "hadoop" && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?createBucket.hasValue() || !self.storage.s3.createBucket || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.createBucket
-                - rule: "has(self.tls) || size(dyn(self)) == (has(self.type) ? 1 : 0) + (has(self.uri) ? 1 : 0) + (has(self.warehouse) ? 1 : 0) + (has(self.credentialsSecretRef) ? 1 : 0) + (has(self.tokenSecretRef) ? 1 : 0) + (has(self.oauth2) ? 1 : 0) + (has(self.realm) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.vendedCredentials) ? 1 : 0) + (has(self.storage) ? 1 : 0) + (has(self.properties) ? 1 : 0)"
+                - rule: "has(self.tls) || size(dyn(self)) == (has(self.type) ? 1 : 0) + (has(self.uri) ? 1 : 0) + (has(self.warehouse) ? 1 : 0) + (has(self.credentialsSecretRef) ? 1 : 0) + (has(self.tokenSecretRef) ? 1 : 0) + (has(self.oauth2) ? 1 : 0) + (has(self.sigv4) ? 1 : 0) + (has(self.glue) ? 1 : 0) + (has(self.hive) ? 1 : 0) + (has(self.custom) ? 1 : 0) + (has(self.realm) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.vendedCredentials) ? 1 : 0) + (has(self.storage) ? 1 : 0) + (has(self.properties) ? 1 : 0)"
                   message: has no value; write {} or remove it
                   reason: FieldValueRequired
                   fieldPath: .tls

@@ -119,10 +119,11 @@ spec:
                     - rule: self.matches("^[^.]*$")
                       message: must not hold a dot; put the levels before it in spec.namespace
                 formatVersion:
-                  description: "The version of the Iceberg format. Default: 2."
+                  description: "The version of the Iceberg format. Raising it upgrades the table. Default: 2."
                   type: integer
-                  enum:
-                    - 2
+                  format: int32
+                  minimum: 2
+                  maximum: 3
                   default: 2
                 columns:
                   description: The columns. Leave them out to adopt a table that exists.
@@ -200,6 +201,239 @@ spec:
                       message: must not hold format-version; use spec.formatVersion
                     - rule: self.all(key, !key.startsWith("frazil."))
                       message: properties that start with "frazil." are Frazil's own
+                maintenance:
+                  description: Has the operator compact the table and clear up after it.
+                  type: object
+                  properties:
+                    schedule:
+                      description: When the operator runs it, in UTC; by default once an hour.
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(@(hourly|daily|weekly|monthly)|[\\w*,/?-]+( +[\\w*,/?-]+){4})$")
+                          message: must be a cron schedule, such as "0 * * * *"
+                    suspend:
+                      description: Starts no more runs.
+                      type: boolean
+                    compact:
+                      description: False leaves the data files as they are.
+                      type: boolean
+                    expireSnapshotsOlderThan:
+                      description: By default the table's history.expire.max-snapshot-age-ms, or 5d. From 0s to 3650d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("315360000000.5ms")'
+                          message: must be from 0s to 3650d
+                    retainSnapshots:
+                      description: How many stay on a branch, however old; by default the table's history.expire.min-snapshots-to-keep, or 1.
+                      type: integer
+                      format: int32
+                      minimum: 1
+                    removeOrphansOlderThan:
+                      description: The age at which a file that nothing refers to is deleted; by default 3d. From 1h to 3650d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("3599999.5ms") && duration(self) <= duration("315360000000.5ms")'
+                          message: must be from 1h to 3650d
+                    pod:
+                      description: Changes to its pods; for a pipeline, by default spec.pod.
+                      type: object
+                      properties:
+                        resources:
+                          description: "Replaces the default: requests of 250m CPU and 512Mi, and a limit of 1Gi."
+                          type: object
+                          properties:
+                            requests:
+                              description: What each pod is sure to get.
+                              type: object
+                              maxProperties: 16
+                              additionalProperties:
+                                x-kubernetes-int-or-string: true
+                            limits:
+                              description: The most that each pod may use.
+                              type: object
+                              maxProperties: 16
+                              additionalProperties:
+                                x-kubernetes-int-or-string: true
+                        serviceAccountName:
+                          description: The ServiceAccount, as for IRSA. Its API token is never mounted.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                        labels:
+                          description: More labels for the pods.
+                          type: object
+                          maxProperties: 128
+                          additionalProperties:
+                            type: string
+                            maxLength: 65536
+                          x-kubernetes-validations:
+                            - rule: '!("app.kubernetes.io/name" in self)'
+                              message: must not hold app.kubernetes.io/name; the operator sets it
+                            - rule: '!("app.kubernetes.io/component" in self)'
+                              message: must not hold app.kubernetes.io/component; the operator sets it
+                            - rule: '!("app.kubernetes.io/managed-by" in self)'
+                              message: must not hold app.kubernetes.io/managed-by; the operator sets it
+                            - rule: self.all(key, !key.startsWith("frazil.dev/"))
+                              message: keys that start with frazil.dev/ are set by the operator
+                        annotations:
+                          description: More annotations for the pods.
+                          type: object
+                          maxProperties: 128
+                          additionalProperties:
+                            type: string
+                            maxLength: 65536
+                          x-kubernetes-validations:
+                            - rule: '!("app.kubernetes.io/name" in self)'
+                              message: must not hold app.kubernetes.io/name; the operator sets it
+                            - rule: '!("app.kubernetes.io/component" in self)'
+                              message: must not hold app.kubernetes.io/component; the operator sets it
+                            - rule: '!("app.kubernetes.io/managed-by" in self)'
+                              message: must not hold app.kubernetes.io/managed-by; the operator sets it
+                            - rule: self.all(key, !key.startsWith("frazil.dev/"))
+                              message: keys that start with frazil.dev/ are set by the operator
+                        env:
+                          description: More environment variables.
+                          type: array
+                          maxItems: 128
+                          items:
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                description: The variable's name.
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                              value:
+                                description: Its value.
+                                type: string
+                                maxLength: 65536
+                              valueFrom:
+                                description: Where its value comes from.
+                                type: object
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret. A change to it rolls the pods.
+                                    type: object
+                                    required:
+                                      - name
+                                      - key
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                      key:
+                                        description: The key that holds the value.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[\\w.-]+$")
+                                            message: must be letters, digits, "_", "-" and "."
+                                      optional:
+                                        description: Lets the pod start without it.
+                                        type: boolean
+                                  configMapKeyRef:
+                                    description: A key of a ConfigMap.
+                                    type: object
+                                    required:
+                                      - name
+                                      - key
+                                    properties:
+                                      name:
+                                        description: The name of the resource, in the same namespace.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                            message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                                      key:
+                                        description: The key that holds the value.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 253
+                                        x-kubernetes-validations:
+                                          - rule: self.matches("^[\\w.-]+$")
+                                            message: must be letters, digits, "_", "-" and "."
+                                      optional:
+                                        description: Lets the pod start without it.
+                                        type: boolean
+                                  fieldRef:
+                                    description: A field of the pod.
+                                    type: object
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  resourceFieldRef:
+                                    description: One of the container's requests or limits.
+                                    type: object
+                                    x-kubernetes-preserve-unknown-fields: true
+                        imagePullSecrets:
+                          description: Secrets for pulling the image.
+                          type: array
+                          maxItems: 16
+                          items:
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                description: The name of the resource, in the same namespace.
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                x-kubernetes-validations:
+                                  - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                                    message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
+                        nodeSelector:
+                          description: As in a pod's spec.
+                          type: object
+                          maxProperties: 128
+                          additionalProperties:
+                            type: string
+                            maxLength: 65536
+                        affinity:
+                          description: As in a pod's spec.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                        tolerations:
+                          description: As in a pod's spec.
+                          type: array
+                          maxItems: 64
+                          items:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        topologySpreadConstraints:
+                          description: As in a pod's spec.
+                          type: array
+                          maxItems: 16
+                          items:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        priorityClassName:
+                          description: As in a pod's spec.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches("^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$")
+                              message: must be lowercase letters, digits, "-" and ".", and start and end with a letter or digit
                 deletionPolicy:
                   description: 'Whether the table and its data stay or go when this resource is deleted. Default: "Retain".'
                   type: string
@@ -207,14 +441,6 @@ spec:
                     - Retain
                     - Delete
                   default: Retain
-                maintenance:
-                  description: Not supported yet.
-                  type: object
-                  x-kubernetes-preserve-unknown-fields: true
-                  x-kubernetes-validations:
-                    - rule: "false"
-                      message: not supported yet
-                      reason: FieldValueForbidden
               x-kubernetes-validations:
                 - rule: self.?catalogRef.?name.hasValue() == oldSelf.?catalogRef.?name.hasValue() && (!self.?catalogRef.?name.hasValue() || self.catalogRef.name == oldSelf.catalogRef.name)
                   message: cannot be changed, added or removed; make another IcebergTable
@@ -323,5 +549,49 @@ spec:
                   description: When the current snapshot was committed.
                   type: string
                   format: date-time
+                maintenance:
+                  description: The last run of maintenance.
+                  type: object
+                  required:
+                    - result
+                    - message
+                    - lastRunTime
+                  properties:
+                    result:
+                      description: How the last run ended.
+                      type: string
+                      enum:
+                        - Succeeded
+                        - Failed
+                    message:
+                      description: What it did, or why it failed.
+                      type: string
+                    lastRunTime:
+                      description: When it ended.
+                      type: string
+                      format: date-time
+                    lastSuccessTime:
+                      description: When a run last succeeded.
+                      type: string
+                      format: date-time
+                principals:
+                  description: What was made for its pods in Polaris.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - catalog
+                      - name
+                      - secret
+                    properties:
+                      catalog:
+                        description: The IcebergCatalog.
+                        type: string
+                      name:
+                        description: The name of the principal, and of its two roles.
+                        type: string
+                      secret:
+                        description: The Secret with its clientId and clientSecret.
+                        type: string
               default:
                 observedGeneration: -1

@@ -58,6 +58,10 @@ spec:
             {{- $names = append $names .name }}
             - {{- toYaml . | nindent 14 }}
             {{- end }}
+            {{- with .Values.catalogModules }}
+            - name: FRAZIL_CATALOG_MODULES
+              value: {{ join "," . | quote }}
+            {{- end }}
             {{- if not (has "NODE_OPTIONS" $names) }}
             # A small young generation keeps the process small.
             - name: NODE_OPTIONS

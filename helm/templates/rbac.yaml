@@ -10,9 +10,15 @@
 - apiGroups: ['']
   resources: [secrets]
   verbs: [get, list, watch, create, patch, delete]
-# A pipeline's children, which the garbage collector deletes with it.
+# Children, which the garbage collector deletes with their owner. Those of maintenance may go sooner.
 - apiGroups: ['']
-  resources: [configmaps, services]
+  resources: [configmaps]
+  verbs: [get, list, watch, create, patch, delete]
+- apiGroups: [batch]
+  resources: [cronjobs]
+  verbs: [get, list, watch, create, patch, delete]
+- apiGroups: ['']
+  resources: [services]
   verbs: [get, list, watch, create, patch]
 - apiGroups: [apps]
   resources: [deployments]

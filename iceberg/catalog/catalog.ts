@@ -1,4 +1,5 @@
-import type { TableMetadata } from '../spec/metadata.ts';
+import { IcebergError } from '../errors.ts';
+import { type TableMetadata, WRITTEN_FORMAT_VERSIONS } from '../spec/metadata.ts';
 import type { TableDefinition } from '../spec/new-metadata.ts';
 import type { TableChange } from '../spec/updates.ts';
 import type { Storage } from '../storage/storage.ts';
@@ -55,4 +56,18 @@ export function formatIdentifier(identifier: TableIdentifier): string {
 export function parseIdentifier(text: string): TableIdentifier {
   const namespace = text.split('.');
   return { name: namespace.pop() ?? '', namespace };
+}
+
+/** @throws Unsupported */
+export function checkWritable({
+  identifier,
+  metadata,
+}: Pick<Table, 'identifier' | 'metadata'>): void {
+  const version = metadata['format-version'];
+  if (WRITTEN_FORMAT_VERSIONS.includes(version)) return;
+  const advice = version === 1 ? ": set its 'format-version' to 2" : '';
+  throw new IcebergError(
+    'Unsupported',
+    `${formatIdentifier(identifier)} has format v${version}, and only v2 and v3 can be written${advice}`,
+  );
 }

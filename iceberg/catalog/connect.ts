@@ -1,37 +1,59 @@
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { IcebergError } from '../errors.ts';
-import { openStorage } from '../storage/open.ts';
-import { isS3, type S3Settings } from '../storage/s3-settings.ts';
+import { isHdfs } from '../storage/hdfs/client.ts';
+import { openAnyStorage, openStorage, type StorageSettings } from '../storage/open.ts';
+import { isS3 } from '../storage/s3-settings.ts';
 import type { Catalog } from './catalog.ts';
+import { type CustomSettings, loadCustomCatalog } from './custom.ts';
+import type { GlueSettings } from './glue.ts';
 import { HadoopCatalog } from './hadoop-catalog.ts';
+import type { HiveSettings } from './hive/hive.ts';
+import { MetastoreCatalog } from './metastore/catalog.ts';
 import type { RestConfig } from './rest/config.ts';
 
-export type { S3Settings };
-
-export interface HadoopConfig {
+export interface HadoopConfig extends StorageSettings {
   type: 'hadoop';
-  /** A folder, or a `file:` or `s3:` URI. */
+  /** A folder, or a `file:`, `s3:` or `hdfs:` URI. */
   warehouse: string;
-  s3?: S3Settings;
 }
 
-export type CatalogConfig = HadoopConfig | RestConfig;
+type MetastoreConfig = StorageSettings & { warehouse?: string | undefined } & (
+    | { type: 'glue'; glue: GlueSettings }
+    | { type: 'hive'; hive: HiveSettings }
+    | { type: 'custom'; custom: CustomSettings }
+  );
 
-/** The HTTP and S3 libraries are loaded only when needed, so a run on a folder starts fast. */
+export type CatalogConfig = HadoopConfig | RestConfig | MetastoreConfig;
+
+/** Each kind's libraries are loaded only when needed, so a run on a folder starts fast. */
 export async function connectCatalog(config: CatalogConfig): Promise<Catalog> {
-  if (config.type === 'rest') {
-    const { connectRestCatalog } = await import('./rest/rest-catalog.ts');
-    return connectRestCatalog(config);
+  if (config.type === 'rest')
+    return (await import('./rest/rest-catalog.ts')).connectRestCatalog(config);
+  if (config.type === 'hadoop') {
+    const root = rootOf(config.warehouse);
+    const { storage, close } = openStorage(root, config);
+    return new HadoopCatalog(root, storage, close);
   }
-  const root = rootOf(config.warehouse);
-  const { storage, close } = openStorage(root, config.s3);
-  return new HadoopCatalog(root, storage, close);
+  const warehouse = {
+    root: config.warehouse && rootOf(config.warehouse),
+    ...openAnyStorage(config),
+  };
+  if (config.type === 'custom') return loadCustomCatalog(config.custom, warehouse);
+  const metastore =
+    config.type === 'glue'
+      ? new (await import('./glue.ts')).Glue(config.glue)
+      : new (await import('./hive/hive.ts')).Hive(config.hive);
+  return new MetastoreCatalog(metastore, warehouse);
+}
+
+export function isShared(folder: string): boolean {
+  return isS3(folder) || isHdfs(folder);
 }
 
 /** A folder as a full URI, with no slash at its end. */
 export function rootOf(folder: string): string {
-  return isS3(folder) ? folder.replace(/\/+$/, '') : `file://${folderOf(folder)}`;
+  return isShared(folder) ? folder.replace(/\/+$/, '') : `file://${folderOf(folder)}`;
 }
 
 function folderOf(warehouse: string): string {
@@ -42,6 +64,6 @@ function folderOf(warehouse: string): string {
   if (warehouse !== '' && scheme === undefined) return resolve(warehouse);
   throw new IcebergError(
     'Unsupported',
-    `a warehouse is a folder, file:///PATH or s3://BUCKET/PATH, not "${scheme ?? ''}…"`,
+    `a warehouse is a folder, file:///PATH, s3://BUCKET/PATH or hdfs://HOST/PATH, not "${scheme ?? ''}…"`,
   );
 }

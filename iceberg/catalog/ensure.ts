@@ -1,16 +1,11 @@
-import { hasCode } from '../errors.ts';
+import { hasCode, unlessMissing } from '../errors.ts';
 import type { Catalog, Table, TableDefinition, TableIdentifier } from './catalog.ts';
 
-export async function findTable(
+export function findTable(
   catalog: Catalog,
   identifier: TableIdentifier,
 ): Promise<Table | undefined> {
-  try {
-    return await catalog.loadTable(identifier);
-  } catch (error) {
-    if (hasCode(error, 'NotFound')) return undefined;
-    throw error;
-  }
+  return unlessMissing(catalog.loadTable(identifier));
 }
 
 /** Loads a table, or creates it and its namespaces. It asks for nothing that it does not need. */

@@ -1,11 +1,11 @@
 /** A catalog with no server: `WAREHOUSE/<namespace>/<table>/metadata/`, as Iceberg Java lays it out. */
 import { hasCode, IcebergError } from '../errors.ts';
 import { applyChange } from '../spec/apply-change.ts';
-import { WRITTEN_FORMAT_VERSION } from '../spec/metadata.ts';
 import { newTableMetadata } from '../spec/new-metadata.ts';
 import type { TableChange } from '../spec/updates.ts';
 import type { FolderStorage } from '../storage/storage.ts';
 import {
+  checkWritable,
   formatIdentifier,
   type Catalog,
   type Table,
@@ -78,11 +78,7 @@ export class HadoopCatalog implements Catalog {
   async commit({ identifier }: Table, change: TableChange): Promise<Table> {
     const versions = this.#versionsOf(identifier);
     const base = (await versions.hinted()) ?? this.#missing(identifier);
-    const format = base.metadata['format-version'];
-    if (format !== WRITTEN_FORMAT_VERSION) {
-      const message = `${formatIdentifier(identifier)} has format v${format}`;
-      throw new IcebergError('Unsupported', `${message}, and only v2 can be written`);
-    }
+    checkWritable({ identifier, metadata: base.metadata });
     const metadata = applyChange(base.metadata, base.location, change);
     try {
       return this.#tableAt(identifier, await versions.publish(base, metadata));

@@ -3,8 +3,7 @@ import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { hasCode, IcebergError } from '../errors.ts';
 import { metadataText, parseMetadata, serializeMetadata } from '../spec/metadata-json.ts';
-import type { TableMetadata } from '../spec/metadata.ts';
-import { flagProperty } from '../spec/properties.ts';
+import { deletesOldVersions, type TableMetadata, unloggedVersions } from '../spec/metadata.ts';
 import type { FolderStorage } from '../storage/storage.ts';
 
 const PLAIN = '.metadata.json';
@@ -127,11 +126,10 @@ export class HadoopVersions {
   }
 
   async #deleteUnlogged(before: TableMetadata, after: TableMetadata): Promise<void> {
-    const logged = new Set(after['metadata-log'].map((entry) => entry['metadata-file']));
-    for (const { 'metadata-file': file } of before['metadata-log']) {
+    for (const file of unloggedVersions(before, after)) {
       // By name and in this folder: the log of a copied table points at the original's files.
       const name = file.slice(file.lastIndexOf('/') + 1);
-      if (logged.has(file) || !VERSION_FILE.test(name)) continue;
+      if (!VERSION_FILE.test(name)) continue;
       await this.#storage.delete(`${this.#folder}/${name}`);
     }
   }
@@ -198,8 +196,4 @@ export class HadoopVersions {
 /** Zero for a file that is not a version. */
 function numberOf(name: string): number {
   return Number(VERSION_FILE.exec(name)?.[1] ?? 0);
-}
-
-function deletesOldVersions(metadata: TableMetadata): boolean {
-  return flagProperty(metadata.properties, 'write.metadata.delete-after-commit.enabled', false);
 }

@@ -1,4 +1,4 @@
-/** The Avro schemas of format v2's manifests and manifest lists, with the spec's field ids. */
+/** The Avro schemas of manifests and manifest lists, with the spec's field ids. `isV3` adds that format's fields. */
 
 export type AvroSchema = string | AvroSchema[] | AvroComplex;
 
@@ -38,7 +38,12 @@ function byColumn(keyId: number, valueId: number, type: AvroSchema): AvroComplex
   return { type: 'array', logicalType: 'map', items: record(`k${keyId}_v${valueId}`, pair) };
 }
 
-export function manifestSchema(partitionFields: AvroField[]): AvroComplex {
+export function manifestSchema(partitionFields: AvroField[], isV3 = false): AvroComplex {
+  const sinceV3 = [
+    optional(142, 'first_row_id', 'long'),
+    optional(144, 'content_offset', 'long'),
+    optional(145, 'content_size_in_bytes', 'long'),
+  ];
   const dataFile = record('r2', [
     required(134, 'content', 'int'),
     required(100, 'file_path', 'string'),
@@ -56,6 +61,8 @@ export function manifestSchema(partitionFields: AvroField[]): AvroComplex {
     optional(132, 'split_offsets', list(133, 'long')),
     optional(135, 'equality_ids', list(136, 'int')),
     optional(140, 'sort_order_id', 'int'),
+    optional(143, 'referenced_data_file', 'string'),
+    ...(isV3 ? sinceV3 : []),
   ]);
   return record('manifest_entry', [
     required(0, 'status', 'int'),
@@ -73,7 +80,7 @@ const partitionSummary = record('r508', [
   optional(511, 'upper_bound', 'bytes'),
 ]);
 
-export const MANIFEST_LIST_SCHEMA = record('manifest_file', [
+const LISTED_FIELDS = [
   required(500, 'manifest_path', 'string'),
   required(501, 'manifest_length', 'long'),
   required(502, 'partition_spec_id', 'int'),
@@ -89,4 +96,11 @@ export const MANIFEST_LIST_SCHEMA = record('manifest_file', [
   required(514, 'deleted_rows_count', 'long'),
   optional(507, 'partitions', list(508, partitionSummary)),
   optional(519, 'key_metadata', 'bytes'),
-]);
+];
+
+export function manifestListSchema(isV3 = false): AvroComplex {
+  return record('manifest_file', [
+    ...LISTED_FIELDS,
+    ...(isV3 ? [optional(520, 'first_row_id', 'long')] : []),
+  ]);
+}

@@ -34,6 +34,10 @@ interface FileRecord {
   split_offsets?: number[] | null;
   equality_ids?: number[] | null;
   sort_order_id?: number | null;
+  first_row_id?: number | null;
+  referenced_data_file?: string | null;
+  content_offset?: number | null;
+  content_size_in_bytes?: number | null;
 }
 
 export function toFileRecord(file: DataFile, layout: PartitionLayout): Required<FileRecord> {
@@ -54,6 +58,10 @@ export function toFileRecord(file: DataFile, layout: PartitionLayout): Required<
     split_offsets: file.splitOffsets ?? null,
     equality_ids: file.equalityIds ?? null,
     sort_order_id: file.sortOrderId ?? null,
+    first_row_id: file.firstRowId ?? null,
+    referenced_data_file: file.referencedDataFile ?? null,
+    content_offset: file.contentOffset ?? null,
+    content_size_in_bytes: file.contentSize ?? null,
   };
 }
 
@@ -80,6 +88,12 @@ export function fromFileRecord(record: FileRecord, layout: PartitionLayout): Dat
     ...(record.split_offsets && { splitOffsets: record.split_offsets }),
     ...(record.equality_ids && { equalityIds: record.equality_ids }),
     ...(typeof record.sort_order_id === 'number' && { sortOrderId: record.sort_order_id }),
+    ...(typeof record.first_row_id === 'number' && { firstRowId: record.first_row_id }),
+    ...(record.referenced_data_file && { referencedDataFile: record.referenced_data_file }),
+    ...(typeof record.content_offset === 'number' && {
+      contentOffset: record.content_offset,
+      contentSize: record.content_size_in_bytes ?? 0,
+    }),
   };
 }
 

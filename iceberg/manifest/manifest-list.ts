@@ -1,7 +1,7 @@
-import { WRITTEN_FORMAT_VERSION, type Snapshot } from '../spec/metadata.ts';
+import type { Snapshot } from '../spec/metadata.ts';
 import type { Storage } from '../storage/storage.ts';
 import { AvroFileWriter, readAvroFile } from './avro-file.ts';
-import { MANIFEST_LIST_SCHEMA } from './avro-schemas.ts';
+import { manifestListSchema } from './avro-schemas.ts';
 import { STATUS, type EntryRecord } from './entry-record.ts';
 
 export const DATA_CONTENT = 0;
@@ -34,6 +34,7 @@ export interface ManifestFile extends EntryCounts {
   added_snapshot_id: bigint;
   partitions: PartitionSummary[] | null;
   key_metadata: Buffer | null;
+  first_row_id?: number;
 }
 
 type AlwaysListed = 'manifest_path' | 'manifest_length' | 'partition_spec_id';
@@ -64,14 +65,32 @@ export function liveFileCount(manifest: ManifestFile): number {
   return manifest.added_files_count + manifest.existing_files_count;
 }
 
+/** Gives a range of row ids to each data manifest that has none, and says how many that took. */
+export function assignRowIds(
+  manifests: ManifestFile[],
+  first: number,
+): { manifests: ManifestFile[]; count: number } {
+  let count = 0;
+  const assigned = manifests.map((manifest) => {
+    if (manifest.content !== DATA_CONTENT || manifest.first_row_id !== undefined) return manifest;
+    const numbered = { ...manifest, first_row_id: first + count };
+    count += manifest.added_rows_count + manifest.existing_rows_count;
+    return numbered;
+  });
+  return { manifests: assigned, count };
+}
+
 export function encodeManifestList(snapshot: Snapshot, manifests: ManifestFile[]): Buffer {
-  const writer = new AvroFileWriter(MANIFEST_LIST_SCHEMA, {
+  const firstRowId = snapshot['first-row-id'];
+  const isV3 = firstRowId !== undefined;
+  const writer = new AvroFileWriter(manifestListSchema(isV3), {
     'snapshot-id': String(snapshot['snapshot-id']),
     'parent-snapshot-id': String(snapshot['parent-snapshot-id'] ?? null),
     'sequence-number': String(snapshot['sequence-number']),
-    'format-version': String(WRITTEN_FORMAT_VERSION),
+    'format-version': isV3 ? '3' : '2',
+    ...(isV3 && { 'first-row-id': String(firstRowId) }),
   });
-  for (const manifest of manifests) writer.add(manifest);
+  for (const manifest of manifests) writer.add({ first_row_id: null, ...manifest });
   return writer.finish();
 }
 
@@ -93,6 +112,7 @@ export async function readManifestList(
       added_snapshot_id: listed.added_snapshot_id ?? snapshot['snapshot-id'],
       partitions: listed.partitions?.map(completeSummary) ?? null,
       key_metadata: listed.key_metadata ?? null,
+      ...(typeof listed.first_row_id === 'number' && { first_row_id: listed.first_row_id }),
       ...(listedCounts(listed) ?? (await countEntries(storage, listed.manifest_path))),
     });
   }

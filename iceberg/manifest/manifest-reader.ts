@@ -41,12 +41,18 @@ async function* decode(
   bytes: Buffer,
 ): AsyncGenerator<ManifestEntry> {
   const layout = new PartitionLayout(metadata, manifest.partition_spec_id);
+  let nextRowId = manifest.first_row_id;
   for await (const entry of readAvroFile<EntryRecord>(bytes, manifest.manifest_path)) {
     if (entry.status === STATUS.deleted) continue;
     // Every entry of a v1 manifest has sequence number 0.
     const inherits = entry.status === STATUS.added || manifest.sequence_number === 0;
+    const file = fromFileRecord(entry.data_file, layout);
+    if (nextRowId !== undefined && file.firstRowId === undefined) {
+      file.firstRowId = nextRowId;
+      nextRowId += file.recordCount;
+    }
     yield {
-      file: fromFileRecord(entry.data_file, layout),
+      file,
       snapshotId: entry.snapshot_id ?? manifest.added_snapshot_id,
       sequenceNumber: entry.sequence_number ?? manifest.sequence_number,
       fileSequenceNumber:

@@ -2,7 +2,6 @@ import { IcebergError, messageOf } from '../errors.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { stringifyJson } from '../spec/json.ts';
 import { compareLiterals, encodeLiteral } from '../spec/literal.ts';
-import { WRITTEN_FORMAT_VERSION } from '../spec/metadata.ts';
 import type { Literal, PrimitiveType } from '../spec/types.ts';
 import { AvroFileWriter } from './avro-file.ts';
 import { manifestSchema } from './avro-schemas.ts';
@@ -38,12 +37,12 @@ export class ManifestWriter {
     this.#content = content;
     this.#snapshotId = snapshotId;
     this.#ranges = layout.columns.map(({ type }) => new PartitionRange(type));
-    this.#avro = new AvroFileWriter(manifestSchema(layout.avroFields()), {
+    this.#avro = new AvroFileWriter(manifestSchema(layout.avroFields(), layout.isV3), {
       schema: stringifyJson(layout.schema),
       'schema-id': String(layout.schema['schema-id']),
       'partition-spec': stringifyJson(layout.spec.fields),
       'partition-spec-id': String(layout.spec['spec-id']),
-      'format-version': String(WRITTEN_FORMAT_VERSION),
+      'format-version': layout.isV3 ? '3' : '2',
       content: content === DATA_CONTENT ? 'data' : 'deletes',
     });
   }

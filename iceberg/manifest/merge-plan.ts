@@ -21,21 +21,40 @@ export function planMerges(manifests: ManifestFile[], properties: Properties): M
   if (!flagProperty(properties, 'commit.manifest-merge.enabled', true)) return [];
   const minCount = 'commit.manifest.min-count-to-merge';
   const width = Math.max(2, countProperty(properties, minCount, DEFAULT_TIER_WIDTH));
-  const targetSize = 'commit.manifest.target-size-bytes';
-  const targetBytes = countProperty(properties, targetSize, DEFAULT_TARGET_BYTES);
+  const targetBytes = targetBytesOf(properties);
+  return groupsOf(manifests, targetBytes, (manifest) => tierOf(liveFileCount(manifest), width))
+    .filter(({ inputs }) => inputs.length >= width)
+    .map((tier) => ({ ...tier, inputs: oldestWithin(tier.inputs, targetBytes) }));
+}
 
-  const tiers = new Map<string, Merge>();
+/** For maintenance, which leaves as few as the target size allows. */
+export function planFullMerges(manifests: ManifestFile[], properties: Properties): Merge[] {
+  const targetBytes = targetBytesOf(properties);
+  let bytes = 0;
+  return groupsOf(manifests, targetBytes, (manifest) =>
+    Math.floor((bytes += manifest.manifest_length) / targetBytes),
+  ).filter(({ inputs }) => inputs.length > 1);
+}
+
+function targetBytesOf(properties: Properties): number {
+  return countProperty(properties, 'commit.manifest.target-size-bytes', DEFAULT_TARGET_BYTES);
+}
+
+function groupsOf(
+  manifests: ManifestFile[],
+  targetBytes: number,
+  rankOf: (manifest: ManifestFile) => number,
+): Merge[] {
+  const groups = new Map<string, Merge>();
   for (const manifest of manifests) {
     if (manifest.key_metadata !== null || manifest.manifest_length > targetBytes / 2) continue;
     const { partition_spec_id: specId, content } = manifest;
-    const key = `${specId}/${content}/${tierOf(liveFileCount(manifest), width)}`;
-    const tier = tiers.get(key) ?? { specId, content, inputs: [] };
-    tier.inputs.push(manifest);
-    tiers.set(key, tier);
+    const key = `${specId}/${content}/${rankOf(manifest)}`;
+    const group = groups.get(key) ?? { specId, content, inputs: [] };
+    group.inputs.push(manifest);
+    groups.set(key, group);
   }
-  return [...tiers.values()]
-    .filter(({ inputs }) => inputs.length >= width)
-    .map((tier) => ({ ...tier, inputs: oldestWithin(tier.inputs, targetBytes) }));
+  return [...groups.values()];
 }
 
 function tierOf(fileCount: number, width: number): number {

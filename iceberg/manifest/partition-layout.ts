@@ -2,6 +2,7 @@
 import { IcebergError } from '../errors.ts';
 import { asBigInt, asBytes, decodeLiteral, encodeLiteral } from '../spec/literal.ts';
 import {
+  hasLineage,
   currentSchema,
   specById,
   type PartitionField,
@@ -31,12 +32,14 @@ const AVRO_TYPES: Partial<Record<PrimitiveType, AvroSchema>> = {
 };
 
 export class PartitionLayout {
+  readonly isV3: boolean;
   readonly spec: PartitionSpec;
   /** The newest schema that has the spec's source columns, which may since have been dropped. */
   readonly schema: Schema;
   readonly columns: { field: PartitionField; type: PrimitiveType }[];
 
   constructor(metadata: TableMetadata, specId: number) {
+    this.isV3 = hasLineage(metadata);
     const schemas = [currentSchema(metadata), ...metadata.schemas.toReversed()];
     this.spec = specById(metadata, specId);
     this.schema =

@@ -4,7 +4,7 @@
  */
 import avro from 'avsc';
 import {
-  MANIFEST_LIST_SCHEMA,
+  manifestListSchema,
   manifestSchema,
   type AvroField,
   type AvroSchema,
@@ -30,7 +30,7 @@ const bigLong = avro.types.LongType.__with({
 });
 
 const NAME_BY_ID = new Map(
-  fieldsWithin([manifestSchema([]), MANIFEST_LIST_SCHEMA]).map((field) => [
+  fieldsWithin([manifestSchema([], true), manifestListSchema(true)]).map((field) => [
     field['field-id'],
     field.name,
   ]),

@@ -1,12 +1,22 @@
 /** Turns a snapshot's files into a query of the rows that no delete has reached. */
+import { randomUUID } from 'node:crypto';
+import { appendFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { IcebergError } from '../errors.ts';
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
-import { literalToJson } from '../spec/data-file-json.ts';
-import type { DataFile } from '../spec/data-file.ts';
-import { specById, type TableMetadata } from '../spec/metadata.ts';
+import type { TableMetadata } from '../spec/metadata.ts';
 import { pathToField } from '../spec/schema.ts';
 import type { Field, Schema } from '../spec/types.ts';
+import {
+  DeleteIndex,
+  EVERYWHERE,
+  groupBy,
+  isData,
+  POSITION_PATH,
+  scopeOf,
+} from '../table/delete-index.ts';
 import { valueAt } from './columns.ts';
+import { isVector, readVector } from './deletion-vector.ts';
 import {
   FILE_NUMBER,
   type FileSelection,
@@ -14,32 +24,23 @@ import {
   ROW_NUMBER,
   selectFromFiles,
 } from './reader.ts';
-import { quoteIdentifier, quoteString } from './sql.ts';
+import { literalPattern, quoteIdentifier, quoteString } from './sql.ts';
 
 const POSITION_FIELDS: Field[] = [
-  { id: 2147483546, name: 'file_path', required: true, type: 'string' },
+  POSITION_PATH,
   { id: 2147483545, name: 'pos', required: true, type: 'long' },
 ];
-const EVERYWHERE = '';
+const ROW_ID: Field = { id: 2147483540, name: '_row_id', required: false, type: 'long' };
+const LAST_UPDATED: Field = {
+  id: 2147483539,
+  name: '_last_updated_sequence_number',
+  required: false,
+  type: 'long',
+};
+/** Format v3's row lineage. A schema that lists these gets each row's, stored or inherited. */
+export const LINEAGE_FIELDS = [ROW_ID, LAST_UPDATED];
 
 export type LiveRequest = Omit<ReadRequest, 'files' | 'withOrigins'> & { entries: ManifestEntry[] };
-
-/** The partition whose deletes reach a file, or that a delete file reaches. */
-export function scopeOf(metadata: TableMetadata, { specId, partition }: DataFile): string {
-  const isGlobal = specById(metadata, specId).fields.every(({ transform }) => transform === 'void');
-  return isGlobal ? EVERYWHERE : JSON.stringify([specId, partition.map(literalToJson)]);
-}
-
-export function reaches(
-  metadata: TableMetadata,
-  deletes: ManifestEntry,
-  data: ManifestEntry,
-): boolean {
-  const isByPosition = deletes.file.content === 'position-deletes';
-  if (deletes.sequenceNumber < data.sequenceNumber + (isByPosition ? 0 : 1)) return false;
-  const scope = scopeOf(metadata, deletes.file);
-  return scope === EVERYWHERE || scope === scopeOf(metadata, data.file);
-}
 
 export async function selectLiveRows(request: LiveRequest): Promise<FileSelection> {
   const {
@@ -47,53 +48,57 @@ export async function selectLiveRows(request: LiveRequest): Promise<FileSelectio
     schema,
     entries,
   } = request;
-  const data = entries.filter(({ file }) => file.content === 'data');
-  const oldest = data.reduce(
-    (least, { sequenceNumber }) => Math.min(least, sequenceNumber),
-    Infinity,
-  );
-  const deletes = entries.filter(
-    ({ file, sequenceNumber }) => file.content !== 'data' && sequenceNumber >= oldest,
-  );
-  if (deletes.length === 0)
+  const data = entries.filter(isData);
+  const index = new DeleteIndex(metadata, entries);
+  const deletes = new Set<ManifestEntry>();
+  for (const entry of data) for (const each of index.reaching(entry)) deletes.add(each);
+  if (deletes.size === 0 && (data.length === 0 || !schema.fields.includes(ROW_ID))) {
     return selectFromFiles({ ...request, files: data.map(({ file }) => file) });
+  }
 
-  const reading = new Reading(request);
+  const reading = new Reading(request, data);
   const keys = new Map(
-    deletes
+    [...deletes]
       .flatMap(({ file }) => file.equalityIds ?? [])
       .map((id) => [id, keyPath(metadata, schema, id)]),
   );
-  const dropped = [...keys.values()]
-    .map(([field]) => field)
-    .filter((field) => !schema.fields.includes(field));
-  let rows = await reading.select([...schema.fields, ...dropped], data);
-  for (const group of groupsOf(metadata, deletes)) {
-    const paths = group[0]?.file.equalityIds?.flatMap((id) => [keys.get(id) ?? []]) ?? [];
-    const isByPosition = group[0]?.file.content === 'position-deletes';
-    rows = `SELECT * FROM (${rows}) ANTI JOIN ${await (isByPosition ? reading.positions(group, data) : reading.keys(group, data, paths))}`;
+  const hidden = new Map(
+    [...keys.values()]
+      .filter(([field]) => !schema.fields.includes(field))
+      .map(([field]) => [field.name, field]),
+  );
+  let rows = await reading.select([...schema.fields, ...hidden.values()], data);
+  // Each group is what one join can apply.
+  const groups = groupBy(deletes, ({ file }) =>
+    JSON.stringify([file.equalityIds, isVector(file), scopeOf(metadata, file) === EVERYWHERE]),
+  );
+  for (const group of groups.values()) {
+    const ids = group[0]?.file.equalityIds ?? [];
+    const gone =
+      ids.length > 0
+        ? reading.keys(
+            group,
+            ids.map((id) => keys.get(id) ?? []),
+          )
+        : reading.positions(group);
+    rows = `SELECT * FROM (${rows}) ANTI JOIN ${await gone}`;
   }
   return {
-    sql: `SELECT ${schema.fields.map(({ name }) => quoteIdentifier(name)).join(', ')} FROM (${rows})`,
+    sql: `SELECT ${schema.fields.map((field) => columnSql(field, data)).join(', ')} FROM (${rows})`,
     localPaths: reading.localPaths,
   };
 }
 
-/** Those that one join can apply. */
-function groupsOf(metadata: TableMetadata, deletes: ManifestEntry[]): ManifestEntry[][] {
-  const groups = new Map<string, ManifestEntry[]>();
-  for (const entry of deletes) {
-    const { content, equalityIds } = entry.file;
-    const key = JSON.stringify([
-      content,
-      equalityIds,
-      scopeOf(metadata, entry.file) === EVERYWHERE,
-    ]);
-    const group = groups.get(key) ?? [];
-    group.push(entry);
-    groups.set(key, group);
-  }
-  return [...groups.values()];
+function columnSql(field: Field, data: ManifestEntry[]): string {
+  const name = quoteIdentifier(field.name);
+  if (!LINEAGE_FIELDS.includes(field)) return name;
+  const inherited =
+    field === ROW_ID
+      ? `${byFile(data, ({ file }) => file.firstRowId)} + ${ROW_NUMBER}`
+      : byFile(data, ({ file, sequenceNumber }) =>
+          file.firstRowId === undefined ? undefined : sequenceNumber,
+        );
+  return `coalesce(${name}, ${inherited}) AS ${name}`;
 }
 
 /** A column that has been dropped, or that the reader does not want, still decides what is deleted. */
@@ -110,17 +115,19 @@ function keyPath(metadata: TableMetadata, schema: Schema, id: number): [Field, .
 
 function byFile(
   entries: ManifestEntry[],
-  valueOf: (entry: ManifestEntry) => string | number,
+  valueOf: (entry: ManifestEntry) => number | undefined,
 ): string {
-  return `[${entries.map(valueOf).join(', ')}][${FILE_NUMBER} + 1]`;
+  return `([${entries.map((entry) => valueOf(entry) ?? 'NULL').join(', ')}]::BIGINT[])[${FILE_NUMBER} + 1]`;
 }
 
 class Reading {
   localPaths: string[] = [];
   readonly #request: LiveRequest;
+  readonly #data: ManifestEntry[];
 
-  constructor(request: LiveRequest) {
+  constructor(request: LiveRequest, data: ManifestEntry[]) {
     this.#request = request;
+    this.#data = data;
   }
 
   async select(fields: Field[], entries: ManifestEntry[]): Promise<string> {
@@ -135,13 +142,16 @@ class Reading {
     return sql;
   }
 
-  async positions(deletes: ManifestEntry[], data: ManifestEntry[]): Promise<string> {
-    const files = `SELECT unnest([${data.map(({ file }) => quoteString(file.path)).join(', ')}]) AS file_path, unnest(range(${data.length})) AS file`;
-    const gone = `SELECT file, pos FROM (${await this.select(POSITION_FIELDS, deletes)}) JOIN (${files}) USING (file_path)`;
+  async positions(deletes: ManifestEntry[]): Promise<string> {
+    const paths = this.#data.map(({ file }) => file.path);
+    const files = `SELECT unnest([${paths.map(quoteString).join(', ')}]) AS file_path, unnest(range(${paths.length})) AS file`;
+    const gone = deletes.some(({ file }) => isVector(file))
+      ? await this.#vectors(deletes, paths)
+      : `SELECT file, pos FROM (${await this.select(POSITION_FIELDS, deletes)}) JOIN (${files}) USING (file_path)`;
     return `(${gone}) AS gone("\u0001number", "\u0001place") ON "\u0001number" = ${FILE_NUMBER} AND "\u0001place" = ${ROW_NUMBER}`;
   }
 
-  async keys(deletes: ManifestEntry[], data: ManifestEntry[], paths: Field[][]): Promise<string> {
+  async keys(deletes: ManifestEntry[], paths: Field[][]): Promise<string> {
     const scope = ({ file }: ManifestEntry): string => scopeOf(this.#request.table.metadata, file);
     const scopes = new Map(deletes.map((entry, index) => [scope(entry), index]));
     const partsOf = (entries: ManifestEntry[]): string[] => [
@@ -155,9 +165,26 @@ class Reading {
     const names = partsOf([]).map((_, index) => `"\u0001part ${index}"`);
     const columns = [...new Set(paths.flatMap((path) => path.slice(0, 1)))];
     const gone = `SELECT ${partsOf(deletes).join(', ')}, max(${sequence(deletes)}) FROM (${await this.select(columns, deletes)}) GROUP BY ALL`;
-    const same = partsOf(data).map(
+    const same = partsOf(this.#data).map(
       (part, index) => `${part} IS NOT DISTINCT FROM ${names[index] ?? ''}`,
     );
-    return `(${gone}) AS gone(${names.join(', ')}, "\u0001until") ON ${same.join(' AND ')} AND ${sequence(data)} < "\u0001until"`;
+    return `(${gone}) AS gone(${names.join(', ')}, "\u0001until") ON ${same.join(' AND ')} AND ${sequence(this.#data)} < "\u0001until"`;
+  }
+
+  /** DuckDB reads them from a local list. */
+  async #vectors(deletes: ManifestEntry[], paths: string[]): Promise<string> {
+    const { table, directory } = this.#request;
+    const list = join(directory, randomUUID());
+    const numbers = new Map(paths.map((path, number) => [path, number]));
+    await appendFile(list, 'file,pos\n');
+    for (const [path, vectors] of groupBy(deletes, ({ file }) => file.path)) {
+      const local = await table.storage.localCopy(path, directory);
+      for (const { file } of vectors) {
+        const number = numbers.get(file.referencedDataFile ?? '') ?? -1;
+        for await (const positions of readVector(local, file))
+          await appendFile(list, positions.map((position) => `${number},${position}\n`).join(''));
+      }
+    }
+    return `FROM read_csv(${quoteString(literalPattern(list))}, header = true, auto_detect = false, hive_partitioning = false, columns = {file: 'INTEGER', pos: 'BIGINT'})`;
   }
 }

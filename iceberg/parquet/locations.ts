@@ -12,11 +12,12 @@ export function newDataFileLocation(
   dataLocation: string,
   keys: PartitionKey[],
   partition: Partition,
+  namePrefix = '',
 ): string {
   const folders = keys
     .slice(0, MAX_FOLDERS)
     .map((key, index) => `${label(key.name)}=${label(describe(key, partition[index] ?? null))}`);
-  return [dataLocation, ...folders, `${randomUUID()}.parquet`].join('/');
+  return [dataLocation, ...folders, `${namePrefix}${randomUUID()}.parquet`].join('/');
 }
 
 /** Not percent-encoded, since readers disagree on whether to decode a location. */

@@ -7,14 +7,14 @@ import type { Table } from '../catalog/catalog.ts';
 import { IcebergError, messageOf } from '../errors.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { specById } from '../spec/metadata.ts';
-import { findField } from '../spec/schema.ts';
+import { findField, namedFields } from '../spec/schema.ts';
 import { isPrimitive, type Schema } from '../spec/types.ts';
 import { refuseCaseTwins } from './columns.ts';
 import { fileFields, type FileField } from './file-fields.ts';
 import { readFileSchema } from './footer.ts';
 import { projectFiles, selectList, type Constants } from './projection.ts';
 import { literalPattern } from './sql.ts';
-import { literalSql } from './values.ts';
+import { defaultSql, literalSql } from './values.ts';
 
 const CONCURRENT_DOWNLOADS = 4;
 
@@ -62,7 +62,7 @@ export async function selectFromFiles(request: ReadRequest): Promise<FileSelecti
     const path = isInReach ? local : join(directory, randomUUID());
     if (!isInReach) await copyFile(local, path, constants.COPYFILE_FICLONE);
     const { fields, signature } = await storedColumns(table, file, path);
-    const select = selectList(schema, fields, identityValues(request, file));
+    const select = selectList(schema, fields, constantsOf(request, file));
     const scan = scans.get(signature + select) ?? { select, fields, paths: [], numbers: [] };
     scan.paths.push(path);
     scan.numbers.push(number);
@@ -118,9 +118,16 @@ async function storedColumns(
   }
 }
 
-/** A file taken over from Hive lacks the columns that it is partitioned by. */
-function identityValues({ table, schema }: ReadRequest, file: DataFile): Constants {
+/** For columns that a file lacks: their defaults or, in one taken over from Hive, its partition. */
+function constantsOf({ table, schema }: ReadRequest, file: DataFile): Constants {
   const values = new Map<number, string>();
+  for (const { id, type, 'initial-default': value } of Array.from(
+    namedFields(schema),
+    ([, field]) => field,
+  )) {
+    if (value !== undefined && value !== null && isPrimitive(type))
+      values.set(id, defaultSql(type, value));
+  }
   specById(table.metadata, file.specId).fields.forEach((field, index) => {
     const type = findField(schema, field['source-id'])?.type;
     const value = file.partition[index] ?? null;

@@ -42,6 +42,12 @@ export function literalSql(type: PrimitiveType, literal: Literal | null): string
   return `CAST(${literal === null ? 'NULL' : untyped(type, literal)} AS ${duckdbType(type)})`;
 }
 
+/** A constant from the JSON form that a schema gives a default in. */
+export function defaultSql(type: PrimitiveType, json: unknown): string {
+  const text = quoteString(String(json));
+  return duckdbType(type) === 'BLOB' ? `unhex(${text})` : `CAST(${text} AS ${duckdbType(type)})`;
+}
+
 function untyped(type: PrimitiveType, literal: Literal): string {
   if (literal instanceof Uint8Array) {
     const hex = `'${Buffer.from(literal).toString('hex')}'`;

@@ -42,6 +42,8 @@ export interface WriteRequest {
   query: string;
   scratchDirectory: string;
   signal?: AbortSignal;
+  /** Begins each file's name. */
+  namePrefix?: string;
 }
 
 interface WritePlan extends FileLayout {
@@ -69,7 +71,12 @@ async function writeIn(workspace: Workspace, request: WriteRequest): Promise<Dat
   try {
     for await (const draft of writeLocalFiles(workspace, plan, `(${request.query}\n)`)) {
       const { path, contents } = await finishFile(workspace, plan, draft.file);
-      const location = newDataFileLocation(dataLocationOf(metadata), plan.keys, draft.partition);
+      const location = newDataFileLocation(
+        dataLocationOf(metadata),
+        plan.keys,
+        draft.partition,
+        request.namePrefix,
+      );
       await uploads.start(path, location);
       dataFiles.push({
         content: 'data',

@@ -1,6 +1,7 @@
 /** What a REST catalog's server does with a commit, for catalogs that have no server. */
 import { IcebergError } from '../errors.ts';
 import {
+  hasLineage,
   MAIN_BRANCH,
   refByName,
   snapshotById,
@@ -31,7 +32,11 @@ export function applyChange(
   // A change that adds a snapshot is dated by it, so that travelling to its time finds it.
   const added = change.updates.findLast((update) => update.action === 'add-snapshot');
   const time = Math.max(added?.snapshot['timestamp-ms'] ?? Date.now(), base['last-updated-ms']);
-  const next = change.updates.reduce(applyUpdate, { ...base, 'last-updated-ms': time });
+  const updated = change.updates.reduce(applyUpdate, { ...base, 'last-updated-ms': time });
+  const expired = change.updates.flatMap((update) =>
+    update.action === 'remove-snapshots' ? update['snapshot-ids'] : [],
+  );
+  const next = expired.length > 0 ? removeSnapshots(updated, new Set(expired)) : updated;
 
   const limit = 'write.metadata.previous-versions-max';
   const kept = Math.max(1, countProperty(next.properties, limit, DEFAULT_PREVIOUS_VERSIONS));
@@ -91,6 +96,22 @@ function applyUpdate(metadata: TableMetadata, update: TableUpdate): TableMetadat
       return addSnapshot(metadata, update.snapshot);
     case 'set-snapshot-ref':
       return setRef(metadata, update);
+    case 'remove-snapshots':
+      // They all go at once, afterwards.
+      return metadata;
+    case 'remove-snapshot-ref':
+      return {
+        ...metadata,
+        refs: Object.fromEntries(
+          Object.entries(metadata.refs).filter(([name]) => name !== update['ref-name']),
+        ),
+      };
+    case 'upgrade-format-version':
+      return {
+        ...metadata,
+        'format-version': update['format-version'],
+        'next-row-id': metadata['next-row-id'] ?? 0,
+      };
     case 'add-schema':
       return {
         ...metadata,
@@ -153,10 +174,35 @@ function addSnapshot(metadata: TableMetadata, snapshot: Snapshot): TableMetadata
     const taken = `another writer took sequence number ${snapshot['sequence-number']} first`;
     throw new IcebergError('CommitConflict', taken);
   }
+  const { 'first-row-id': firstRowId = -1, 'added-rows': addedRows = 0 } = snapshot;
+  if (hasLineage(metadata) && firstRowId < (metadata['next-row-id'] ?? 0)) {
+    throw new IcebergError('CommitConflict', 'another writer took these row ids first');
+  }
   return {
     ...metadata,
+    ...(hasLineage(metadata) && { 'next-row-id': firstRowId + addedRows }),
     'last-sequence-number': snapshot['sequence-number'],
     snapshots: [...metadata.snapshots, snapshot],
+  };
+}
+
+function removeSnapshots(metadata: TableMetadata, ids: Set<bigint>): TableMetadata {
+  const stays = (item: { 'snapshot-id': number | bigint }): boolean =>
+    !ids.has(BigInt(item['snapshot-id']));
+  if (!Object.values(metadata.refs).every(stays)) {
+    throw new IcebergError(
+      'CommitConflict',
+      'another writer made a ref to a snapshot that was to expire',
+    );
+  }
+  const log = metadata['snapshot-log'];
+  return {
+    ...metadata,
+    snapshots: metadata.snapshots.filter(stays),
+    // A log with a hole in it would send time travel to the wrong snapshot.
+    'snapshot-log': log.slice(log.findLastIndex((entry) => !stays(entry)) + 1),
+    statistics: metadata.statistics?.filter(stays),
+    'partition-statistics': metadata['partition-statistics']?.filter(stays),
   };
 }
 

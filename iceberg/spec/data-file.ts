@@ -26,6 +26,13 @@ export interface DataFile extends ColumnMetrics {
   splitOffsets?: number[];
   equalityIds?: number[];
   sortOrderId?: number;
+  /** From format v3: the id of its first row. */
+  firstRowId?: number;
+  /** The one data file that these position deletes are for. */
+  referencedDataFile?: string;
+  /** Where a deletion vector lies in its Puffin file. */
+  contentOffset?: number;
+  contentSize?: number;
   /** Present if another engine encrypted the file. */
   keyMetadata?: Uint8Array;
 }

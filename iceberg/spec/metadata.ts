@@ -1,10 +1,12 @@
 /** Table metadata, in the shape of its JSON form. Snapshot ids need all 63 bits. */
 import { IcebergError } from '../errors.ts';
+import { flagProperty } from './properties.ts';
 import type { Schema } from './types.ts';
 
 export const MAIN_BRANCH = 'main';
-/** Tables of other versions can be read. */
-export const WRITTEN_FORMAT_VERSION = 2;
+/** Tables of format v1 can only be read. */
+export const WRITTEN_FORMAT_VERSIONS = [2, 3];
+export const DEFAULT_FORMAT_VERSION = 2;
 
 export type Properties = Record<string, string>;
 
@@ -50,6 +52,8 @@ export interface Snapshot {
   'manifest-list': string;
   summary: Properties;
   'schema-id'?: number;
+  'first-row-id'?: number;
+  'added-rows'?: number;
 }
 
 export interface SnapshotRef {
@@ -81,6 +85,19 @@ export interface TableMetadata {
   snapshots: Snapshot[];
   'snapshot-log': { 'timestamp-ms': number; 'snapshot-id': bigint }[];
   'metadata-log': { 'timestamp-ms': number; 'metadata-file': string }[];
+  'next-row-id'?: number;
+  statistics?: StatisticsFile[];
+  'partition-statistics'?: StatisticsFile[];
+}
+
+interface StatisticsFile {
+  'snapshot-id': number | bigint;
+  'statistics-path': string;
+}
+
+/** From format v3, every row has an id. */
+export function hasLineage(metadata: Pick<TableMetadata, 'format-version'>): boolean {
+  return metadata['format-version'] >= 3;
 }
 
 function present<T>(item: T | undefined, description: string): T {
@@ -135,4 +152,23 @@ export function* ancestryOf(metadata: TableMetadata, start?: Snapshot): Generato
     const parentId = snapshot['parent-snapshot-id'];
     snapshot = parentId === undefined ? undefined : unvisited.get(parentId);
   }
+}
+
+export function metadataFolderOf({ properties, location }: TableMetadata): string {
+  return (properties['write.metadata.path'] ?? `${location.replace(/\/+$/, '')}/metadata`).replace(
+    /\/+$/,
+    '',
+  );
+}
+
+export function deletesOldVersions(metadata: TableMetadata): boolean {
+  return flagProperty(metadata.properties, 'write.metadata.delete-after-commit.enabled', false);
+}
+
+/** The metadata files that a commit pushed out of the log. */
+export function unloggedVersions(before: TableMetadata, after: TableMetadata): string[] {
+  const logged = new Set(after['metadata-log'].map((entry) => entry['metadata-file']));
+  return before['metadata-log']
+    .map((entry) => entry['metadata-file'])
+    .filter((file) => !logged.has(file));
 }

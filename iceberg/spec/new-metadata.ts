@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { IcebergError } from '../errors.ts';
 import { FIRST_PARTITION_FIELD_ID } from './metadata-json.ts';
 import {
-  WRITTEN_FORMAT_VERSION,
+  DEFAULT_FORMAT_VERSION,
+  hasLineage,
+  WRITTEN_FORMAT_VERSIONS,
   type PartitionSpec,
   type Properties,
   type SortOrder,
@@ -16,6 +18,7 @@ export interface TableDefinition {
   partitionSpec: PartitionSpec;
   sortOrder: SortOrder;
   properties: Properties;
+  formatVersion?: number;
 }
 
 /** A new table's first metadata, numbered as a REST catalog would number it. */
@@ -42,8 +45,11 @@ export function newTableMetadata(location: string, definition: TableDefinition):
   // Order 0 is reserved for "unsorted".
   const orderId = sortFields.length > 0 ? 1 : 0;
 
+  const format = { 'format-version': formatVersionOf(definition) };
+
   return {
-    'format-version': WRITTEN_FORMAT_VERSION,
+    ...format,
+    ...(hasLineage(format) && { 'next-row-id': 0 }),
     'table-uuid': randomUUID(),
     location,
     'last-sequence-number': 0,
@@ -65,11 +71,14 @@ export function newTableMetadata(location: string, definition: TableDefinition):
 }
 
 /** `format-version` is an instruction to the catalog, and is not stored with the rest. */
-export function storedProperties(definition: TableDefinition): Properties {
-  const { 'format-version': version, ...properties } = definition.properties;
-  if (version === undefined || Number(version) === WRITTEN_FORMAT_VERSION) return properties;
-  throw new IcebergError(
-    'Unsupported',
-    `tables are created in format v${WRITTEN_FORMAT_VERSION}, not v${version}`,
+export function storedProperties({ properties }: TableDefinition): Properties {
+  return Object.fromEntries(
+    Object.entries(properties).filter(([name]) => name !== 'format-version'),
   );
+}
+
+export function formatVersionOf({ formatVersion, properties }: TableDefinition): number {
+  const version = formatVersion ?? Number(properties['format-version'] ?? DEFAULT_FORMAT_VERSION);
+  if (WRITTEN_FORMAT_VERSIONS.includes(version)) return version;
+  throw new IcebergError('Unsupported', `tables are created in format v2 or v3, not v${version}`);
 }

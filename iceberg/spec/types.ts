@@ -22,6 +22,8 @@ export interface Field {
   required: boolean;
   type: Type;
   doc?: string;
+  /** From format v3: what the field holds in files from before it was added. */
+  'initial-default'?: unknown;
 }
 
 export interface StructType {

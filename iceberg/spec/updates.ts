@@ -17,6 +17,9 @@ export type TableRequirement =
 export type TableUpdate =
   | { action: 'add-snapshot'; snapshot: Snapshot }
   | ({ action: 'set-snapshot-ref'; 'ref-name': string } & SnapshotRef)
+  | { action: 'remove-snapshots'; 'snapshot-ids': bigint[] }
+  | { action: 'remove-snapshot-ref'; 'ref-name': string }
+  | { action: 'upgrade-format-version'; 'format-version': number }
   | { action: 'add-schema'; schema: Schema; 'last-column-id': number }
   | { action: 'set-current-schema'; 'schema-id': number }
   | { action: 'add-spec'; spec: PartitionSpec }

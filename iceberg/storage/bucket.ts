@@ -1,5 +1,5 @@
 import { hasCode } from '../errors.ts';
-import { Renewable } from './renewable.ts';
+import { configuredAccess } from './open.ts';
 import { S3Clients } from './s3-clients.ts';
 import { S3Session } from './s3-session.ts';
 import type { S3Settings } from './s3-settings.ts';
@@ -8,8 +8,7 @@ import type { S3Settings } from './s3-settings.ts';
 export async function ensureBucket(Bucket: string, settings: S3Settings): Promise<boolean> {
   const { CreateBucketCommand, HeadBucketCommand } = await import('@aws-sdk/client-s3');
   const clients = new S3Clients(settings.ca);
-  const access = new Renewable(() => Promise.resolve({ value: settings, lifetimeMs: Infinity }));
-  const session = new S3Session(clients, access);
+  const session = new S3Session(clients, configuredAccess(settings));
   try {
     await session.run(`look for the bucket ${Bucket}`, (client) =>
       client.send(new HeadBucketCommand({ Bucket })),

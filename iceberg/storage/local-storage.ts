@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { hasCode, IcebergError, messageOf, type IcebergErrorCode } from '../errors.ts';
+import { IcebergError, messageOf, type IcebergErrorCode, unlessMissing } from '../errors.ts';
 import type { FolderStorage, StoredFile } from './storage.ts';
 
 const CODE_BY_ERRNO: Partial<Record<string, IcebergErrorCode>> = {
@@ -161,10 +161,7 @@ function ifPresent<T>(
   location: string,
   action: (path: string) => Promise<T>,
 ): Promise<T | undefined> {
-  return onDisk(verb, location, action).catch((error: unknown) => {
-    if (hasCode(error, 'NotFound')) return undefined;
-    throw error;
-  });
+  return unlessMissing(onDisk(verb, location, action));
 }
 
 function errnoOf(error: unknown): string {

@@ -1,20 +1,69 @@
+/** Stores that are reached with no help from a catalog. */
+import { type AwsIdentity, lease } from '../aws/identity.ts';
+import { type HdfsSettings, isHdfs, WebHdfs } from './hdfs/client.ts';
+import { HdfsStorage } from './hdfs/hdfs-storage.ts';
 import { LocalStorage } from './local-storage.ts';
-import { Renewable } from './renewable.ts';
+import { type Lease, Renewable } from './renewable.ts';
+import { RoutedStorage } from './routed-storage.ts';
 import { S3Clients } from './s3-clients.ts';
-import { S3Session } from './s3-session.ts';
+import { type S3Access, S3Session } from './s3-session.ts';
 import { isS3, type S3Settings } from './s3-settings.ts';
 import { S3Storage } from './s3-storage.ts';
-import type { FolderStorage } from './storage.ts';
+import type { FolderStorage, Storage } from './storage.ts';
 
-export interface OpenStorage {
-  storage: FolderStorage;
+export interface StorageSettings {
+  s3?: S3Settings;
+  hdfs?: HdfsSettings | undefined;
+}
+
+export interface OpenStorage<Kind = FolderStorage> {
+  storage: Kind;
   close: () => void;
 }
 
-/** The store that holds a location, reached with no help from a catalog. */
-export function openStorage(location: string, s3: S3Settings = {}): OpenStorage {
-  if (!isS3(location)) return { storage: new LocalStorage(), close: () => undefined };
-  const clients = new S3Clients(s3.ca);
-  const access = new Renewable(() => Promise.resolve({ value: s3, lifetimeMs: Infinity }));
-  return { storage: new S3Storage(new S3Session(clients, access)), close: () => clients.close() };
+/** The one that holds a location. */
+export function openStorage(location: string, { s3, hdfs }: StorageSettings = {}): OpenStorage {
+  if (isS3(location)) return openS3(s3);
+  return isHdfs(location)
+    ? openHdfs(hdfs)
+    : { storage: new LocalStorage(), close: () => undefined };
+}
+
+/** For tables that may be anywhere. */
+export function openAnyStorage(settings: StorageSettings): OpenStorage<Storage> {
+  const [s3, hdfs] = [openS3(settings.s3), openHdfs(settings.hdfs)];
+  const close = (): void => [s3, hdfs].forEach((each) => each.close());
+  return { storage: new RoutedStorage(s3.storage, hdfs.storage), close };
+}
+
+export function openHdfs(settings: HdfsSettings = { endpoints: [] }): OpenStorage {
+  const client = new WebHdfs(settings);
+  return { storage: new HdfsStorage(client), close: () => client.close() };
+}
+
+export function configuredAccess(settings: S3Settings): Renewable<S3Access> {
+  return new Renewable(() =>
+    withCredentials({ value: settings, lifetimeMs: Infinity }, settings.identity),
+  );
+}
+
+/** Falls back on the catalog's identity. */
+export async function withCredentials(
+  access: Lease<S3Access>,
+  identity: AwsIdentity | undefined,
+): Promise<Lease<S3Access>> {
+  if (!identity || access.value.credentials) return access;
+  const { value: credentials, lifetimeMs } = await lease(identity);
+  return {
+    value: { ...access.value, credentials },
+    lifetimeMs: Math.min(lifetimeMs, access.lifetimeMs),
+  };
+}
+
+function openS3(settings: S3Settings = {}): OpenStorage {
+  const clients = new S3Clients(settings.ca);
+  return {
+    storage: new S3Storage(new S3Session(clients, configuredAccess(settings))),
+    close: () => clients.close(),
+  };
 }

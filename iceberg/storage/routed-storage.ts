@@ -1,4 +1,5 @@
 import { IcebergError } from '../errors.ts';
+import { isHdfs } from './hdfs/client.ts';
 import { isLocal, LocalStorage } from './local-storage.ts';
 import { isS3 } from './s3-settings.ts';
 import type { Storage, StoredFile } from './storage.ts';
@@ -7,8 +8,10 @@ import type { Storage, StoredFile } from './storage.ts';
 export class RoutedStorage implements Storage {
   readonly #local = new LocalStorage();
   readonly #s3: Storage;
+  readonly #hdfs: Storage;
 
-  constructor(s3: Storage) {
+  constructor(s3: Storage, hdfs: Storage) {
+    this.#hdfs = hdfs;
     this.#s3 = s3;
   }
 
@@ -46,10 +49,11 @@ export class RoutedStorage implements Storage {
 
   #storeOf(location: string): Storage {
     if (isS3(location)) return this.#s3;
+    if (isHdfs(location)) return this.#hdfs;
     if (isLocal(location)) return this.#local;
     throw new IcebergError(
       'Rejected',
-      `cannot reach ${location}: only s3: and file: are supported`,
+      `cannot reach ${location}: only s3:, hdfs: and file: are supported`,
     );
   }
 }

@@ -1,8 +1,4 @@
-export interface S3Credentials {
-  accessKeyId: string;
-  secretAccessKey: string;
-  sessionToken?: string;
-}
+import type { AwsCredentials, AwsIdentity } from '../aws/identity.ts';
 
 export interface S3Settings {
   endpoint?: string;
@@ -11,7 +7,9 @@ export interface S3Settings {
   pathStyleAccess?: boolean;
   /** Certificates in PEM, trusted beside the usual ones. */
   ca?: string;
-  credentials?: S3Credentials;
+  credentials?: AwsCredentials;
+  /** The catalog's, for where there are no credentials of the store's own. */
+  identity?: AwsIdentity;
 }
 
 export function isS3(location: string): boolean {

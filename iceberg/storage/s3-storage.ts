@@ -1,13 +1,11 @@
-import { randomUUID } from 'node:crypto';
-import { createReadStream, createWriteStream } from 'node:fs';
-import { mkdir, rm, stat } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { IncomingMessage } from 'node:http';
-import { extname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
 import type { ListObjectsV2CommandOutput, S3Client } from '@aws-sdk/client-s3';
 import { hasCode, IcebergError, messageOf } from '../errors.ts';
+import { downloadInto } from './download.ts';
 import { SILENCE_TIMEOUT_MS } from './network.ts';
 import { retryBriefly } from './retry.ts';
 import type { S3Session } from './s3-session.ts';
@@ -85,18 +83,8 @@ export class S3Storage implements FolderStorage {
     );
   }
 
-  async localCopy(location: string, directory: string): Promise<string> {
-    const path = join(directory, randomUUID() + extname(location));
-    try {
-      await this.#download(location, async (body) => {
-        await mkdir(directory, { recursive: true });
-        await pipeline(body, createWriteStream(path));
-      });
-      return path;
-    } catch (error) {
-      await rm(path, { force: true });
-      throw error;
-    }
+  localCopy(location: string, directory: string): Promise<string> {
+    return downloadInto(directory, location, (save) => this.#download(location, save));
   }
 
   async exists(location: string): Promise<boolean> {

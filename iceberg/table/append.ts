@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
+import { checkWritable, formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
 import { findTable } from '../catalog/ensure.ts';
 import { hasCode, IcebergError, messageOf } from '../errors.ts';
 import {
@@ -7,14 +7,18 @@ import {
   MAIN_BRANCH,
   refByName,
   snapshotById,
-  WRITTEN_FORMAT_VERSION,
   type Properties,
   type Snapshot,
 } from '../spec/metadata.ts';
 import { countProperty } from '../spec/properties.ts';
 import type { TableChange, TableUpdate } from '../spec/updates.ts';
 import { outcomeOf } from './outcome.ts';
-import { SnapshotWriter, type Draft, type FileChanges } from './snapshot-writer.ts';
+import {
+  SnapshotWriter,
+  type Draft,
+  type FileChanges,
+  type SnapshotNotes,
+} from './snapshot-writer.ts';
 
 /** A conflict means that someone made progress, so it is worth far more retries than a fault. */
 const DEFAULT_RETRIES = 100;
@@ -23,8 +27,7 @@ const DEFAULT_MIN_WAIT_MS = 25;
 const DEFAULT_MAX_WAIT_MS = 2000;
 
 /** What a commit records beside its files. */
-export interface AppendDetails {
-  summary?: Properties;
+export interface AppendDetails extends SnapshotNotes {
   setProperties?: Properties;
   removeProperties?: string[];
 }
@@ -59,14 +62,10 @@ export async function commitAppend(
 }
 
 /** @throws Unsupported or Rejected, if no append to this branch could succeed */
-export function checkAppendable({ identifier, metadata }: Table, branch = MAIN_BRANCH): void {
+export function checkAppendable(table: Table, branch = MAIN_BRANCH): void {
+  const { identifier, metadata } = table;
   const name = formatIdentifier(identifier);
-  const version = metadata['format-version'];
-  if (version !== WRITTEN_FORMAT_VERSION) {
-    const advice = version < WRITTEN_FORMAT_VERSION ? ": set its 'format-version' to 2" : '';
-    const message = `${name} has format v${version}, and only v2 can be written${advice}`;
-    throw new IcebergError('Unsupported', message);
-  }
+  checkWritable(table);
   if (refByName(metadata, branch)?.type === 'tag') {
     throw new IcebergError('Rejected', `${branch} is a tag of ${name}, not a branch`);
   }
@@ -126,7 +125,7 @@ class Append {
     try {
       // As in Iceberg Java, a new branch starts from main.
       const parent = headOf(base.metadata, this.#branch) ?? headOf(base.metadata);
-      const draft = await this.#writer.draft(base, parent, details.summary);
+      const draft = await this.#writer.draft(base, parent, details);
       this.#request.signal?.throwIfAborted();
       this.#sent.push(draft);
       this.#table = await this.#catalog.commit(base, this.#change(draft.snapshot, details));

@@ -11,7 +11,7 @@ import type { TableMetadata } from '../spec/metadata.ts';
 import { flagProperty } from '../spec/properties.ts';
 import type { Storage, StoredFile } from '../storage/storage.ts';
 
-const METADATA_FILE = /\.metadata\.json(\.gz)?$/;
+export const METADATA_FILE = /\.metadata\.json(\.gz)?$/;
 const OTHER_FOLDERS = ['write.data.path', 'write.metadata.path'];
 const PARALLEL_DELETES = 16;
 
@@ -21,13 +21,14 @@ export interface OwnFiles {
   spared: number;
 }
 
+export function ownRoots({ location, properties }: TableMetadata): string[] {
+  return [location, ...OTHER_FOLDERS.flatMap((key) => properties[key] ?? [])].map(folder);
+}
+
 export async function ownFiles(table: Table): Promise<OwnFiles> {
   const { storage, metadata } = table;
   const root = folder(metadata.location);
-  const roots = [
-    root,
-    ...OTHER_FOLDERS.flatMap((key) => metadata.properties[key] ?? []).map(folder),
-  ];
+  const roots = ownRoots(metadata);
   const listed: StoredFile[] = [];
   for await (const file of storage.list(root)) listed.push(file);
 
@@ -74,6 +75,14 @@ async function ownVersions(table: Table, versions: StoredFile[]): Promise<Set<st
     if (!own.has(location)) take(location, await unlessLost(readVersion(table.storage, location)));
   }
   return own;
+}
+
+/** Whether any of these metadata files is of another table. */
+export async function isForeignVersion(table: Table, versions: StoredFile[]): Promise<boolean> {
+  const own = await ownVersions(table, versions);
+  for (const { location } of versions)
+    if (!own.has(location) && (await table.storage.exists(location))) return true;
+  return false;
 }
 
 async function readVersion(storage: Storage, location: string): Promise<TableMetadata> {

@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Table } from '../catalog/catalog.ts';
 import {
+  assignRowIds,
   DATA_CONTENT,
   DELETES_CONTENT,
   encodeManifestList,
@@ -10,11 +11,13 @@ import {
 } from '../manifest/manifest-list.ts';
 import { type ManifestEntry, readLiveEntries } from '../manifest/manifest-reader.ts';
 import { ManifestWriter, type NewManifest } from '../manifest/manifest-writer.ts';
-import { planMerges, type Merge } from '../manifest/merge-plan.ts';
+import { planFullMerges, planMerges, type Merge } from '../manifest/merge-plan.ts';
 import { PartitionLayout } from '../manifest/partition-layout.ts';
 import type { DataFile } from '../spec/data-file.ts';
-import type { Properties, Snapshot } from '../spec/metadata.ts';
+import { hasLineage, metadataFolderOf, type Properties, type Snapshot } from '../spec/metadata.ts';
 import { summarize } from './summary.ts';
+
+const FILES_PER_MANIFEST = 20_000;
 
 /** One version of the snapshot, and the files written here that it refers to. */
 export interface Draft {
@@ -29,6 +32,14 @@ export interface FileChanges {
   removes?: (live: ManifestEntry[]) => ManifestEntry[];
   /** Set if the new files hold the same rows as those removed, as of this sequence number. */
   rewrittenAt?: number;
+  /** Merges every small manifest, not only those that are due. */
+  mergesAll?: boolean;
+}
+
+export interface SnapshotNotes {
+  summary?: Properties;
+  /** Marks a rewrite that also changes the rows. */
+  operation?: 'overwrite';
 }
 
 /** Writes one snapshot's files. Each attempt gets a new manifest list; manifests are reused. */
@@ -49,7 +60,7 @@ export class SnapshotWriter {
     return this.#changes.files;
   }
 
-  async draft(table: Table, parent: Snapshot | undefined, summary?: Properties): Promise<Draft> {
+  async draft(table: Table, parent: Snapshot | undefined, notes: SnapshotNotes): Promise<Draft> {
     const { metadata, storage } = table;
     const inherited = parent ? await readManifestList(storage, parent) : [];
     const live = inherited.filter((manifest) => liveFileCount(manifest) > 0);
@@ -59,32 +70,29 @@ export class SnapshotWriter {
     const { kept, rewritten, removed } = await this.#remove(table, live);
     const ours = [...this.#added, ...rewritten];
     let manifests = [...ours.map((manifest) => manifest.listedAt(sequenceNumber)), ...kept];
-    for (const merge of planMerges(kept, metadata.properties)) {
+    for (const merge of (this.#changes.mergesAll ? planFullMerges : planMerges)(
+      kept,
+      metadata.properties,
+    )) {
       const merged = await this.#merge(table, merge);
       manifests = replacing(manifests, merge.inputs, merged.listedAt(sequenceNumber));
       ours.push(merged);
     }
 
+    const firstRowId = metadata['next-row-id'] ?? 0;
+    const lineage = hasLineage(metadata) ? assignRowIds(manifests, firstRowId) : undefined;
     const list = this.#reserve(table, (n) => `snap-${this.snapshotId}-${n}-${this.#commitId}.avro`);
     const snapshot: Snapshot = {
       'snapshot-id': this.snapshotId,
       ...(parent && { 'parent-snapshot-id': parent['snapshot-id'] }),
       'sequence-number': sequenceNumber,
-      'timestamp-ms': Math.max(
-        Date.now(),
-        metadata['last-updated-ms'],
-        metadata['snapshot-log'].at(-1)?.['timestamp-ms'] ?? 0,
-        parent?.['timestamp-ms'] ?? 0,
-      ),
+      'timestamp-ms': nextTimestamp(metadata, parent),
       'manifest-list': list,
-      summary: {
-        ...summary,
-        ...summarize(this.#files, parent, removed),
-        ...(this.#changes.rewrittenAt !== undefined && { operation: 'replace' }),
-      },
+      summary: this.#summarize(parent, removed, notes),
+      ...(lineage && { 'first-row-id': firstRowId, 'added-rows': lineage.count }),
       'schema-id': metadata['current-schema-id'],
     };
-    await storage.write(list, encodeManifestList(snapshot, manifests));
+    await storage.write(list, encodeManifestList(snapshot, lineage?.manifests ?? manifests));
     return { snapshot, locations: [list, ...ours.map((manifest) => manifest.location)] };
   }
 
@@ -93,6 +101,16 @@ export class SnapshotWriter {
     const kept = new Set(drafts.flatMap((draft) => draft.locations));
     const unused = this.#written.filter((location) => !kept.has(location));
     await Promise.allSettled(unused.map((location) => table.storage.delete(location)));
+  }
+
+  #summarize(parent: Snapshot | undefined, removed: DataFile[], notes: SnapshotNotes): Properties {
+    const rewrite = this.#changes.rewrittenAt === undefined ? undefined : 'replace';
+    const operation = notes.operation ?? rewrite;
+    return {
+      ...notes.summary,
+      ...summarize(this.#files, parent, removed),
+      ...(operation && { operation }),
+    };
   }
 
   async #writeAdded(table: Table): Promise<NewManifest[]> {
@@ -109,7 +127,7 @@ export class SnapshotWriter {
     return manifests;
   }
 
-  /** The manifests that lose a file are rewritten together, as one for each spec and content. */
+  /** The manifests that lose a file are rewritten together. */
   async #remove(
     table: Table,
     live: ManifestFile[],
@@ -127,20 +145,23 @@ export class SnapshotWriter {
     const touched = new Set(
       live.filter((manifest) => entriesOf(manifest).some((entry) => doomed.has(entry))),
     );
-    const writers = new Map<string, ManifestWriter>();
-    for (const manifest of touched) {
-      const key = `${manifest.partition_spec_id}/${manifest.content}`;
-      const writer =
-        writers.get(key) ?? this.#newWriter(table, manifest.partition_spec_id, manifest.content);
-      writers.set(key, writer);
-      for (const entry of entriesOf(manifest)) {
-        if (doomed.has(entry)) writer.addRemoved(entry);
-        else writer.addExisting(entry);
-      }
+    const rewritten: NewManifest[] = [];
+    // Oldest first, so that what was committed since the last attempt changes only the last batch.
+    for (const batch of batchesOf([...touched].reverse())) {
+      const entries = batch.inputs.flatMap(entriesOf);
+      const key = JSON.stringify([
+        batch.inputs.map((manifest) => manifest.manifest_path),
+        entries.map((entry) => Number(doomed.has(entry))).join(''),
+      ]);
+      rewritten.push(
+        await this.#writeOnce(table, key, batch, (writer) => {
+          for (const entry of entries) {
+            if (doomed.has(entry)) writer.addRemoved(entry);
+            else writer.addExisting(entry);
+          }
+        }),
+      );
     }
-    const rewritten = await Promise.all(
-      [...writers.values()].map((writer) => this.#store(table, writer)),
-    );
     return {
       kept: live.filter((manifest) => !touched.has(manifest)),
       rewritten,
@@ -148,16 +169,27 @@ export class SnapshotWriter {
     };
   }
 
-  async #merge(table: Table, { specId, content, inputs }: Merge): Promise<NewManifest> {
-    const key = JSON.stringify(inputs.map((manifest) => manifest.manifest_path));
-    let merged = this.#merged.get(key);
-    if (!merged) {
+  #merge(table: Table, merge: Merge): Promise<NewManifest> {
+    const key = JSON.stringify(merge.inputs.map((manifest) => manifest.manifest_path));
+    return this.#writeOnce(table, key, merge, async (writer) => {
+      for await (const entry of readLiveEntries(table, merge.inputs)) writer.addExisting(entry);
+    });
+  }
+
+  async #writeOnce(
+    table: Table,
+    key: string,
+    { specId, content }: Merge,
+    fill: (writer: ManifestWriter) => void | Promise<void>,
+  ): Promise<NewManifest> {
+    let manifest = this.#merged.get(key);
+    if (!manifest) {
       const writer = this.#newWriter(table, specId, content);
-      for await (const entry of readLiveEntries(table, inputs)) writer.addExisting(entry);
-      merged = await this.#store(table, writer);
-      this.#merged.set(key, merged);
+      await fill(writer);
+      manifest = await this.#store(table, writer);
+      this.#merged.set(key, manifest);
     }
-    return merged;
+    return manifest;
   }
 
   #newWriter(table: Table, specId: number, content: number): ManifestWriter {
@@ -173,13 +205,33 @@ export class SnapshotWriter {
   }
 
   #reserve({ metadata }: Table, name: (serial: number) => string): string {
-    const folder =
-      metadata.properties['write.metadata.path'] ??
-      `${metadata.location.replace(/\/+$/, '')}/metadata`;
-    const location = `${folder.replace(/\/+$/, '')}/${name(this.#written.length)}`;
+    const location = `${metadataFolderOf(metadata)}/${name(this.#written.length)}`;
     this.#written.push(location);
     return location;
   }
+}
+
+/** Never earlier than what the table has, whatever this machine's clock says. */
+function nextTimestamp(metadata: Table['metadata'], parent: Snapshot | undefined): number {
+  return Math.max(
+    Date.now(),
+    metadata['last-updated-ms'],
+    metadata['snapshot-log'].at(-1)?.['timestamp-ms'] ?? 0,
+    parent?.['timestamp-ms'] ?? 0,
+  );
+}
+
+function batchesOf(manifests: ManifestFile[]): Merge[] {
+  const batches = new Map<string, Merge>();
+  let files = 0;
+  for (const manifest of manifests) {
+    const { partition_spec_id: specId, content } = manifest;
+    const key = `${specId}/${content}/${Math.floor((files += liveFileCount(manifest)) / FILES_PER_MANIFEST)}`;
+    const batch = batches.get(key) ?? { specId, content, inputs: [] };
+    batch.inputs.push(manifest);
+    batches.set(key, batch);
+  }
+  return [...batches.values()];
 }
 
 /** The merged manifest takes the place of its newest input, so the list stays newest first. */

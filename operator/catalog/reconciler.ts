@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { rootOfCatalog } from '../../crds/iceberg-catalog.ts';
 import type { CatalogDetails } from '../../crds/status.ts';
 import { hasCode } from '../../iceberg/errors.ts';
 import { ensureBucket } from '../../iceberg/storage/bucket.ts';
@@ -39,7 +40,7 @@ export class CatalogReconciler implements Reconciler<CatalogDetails> {
     const connection = await this.#cluster.connections.open(pass, pass.metadata.name);
     const { resource, config, management } = connection;
     const { spec } = resource;
-    const location = config.type === 'hadoop' ? config.warehouse : spec.storage?.location;
+    const location = rootOfCatalog(spec);
     const bucket = location?.split('/')[2];
     if (spec.storage?.s3?.createBucket && bucket && (await ensureBucket(bucket, config.s3 ?? {}))) {
       const message = `created the bucket ${bucket}`;
@@ -50,7 +51,7 @@ export class CatalogReconciler implements Reconciler<CatalogDetails> {
       await checkPrivileges(connection);
     } else {
       // A REST catalog places tables as it sees fit.
-      pass.status.location = config.type === 'hadoop' ? location : undefined;
+      pass.status.location = config.type === 'rest' ? undefined : location;
       await (await connection.catalog()).check();
     }
     const message = 'the catalog answers, and accepts the credentials';

@@ -139,7 +139,7 @@ export class Controller<Details extends object> {
     const status = { ...object.status } as Partial<Details>;
     return {
       object,
-      metadata,
+      metadata: { ...metadata, kind: this.kind },
       status,
       read: (cache, name) => {
         const place = { namespace: metadata.namespace, name };

@@ -10,9 +10,14 @@ export interface Stored<Details extends object = object> extends KubeObject {
   status?: Partial<CommonStatus> & Partial<Details>;
 }
 
+/** A resource's metadata, with its kind. */
+export interface Owner extends ObjectMeta {
+  kind: string;
+}
+
 /** What any pass may do. It reads only within its resource's namespace, so no reference can cross one. */
 export interface Scope {
-  readonly metadata: ObjectMeta;
+  readonly metadata: Owner;
   /** A later change to the object, or its arrival, brings another pass. */
   read<T extends KubeObject>(cache: Cache<T>, name: string): T | undefined;
   notify(notice: Notice): Promise<void>;

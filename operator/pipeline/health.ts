@@ -3,8 +3,8 @@ import type { V1ContainerStatus } from '@kubernetes/client-node';
 import { failureReport, type FailureReport, type ProgressReport } from '../../crds/pod-reports.ts';
 import type { Outcome } from '../controller/outcome.ts';
 import type { Json } from '../kube/objects.ts';
-import type { Deployment, Pod } from './children.ts';
-import { REVISION_ANNOTATION } from './names.ts';
+import type { Deployment, Pod } from '../workload/children.ts';
+import { REVISION_ANNOTATION } from '../workload/names.ts';
 import { CONTAINER } from './workload.ts';
 
 export type Health = Omit<Outcome, 'againMs'>;

@@ -2,7 +2,7 @@
 import { Agent, request } from 'undici';
 import { progressReport, type ProgressReport, TELEMETRY_PORT } from '../../crds/pod-reports.ts';
 import type { PipelineDetails } from '../../crds/status.ts';
-import type { Pod } from './children.ts';
+import type { Pod } from '../workload/children.ts';
 
 const TIMEOUT_MS = 2000;
 const MAX_REPORT_BYTES = 65_536;

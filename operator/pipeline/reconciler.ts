@@ -1,7 +1,6 @@
-import { chooseLedgerCatalog } from '../../crds/pipeline-tables.ts';
+import type { IcebergTable } from '../../crds/iceberg-table.ts';
 import type { PipelineDetails } from '../../crds/status.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { messageOf } from '../../iceberg/errors.ts';
 import type { Cluster } from '../cluster.ts';
 import { type Outcome, Waiting } from '../controller/outcome.ts';
 import type { Pass, Reconciler, Stored } from '../controller/reconciler.ts';
@@ -9,8 +8,8 @@ import { readyCondition } from '../controller/status.ts';
 import type { Cache } from '../kube/cache.ts';
 import type { ObjectMeta, ObjectName } from '../kube/objects.ts';
 import { notReady, parse, required, TABLES } from '../resources.ts';
-import { makeBundle } from './bundle.ts';
-import { type Children, type Deployment, isOwned } from './children.ts';
+import { makeBundle } from '../workload/bundle.ts';
+import { type Children, type Deployment, isOwned } from '../workload/children.ts';
 import {
   hasEnded,
   type Health,
@@ -20,18 +19,20 @@ import {
   judge,
   type Sighting,
 } from './health.ts';
-import { childName, GENERATION_ANNOTATION, PIPELINE_LABEL } from './names.ts';
+import {
+  childName,
+  cronJobName,
+  GENERATION_ANNOTATION,
+  PIPELINE_LABEL,
+} from '../workload/names.ts';
+import { configMapFor, type PodDefaults } from '../workload/pod.ts';
+import { cronJobFor } from '../maintenance/cron-job.ts';
+import { followMaintenance, recordMaintenance } from '../maintenance/results.ts';
+import { needsOf } from './needs.ts';
 import { checkConfigMaps, checkFolders } from './preconditions.ts';
 import { askPod, recordProgress } from './progress.ts';
-import { Provisioner, type Wants } from './provisioner.ts';
-import {
-  budgetFor,
-  configMapFor,
-  deploymentFor,
-  type PodDefaults,
-  serviceFor,
-  wantedReplicas,
-} from './workload.ts';
+import { Provisioner, type Wants } from '../workload/provisioner.ts';
+import { budgetFor, deploymentFor, serviceFor, wantedReplicas } from './workload.ts';
 import { catalogsOfPipeline } from '../usage.ts';
 
 type PipelinePass = Pass<PipelineDetails>;
@@ -57,6 +58,7 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
   }
 
   follow(wake: (name: ObjectName) => void): void {
+    followMaintenance(this.#children, this.cache, wake);
     this.#children.pods.onChange(({ namespace }, before, after) => {
       const name = (after ?? before)?.metadata.labels?.[PIPELINE_LABEL];
       if (name !== undefined) wake({ namespace, name });
@@ -70,6 +72,7 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
   /** Whatever keeps the spec from being applied, the pods that run are still scaled and reported on. */
   async reconcile(pass: PipelinePass): Promise<Outcome> {
     const sightings = await this.#observePods(pass);
+    await recordMaintenance(pass, this.#children);
     const pipeline = parse('StreamingPipeline', pass.object);
     const replicas = wantedReplicas(pipeline.spec);
     // Stopping must not wait on a catalog that hangs.
@@ -87,20 +90,15 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
 
   /** The pods go first, since their last checkpoint needs the principal. No data is touched. */
   async finalize(pass: PipelinePass): Promise<void> {
-    const { metadata, status } = pass;
+    const { metadata } = pass;
     const isOverdue =
       Date.now() - Date.parse(metadata.deletionTimestamp ?? '') > DELETION_PATIENCE_MS;
     await this.#scale(pass, 0);
+    await this.#children.remove(pass, this.#children.cronJobs, cronJobName(metadata));
     if (!isOverdue && !this.#children.podsOf(metadata).every(hasEnded)) {
       throw new Waiting('Deleting', 'waiting for the pods to commit what they have read, and stop');
     }
-    for (const principal of status.principals ?? []) {
-      await this.#provisioner.remove(pass, principal).catch(async (error: unknown) => {
-        if (!isOverdue) throw error;
-        const message = `delete the Polaris principal and roles ${principal.name} by hand: ${messageOf(error)}`;
-        await pass.notify({ type: 'Warning', reason: 'PrincipalLeft', message });
-      });
-    }
+    await this.#provisioner.removeAll(pass, { mayLeave: isOverdue });
   }
 
   forget(metadata: ObjectMeta): void {
@@ -130,19 +128,27 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
     await checkConfigMaps(this.#cluster.api, pipeline);
     const wants = this.#wants(pass, pipeline);
     const access = await this.#provisioner.ensure(pass, wants);
-    const tables = wants.tables.map(({ table }) => table);
+    const { tables } = wants;
     const bundle = await makeBundle(pass, this.#cluster.secrets, { pipeline, tables, access });
     await children.apply(pass, children.configMaps, configMapFor(metadata, bundle));
     await children.apply(pass, children.services, serviceFor(metadata));
     await children.apply(pass, children.budgets, budgetFor(metadata));
-    return children.apply(
+    const deployment = await children.apply(
       pass,
       children.deployments,
       deploymentFor(metadata, pipeline.spec, bundle, this.#defaults),
     );
+    const { maintenance = {}, pod, suspend } = pipeline.spec;
+    const parts = { bundle, defaults: this.#defaults, overrides: maintenance.pod ?? pod };
+    await children.apply(
+      pass,
+      children.cronJobs,
+      cronJobFor(metadata, { suspend, ...maintenance }, parts),
+    );
+    return deployment;
   }
 
-  #wants(pass: PipelinePass, pipeline: StreamingPipeline): Wants {
+  #wants(pass: PipelinePass, pipeline: StreamingPipeline): Wants & { tables: IcebergTable[] } {
     const names = new Set(
       pipeline.spec.sinks.flatMap(({ iceberg }) => iceberg?.tableRef?.name ?? []),
     );
@@ -162,14 +168,10 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
         .podsOf(pass.metadata)
         .every((pod) => hasEnded(pod) || isCurrent(pod, deployment));
     return {
-      pipeline,
-      tables,
-      ledgerCatalog: chooseLedgerCatalog(
-        pipeline,
-        (name) =>
-          tables.find(({ table }) => table.metadata.name === name)?.table.spec.catalogRef.name ??
-          '',
+      ...needsOf(pipeline, tables, async (name) =>
+        (await this.#cluster.connections.open(pass, name)).catalog(),
       ),
+      tables: tables.map(({ table }) => table),
       isRolledOut,
       isFailing: !ROUTINE_REASONS.includes(readyCondition(pass.object)?.reason ?? ''),
     };

@@ -12,10 +12,14 @@ import { type Outcome, Stalled, Waiting } from '../controller/outcome.ts';
 import type { Pass, Reconciler, Stored } from '../controller/reconciler.ts';
 import { isReady, readyCondition } from '../controller/status.ts';
 import type { Cache } from '../kube/cache.ts';
-import type { ObjectMeta } from '../kube/objects.ts';
+import type { ObjectMeta, ObjectName } from '../kube/objects.ts';
+import { followMaintenance } from '../maintenance/results.ts';
 import { CATALOGS, notReady, parse, required } from '../resources.ts';
 import { catalogOfTable } from '../usage.ts';
+import type { Children } from '../workload/children.ts';
+import type { PodDefaults } from '../workload/pod.ts';
 import { Deletions } from './deletion.ts';
+import { TableMaintenance } from './maintenance.ts';
 import { rivalOf } from './ownership.ts';
 import { recordTable } from './status.ts';
 
@@ -26,12 +30,20 @@ const REFRESH_EVERY_MS = 30_000;
 export class TableReconciler implements Reconciler<TableDetails> {
   readonly cache: Cache<Stored<TableDetails>>;
   readonly #cluster: Cluster;
+  readonly #children: Children;
   readonly #deletions: Deletions;
+  readonly #maintenance: TableMaintenance;
 
-  constructor(cluster: Cluster) {
+  constructor(cluster: Cluster, children: Children, defaults: PodDefaults) {
+    this.#children = children;
+    this.#maintenance = new TableMaintenance(cluster, children, defaults);
     this.cache = cluster.tables;
     this.#cluster = cluster;
     this.#deletions = new Deletions(cluster);
+  }
+
+  follow(wake: (name: ObjectName) => void): void {
+    followMaintenance(this.#children, this.cache, wake);
   }
 
   catalogOf(object: Stored): string | undefined {
@@ -54,18 +66,21 @@ export class TableReconciler implements Reconciler<TableDetails> {
     const table = found ?? (await create(pass, catalog, resource, declaration));
     recordTable(pass.status, table);
     if (declaration) await evolve(pass, catalog, table, declaration);
+    await this.#maintenance.ensure(pass, resource);
     const message = `the table ${name} ${declaration ? 'is as declared' : 'exists'}`;
     return { state: 'ready', reason: 'Available', message, againMs: REFRESH_EVERY_MS };
   }
 
   /** The spec is read unchecked, so that an invalid one cannot keep a resource from going. */
   async finalize(pass: TablePass): Promise<void> {
+    await this.#maintenance.finalize(pass);
     const policy = textAt(pass.object, ['spec', 'deletionPolicy']);
     if (policy === 'Delete') await this.#deletions.finish(pass);
   }
 
   forget(metadata: ObjectMeta): void {
     this.#deletions.forget(metadata);
+    this.#maintenance.forget(metadata);
   }
 
   #checkOwner(pass: TablePass, uuid: string | undefined): void {

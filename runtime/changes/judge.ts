@@ -90,14 +90,7 @@ async function judgePile(
   await rm(path);
 
   const stored = storedRouting(routing, [storedPath]);
-  const {
-    relation,
-    sinks,
-    reason,
-    detail,
-    eventTime,
-    late,
-  } = stored;
+  const { relation, sinks, reason, detail, eventTime, late } = stored;
   await sitting.connection.run(
     `INSERT INTO judged SELECT ${PLACE}, ${sinks[0]?.takes ?? 'false'}::UBIGINT * ${2n ** BigInt(pile.sink)}, ${reason}, ${detail}, CASE WHEN ${OP} = ${OPS.write} THEN ${eventTime} END, ${late} FROM ${relation}`,
   );

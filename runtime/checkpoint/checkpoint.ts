@@ -90,11 +90,14 @@ export class Checkpoint {
     // For the watermark, which other processes move too.
     if (pipeline.spec.eventTime) await ledger.refresh();
     signal.throwIfAborted();
+    const [range] = this.#intake.ranges;
+    if (!range) throw new RangeError('a checkpoint has no range');
+    const end = { ...range, ...this.#ownership.move(range, id).to };
     const {
       tallies,
       newTables: tables,
       ...uploaded
-    } = await stageFiles(this.#context, this.#intake, signal);
+    } = await stageFiles(this.#context, this.#intake, { end, signal });
     try {
       const moves = tallies.map((tally) => this.#rowOf(tally));
       const ranges = moves.map(({ topic, partition, fromOffset, to }) => {

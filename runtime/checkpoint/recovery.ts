@@ -1,7 +1,7 @@
 /** Finishes the checkpoints that other processes decided, and perhaps did not live to publish. */
 import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { hasCode } from '../../iceberg/errors.ts';
+import { unlessMissing } from '../../iceberg/errors.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
 import type { Context } from '../context.ts';
 import { PipelineError } from '../errors.ts';
@@ -123,10 +123,6 @@ async function publishFromFile(
 }
 
 async function readPublication(ledger: Ledger, path: string): Promise<Publication | undefined> {
-  try {
-    return decodeCheckpointFile(await ledger.storage.read(path), path);
-  } catch (error) {
-    if (hasCode(error, 'NotFound')) return undefined;
-    throw error;
-  }
+  const bytes = await unlessMissing(ledger.storage.read(path));
+  return bytes && decodeCheckpointFile(bytes, path);
 }

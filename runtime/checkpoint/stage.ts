@@ -9,6 +9,8 @@ import { judgeChanges } from '../changes/judge.ts';
 import type { Context } from '../context.ts';
 import type { StagedFile } from '../sinks/files/folders.ts';
 import { selectRows } from '../sql/routing.ts';
+import type { TopicPartition } from '../source/source.ts';
+import type { Mark } from '../targets/receipts.ts';
 import type { Target } from '../targets/target.ts';
 import { stageUpserts, writeDeletes } from '../upsert/stage.ts';
 import { type AnyIntake, hasRows } from './intakes.ts';
@@ -32,7 +34,7 @@ export interface Uploaded {
 export function stageFiles(
   context: Context,
   intake: AnyIntake,
-  signal: AbortSignal,
+  { end, signal }: Pick<Judged, 'end'> & { signal: AbortSignal },
 ): Promise<Uploaded & Pick<Judged, 'tallies' | 'newTables'>> {
   return context.engine.use(async (connection) => {
     const { verdicts, loads, newTables } = hasRows(intake)
@@ -43,7 +45,7 @@ export function stageFiles(
     const tallies = await tally(connection, verdicts.routing, intake.ranges, { names, horizon });
     const staging = new Staging(
       context,
-      { intake, verdicts, loads, tallies },
+      { intake, end, verdicts, loads, tallies },
       { connection, signal },
     );
     try {
@@ -79,6 +81,8 @@ function checkCount(place: string, counted: number, written: number[]): void {
 
 interface Judged extends Judgement {
   intake: AnyIntake;
+  /** Of any one of its ranges. */
+  end: TopicPartition & Mark;
   tallies: Tally[];
 }
 
@@ -136,7 +140,12 @@ class Staging implements Uploaded {
       name: { ...target.name, uuid: table.metadata['table-uuid'] },
       files: [],
     };
-    const request = { ...this.#local, target, table };
+    const request = {
+      ...this.#local,
+      target,
+      table,
+      namePrefix: target.receipts.namePrefix(this.#judged.end),
+    };
     this.parts.push(part);
     if (superseded) part.files.push(...(await writeDeletes(request, superseded)));
     if (records > 0 && upsert) await stageUpserts({ ...request, query, upsert }, part);
@@ -163,6 +172,7 @@ class Staging implements Uploaded {
     const files = await writeDataFiles({
       ...this.#local,
       table: target.table,
+      namePrefix: target.receipts.namePrefix(this.#judged.end),
       query: verdicts.deadLettersSql(),
     });
     this.parts.push({ target, name: target.name, files });

@@ -2,6 +2,7 @@ import { catalogConfig } from '../../crds/catalog-config.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { Catalog } from '../../iceberg/catalog/catalog.ts';
 import { type CatalogConfig, connectCatalog } from '../../iceberg/catalog/connect.ts';
+import type { StorageSettings } from '../../iceberg/storage/open.ts';
 import { PipelineError } from '../errors.ts';
 import { secretsOf } from './secrets.ts';
 
@@ -25,8 +26,8 @@ export class Catalogs {
   }
 
   /** How the catalog's storage is reached without its help. */
-  s3Settings(namespace: string, name: string): CatalogConfig['s3'] {
-    return this.#config(namespace, name).s3;
+  storageSettings(namespace: string, name: string): StorageSettings {
+    return this.#config(namespace, name);
   }
 
   async close(): Promise<void> {

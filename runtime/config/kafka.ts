@@ -1,3 +1,4 @@
+import { identityOf } from '../../crds/aws.ts';
 import type { KafkaAccess } from '../../crds/kafka-access.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { SecretReader } from '../../crds/secret.ts';
@@ -37,10 +38,18 @@ function tlsSettings({ tls }: KafkaAccess, secret: SecretReader): KafkaConnectio
   };
 }
 
-function saslSettings({ sasl }: KafkaAccess, secret: SecretReader): KafkaConnection['sasl'] {
+function saslSettings(
+  { sasl, bootstrapServers }: KafkaAccess,
+  secret: SecretReader,
+): KafkaConnection['sasl'] {
   if (!sasl) return undefined;
   const { mechanism, tokenUri, scope, credentialsSecretRef } = sasl;
-  const login = secret(credentialsSecretRef, 'sasl', 'credentialsSecretRef');
+  if (mechanism === 'AWS_MSK_IAM') {
+    const region =
+      sasl.region ?? /\.([a-z0-9-]+)\.amazonaws\.com/.exec(bootstrapServers.join())?.[1];
+    return { mechanism, identity: identityOf({ ...sasl, region }, secret, 'sasl') };
+  }
+  const login = secret(credentialsSecretRef ?? { name: '' }, 'sasl', 'credentialsSecretRef');
   if (mechanism !== 'OAUTHBEARER') {
     return { mechanism, username: login.get('username'), password: login.get('password') };
   }

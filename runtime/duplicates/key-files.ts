@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { copyFile, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { hasCode } from '../../iceberg/errors.ts';
+import { unlessMissing } from '../../iceberg/errors.ts';
 import { quoteString, scanParquet } from '../../iceberg/parquet/sql.ts';
 import type { Context } from '../context.ts';
 import { readEntries } from '../ledger/index-files.ts';
@@ -47,11 +47,9 @@ export class KeyFiles {
     for await (const entries of readEntries(this.#context, isNeeded)) {
       const id = entries.find((entry) => owned.has(partitionKey(entry)))?.checkpoint;
       if (id === undefined || !isNeeded(id, id)) continue;
-      const copy = await ledger.storage
-        .localCopy(keysLocation(ledger.table, id), engine.directory)
-        .catch((error: unknown) => {
-          if (!hasCode(error, 'NotFound')) throw error;
-        });
+      const copy = await unlessMissing(
+        ledger.storage.localCopy(keysLocation(ledger.table, id), engine.directory),
+      );
       if (!copy) continue;
       const path = this.#newPath();
       await (copy.startsWith(engine.directory) ? rename : copyFile)(copy, path);

@@ -26,13 +26,11 @@ function branchOf({ resources, pipeline }: Subject, { iceberg }: Sink): BranchNa
 export function branchesOfSink(subject: Subject, state: LedgerState, sink: Sink): BranchName[] {
   const { dynamic, branch = '' } = sink.iceberg ?? {};
   if (!dynamic) return [branchOf(subject, sink)].filter((each) => each !== undefined);
-  return state
-    .tablesOf(sink.name)
-    .map((name) => ({
-      catalog: dynamic.catalogRef.name,
-      identifier: parseIdentifier(name),
-      branch,
-    }));
+  return state.tablesOf(sink.name).map((name) => ({
+    catalog: dynamic.catalogRef.name,
+    identifier: parseIdentifier(name),
+    branch,
+  }));
 }
 
 export function describeSink(subject: Subject, sink: Sink): string {

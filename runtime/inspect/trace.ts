@@ -2,6 +2,7 @@
 import { pipelineId } from '../../crds/pipeline-tables.ts';
 import { quoteString } from '../../iceberg/parquet/sql.ts';
 import { DECODED, DUPLICATE, hasOffset } from '../ledger/offset-set.ts';
+import { FOLDED_WRITER } from '../ledger/rows.ts';
 import { FILE_SOURCE_ID, type TopicPartition } from '../source/source.ts';
 import { describeSink } from './destinations.ts';
 import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from './inspection.ts';
@@ -14,7 +15,7 @@ export interface Fate {
   checkpoint: number;
   decidedAt: Date;
   epoch: number;
-  outcome: 'written' | 'filtered' | 'deduplicated' | 'dead_lettered' | 'absent' | 'lost';
+  outcome: 'written' | 'filtered' | 'deduplicated' | 'dead_lettered' | 'absent' | 'lost' | 'folded';
   /** `destination` is as the spec now has it. */
   sinks: { name: string; destination: string | undefined }[];
   detail?: string;
@@ -27,6 +28,7 @@ export interface Trace extends RecordAddress {
 }
 
 interface Row extends Pick<Fate, 'checkpoint' | 'decidedAt' | 'epoch'> {
+  writer: string;
   from: number;
   span: bigint;
   lost: bigint;
@@ -41,7 +43,7 @@ export function traceRecord(subject: Subject, address: RecordAddress): Promise<T
     const { offset } = address;
     const rows = await rowsOf<Row>(
       inspection,
-      `SELECT checkpoint_id::DOUBLE AS "checkpoint", decided_at AS "decidedAt", epoch, from_offset::DOUBLE AS "from",
+      `SELECT checkpoint_id::DOUBLE AS "checkpoint", decided_at AS "decidedAt", writer, epoch, from_offset::DOUBLE AS "from",
          to_offset - from_offset AS span, lost, filtered, absent, sink_rows AS "sinkRows", routes
        FROM ${LEDGER_ROWS} WHERE ${isOf(inspection, address)} AND from_offset <= ${offset} AND ${offset} < to_offset ORDER BY epoch`,
     );
@@ -75,6 +77,7 @@ async function fateIn(
   address: RecordAddress,
 ): Promise<Pick<Fate, 'outcome'> & Partial<Fate>> {
   if (row.lost > 0) return { outcome: 'lost' };
+  if (row.writer === FOLDED_WRITER) return { outcome: 'folded' };
   const isIn = (name: string): boolean => {
     const offsets = row.routes?.find(({ key }) => key === name)?.value;
     return offsets !== undefined && hasOffset(offsets, row.from, address.offset);

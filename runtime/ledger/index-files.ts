@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { selectFromFiles } from '../../iceberg/parquet/reader.ts';
 import { quoteString } from '../../iceberg/parquet/sql.ts';
 import { withWorkspace } from '../../iceberg/parquet/workspace.ts';
-import type { ColumnMetric } from '../../iceberg/spec/data-file.ts';
+import type { Table } from '../../iceberg/catalog/catalog.ts';
+import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import { decodeLiteral } from '../../iceberg/spec/literal.ts';
 import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
 import { liveFiles } from '../../iceberg/table/scan.ts';
@@ -65,19 +66,28 @@ export class IndexFiles {
   }
 }
 
+/** The least and the greatest id that a file of the ledger may hold. */
+export function checkpointBounds(
+  { metadata }: Table,
+  { lowerBounds, upperBounds }: DataFile,
+): [number, number] {
+  const id = currentSchema(metadata).fields.find(({ name }) => name === 'checkpoint_id')?.id ?? 0;
+  const [least, most] = [lowerBounds.get(id), upperBounds.get(id)].map(
+    (bound) => bound && Number(decodeLiteral('long', bound)),
+  );
+  return [least ?? 0, most ?? Infinity];
+}
+
 /** Each checkpoint's entries, from the ledger's files that may hold ids between the bounds given. */
 export async function* readEntries(
-  { ledger: { table }, engine }: Pick<Context, 'ledger' | 'engine'>,
+  { ledger, engine }: Pick<Context, 'ledger' | 'engine'>,
   mayHold: (least: number, most: number) => boolean,
 ): AsyncGenerator<IndexEntry[]> {
+  // Maintenance may have deleted the files of the ledger as it was last seen.
+  const table = await ledger.look();
   const [head, schema] = [headOf(table.metadata), currentSchema(table.metadata)];
-  const id = schema.fields.find(({ name }) => name === 'checkpoint_id')?.id ?? 0;
-  const boundIn = (bounds: ColumnMetric<Uint8Array>, otherwise: number): number => {
-    const bound = bounds.get(id);
-    return bound ? Number(decodeLiteral('long', bound)) : otherwise;
-  };
-  const files = (head ? await liveFiles(table, head) : []).filter(({ lowerBounds, upperBounds }) =>
-    mayHold(boundIn(lowerBounds, 0), boundIn(upperBounds, Infinity)),
+  const files = (head ? await liveFiles(table, head) : []).filter((file) =>
+    mayHold(...checkpointBounds(table, file)),
   );
   const directory = await mkdtemp(join(engine.directory, 'index-'));
   try {

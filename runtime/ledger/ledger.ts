@@ -64,14 +64,19 @@ export class Ledger {
   }
 
   async refresh(): Promise<LedgerState> {
+    this.#table = await this.look();
+    return this.state;
+  }
+
+  /** Loads it, and leaves what was last seen as it is. */
+  async look(): Promise<Table> {
     const { identifier } = this.#table;
     const table = await findTable(this.#catalog, identifier);
     if (!table) {
       const message = `the ledger ${formatIdentifier(identifier)} was dropped while the pipeline ran`;
       throw new PipelineError('LedgerMismatch', message);
     }
-    this.#table = table;
-    return this.state;
+    return table;
   }
 
   /** Uploads an entry's rows. They count for nothing until `decide` commits them. */

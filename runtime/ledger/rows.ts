@@ -12,6 +12,9 @@ export const OUTCOMES = [
   'lost',
 ] as const;
 
+/** In place of a process, in a row that stands for many checkpoints. */
+export const FOLDED_WRITER = 'folded';
+
 export type Outcomes = Record<(typeof OUTCOMES)[number], number>;
 
 export function noOutcomes(): Outcomes {

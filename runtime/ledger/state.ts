@@ -17,6 +17,7 @@ const TOTALS = 'frazil.totals';
 const REPLAY = 'frazil.replay.';
 const LAST_REPLAY = 'frazil.last-replay';
 export const WATERMARK = 'frazil.watermark';
+export const FOLDED_BEFORE = 'frazil.folded-before';
 const START_PINNED = 'frazil.start-pinned';
 
 const DYNAMIC_TABLE = 'frazil.table.';
@@ -104,6 +105,11 @@ export class LedgerState {
   /** The latest of any decided checkpoint since the last replay. A record from before it is late. */
   get watermark(): string | undefined {
     return this.#properties[WATERMARK];
+  }
+
+  /** The rows of earlier checkpoints than this may have been folded together. */
+  get foldedBefore(): number {
+    return Number(this.#properties[FOLDED_BEFORE] ?? 0);
   }
 
   get startPinned(): boolean {

@@ -12,7 +12,13 @@ import { checkRow, rowColumns, takesRow } from './row.ts';
 import type { Program, Surroundings } from './terms.ts';
 
 const MAX_THREADS = 2;
-const MEMORY_LIMIT = '192MiB';
+
+/** For an engine that writes tables in bounded memory. */
+export const WORKING_SETTINGS = {
+  ...WRITER_SETTINGS,
+  threads: String(Math.min(availableParallelism(), MAX_THREADS)),
+  memory_limit: '192MiB',
+};
 
 /** A pipeline's SQL, checked against the schemas that its targets have. */
 export interface Plan {
@@ -24,10 +30,7 @@ export interface Plan {
 
 export async function openPipelineEngine(wordLists = new WordLists()): Promise<Engine> {
   const engine = await Engine.open({
-    ...WRITER_SETTINGS,
-    threads: String(Math.min(availableParallelism(), MAX_THREADS)),
-    memory_limit: MEMORY_LIMIT,
-    preserve_insertion_order: 'false',
+    ...WORKING_SETTINGS,
     // It lifts a repeated part of an expression out of the TRY that should catch its errors.
     disabled_optimizers: 'common_subexpressions',
   });

@@ -1,6 +1,10 @@
 /** What a target's table properties say that one pipeline has published to one of its branches. */
-import type { Properties } from '../../iceberg/spec/metadata.ts';
+import { createHash } from 'node:crypto';
+import type { Properties, TableMetadata } from '../../iceberg/spec/metadata.ts';
 import { partitionKey, type TopicPartition } from '../source/source.ts';
+
+const PREFIX = 'frazil.published/';
+const STAGED_NAME = /\/frazil-([0-9a-f]{16})-(\d+)-(\d+)-[^/]*$/;
 
 export interface Mark {
   epoch: number;
@@ -17,7 +21,7 @@ export class Receipts {
 
   constructor(properties: Properties, pipelineId: string, branch: string) {
     this.#properties = properties;
-    this.#prefix = `frazil.published/${pipelineId}/${encodeURIComponent(branch)}/`;
+    this.#prefix = `${PREFIX}${pipelineId}/${encodeURIComponent(branch)}/`;
   }
 
   get isEmpty(): boolean {
@@ -41,9 +45,12 @@ export class Receipts {
 
   mark(partition: TopicPartition): Mark | undefined {
     const text = this.#properties[this.#prefix + partitionKey(partition)];
-    if (text === undefined) return undefined;
-    const [epoch = NaN, offset = NaN] = text.split(':').map(Number);
-    return { epoch, offset };
+    return text === undefined ? undefined : parseMark(text);
+  }
+
+  /** Names a checkpoint's files after one of the receipts that publishing them will leave. */
+  namePrefix(end: TopicPartition & Mark): string {
+    return `frazil-${digestOf(this.#prefix + partitionKey(end))}-${end.epoch}-${end.offset}-`;
   }
 
   reaches(partition: TopicPartition, position: Mark): boolean {
@@ -65,4 +72,40 @@ export class Receipts {
     if (notes.replay !== undefined) edits[`${this.#prefix}replay`] = notes.replay;
     return edits;
   }
+}
+
+function parseMark(text: string): Mark {
+  const [epoch = NaN, offset = NaN] = text.split(':').map(Number);
+  return { epoch, offset };
+}
+
+function digestOf(key: string): string {
+  return createHash('sha256').update(key).digest('hex').slice(0, 16);
+}
+
+/**
+ * Tells whether a pipeline may yet publish a file. None can once the table has the receipt in its
+ * name, so this needs no ledger, and holds for every pipeline that writes there.
+ */
+export function awaitedFiles(properties: Properties): (file: { location: string }) => boolean {
+  const receipts = Object.entries(properties).filter(([key]) => key.startsWith(PREFIX));
+  const marks = new Map(receipts.map(([key, text]) => [digestOf(key), parseMark(text)]));
+  return ({ location }) => {
+    const [, digest, epoch, offset] = STAGED_NAME.exec(location) ?? [];
+    const mark = marks.get(digest ?? '');
+    return (
+      digest !== undefined &&
+      (!mark || isBefore(mark, { epoch: Number(epoch), offset: Number(offset) }))
+    );
+  };
+}
+
+/** The branches that pipelines write to. */
+export function publishedBranches({ properties, refs }: TableMetadata): string[] {
+  const names = Object.keys(properties).flatMap((key) =>
+    key.startsWith(PREFIX) ? (key.split('/')[3] ?? []) : [],
+  );
+  return Object.keys(refs).filter(
+    (name) => refs[name]?.type === 'branch' && names.includes(encodeURIComponent(name)),
+  );
 }

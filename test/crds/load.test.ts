@@ -117,7 +117,7 @@ describe('problems', () => {
       .replace('filtered-messages', 'filterd-messages')
       .concat('  checkpoint: { interval: soon }\n');
     expect(linesFor(CATALOG.replace('polaris\n', 'polars\n'), `${TABLE}---\n${pipeline}`)).toEqual([
-      '1.yaml:6:9: spec.type: must be polaris or rest or hadoop; did you mean "polaris"?',
+      '1.yaml:6:9: spec.type: must be polaris, rest, hadoop, glue, hive or custom; did you mean "polaris"?',
       '2.yaml:21:7: spec.source.kafka.topic: unknown field; did you mean "topics"?',
       '2.yaml:25:27: spec.sinks[0].iceberg.tableRef.name: there is no IcebergTable "filterd-messages" in these files; did you mean "filtered-messages"?',
       '2.yaml:26:27: spec.checkpoint.interval: must be a duration such as 500ms, 30s, 5m or 1h30m',

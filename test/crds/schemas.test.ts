@@ -41,7 +41,12 @@ test('defaults are applied, and durations and sizes stay text', () => {
       {
         name: 'lake',
         columns: [],
-        iceberg: { tableRef: { name: 'filtered-messages' }, branch: 'main', mode: 'append' },
+        iceberg: {
+          tableRef: { name: 'filtered-messages' },
+          branch: 'main',
+          mode: 'append',
+          onSchemaConflict: 'BestEffort',
+        },
       },
     ],
     badRecords: { policy: 'DeadLetter' },
@@ -93,13 +98,19 @@ describe.each([
       ['storage', { location: 's3://lake', s3: { endpoint: 'http://[::1]:9000' } }],
       ['tls.caSecretRef', secret],
     ],
-    unsupported: ['glue', 'hive', 'custom'].map((type) => ['type', type]),
     refused: [
-      ['type', 'Polaris', 'spec.type: must be polaris or rest or hadoop; did you mean "polaris"?'],
+      [
+        'type',
+        'Polaris',
+        'spec.type: must be polaris, rest, hadoop, glue, hive or custom; did you mean "polaris"?',
+      ],
       ['uri', undefined, 'spec.uri: is required for a polaris catalog'],
       ['uri', 'polaris:8181', 'spec.uri: must be a URL that starts with http://'],
       ['warehouse', undefined, 'spec.warehouse: is required'],
       ['tokenSecretRef', secret, 'give this or credentialsSecretRef, not both'],
+      ['glue', { region: 'eu-west-1' }, 'spec.glue: '],
+      ['hive', {}, 'spec.hive: '],
+      ['custom', { module: 'm' }, 'spec.custom: '],
       ['vendedCredentials', 'no', 'must be true or false'],
       ['storage.s3.accessKeyId', 'x', 'unknown field; the fields here are endpoint, region,'],
     ],
@@ -111,10 +122,6 @@ describe.each([
       ['columns', undefined],
       ['properties', { 'write.distribution-mode': 'hash' }],
     ],
-    unsupported: [
-      ['formatVersion', 3],
-      ['maintenance', { schedule: '0 * * * *' }],
-    ],
     refused: [
       ['columns', [], 'spec.columns: must not be empty'],
       ['columns.1.name', 'ID', 'spec.columns[1].name: "ID" differs from "id" only by case'],
@@ -122,7 +129,7 @@ describe.each([
       ['namespace', 'a..b', 'one dot between each two'],
       ['namespace', 'a/b', 'must not hold slashes'],
       ['name', '..', 'must not hold a dot'],
-      ['formatVersion', 7, 'spec.formatVersion: must be 2'],
+      ['formatVersion', 7, 'spec.formatVersion: must be at most 3'],
       ['properties', { 'a.b': 1 }, 'spec.properties["a.b"]: must be text; put it in quotes'],
       ['properties', { 'format-version': '1' }, 'use spec.formatVersion'],
     ],
@@ -139,14 +146,6 @@ describe.each([
       ['source.maxRecordSize', '64Mi'],
       ['source.replay', { id: 'fix-1', offsets: [offset] }],
       ['transform', null],
-    ],
-    unsupported: [
-      ...['canal-json', 'debezium-json'].map((format) => ['source.format', format]),
-      ['transform.deduplicate', {}],
-      ['sinks.0.iceberg', { dynamic: {} }],
-      ['sinks.0.iceberg.mode', 'upsert'],
-      ['sinks.0.iceberg.schemaEvolution', true],
-      ['sinks.0.iceberg.onSchemaConflict', 'Stop'],
     ],
     refused: [
       ['replicas', 1.5, 'spec.replicas: must be a whole number'],
@@ -175,16 +174,25 @@ describe.each([
       ['checkpoint.interval', '0s', 'must be from 1ms to 24h'],
       ['sinks.1', parse(PIPELINE).spec.sinks[0], 'spec.sinks[1].name: "lake" is listed twice'],
       ['sinks.0.iceberg', undefined, 'spec.sinks[0]: needs exactly one of'],
+      ['sinks.0.iceberg.versionColumn', 'v', 'needs mode: upsert'],
+      [
+        'sinks.0.iceberg',
+        { dynamic: { catalogRef: { name: 'lakehouse' }, namespace: 'frazil_${x}', table: 't' } },
+        "kept for Frazil's own",
+      ],
+      [
+        'sinks.0.iceberg',
+        { dynamic: { catalogRef: { name: 'lakehouse' }, namespace: 'a', table: '../${x}' } },
+        'placeholders such as',
+      ],
+      ['maintenance', { schedule: 'hourly' }, 'must be a cron schedule'],
+      ['maintenance', { removeOrphansOlderThan: '1m' }, 'must be from 1h'],
       ['transform.filter', ' ', 'must not be blank'],
     ],
   },
-])('$kind', ({ base, accepted, unsupported, refused }) => {
+])('$kind', ({ base, accepted, refused }) => {
   test.each(accepted)('accepts %s: %j', (field, value) => {
     expect(messagesWith(base, field, value)).toEqual([]);
-  });
-
-  test.each(unsupported)('does not support %s: %j yet', (field, value) => {
-    expect(messagesWith(base, field, value)).toEqual([expect.stringMatching(/not supported yet$/)]);
   });
 
   test.each(refused)('refuses %s: %j', (field, value, message) => {
@@ -210,7 +218,10 @@ test.each([
   [{ storage: { location: 's3://lake' } }, []],
   [{}, ['needs its root']],
   [{ warehouse: 'gs://lake' }, ['must be a folder, or a URL']],
-  [{ warehouse: '/data', uri: 'http://polaris' }, ['has no server']],
+  [
+    { warehouse: '/data', uri: 'http://polaris' },
+    ['only a polaris, rest, glue or hive catalog takes this'],
+  ],
 ])('a hadoop catalog with %j gives %j', (spec, messages) => {
   const problems = problemsIn({ ...parse(CATALOG), spec: { type: 'hadoop', ...spec } });
   expect(problems.map(({ message }) => message)).toEqual(

@@ -46,7 +46,10 @@ describe('the CRDs', () => {
     ],
     [catalog({ type: 'hadoop', warehouse: 'gs://b' }), 'must be a folder, or a URL'],
     [table('t', { id: 'int' }, { columns: undefined, sortBy: ['id'] }), 'needs spec.columns'],
-    [table('t', { id: 'int' }, { maintenance: {} }), 'not supported yet'],
+    [
+      table('t', { id: 'int' }, { maintenance: { schedule: 'often' } }),
+      'spec.maintenance.schedule',
+    ],
     [withKafka({ bootstrapServers: ['broker'] }), 'must be one host and port'],
     [withKafka({ topicPattern: 'a.*' }), 'give this or topics, not both'],
     [withKafka({ startFrom: 'yesterday' }), 'must be earliest, latest, or a time'],

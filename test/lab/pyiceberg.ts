@@ -4,11 +4,11 @@ import { run } from './support/process.ts';
 import { pythonWith } from './support/python.ts';
 import { type TableReader, tableReader } from './table-reader.ts';
 
-const python = () => pythonWith('pyiceberg', ['pyiceberg[pyarrow]==0.12.0']);
+const python = () => pythonWith('pyiceberg', ['pyiceberg[pyarrow,glue,hive]==0.12.0']);
 
 export type PyIceberg = TableReader;
 
-/** PyIceberg on a REST catalog's properties, or on `{type: 'hadoop', warehouse}`. */
+/** PyIceberg on the properties of a REST, Glue or Hive catalog, or on `{type: 'hadoop', warehouse}`. */
 export async function startPyIceberg(
   catalogProperties: Record<string, string>,
 ): Promise<PyIceberg> {

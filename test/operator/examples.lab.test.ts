@@ -5,6 +5,7 @@ import { parse } from 'yaml';
 import { startLabStack } from '../e2e/lab-stack.ts';
 import { eventually, userOf } from '../e2e/user.ts';
 import { startClickHouse } from '../lab/clickhouse.ts';
+import { startIcebergJava } from '../lab/iceberg-java.ts';
 import { readParquetFolder, startPyIceberg } from '../lab/pyiceberg.ts';
 import { s3Properties } from '../lab/s3.ts';
 import { run } from '../lab/support/process.ts';
@@ -13,14 +14,15 @@ import { ROOT } from '../support/built-cli.ts';
 import { polarisApi } from '../support/polaris-api.ts';
 import { example, exampleLines, secret } from '../support/specs.ts';
 
-let stack, house, user, topics, reader;
+let stack, house, user, topics, reader, java;
 
 beforeAll(async () => {
   [stack, house] = await Promise.all([startLabStack(), startClickHouse()]);
   user = userOf(stack.cluster, 'default');
-  [topics, reader] = await Promise.all([
+  [topics, reader, java] = await Promise.all([
     connectTopics(stack.brokers.outside),
     startPyIceberg(s3Properties(stack.s3)),
+    startIcebergJava(s3Properties(stack.s3)),
   ]);
   await stack.cluster.helm(['install', 'frazil', `${ROOT}/helm`, '--set', 'image.tag=test']);
   await stack.cluster.kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
@@ -33,7 +35,7 @@ beforeAll(async () => {
 });
 
 afterAll(async () => {
-  await Promise.all([topics?.close(), reader?.stop(), house?.stop()]);
+  await Promise.all([topics?.close(), reader?.stop(), java?.stop(), house?.stop()]);
   await stack?.stop();
 });
 
@@ -48,8 +50,8 @@ function here(resource) {
   return JSON.parse(text.replace(/,?"minPause":"\w+"/, ''));
 }
 
-async function read(table) {
-  return reader.read(
+async function read(table, by = reader) {
+  return by.read(
     (await polarisApi(stack.polaris, stack.lake.warehouse).table(table)).body['metadata-location'],
   );
 }
@@ -115,4 +117,75 @@ test("lineage lands its generator's records, and its index", async () => {
     (await rowsIn('offset-index')).reduce((sum, row) => sum + row.record_count, 0),
   ).toBe(100);
   expect(await rowsIn('output')).toHaveLength(100);
+});
+
+/** Starts a CronJob's job ahead of its schedule, and gives the result in its owner's status. */
+async function maintained(cronJob, owner) {
+  await stack.cluster.kubectl(['create', 'job', `now-${cronJob}`, `--from=cronjob/${cronJob}`]);
+  await eventually(async () => (await user.get(owner)).status.maintenance).toBeDefined();
+  return (await user.get(owner)).status.maintenance;
+}
+
+test('upsert replaces a row, and its maintenance leaves a table that PyIceberg can read', async () => {
+  const topic = await topics.create({ topic: 'events' });
+  const [events, pipeline] = example('upsert').map(here);
+  await user.apply(events, pipeline);
+  const values = async (by) =>
+    (await read('raw_events.events_s3', by))
+      .map(({ value }) => Number(value))
+      .sort((a, b) => a - b);
+  const lines = exampleLines('upsert/events.jsonl');
+  await topics.produce(topic, lines.slice(0, 2));
+  await eventually(() => values(java)).toEqual([7, 100]);
+  await topics.produce(topic, lines.slice(2));
+  await eventually(() => values(java)).toEqual([1, 7, 200]);
+
+  const result = await maintained('frazil-table-events', 'icebergtable/events');
+  expect(result).toMatchObject({
+    result: 'Succeeded',
+    message: expect.stringContaining('delete files dropped'),
+    lastSuccessTime: result.lastRunTime,
+  });
+  expect(await values(reader)).toEqual([1, 7, 200]);
+
+  await user.apply({ ...events, spec: { ...events.spec, maintenance: undefined } });
+  await eventually(async () => (await user.get('icebergtable/events')).status.principals).toEqual(
+    [],
+  );
+  expect(
+    (
+      await stack.cluster.kubectl([
+        'get',
+        'cronjob,configmap,secret',
+        '-l',
+        'frazil.dev/table',
+        '-o',
+        'name',
+      ])
+    ).stdout,
+  ).toBe('');
+});
+
+test('cdc creates its namespace and tables with what the operator grants, and maintains them', async () => {
+  const topic = await topics.create({ topic: 'cdc.inventory' });
+  await user.apply(
+    ...example('cdc').map((each) =>
+      here({ ...each, spec: { ...each.spec, checkpoint: { interval: '1s' } } }),
+    ),
+  );
+  await topics.produce(topic, exampleLines('cdc/changes.jsonl'));
+  const products = async (by) =>
+    (await read('inventory.test_products', by)).map(({ id, colour }) => [id, colour]).sort();
+  const expected = [
+    [111, null],
+    [113, 'red'],
+  ];
+  await eventually(() => products(java)).toEqual(expected);
+  await eventually(() => read('inventory.test_orders', java)).toMatchObject([{ total: '89.90' }]);
+
+  expect(await maintained('frazil-pipeline-mirror', 'pipe/mirror')).toMatchObject({
+    result: 'Succeeded',
+    message: expect.stringContaining('4 tables'),
+  });
+  expect(await products(reader)).toEqual(expected);
 });

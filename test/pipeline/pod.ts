@@ -6,7 +6,7 @@ export function eventually(check) {
   return vi.waitFor(check, { timeout: 120_000, interval: 200 });
 }
 
-/** One `frazil run` process. */
+/** One `frazil` process. */
 export class Pod {
   running = true;
   /** Its resources. */
@@ -14,7 +14,7 @@ export class Pod {
   #process;
 
   constructor(args, env) {
-    this.#process = spawnFrazil(['run', '--listen', '127.0.0.1:0', ...args], { env, stdin: '' });
+    this.#process = spawnFrazil(args, { env, stdin: '' });
     void this.exited.then(() => (this.running = false));
   }
 

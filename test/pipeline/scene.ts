@@ -82,7 +82,21 @@ export class Scene {
     return this.#lab.topics.produce(this.name, values);
   }
 
-  async start(...args) {
+  start(...args) {
+    return this.#spawn(
+      (file) =>
+        new Pod(['run', '--listen', '127.0.0.1:0', '-f', file, ...args], { TMPDIR: this.#folder }),
+    );
+  }
+
+  /** Through the proxies, unlike `maintain`. */
+  startMaintenance(...flags) {
+    return this.#spawn(
+      (file) => new Pod(['maintain', '-f', file, ...flags], { TMPDIR: this.#folder }),
+    );
+  }
+
+  async #spawn(podFor) {
     const proxy = async (url) => {
       const started = this.own(await startFaultProxy(url));
       started.intercept((request, forward) => this.#handler?.(request, forward, pod) ?? forward());
@@ -91,7 +105,7 @@ export class Scene {
     const { polaris } = this.#settings;
     const uri = await proxy(polaris?.uri ?? this.#lab.rest.uri);
     const file = this.#specFile(uri, await proxy(this.#lab.s3.endpoint));
-    const pod = new Pod(['-f', file, ...args], { TMPDIR: this.#folder });
+    const pod = podFor(file);
     pod.file = file;
     this.pods.push(pod);
     return pod;
@@ -165,12 +179,27 @@ export class Scene {
     return audit;
   }
 
+  /** Straight to the servers, and so past `intercept`. */
+  #directSpec() {
+    return this.#specFile(this.#settings.polaris?.uri ?? this.#lab.rest.uri, this.#lab.s3.endpoint);
+  }
+
+  async maintain(...flags) {
+    const { code, stdout, stderr } = await frazil([
+      'maintain',
+      '-f',
+      this.#directSpec(),
+      '-o',
+      'json',
+      ...flags,
+    ]);
+    expect(code, stdout + stderr).toBe(0);
+    return JSON.parse(stdout);
+  }
+
   /** With `--offset` it gives that record's trace. */
   async audit(...flags) {
-    const file = this.#specFile(
-      this.#settings.polaris?.uri ?? this.#lab.rest.uri,
-      this.#lab.s3.endpoint,
-    );
+    const file = this.#directSpec();
     const { code, stdout, stderr } = await frazil(['audit', '-f', file, '-o', 'json', ...flags]);
     expect(stdout, stderr).not.toBe('');
     const [audit] = JSON.parse(stdout);

@@ -1,13 +1,15 @@
 /** A scratch warehouse, and a pipeline that runs on it in this process. */
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pino } from 'pino';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { toJson } from '../../cli/output.ts';
 import { parseResources } from '../../crds/load.ts';
 import { parseIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { currentSchema } from '../../iceberg/spec/metadata.ts';
+import { liveFiles } from '../../iceberg/table/scan.ts';
+import { maintain } from '../../runtime/maintenance/maintain.ts';
+import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
 import { formatType } from '../../iceberg/spec/type-syntax.ts';
 import { Catalogs } from '../../runtime/config/catalogs.ts';
 import { auditPipeline } from '../../runtime/inspect/audit.ts';
@@ -38,8 +40,13 @@ export function jsonLines(records) {
 }
 
 /** Every sink is in the folder's `warehouse`. */
-export async function ingest(specs, records, folder = scratchFolder()) {
-  const warehouse = join(folder, 'warehouse');
+export async function ingest(
+  specs,
+  records,
+  folder = scratchFolder(),
+  warehouse = join(folder, 'warehouse'),
+) {
+  mkdirSync(folder, { recursive: true });
   const resources = loadSpecs(specs, warehouse);
   const [pipeline] = resources.pipelines;
   const input = join(folder, 'input.jsonl');
@@ -97,9 +104,29 @@ export async function ingest(specs, records, folder = scratchFolder()) {
     /** Each column as `name: type`, with ! if it is required. */
     columnsOf: async (name) =>
       currentSchema((await load(name)).metadata).fields.map(
-        (field) => `${field.name}: ${formatType(field.type).replace(/,(?=\d)/, ', ')}${field.required ? '!' : ''}`,
+        (field) =>
+          `${field.name}: ${formatType(field.type).replace(/,(?=\d)/, ', ')}${field.required ? '!' : ''}`,
       ),
     load,
+    /** The report of each table, by its name. */
+    maintain: async (options = {}) => {
+      const reports = {};
+      for await (const report of maintain({
+        resources,
+        tables: resources.tables,
+        pipelines: resources.pipelines,
+        ...options,
+      })) {
+        expect(report.errors).toEqual([]);
+        reports[report.table] = report;
+      }
+      return reports;
+    },
+    /** The live data and delete files. */
+    filesIn: async (name, ref = undefined) => {
+      const table = await load(name);
+      return liveFiles(table, headOf(table.metadata, ref));
+    },
     warehouse,
     texts,
     query,
@@ -111,10 +138,10 @@ export async function ingest(specs, records, folder = scratchFolder()) {
 }
 
 /** Each call adds records to one input and ingests them, as a checkpoint of a new process. */
-export function stream(specs, folder = scratchFolder()) {
+export function stream(specs, folder = scratchFolder(), warehouse = undefined) {
   const records = [];
   return (more, edited = specs) => {
     records.push(...more);
-    return ingest((specs = edited), records, folder);
+    return ingest((specs = edited), records, folder, warehouse);
   };
 }

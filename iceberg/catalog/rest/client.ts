@@ -1,4 +1,5 @@
 /** Authenticated requests to a REST catalog. Paths are relative to its `v1/`, and already encoded. */
+import type { RequestSigner } from '../../aws/signer.ts';
 import { hasCode, IcebergError, type IcebergErrorCode } from '../../errors.ts';
 import { stringifyJson } from '../../spec/json.ts';
 import { parseHttpUrl } from '../../storage/network.ts';
@@ -35,6 +36,8 @@ export class RestClient {
   readonly #headers: Record<string, string>;
   readonly #secrets: string[];
   readonly #tokens?: Renewable<string>;
+  readonly #sigv4: RestConfig['sigv4'];
+  #sign?: RequestSigner;
 
   constructor(config: RestConfig) {
     const { origin, pathname } = parseHttpUrl(config.uri, "the catalog's URI");
@@ -46,6 +49,7 @@ export class RestClient {
     const secrets = [token, config.oauth2?.clientSecret ?? '', ...keys];
 
     this.#root = root;
+    this.#sigv4 = config.sigv4;
     this.#http = new HttpClient(config.ca);
     this.#headers = { ...headers, ...(token && checkHeaders(bearer(token))) };
     this.#secrets = secrets;
@@ -123,6 +127,15 @@ export class RestClient {
     return this.#http.close();
   }
 
+  async #signed(request: HttpRequest): Promise<HttpRequest> {
+    if (!this.#sigv4) return request;
+    this.#sign ??= (await import('../../aws/signer.ts')).requestSigner(
+      this.#sigv4,
+      this.#sigv4.service,
+    );
+    return { ...request, headers: await this.#sign(request) };
+  }
+
   async #call(
     call: Call,
     request: Pick<HttpRequest, 'method' | 'body'>,
@@ -139,8 +152,14 @@ export class RestClient {
       ...this.#headers,
       ...call.headers,
     };
-    const send = (token?: string): Promise<HttpAnswer> =>
-      this.#http.send({ ...request, url, headers: { ...headers, ...(token && bearer(token)) } });
+    const send = async (token?: string): Promise<HttpAnswer> =>
+      this.#http.send(
+        await this.#signed({
+          ...request,
+          url,
+          headers: { ...headers, ...(token && bearer(token)) },
+        }),
+      );
 
     let token = await this.#tokens?.get();
     let answer = await send(token);
@@ -150,7 +169,10 @@ export class RestClient {
       answer = await send(token);
     }
     if (isSuccess(answer)) return answer.json;
-    throw refusal(codeOf(answer), call.action, answer, [token ?? '', ...this.#secrets]);
+    // AWS answers a wrong signature with the request that it expected, session token and all.
+    const shown =
+      this.#sigv4 && [401, 403].includes(answer.status) ? { ...answer, json: undefined } : answer;
+    throw refusal(codeOf(answer), call.action, shown, [token ?? '', ...this.#secrets]);
   }
 }
 

@@ -1,4 +1,5 @@
-import type { S3Settings } from '../../storage/s3-settings.ts';
+import type { AwsIdentity } from '../../aws/identity.ts';
+import type { StorageSettings } from '../../storage/open.ts';
 
 export interface OAuth2Config {
   clientId: string;
@@ -8,7 +9,7 @@ export interface OAuth2Config {
   tokenUri?: string;
 }
 
-export interface RestConfig {
+export interface RestConfig extends StorageSettings {
   type: 'rest';
   uri: string;
   warehouse?: string;
@@ -20,5 +21,5 @@ export interface RestConfig {
   headers?: Record<string, string>;
   /** Whether to ask the catalog for storage credentials if none are configured. On by default. */
   vendedCredentials?: boolean;
-  s3?: S3Settings;
+  sigv4?: AwsIdentity & { service: string };
 }

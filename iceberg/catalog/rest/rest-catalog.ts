@@ -1,14 +1,11 @@
 import { z } from 'zod';
 import { hasCode, IcebergError, messageOf } from '../../errors.ts';
 import { metadataFromJson } from '../../spec/metadata-json.ts';
-import {
-  WRITTEN_FORMAT_VERSION,
-  type Properties,
-  type TableMetadata,
-} from '../../spec/metadata.ts';
-import { storedProperties } from '../../spec/new-metadata.ts';
+import { type Properties, type TableMetadata } from '../../spec/metadata.ts';
+import { formatVersionOf, storedProperties } from '../../spec/new-metadata.ts';
 import { checkShape, propertiesShape } from '../../spec/shape.ts';
 import type { TableChange } from '../../spec/updates.ts';
+import { openHdfs, type OpenStorage, withCredentials } from '../../storage/open.ts';
 import { Renewable } from '../../storage/renewable.ts';
 import { RoutedStorage } from '../../storage/routed-storage.ts';
 import { S3Clients } from '../../storage/s3-clients.ts';
@@ -70,6 +67,7 @@ class RestCatalog implements Catalog {
   readonly #properties: Properties;
   readonly #paths: RestPaths;
   readonly #s3Clients: S3Clients;
+  readonly #hdfs: OpenStorage;
   /** By table path, so that a reload keeps its client and its credentials. */
   readonly #storages = new Map<string, { identity: string; storage: Storage }>();
 
@@ -79,6 +77,7 @@ class RestCatalog implements Catalog {
     this.#properties = properties;
     this.#paths = new RestPaths(properties);
     this.#s3Clients = new S3Clients(config.s3?.ca ?? config.ca);
+    this.#hdfs = openHdfs(config.hdfs);
   }
 
   /** Some servers give their configuration to anyone, so this asks for something else. */
@@ -138,7 +137,7 @@ class RestCatalog implements Catalog {
       'stage-create': false,
       properties: {
         ...storedProperties(definition),
-        'format-version': `${WRITTEN_FORMAT_VERSION}`,
+        'format-version': String(formatVersionOf(definition)),
       },
     });
     return this.#tableFrom(identifier, answer);
@@ -166,6 +165,7 @@ class RestCatalog implements Catalog {
 
   async close(): Promise<void> {
     this.#s3Clients.close();
+    this.#hdfs.close();
     await this.#client.close();
   }
 
@@ -221,7 +221,12 @@ class RestCatalog implements Catalog {
       tableLocation: metadata.location,
       vend: vendedCredentials && !s3.credentials ? () => this.#client.get(call) : undefined,
     };
-    const access = new Renewable(() => leaseAccess(sources));
-    return new RoutedStorage(new S3Storage(new S3Session(this.#s3Clients, access)));
+    const access = new Renewable(async () =>
+      withCredentials(await leaseAccess(sources), s3.identity),
+    );
+    return new RoutedStorage(
+      new S3Storage(new S3Session(this.#s3Clients, access)),
+      this.#hdfs.storage,
+    );
   }
 }

@@ -1,6 +1,11 @@
 /** Works out the one commit that takes a table to what is declared, or why none may. */
 import type { LayoutPart, TableDeclaration } from '../../spec/declaration.ts';
-import { currentSchema, type Properties, type TableMetadata } from '../../spec/metadata.ts';
+import {
+  currentSchema,
+  DEFAULT_FORMAT_VERSION,
+  type Properties,
+  type TableMetadata,
+} from '../../spec/metadata.ts';
 import type { TableDefinition } from '../../spec/new-metadata.ts';
 import { assignFreshIds, namedFields, pathToField } from '../../spec/schema.ts';
 import type { Schema } from '../../spec/types.ts';
@@ -21,7 +26,7 @@ export function firstDefinition(declaration: TableDeclaration): TableDefinition 
   const { schema, partitionSpec, sortOrder, claimProperty } = declaration;
   const claim = JSON.stringify(claimOf(declaration, assignFreshIds(schema).newIds));
   const properties = { ...declaration.properties, [claimProperty]: claim };
-  return { schema, partitionSpec, sortOrder, properties };
+  return { schema, partitionSpec, sortOrder, properties, formatVersion: declaration.formatVersion };
 }
 
 export function planEvolution(metadata: TableMetadata, declaration: TableDeclaration): Plan {
@@ -64,6 +69,7 @@ export function planEvolution(metadata: TableMetadata, declaration: TableDeclara
 
   properties.set(declaration.claimProperty, JSON.stringify(claimOf(declaration, merger.tableIds)));
   const updates = [
+    ...upgrade(metadata, declaration, report),
     ...schemaUpdates(metadata, schema, merger.lastId),
     ...spec,
     ...order,
@@ -90,6 +96,17 @@ export function planSchemaChange(
     ...report,
     change: isDue ? { requirements: requirementsFor(metadata, updates), updates } : undefined,
   };
+}
+
+/** No format can be left for an earlier one. */
+function upgrade(
+  metadata: TableMetadata,
+  { formatVersion = 0 }: TableDeclaration,
+  { changes }: Report,
+): TableUpdate[] {
+  if (formatVersion <= Math.max(metadata['format-version'], DEFAULT_FORMAT_VERSION)) return [];
+  changes.push(`upgraded it to format v${formatVersion}`);
+  return [{ action: 'upgrade-format-version', 'format-version': formatVersion }];
 }
 
 function checkKey(schema: Schema, report: Report): void {

@@ -30,6 +30,11 @@ export class Expected {
     return new Map(found.map(({ id, rows: count }) => [id, count]));
   }
 
+  /** Then the ledger's count is for a run of checkpoints that begins with this one. */
+  isFolded(checkpoint: number): boolean {
+    return checkpoint < this.#inspection.state.foldedBefore;
+  }
+
   isPublished(checkpoint: number): boolean {
     return !this.#unpublished.has(checkpoint);
   }
@@ -46,13 +51,14 @@ export class Expected {
   ): Promise<Finding[]> {
     const faults: Finding[] = [];
     for (const [id, rows] of wanted) {
+      if (this.isFolded(id)) continue;
       const held = found.get(id) ?? 0;
       const isExcused = !this.isPublished(id) || (held === 0 && !isDue(id));
       if (held === rows || (held < rows && isExcused)) continue;
       const message = `checkpoint ${id} wrote ${rows} rows, but it has ${held}`;
       faults.push({ kind: held < rows ? 'missing' : 'duplicate', place, message });
     }
-    const unknown = [...found.keys()].filter((id) => !wanted.has(id));
+    const unknown = [...found.keys()].filter((id) => !wanted.has(id) && !this.isFolded(id));
     const since = unknown.length > 0 ? await this.#earliestSinceLook() : Infinity;
     for (const id of unknown.filter((each) => each < since)) {
       faults.push({

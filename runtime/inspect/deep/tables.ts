@@ -53,7 +53,7 @@ export async function checkTable(
 
   const due = new Map([
     ...[...wanted].filter(([id]) => id >= first && expected.isPublished(id)),
-    ...found,
+    ...[...found].filter(([id]) => !expected.isFolded(id)),
   ]);
   const written = [...due.values()].reduce((sum, rows) => sum + rows, 0);
   const held = files.reduce(

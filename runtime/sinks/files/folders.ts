@@ -46,7 +46,7 @@ export class Folders {
       this.#open.get(isS3(location)) ??
       openStorage(
         location,
-        this.#catalogs.s3Settings(
+        this.#catalogs.storageSettings(
           pipeline.metadata.namespace,
           ledgerCatalogName(resources, pipeline),
         ),

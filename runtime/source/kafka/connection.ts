@@ -1,6 +1,7 @@
 import { createSecureContext, type ConnectionOptions } from 'node:tls';
 import kafkajs, { type Kafka, type KafkaConfig, type logCreator } from 'kafkajs';
 import type { Logger } from 'pino';
+import type { AwsIdentity } from '../../../iceberg/aws/identity.ts';
 import { PipelineError } from '../../errors.ts';
 import { messageOf } from './failures.ts';
 import { stopIdlePolling, type Address } from './kafkajs-internals.ts';
@@ -8,6 +9,7 @@ import { oauthBearer, type ClientCredentials } from './oauth.ts';
 
 export type KafkaSasl =
   | { mechanism: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512'; username: string; password: string }
+  | { mechanism: 'AWS_MSK_IAM'; identity: AwsIdentity }
   | { mechanism: 'OAUTHBEARER'; token: string }
   | ({ mechanism: 'OAUTHBEARER' } & ClientCredentials);
 
@@ -65,7 +67,8 @@ function tlsOptions({ ca, cert, key }: NonNullable<KafkaConnection['tls']>): Con
 }
 
 function saslOptions(sasl: KafkaSasl): KafkaConfig['sasl'] {
-  if (sasl.mechanism === 'OAUTHBEARER') return oauthBearer(sasl);
+  if (sasl.mechanism === 'OAUTHBEARER' || sasl.mechanism === 'AWS_MSK_IAM')
+    return oauthBearer(sasl);
   const { username, password } = sasl;
   switch (sasl.mechanism) {
     case 'PLAIN':

@@ -1,5 +1,7 @@
 import type { Mechanism } from 'kafkajs';
 import { z } from 'zod';
+import type { AwsIdentity } from '../../../iceberg/aws/identity.ts';
+import { hasCode, messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
 import { unavailable } from './failures.ts';
 import { WireReader, WireWriter } from './wire.ts';
@@ -10,6 +12,8 @@ export interface ClientCredentials {
   clientSecret: string;
   scope?: string;
 }
+
+type Login = { token: string } | ClientCredentials | { identity: AwsIdentity };
 
 const TOKEN_TIMEOUT_MS = 8000;
 /** Sessions are renewed 10 s before their token ends, and must get a new token then. */
@@ -24,9 +28,8 @@ const tokenResponse = z.object({
  * SASL OAUTHBEARER (RFC 7628). A broker refuses a token by answering with a challenge, which
  * kafkajs's own mechanism takes for success.
  */
-export function oauthBearer(credentials: { token: string } | ClientCredentials): Mechanism {
-  const getToken =
-    'token' in credentials ? () => Promise.resolve(credentials.token) : tokenCache(credentials);
+export function oauthBearer(credentials: Login): Mechanism {
+  const getToken = tokensOf(credentials);
   return {
     mechanism: 'OAUTHBEARER',
     authenticationProvider: ({ host, port, saslAuthenticate }) => ({
@@ -44,6 +47,20 @@ export function oauthBearer(credentials: { token: string } | ClientCredentials):
         throw new PipelineError('SourceRefused', message);
       },
     }),
+  };
+}
+
+function tokensOf(login: Login): () => Promise<string> {
+  if ('token' in login) return () => Promise.resolve(login.token);
+  if (!('identity' in login)) return tokenCache(login);
+  let sign: (() => Promise<string>) | undefined;
+  return async () => {
+    sign ??= (await import('../../../iceberg/aws/signer.ts')).mskTokens(login.identity);
+    return sign().catch((error: unknown) => {
+      throw hasCode(error, 'Unavailable')
+        ? unavailable(error.message)
+        : new PipelineError('SourceRefused', messageOf(error));
+    });
   };
 }
 

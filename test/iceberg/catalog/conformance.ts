@@ -25,8 +25,11 @@ export async function filesBelow(table: Table, folder = 'metadata') {
   return files;
 }
 
-/** What every catalog and its storage must do. */
-export function conformsAsCatalog(config: () => CatalogConfig | Promise<CatalogConfig>) {
+/** What every catalog and its storage must do. A flat one has one level of namespaces, and plain names. */
+export function conformsAsCatalog(
+  config: () => CatalogConfig | Promise<CatalogConfig>,
+  { isFlat = false } = {},
+) {
   const connect = async () => connectForTest(await config());
 
   async function newTable() {
@@ -45,11 +48,12 @@ export function conformsAsCatalog(config: () => CatalogConfig | Promise<CatalogC
     await catalog.createNamespace(namespace);
     expect(await catalog.namespaceExists(namespace)).toBe(true);
     expect(await catalog.listTables(namespace)).toEqual([]);
-    await catalog.createNamespace(nested);
+    if (isFlat) await expect(catalog.createNamespace(nested)).rejects.toThrow('has one level');
+    else await catalog.createNamespace(nested);
     await catalog.createTable({ namespace, name: 'one' }, definition());
 
     expect(await catalog.listNamespaces()).toContainEqual(namespace);
-    expect(await catalog.listNamespaces(namespace)).toEqual([nested]);
+    expect(await catalog.listNamespaces(namespace)).toEqual(isFlat ? [] : [nested]);
     expect(await catalog.listTables(namespace)).toEqual([{ namespace, name: 'one' }]);
     const taken = { code: 'AlreadyExists' };
     await expect(catalog.createNamespace(namespace)).rejects.toMatchObject(taken);
@@ -59,15 +63,19 @@ export function conformsAsCatalog(config: () => CatalogConfig | Promise<CatalogC
     expect(await findTable(catalog, newIdentifier())).toBeUndefined();
   });
 
-  it('creates a v2 table with fresh ids, in nested namespaces', async () => {
+  it('creates a v2 table with fresh ids, and its namespaces', async () => {
     const wanted = definition({ owner: 'data "team"' });
     wanted.schema.fields = wanted.schema.fields.map((field) => ({ ...field, id: field.id * 10 }));
     wanted.partitionSpec.fields[0]['source-id'] = 20;
     wanted.sortOrder.fields = [
       { 'source-id': 10, transform: 'identity', direction: 'desc', 'null-order': 'nulls-last' },
     ];
-    const namespace = [...newIdentifier().namespace, 'a', 'b'];
-    const { metadata } = await ensureTable(await connect(), { namespace, name: 'größe-1' }, wanted);
+    const namespace = [...newIdentifier().namespace, ...(isFlat ? [] : ['a', 'b'])];
+    const { metadata } = await ensureTable(
+      await connect(),
+      { namespace, name: isFlat ? 'Size_1' : 'größe-1' },
+      wanted,
+    );
 
     expect(metadata['format-version']).toBe(2);
     expect(metadata.properties.owner).toBe('data "team"');
@@ -77,6 +85,15 @@ export function conformsAsCatalog(config: () => CatalogConfig | Promise<CatalogC
       { 'order-id': 1, fields: [{ 'source-id': 1 }] },
     ]);
     expect(headOf(metadata)).toBeUndefined();
+  });
+
+  it('drops a table, whose name is then free', async () => {
+    const { catalog, identifier, table } = await newTable();
+    await catalog.dropTable(identifier);
+    await expect(catalog.dropTable(identifier)).rejects.toMatchObject({ code: 'NotFound' });
+    expect((await catalog.createTable(identifier, definition())).metadata['table-uuid']).not.toBe(
+      table.metadata['table-uuid'],
+    );
   });
 
   it('gives racing creators the same table', async () => {

@@ -167,6 +167,6 @@ it('a merge takes the oldest manifests of one spec, up to the target size', () =
     partition_spec_id: index < 4990 ? 0 : 1,
   }));
   expect(planMerges(manifests, { 'commit.manifest.target-size-bytes': '50000' })).toEqual([
-    { specId: 0, inputs: manifests.slice(4940, 4990) },
+    { specId: 0, content: 0, inputs: manifests.slice(4940, 4990) },
   ]);
 });

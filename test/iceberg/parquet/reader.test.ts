@@ -150,7 +150,6 @@ it('reads exactly the named files, on a connection confined to them', async () =
 });
 
 it.each([
-  [{ content: 'position-deletes' }, 'Unsupported', 'delete files cannot be read yet'],
   [{ format: 'ORC' }, 'Unsupported', 'only Parquet can be read'],
   [{}, 'Invalid', 'broken.parquet: it is cut short'],
 ])('refuses a file with %j', async (change, code, message) => {

@@ -21,7 +21,10 @@ export interface Layout {
 export type Workshop = Awaited<ReturnType<typeof openWorkshop>>;
 
 /** A DuckDB as small and as confined as the runtime's, and tables in a folder with no catalog. */
-export async function openWorkshop(settings: Record<string, string> = {}) {
+export async function openWorkshop(
+  settings: Record<string, string> = {},
+  otherFolders: string[] = [],
+) {
   const root = await mkdtemp(join(tmpdir(), 'frazil-parquet-'));
   const scratchDirectory = join(root, "it's scratch=1");
   const instance = await DuckDBInstance.create(':memory:', {
@@ -34,7 +37,7 @@ export async function openWorkshop(settings: Record<string, string> = {}) {
   const connection = await instance.connect();
   await connection.run(`
     SET TimeZone = 'UTC';
-    SET allowed_directories = [${quoteString(root)}];
+    SET allowed_directories = [${[root, ...otherFolders].map(quoteString).join()}];
     SET enable_external_access = false;
     SET lock_configuration = true`);
   let tableCount = 0;

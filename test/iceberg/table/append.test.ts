@@ -98,11 +98,11 @@ describe('a commit', () => {
     await expect(appendEach(catalog, table, [1], 'v1')).rejects.toThrow('v1 is a tag of db.events');
   });
 
-  it.each([1, 3])('refuses format v%i', async (version) => {
+  it('refuses format v1', async () => {
     const { catalog, table } = await tableOnFolder();
-    const other = await rewriteMetadata(catalog, table, () => ({ 'format-version': version }));
+    const other = await rewriteMetadata(catalog, table, () => ({ 'format-version': 1 }));
     for (const base of [other, table]) {
-      await expect(appendEach(catalog, base, [0])).rejects.toThrow(`has format v${version}`);
+      await expect(appendEach(catalog, base, [0])).rejects.toThrow('has format v1');
     }
   });
 

@@ -8,7 +8,7 @@ import traceback
 
 from pyarrow.fs import FileSelector
 from pyiceberg import expressions as e
-from pyiceberg.catalog.rest import RestCatalog
+from pyiceberg.catalog import load_catalog
 from pyiceberg.conversions import from_bytes
 from pyiceberg.io.pyarrow import PyArrowFileIO
 from pyiceberg.table import StaticTable
@@ -30,8 +30,8 @@ TESTS = {"is-null": e.IsNull, "not-null": e.NotNull, "is-nan": e.IsNaN}
 
 
 @functools.cache
-def rest_catalog():
-    return RestCatalog("lab", **PROPERTIES)
+def catalog():
+    return load_catalog("lab", **{"type": "rest", **PROPERTIES})
 
 
 def newest_metadata(name):
@@ -50,7 +50,7 @@ def load(name):
         return StaticTable.from_metadata(name, PROPERTIES)
     if PROPERTIES.get("type") == "hadoop":
         return load(newest_metadata(name))
-    return rest_catalog().load_table(name)
+    return catalog().load_table(name)
 
 
 def condition(schema, column, op, value=None):

@@ -12,6 +12,8 @@ export interface Libraries {
   name: string;
   /** Each is `group:artifact:version` or `group:artifact:version:classifier`. */
   artifacts: string[];
+  /** For an artifact, the `group:artifact` patterns of its dependencies to leave out. */
+  exclusions?: Record<string, string[]>;
 }
 
 export interface JavaProgram {
@@ -19,6 +21,8 @@ export interface JavaProgram {
   /** Classes in test/lab/java/. The first has the main method. */
   classes: [string, ...string[]];
   heapMiB: number;
+  /** Packages of java.base that it reaches into. */
+  opens?: string[];
   systemProperties?: Record<string, string>;
 }
 
@@ -32,6 +36,7 @@ export async function javaCommand(program: JavaProgram, args: string[] = []): Pr
     args: [
       ...QUICK_START,
       '-Xms64m',
+      ...(program.opens ?? []).map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
       `-Xmx${program.heapMiB}m`,
       ...Object.entries(properties).map(([key, value]) => `-D${key}=${value}`),
       ...['-cp', [classes, jars].join(delimiter), program.classes[0], ...args],
@@ -40,8 +45,8 @@ export async function javaCommand(program: JavaProgram, args: string[] = []): Pr
 }
 
 /** A class path entry for the libraries and all that they depend on. */
-export async function mavenClassPath({ name, artifacts }: Libraries): Promise<string> {
-  const pom = pomFor(artifacts);
+export async function mavenClassPath({ name, artifacts, exclusions }: Libraries): Promise<string> {
+  const pom = pomFor(artifacts, exclusions);
   const folder = await cached(name, pom, async (cwd) => {
     await writeFile(join(cwd, 'pom.xml'), pom);
     const args = ['--batch-mode', '--quiet', COPY_DEPENDENCIES, '-DoutputDirectory=lib'];
@@ -66,16 +71,22 @@ async function compile(classes: JavaProgram['classes'], jars: string): Promise<s
   });
 }
 
-function pomFor(artifacts: string[]): string {
+function pomFor(artifacts: string[], exclusions: Libraries['exclusions'] = {}): string {
   const tags = ['groupId', 'artifactId', 'version', 'classifier'];
   const elements = (artifact: string) =>
     artifact
       .split(':')
       .map((value, index) => `<${tags[index]}>${value}</${tags[index]}>`)
       .join('');
+  const excluded = (artifact: string) =>
+    exclusions[artifact]
+      ? `<exclusions>${exclusions[artifact].map((each) => `<exclusion>${elements(each)}</exclusion>`).join('')}</exclusions>`
+      : '';
   return [
     `<project><modelVersion>4.0.0</modelVersion>${elements('frazil:lab:1')}<dependencies>`,
-    ...artifacts.map((artifact) => `<dependency>${elements(artifact)}</dependency>`),
+    ...artifacts.map(
+      (artifact) => `<dependency>${elements(artifact)}${excluded(artifact)}</dependency>`,
+    ),
     '</dependencies></project>',
   ].join('\n');
 }

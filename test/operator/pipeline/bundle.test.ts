@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { parseResources } from '../../../crds/load.ts';
-import { makeBundle } from '../../../operator/pipeline/bundle.ts';
-import { childName, principalFor } from '../../../operator/pipeline/names.ts';
+import { makeBundle } from '../../../operator/workload/bundle.ts';
+import { childName, principalFor } from '../../../operator/workload/names.ts';
 import { catalog, pipeline, sink, table, toYaml } from '../../support/specs.ts';
 
 const stored = (data) => ({ metadata: { uid: 'uid' }, data });

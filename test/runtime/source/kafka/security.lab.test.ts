@@ -118,6 +118,13 @@ describe('SASL', () => {
     await expectRefusal('sasl', bearer(kafka.oauthToken('late', -60)), 'refused the OAuth token');
   });
 
+  test('AWS_MSK_IAM presents its token, which a broker outside MSK refuses', () => {
+    const credentials = { accessKeyId: 'AKIDEXAMPLE', secretAccessKey: WRONG };
+    const identity = { region: 'eu-west-1', credentials };
+    const sasl = { mechanism: 'AWS_MSK_IAM', identity } as const;
+    return expectRefusal('sasl', { sasl }, 'refused the OAuth token');
+  });
+
   test('SASL where none is expected, and none where it is, are explained', async () => {
     const sasl = { mechanism: 'PLAIN', ...kafka.users.plain } as const;
     await expectRefusal('tls', { tls: trust(), sasl }, 'does not expect SASL');

@@ -1,4 +1,4 @@
-/** Keeps a pipeline's Polaris principal, and the Secret with its credentials, in step. */
+/** Keeps a resource's Polaris principal, and the Secret with its credentials, in step. */
 import { decodeSecretData } from '../../crds/secret.ts';
 import type { Principal } from '../../crds/status.ts';
 import type { RestConfig } from '../../iceberg/catalog/rest/config.ts';
@@ -14,8 +14,8 @@ import {
 } from '../polaris/credentials.ts';
 import type { Holder } from '../polaris/roles.ts';
 import { type KubeSecret, SECRETS } from '../secrets.ts';
-import { checkOwner } from './children.ts';
-import { childMetadata, ROTATE_ANNOTATION } from './names.ts';
+import { checkOwner } from '../workload/children.ts';
+import { childMetadata, ROTATE_ANNOTATION } from '../workload/names.ts';
 
 export interface PrincipalRequest {
   principal: Principal;

@@ -1,18 +1,9 @@
-/** Makes what a pipeline needs in its catalogs: the ledger, the dead letters, and its access to Polaris. */
+/** Gives a resource's pods their access to Polaris. */
 import { isDeepStrictEqual } from 'node:util';
-import type { IcebergTable } from '../../crds/iceberg-table.ts';
-import { fixedLevels, levelsOf } from '../../crds/name-pattern.ts';
-import {
-  deadLetterTable,
-  decidedTargets,
-  ledgerTable,
-  type TargetName,
-} from '../../crds/pipeline-tables.ts';
-import type { PipelineDetails, Principal } from '../../crds/status.ts';
-import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { tableIdentifier } from '../../crds/table-definition.ts';
+import type { OwnerDetails, Principal } from '../../crds/status.ts';
 import type { TableIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { ensureNamespace, ensureTable } from '../../iceberg/catalog/ensure.ts';
+import { ensureNamespace } from '../../iceberg/catalog/ensure.ts';
+import { messageOf } from '../../iceberg/errors.ts';
 import type { Cluster } from '../cluster.ts';
 import type { Connection } from '../connections.ts';
 import type { Pass } from '../controller/reconciler.ts';
@@ -28,18 +19,29 @@ import {
 } from '../polaris/roles.ts';
 import { parse, required } from '../resources.ts';
 import { SECRETS } from '../secrets.ts';
-import type { CatalogAccess } from './bundle.ts';
-import { digest, principalFor, ROTATE_ANNOTATION } from './names.ts';
+import type { CatalogAccess } from '../workload/bundle.ts';
+import { digest, principalFor, ROTATE_ANNOTATION } from '../workload/names.ts';
 import { ensurePrincipal } from './principal.ts';
 
 /** How long a check of the catalogs holds while nothing changes, and while pods are failing. */
 const TRUSTED_MS = { healthy: 5 * 60_000, failing: 15_000 };
 
+interface Located {
+  catalog: string;
+  identifier: TableIdentifier;
+}
+
+/** As `Needs`, over all catalogs. */
+export interface AllNeeds {
+  tables: Located[];
+  former: Located[];
+  areas: (Area & { catalog: string })[];
+}
+
 export interface Wants {
-  pipeline: StreamingPipeline;
-  ledgerCatalog: string;
-  /** With the UUID, since a table that is made anew has lost its grants. */
-  tables: { table: IcebergTable; uuid: string }[];
+  /** The needs are worked out again when this changes. It has each table's UUID, since one that is made anew has lost its grants. */
+  inputs: unknown;
+  needs(): Promise<AllNeeds>;
   /** No pod of an older spec is left, so what only that one needed may go. */
   isRolledOut: boolean;
   isFailing: boolean;
@@ -51,7 +53,7 @@ interface Checked {
   access: CatalogAccess[];
 }
 
-type PipelinePass = Pass<PipelineDetails>;
+type OwnerPass = Pass<OwnerDetails>;
 
 export class Provisioner {
   readonly #cluster: Cluster;
@@ -61,11 +63,15 @@ export class Provisioner {
     this.#cluster = cluster;
   }
 
-  async ensure(pass: PipelinePass, wants: Wants): Promise<CatalogAccess[]> {
+  async ensure(pass: OwnerPass, wants: Wants): Promise<CatalogAccess[]> {
     const last = this.#checked.get(pass.metadata.uid);
     const trustedMs = jittered(wants.isFailing ? TRUSTED_MS.failing : TRUSTED_MS.healthy);
     const isFresh = last && performance.now() - last.at < trustedMs;
-    const inputs = inputsOf(pass.metadata, wants);
+    const inputs = digest([
+      pass.metadata.annotations?.[ROTATE_ANNOTATION],
+      wants.inputs,
+      wants.isRolledOut,
+    ]);
     if (isFresh && last.inputs === inputs && last.access.every((each) => this.#holds(pass, each))) {
       return last.access;
     }
@@ -75,8 +81,23 @@ export class Provisioner {
     return access;
   }
 
+  /** @param mayLeave a failure is told as an Event, and not thrown */
+  async removeAll(pass: OwnerPass, { mayLeave }: { mayLeave: boolean }): Promise<void> {
+    for (const principal of pass.status.principals ?? []) {
+      await this.#remove(pass, principal).catch(async (error: unknown) => {
+        if (!mayLeave) throw error;
+        const message = `delete the Polaris principal and roles ${principal.name} by hand: ${messageOf(error)}`;
+        await pass.notify({ type: 'Warning', reason: 'PrincipalLeft', message });
+      });
+    }
+  }
+
   /** Removes a principal and its roles or, with no way left to reach its catalog, says that it stays. */
-  async remove(pass: PipelinePass, principal: Principal): Promise<void> {
+  async #remove(pass: OwnerPass, principal: Principal): Promise<void> {
+    await this.#cluster.api.delete(SECRETS, {
+      namespace: pass.metadata.namespace,
+      name: principal.secret,
+    });
     const connection = await this.#cluster.connections.openOrLast(pass, principal.catalog);
     const holder = connection && holderFor(connection, principal);
     if (holder) await deleteHolder(holder);
@@ -100,7 +121,7 @@ export class Provisioner {
   }
 
   /** Whether the IcebergCatalog and the principal's Secret are still as they were at the last check. */
-  #holds(pass: PipelinePass, { catalog, principal }: CatalogAccess): boolean {
+  #holds(pass: OwnerPass, { catalog, principal }: CatalogAccess): boolean {
     const { catalogs, secrets } = this.#cluster;
     const stored = principal && pass.read(secrets.cache, principal.secret);
     const current = parse('IcebergCatalog', required(pass, catalogs, catalog.metadata.name));
@@ -109,18 +130,10 @@ export class Provisioner {
     return sameSecret && isDeepStrictEqual(current, catalog);
   }
 
-  async #provision(pass: PipelinePass, wants: Wants): Promise<CatalogAccess[]> {
-    const { connections, catalogs, api } = this.#cluster;
-    const { own, decided } = await this.#ensureOwnTables(pass, wants);
-    const needed = [
-      ...own,
-      ...wants.tables.map(({ table }) => ({
-        catalog: table.spec.catalogRef.name,
-        identifier: tableIdentifier(table),
-      })),
-    ];
+  async #provision(pass: OwnerPass, wants: Wants): Promise<CatalogAccess[]> {
+    const { connections, catalogs } = this.#cluster;
+    const { tables: needed, former: decided, areas } = await wants.needs();
     const former = decided.filter(({ catalog }) => pass.read(catalogs, catalog));
-    const areas = areasOf(wants.pipeline);
     const names = [
       ...new Set([...needed, ...former, ...areas].map(({ catalog }) => catalog)),
     ].sort();
@@ -144,34 +157,12 @@ export class Provisioner {
     const unused = pass.status.principals?.filter(
       ({ catalog }) => wants.isRolledOut && !names.includes(catalog),
     );
-    for (const principal of unused ?? []) {
-      await api.delete(SECRETS, { namespace: pass.metadata.namespace, name: principal.secret });
-      await this.remove(pass, principal);
-    }
+    for (const principal of unused ?? []) await this.#remove(pass, principal);
     return access;
   }
 
-  /** The pods may not create tables. An empty ledger beside targets with progress still stops them. */
-  async #ensureOwnTables(
-    pass: PipelinePass,
-    { pipeline, ledgerCatalog }: Wants,
-  ): Promise<{ own: Pick<TargetName, 'catalog' | 'identifier'>[]; decided: TargetName[] }> {
-    const catalog = await (await this.#cluster.connections.open(pass, ledgerCatalog)).catalog();
-    const ledger = ledgerTable(pipeline);
-    const others =
-      pipeline.spec.badRecords.policy === 'DeadLetter' ? [deadLetterTable(pipeline)] : [];
-    const { metadata } = await ensureTable(catalog, ledger.identifier, ledger.definition);
-    for (const { identifier, definition } of others)
-      await ensureTable(catalog, identifier, definition);
-    const own = [ledger, ...others].map(({ identifier }) => ({
-      catalog: ledgerCatalog,
-      identifier,
-    }));
-    return { own, decided: decidedTargets(metadata.properties) };
-  }
-
   async #ensureAccess(
-    pass: PipelinePass,
+    pass: OwnerPass,
     connection: Connection,
     needs: Needs,
   ): Promise<CatalogAccess> {
@@ -199,31 +190,6 @@ export class Provisioner {
       },
     };
   }
-}
-
-function areasOf({ spec }: StreamingPipeline): (Area & { catalog: string })[] {
-  return spec.sinks.flatMap(({ iceberg }) => {
-    if (!iceberg?.dynamic) return [];
-    const { catalogRef, namespace: pattern, autoCreate } = iceberg.dynamic;
-    const namespace = fixedLevels(pattern);
-    const createsNamespaces = autoCreate && namespace.length < levelsOf(pattern).length;
-    return { catalog: catalogRef.name, namespace, createsTables: autoCreate, createsNamespaces };
-  });
-}
-
-function inputsOf(
-  { annotations }: ObjectMeta,
-  { pipeline, tables, ledgerCatalog, isRolledOut }: Wants,
-): string {
-  const uuids = tables.map(({ uuid }) => uuid);
-  return digest([
-    annotations?.[ROTATE_ANNOTATION],
-    uuids,
-    ledgerCatalog,
-    pipeline.spec.badRecords,
-    areasOf(pipeline),
-    isRolledOut,
-  ]);
 }
 
 function holderFor({ management, resource }: Connection, { name }: Principal): Holder | undefined {

@@ -1,14 +1,15 @@
-/** What a pipeline's pods are given: resources for `frazil run`, and the keys of Secrets that those name. */
+/** What pods are given: resources for `frazil`, and the keys of Secrets that those name. */
 import { stringify } from 'yaml';
 import type { IcebergCatalog } from '../../crds/iceberg-catalog.ts';
 import type { IcebergTable } from '../../crds/iceberg-table.ts';
+import type { Maintenance } from '../../crds/maintenance.ts';
 import { referencesOf } from '../../crds/references.ts';
 import type { Principal } from '../../crds/status.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { Stalled } from '../controller/outcome.ts';
 import type { Scope } from '../controller/reconciler.ts';
 import type { KubeSecret, Secrets } from '../secrets.ts';
-import { digest } from './names.ts';
+import { digest } from '../workload/names.ts';
 
 /** A catalog, and the pipeline's own principal in it if it is Polaris. */
 export interface CatalogAccess {
@@ -24,13 +25,14 @@ export interface Bundle {
 }
 
 export interface Parts {
-  pipeline: StreamingPipeline;
+  /** With none, it is for the maintenance of the tables. */
+  pipeline?: StreamingPipeline;
   tables: IcebergTable[];
   access: CatalogAccess[];
 }
 
 /** Kept out of the pods' copy, or scaling would restart them all. */
-const OPERATOR_FIELDS = ['replicas', 'suspend', 'pod'];
+const OPERATOR_FIELDS = { replicas: undefined, suspend: undefined, pod: undefined };
 const OPTIONAL_KEYS: Partial<Record<string, string[]>> = { accessKeyId: ['sessionToken'] };
 
 export async function makeBundle(
@@ -38,14 +40,12 @@ export async function makeBundle(
   secrets: Secrets,
   { pipeline, tables, access }: Parts,
 ): Promise<Bundle> {
-  const spec = Object.fromEntries(
-    Object.entries(pipeline.spec).filter(([key]) => !OPERATOR_FIELDS.includes(key)),
-  );
-  const resources = [
+  const shared = [
     ...access.map(catalogForPods),
-    ...tables.map(tableForPods),
-    { ...pipeline, spec },
+    ...tables.map((table) => tableForPods(table, !pipeline)),
   ];
+  const forPods = pipeline && { ...pipeline, spec: { ...pipeline.spec, ...OPERATOR_FIELDS } };
+  const resources = [...shared, ...(forPods ? [forPods] : [])];
   const own = new Map(
     access.flatMap(({ principal }) => (principal ? [[principal.secret, principal.stored]] : [])),
   );
@@ -66,21 +66,34 @@ export async function makeBundle(
     take(name, secret, [...keys, ...extras]);
     mounted.set(name, new Set([...(mounted.get(name) ?? []), ...keys, ...extras]));
   }
-  for (const { valueFrom } of pipeline.spec.pod?.env ?? []) {
+  for (const { valueFrom } of variablesOf({ pipeline, tables, access })) {
     const source = valueFrom?.secretKeyRef;
     if (source) take(source.name, await secrets.find(scope, source.name), [source.key]);
   }
-  // Pods follow a word list as it is edited.
-  const wordLists = pipeline.spec.wordLists.map((list) => ({ ...list, words: undefined }));
-  const fixed = [...resources.slice(0, -1), { ...pipeline, spec: { ...spec, wordLists } }];
+  // Pods follow a word list as it is edited, and each run of maintenance starts afresh.
+  const wordLists = pipeline?.spec.wordLists.map((list) => ({ ...list, words: undefined }));
+  const fixed = [
+    ...shared,
+    { ...forPods, spec: { ...forPods?.spec, wordLists, maintenance: undefined } },
+  ];
   return {
     resources: resources
       .map((each) => stringify(each, { aliasDuplicateObjects: false }))
       .join('---\n'),
     secrets: [...mounted].map(([name, keys]) => ({ name, keys: [...keys] })),
-    configMaps: configMapsOf(pipeline),
+    configMaps: pipeline ? configMapsOf(pipeline) : [],
     revision: digest([fixed, contents]),
   };
+}
+
+function variablesOf({
+  pipeline,
+  tables,
+}: Parts): NonNullable<NonNullable<Maintenance['pod']>['env']> {
+  const pods = pipeline
+    ? [pipeline.spec.pod, pipeline.spec.maintenance?.pod]
+    : tables.map(({ spec }) => spec.maintenance?.pod);
+  return pods.flatMap((pod) => pod?.env ?? []);
 }
 
 function configMapsOf({ spec }: StreamingPipeline): Bundle['configMaps'] {
@@ -94,15 +107,16 @@ function configMapsOf({ spec }: StreamingPipeline): Bundle['configMaps'] {
 /** Only what it takes to connect, and in Polaris the pipeline's login in place of the administrator's. */
 function catalogForPods({ catalog, principal }: CatalogAccess): { kind: 'IcebergCatalog' } {
   const { type, uri, warehouse, realm, tls, vendedCredentials, storage } = catalog.spec;
-  const { credentialsSecretRef, tokenSecretRef, oauth2 } = catalog.spec;
+  const { credentialsSecretRef, tokenSecretRef, oauth2, sigv4, glue, hive, custom } = catalog.spec;
   const { endpoint, region, pathStyleAccess, credentialsSecretRef: keys } = storage?.s3 ?? {};
   const spec = {
-    ...{ type, uri, warehouse, realm, tls, vendedCredentials },
+    ...{ type, uri, warehouse, realm, tls, vendedCredentials, sigv4, glue, hive, custom },
     ...(principal
       ? { credentialsSecretRef: { name: principal.secret } }
       : { credentialsSecretRef, tokenSecretRef, oauth2 }),
     storage: {
       location: storage?.location,
+      hdfs: storage?.hdfs,
       s3: { endpoint, region, pathStyleAccess, credentialsSecretRef: keys },
     },
   };
@@ -110,9 +124,12 @@ function catalogForPods({ catalog, principal }: CatalogAccess): { kind: 'Iceberg
 }
 
 /** With no columns the pods adopt the table as it is, and follow the operator's changes to it unrestarted. */
-function tableForPods(table: IcebergTable): { kind: 'IcebergTable' } {
-  const { catalogRef, namespace, name } = table.spec;
-  return { ...table, ...{ spec: { catalogRef, namespace, name } } };
+function tableForPods(table: IcebergTable, isMaintained: boolean): { kind: 'IcebergTable' } {
+  const { catalogRef, namespace, name, maintenance } = table.spec;
+  return {
+    ...table,
+    ...{ spec: { catalogRef, namespace, name, ...(isMaintained && { maintenance }) } },
+  };
 }
 
 function refuseAdminKeys(access: CatalogAccess[], name: string, keys: string[]): void {

@@ -1,4 +1,4 @@
-/** Keeps the objects that a pipeline owns as they should be, with no write while they are. */
+/** Keeps the objects that a resource owns as they should be, with no write while they are. */
 import type { V1DeploymentSpec, V1DeploymentStatus, V1PodStatus } from '@kubernetes/client-node';
 import { API_GROUP } from '../../crds/fields.ts';
 import { isCollection } from '../../crds/plain-data.ts';
@@ -7,7 +7,13 @@ import type { Scope } from '../controller/reconciler.ts';
 import type { KubeApi } from '../kube/api.ts';
 import { Cache } from '../kube/cache.ts';
 import type { Json, KubeObject, ObjectMeta, ResourceType } from '../kube/objects.ts';
-import { digest, PIPELINE_LABEL } from './names.ts';
+import {
+  digest,
+  MAINTAINS_LABEL,
+  MANAGED_BY,
+  ownerLabels,
+  PIPELINE_LABEL,
+} from '../workload/names.ts';
 
 export interface Deployment extends KubeObject {
   spec: Json<V1DeploymentSpec>;
@@ -25,7 +31,7 @@ function childCache<T extends KubeObject>(
   type: ResourceType<T>,
   trim?: (object: T) => T,
 ): Cache<T> {
-  return new Cache(type, { labelSelector: PIPELINE_LABEL, trim });
+  return new Cache(type, { labelSelector: `${MANAGED_BY}=frazil`, trim });
 }
 
 export class Children {
@@ -41,12 +47,13 @@ export class Children {
     kind: 'PodDisruptionBudget',
     plural: 'poddisruptionbudgets',
   });
+  readonly cronJobs = childCache({ apiVersion: 'batch/v1', kind: 'CronJob', plural: 'cronjobs' });
   readonly pods = childCache<Pod>(
     { apiVersion: 'v1', kind: 'Pod', plural: 'pods' },
     ({ metadata, status }) => ({ metadata, status }),
   );
   readonly #api: KubeApi;
-  /** For each pipeline and kind, the object as the last apply left it. */
+  /** For each owner and kind, the object as the last apply left it. */
   readonly #applied = new Map<string | undefined, Map<string, string>>();
 
   constructor(api: KubeApi) {
@@ -57,6 +64,17 @@ export class Children {
     return this.pods
       .list(namespace)
       .filter(({ metadata }) => metadata.labels?.[PIPELINE_LABEL] === name);
+  }
+
+  maintainersOf({ namespace, uid }: ObjectMeta): Pod[] {
+    return this.pods
+      .list(namespace)
+      .filter(({ metadata }) => metadata.labels?.[MAINTAINS_LABEL] === uid);
+  }
+
+  async remove(scope: Scope, cache: Cache<KubeObject>, name: string): Promise<void> {
+    const live = scope.read(cache, name);
+    if (live && isOwned(scope, live)) await this.#api.delete(cache.type, live.metadata);
   }
 
   /** Returns the object as it now is. */
@@ -93,13 +111,16 @@ export function isOwned({ metadata }: Scope, object: KubeObject): boolean {
   return object.metadata.ownerReferences?.some(({ uid }) => uid === metadata.uid) ?? false;
 }
 
-/** An object of our name is taken over only if it bears the pipeline's label, as one restored from a backup does. */
+/** An object of our name is taken over only if it bears its owner's label, as one restored from a backup does. */
 export function checkOwner(scope: Scope, { kind }: ResourceType, object: KubeObject): void {
   const { name, labels, ownerReferences = [], deletionTimestamp } = object.metadata;
-  if (labels?.[PIPELINE_LABEL] !== scope.metadata.name && !isOwned(scope, object)) {
+  const isLabelled = Object.entries(ownerLabels(scope.metadata)).every(
+    ([key, value]) => labels?.[key] === value,
+  );
+  if (!isLabelled && !isOwned(scope, object)) {
     throw new Stalled(
       'NameConflict',
-      `the ${kind} "${name}" is not this pipeline's; remove it, or rename the pipeline`,
+      `the ${kind} "${name}" is not this resource's; remove it, or rename the resource`,
     );
   }
   if (deletionTimestamp !== undefined || (ownerReferences.length > 0 && !isOwned(scope, object))) {

@@ -1,0 +1,128 @@
+import { writeFile } from 'node:fs/promises';
+import type { IcebergTable } from '../../crds/iceberg-table.ts';
+import { loadResources } from '../../crds/load.ts';
+import { didYouMean } from '../../crds/nearest.ts';
+import type { Resources } from '../../crds/resources.ts';
+import { tableIdentifier } from '../../crds/table-definition.ts';
+import { messageOf } from '../../iceberg/errors.ts';
+import {
+  maintain as maintainTables,
+  type TableReport,
+} from '../../runtime/maintenance/maintain.ts';
+import type { Selection } from '../../runtime/maintenance/patients.ts';
+import { UsageError } from '../errors.ts';
+import { type CommonOptions, type OutputFormat, selectPipelines } from '../options.ts';
+import { counted, print, printable } from '../output.ts';
+
+export interface MaintainOptions extends CommonOptions {
+  output: OutputFormat;
+  table?: string;
+  pipeline?: string;
+  dryRun?: boolean;
+  expireSnapshotsOlderThan?: string;
+  removeOrphansOlderThan?: string;
+  terminationLog?: string;
+}
+
+/** Kubernetes keeps only so much of a termination message. */
+const MAX_SUMMARY_LENGTH = 1000;
+
+/** Tells whether every step succeeded. */
+export async function maintain(options: MaintainOptions): Promise<boolean> {
+  const conclude = async (summary: string): Promise<void> => {
+    if (options.terminationLog !== undefined)
+      await writeFile(options.terminationLog, summary.slice(0, MAX_SUMMARY_LENGTH)).catch(
+        () => undefined,
+      );
+  };
+  try {
+    const reports = await run(options);
+    const errors = reports.flatMap(({ table, errors: all }) =>
+      all.map((error) => `${table}: ${error}`),
+    );
+    await conclude(
+      errors.length > 0
+        ? errors.join('; ')
+        : `${counted(reports.length, 'table')}: ${describe(reports, options)}`,
+    );
+    return errors.length === 0;
+  } catch (error) {
+    await conclude(messageOf(error));
+    throw error;
+  }
+}
+
+async function run(options: MaintainOptions): Promise<TableReport[]> {
+  const { warehouse, dryRun, output, expireSnapshotsOlderThan, removeOrphansOlderThan } = options;
+  const resources = await loadResources(options.file, options);
+  const overrides = {
+    ...(expireSnapshotsOlderThan && { expireSnapshotsOlderThan }),
+    ...(removeOrphansOlderThan && { removeOrphansOlderThan }),
+  };
+  const reports: TableReport[] = [];
+  for await (const report of maintainTables({
+    resources,
+    warehouse,
+    dryRun,
+    overrides,
+    ...select(resources, options),
+  })) {
+    reports.push(report);
+    const details = [...report.notes, ...report.errors, ...(dryRun ? report.orphans : [])];
+    const lines = [
+      `${report.table}: ${describe([report], options)}`,
+      ...details.map((line) => `  ${line}`),
+    ];
+    if (output !== 'json') await print(`${lines.map(printable).join('\n')}\n`);
+  }
+  if (output === 'json') await print(`${JSON.stringify(reports, undefined, 2)}\n`);
+  return reports;
+}
+
+function select(resources: Resources, { table, pipeline }: MaintainOptions): Selection {
+  if (table !== undefined || pipeline !== undefined) {
+    return {
+      tables: table === undefined ? [] : selectTables(resources, table),
+      pipelines: pipeline === undefined ? [] : selectPipelines(resources, pipeline),
+    };
+  }
+  const { tables, pipelines } = resources;
+  if (tables.length + pipelines.length === 0)
+    throw new UsageError('the files hold no IcebergTable or StreamingPipeline');
+  return { tables, pipelines };
+}
+
+function selectTables({ tables }: Resources, name: string): IcebergTable[] {
+  const namesOf = (table: IcebergTable): string[] => {
+    const identifier = tableIdentifier(table);
+    return [table.metadata.name, [...identifier.namespace, identifier.name].join('.')];
+  };
+  const found = tables.filter((table) => namesOf(table).includes(name));
+  if (found.length > 0) return found;
+  throw new UsageError(
+    `the files hold no IcebergTable "${name}"${didYouMean(name, tables.flatMap(namesOf))}`,
+  );
+}
+
+function describe(reports: TableReport[], { dryRun }: MaintainOptions): string {
+  const total = (figure: (report: TableReport) => number): number =>
+    reports.reduce((sum, report) => sum + figure(report), 0);
+  const into = dryRun
+    ? ''
+    : ` into ${total(({ filesWritten }) => filesWritten).toLocaleString('en-US')}`;
+  const deeds: [number, string, string][] = [
+    [total(({ filesRewritten }) => filesRewritten), 'data file', `compacted${into}`],
+    [total(({ deleteFilesDropped }) => deleteFilesDropped), 'delete file', 'dropped'],
+    [total(({ manifestsMerged }) => manifestsMerged), 'manifest', 'merged'],
+    [total(({ snapshotsExpired }) => snapshotsExpired), 'snapshot', 'expired'],
+    [total(({ filesDeleted }) => filesDeleted), 'unused file', 'deleted'],
+    [total(({ orphans }) => orphans.length), 'orphan', 'removed'],
+  ];
+  const done = deeds
+    .filter(([count]) => count > 0)
+    .map(([count, noun, deed]) => `${counted(count, noun)} ${dryRun ? 'would be ' : ''}${deed}`);
+  return (
+    done.join(', ') ||
+    (reports.some(({ errors }) => errors.length > 0) ? 'failed' : 'nothing to do')
+  );
+}

@@ -1,0 +1,125 @@
+/** Expires snapshots by the spec's retention policy, and deletes the files that only they used. */
+import type { Catalog, Table } from '../catalog/catalog.ts';
+import { hasCode } from '../errors.ts';
+import {
+  ancestryOf,
+  MAIN_BRANCH,
+  snapshotById,
+  type SnapshotRef,
+  type TableMetadata,
+} from '../spec/metadata.ts';
+import { countProperty, flagProperty } from '../spec/properties.ts';
+import type { TableChange } from '../spec/updates.ts';
+import { deleteFiles, ownRoots } from '../table/own-files.ts';
+import { pathOf, referencedFiles, spareReferenced } from './references.ts';
+
+const DEFAULT_MAX_AGE_MS = 5 * 86_400_000;
+const MAX_ATTEMPTS = 20;
+
+/** In place of the table's `history.expire.*` properties. A branch's own settings come first. */
+export interface Retention {
+  maxAgeMs?: number | undefined;
+  minSnapshots?: number | undefined;
+}
+
+export interface ExpiryRequest extends Retention {
+  catalog: Catalog;
+  now: number;
+  dryRun?: boolean | undefined;
+}
+
+export function planExpiry(
+  metadata: TableMetadata,
+  { now, ...retention }: Retention & { now: number },
+): { refs: [string, SnapshotRef][]; snapshotIds: bigint[] } {
+  const setting = (name: string, fallback: number): number =>
+    countProperty(metadata.properties, `history.expire.${name}`, fallback);
+  const maxAgeMs = retention.maxAgeMs ?? setting('max-snapshot-age-ms', DEFAULT_MAX_AGE_MS);
+  const minSnapshots = retention.minSnapshots ?? setting('min-snapshots-to-keep', 1);
+  const [kept, onBranch] = [new Set<bigint>(), new Set<bigint>()];
+  const refs = Object.entries(metadata.refs).filter(([name, ref]) => {
+    const head = snapshotById(metadata, ref['snapshot-id']);
+    const maxRefAgeMs = Number(ref['max-ref-age-ms'] ?? setting('max-ref-age-ms', Infinity));
+    if (name !== MAIN_BRANCH && head && now - head['timestamp-ms'] > maxRefAgeMs) return true;
+    kept.add(ref['snapshot-id']);
+    const since = now - Number(ref['max-snapshot-age-ms'] ?? maxAgeMs);
+    let isKeeping = true;
+    [...ancestryOf(metadata, ref.type === 'branch' ? head : undefined)].forEach(
+      (snapshot, depth) => {
+        isKeeping &&=
+          depth < (ref['min-snapshots-to-keep'] ?? minSnapshots) ||
+          snapshot['timestamp-ms'] >= since;
+        (isKeeping ? kept : onBranch).add(snapshot['snapshot-id']);
+      },
+    );
+    return false;
+  });
+  const expired = metadata.snapshots.filter(
+    ({ 'snapshot-id': id, 'timestamp-ms': time }) =>
+      !kept.has(id) && (onBranch.has(id) || time < now - maxAgeMs),
+  );
+  return { refs, snapshotIds: expired.map((snapshot) => snapshot['snapshot-id']) };
+}
+
+/** The commit comes first, so a run that is cut short leaves only orphans. */
+export async function expireSnapshots(
+  loaded: Table,
+  request: ExpiryRequest,
+): Promise<{ table: Table; snapshots: number; files: number }> {
+  const { catalog, dryRun } = request;
+  for (let attempt = 1, table = loaded; ; attempt++) {
+    const { metadata } = table;
+    const { refs, snapshotIds } = planExpiry(metadata, request);
+    if (dryRun === true || refs.length + snapshotIds.length === 0)
+      return { table, snapshots: snapshotIds.length, files: 0 };
+    const change: TableChange = {
+      requirements: [
+        { type: 'assert-table-uuid', uuid: metadata['table-uuid'] },
+        ...refs.map(([ref, { 'snapshot-id': id }]) => ({
+          type: 'assert-ref-snapshot-id' as const,
+          ref,
+          'snapshot-id': id,
+        })),
+      ],
+      updates: [
+        ...refs.map(([name]) => ({ action: 'remove-snapshot-ref' as const, 'ref-name': name })),
+        // Some servers take only one id in an update.
+        ...snapshotIds.map((id) => ({ action: 'remove-snapshots' as const, 'snapshot-ids': [id] })),
+      ],
+    };
+    try {
+      const after = await catalog.commit(table, change);
+      return {
+        table: after,
+        snapshots: snapshotIds.length,
+        files: await deleteUnreachable(table, after),
+      };
+    } catch (error) {
+      if (!hasCode(error, 'CommitConflict', 'CommitUnknown') || attempt === MAX_ATTEMPTS)
+        throw error;
+      table = await catalog.loadTable(table.identifier);
+    }
+  }
+}
+
+async function deleteUnreachable(before: Table, after: Table): Promise<number> {
+  // Iceberg's sign that other tables use the same files.
+  if (!flagProperty(after.metadata.properties, 'gc.enabled', true)) return 0;
+  const kept = new Set(after.metadata.snapshots.map((snapshot) => snapshot['snapshot-id']));
+  const snapshots = before.metadata.snapshots.filter(
+    (snapshot) => !kept.has(snapshot['snapshot-id']),
+  );
+  const roots = ownRoots(after.metadata).map(pathOf);
+  const doomed = new Map<string, string>();
+  for await (const location of referencedFiles({
+    ...before,
+    metadata: { ...before.metadata, snapshots },
+  })) {
+    const path = pathOf(location);
+    if (!path.includes('/../') && roots.some((root) => path.startsWith(root)))
+      doomed.set(path, location);
+  }
+  await spareReferenced(after, doomed);
+  await deleteFiles(after.storage, new Set(doomed.values()));
+  return doomed.size;
+}
