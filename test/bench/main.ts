@@ -1,15 +1,14 @@
 /** `npm run bench`. Run nothing else meanwhile. It exits with 1 if a target is missed. */
-import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
-import { formatTable } from '../../cli/output.ts';
 import { messages } from '../../examples/generator/messages.ts';
+import { compaction, DYNAMIC, mirror, UPSERT } from './changes.ts';
 import { benchCommits } from './commits.ts';
 import { benchLatency } from './latency.ts';
-import { type Cost, measure, medianOf } from './measure.ts';
+import { type Cost, measure, medianOf, RUNS } from './measure.ts';
+import { printTable, printTargets } from './report.ts';
 import { setStage } from './stage.ts';
 
 const ROWS = Number(process.env.FRAZIL_BENCH_ROWS ?? 1_000_000);
-const RUNS = Number(process.env.FRAZIL_BENCH_RUNS ?? 3);
 const BACKFILL = { rows: 50_000, days: 5000 };
 const MEMORY_MIB = 512;
 
@@ -73,6 +72,20 @@ async function measureIngestion() {
       longList: await record('Frazil, a list of 10,000 words', ROWS, () =>
         stage.land(usual, withList(10_000)),
       ),
+      upsert: await record('Frazil, upserts', ROWS, () => stage.land(usual, UPSERT)),
+      dynamic: await record(
+        `Frazil, CDC into ${DYNAMIC.tables} tables`,
+        DYNAMIC.rows,
+        () => mirror(stage),
+        1,
+      ),
+      compacted: await record('Compaction', ROWS, () => compaction(stage, usual), 1),
+      compactedTenfold: await record(
+        'Compaction, ten times the rows',
+        large.rows,
+        () => compaction(stage, large),
+        1,
+      ),
       latency: await benchLatency(stage),
       baseline: await record('kafkajs + parquetjs', ROWS, () =>
         measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]),
@@ -83,8 +96,20 @@ async function measureIngestion() {
   }
 }
 
-const { messageBytes, frazil, tenfold, scattered, baseline, shortList, longList, latency } =
-  await measureIngestion();
+const {
+  messageBytes,
+  frazil,
+  tenfold,
+  scattered,
+  baseline,
+  shortList,
+  longList,
+  latency,
+  upsert,
+  dynamic,
+  compacted,
+  compactedTenfold,
+} = await measureIngestion();
 console.error('Measuring: commits');
 const commits = await medianOf(RUNS, benchCommits);
 
@@ -103,38 +128,38 @@ const targets = [
     figure: longList.cpuSeconds / shortList.cpuSeconds,
     most: 2,
   },
+  { what: 'Rate of upserts, against appends', figure: upsert.rate / frazil.rate, least: 0.5 },
+  { what: `Peak MiB with ${DYNAMIC.tables} dynamic tables`, figure: dynamic.peakMiB, most: 1024 },
+  {
+    what: 'Peak of compaction at ten times the rows, against the usual',
+    figure: compactedTenfold.peakMiB / compacted.peakMiB,
+    most: 1.2,
+  },
   { what: 'Longest delay through the Kafka sink, in ms', figure: latency.longestMs, most: 1000 },
   {
     what: 'Time of commit 2,000, against commit 20',
     figure: commits.lateMs / commits.earlyMs,
     most: 2,
   },
-].map(({ what, figure, least = 0, most = Infinity }) => ({
-  met: figure >= least && figure <= most,
-  row: [what, Number(figure.toPrecision(3)), least > 0 ? `at least ${least}` : `at most ${most}`],
-}));
+];
 
-console.log(`\n${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}`);
-console.log(
-  `Messages of ${Math.round(messageBytes)} bytes; medians of ${RUNS} runs for ${ROWS} rows and for commits\n`,
+console.log(`Messages of ${Math.round(messageBytes)} bytes\n`);
+printTable(
+  ['Path', 'Rows', 'Rows per CPU-second', 'Rows per second', 'Peak MiB'],
+  results.map(([path, rows, cost]) => [
+    path,
+    rows,
+    rows / cost.cpuSeconds,
+    rows / cost.wallSeconds,
+    cost.peakMiB,
+  ]),
 );
-console.log(
-  formatTable(
-    ['Path', 'Rows', 'Rows per CPU-second', 'Rows per second', 'Peak MiB'],
-    results.map(([path, rows, cost]) => [
-      path,
-      ...[rows, rows / cost.cpuSeconds, rows / cost.wallSeconds, cost.peakMiB].map(Math.round),
-    ]),
-  ),
+printTable(
+  ['Milliseconds', ''],
+  [
+    ['Commit 20', commits.earlyMs],
+    ['Commit 2,000', commits.lateMs],
+    ['The median delay through the Kafka sink', latency.medianMs],
+  ],
 );
-console.log(
-  `A commit takes ${commits.earlyMs.toFixed(1)} ms early and ${commits.lateMs.toFixed(1)} ms late.\n`,
-);
-console.log(`The median delay through the Kafka sink is ${latency.medianMs} ms.\n`);
-console.log(
-  formatTable(
-    ['Measure', 'Result', 'Target', ''],
-    targets.map(({ row, met }) => [...row, met ? 'met' : 'MISSED']),
-  ),
-);
-process.exitCode = targets.every(({ met }) => met) ? 0 : 1;
+printTargets(targets);

@@ -1,10 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 
 /** Loaded first into each measured process, which then reports on itself as it exits. */
 const REPORTER = `import { writeSync } from 'node:fs';
 process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));`;
+
+export const RUNS = Number(process.env.FRAZIL_BENCH_RUNS ?? 3);
 
 export interface Cost {
   cpuSeconds: number;
@@ -41,4 +44,16 @@ export async function medianOf<T extends object>(runs: number, run: () => Promis
   const median = (key: string) =>
     results.map((result) => result[key]).sort((a, b) => a - b)[runs >> 1];
   return Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(key)])) as T;
+}
+
+/** Of a running process, on Linux. */
+export function usageOf(pid) {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  const mib = (field) => Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)[1]) / 1024;
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .split(') ')[1]
+    .split(' ')
+    .slice(11, 13)
+    .map(Number);
+  return { peakMiB: mib('VmHWM'), nowMiB: mib('VmRSS'), cpuSeconds: (user + system) / 100 };
 }

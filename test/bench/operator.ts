@@ -1,6 +1,5 @@
 /** `npm run bench:operator`: 200 pipelines under the real image. It exits with 1 if a target is missed. */
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatTable } from '../../cli/output.ts';
@@ -12,6 +11,7 @@ import { startPolaris } from '../lab/polaris.ts';
 import { startS3 } from '../lab/s3.ts';
 import { ROOT } from '../support/built-cli.ts';
 import { pipeline, sink, table } from '../support/specs.ts';
+import { usageOf } from './measure.ts';
 
 const PIPELINES = Number(process.env.FRAZIL_BENCH_PIPELINES ?? 200);
 const IDLE_SECONDS = 75;
@@ -71,17 +71,6 @@ async function countReady(cluster) {
   return items.filter(
     ({ status }) => status?.conditions?.[0].status === 'True' && status.recordsWritten === 1,
   ).length;
-}
-
-function usageOf(pid) {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  const mib = (field) => Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)[1]) / 1024;
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
-    .split(') ')[1]
-    .split(' ')
-    .slice(11, 13)
-    .map(Number);
-  return { peakMiB: mib('VmHWM'), nowMiB: mib('VmRSS'), cpuSeconds: (user + system) / 100 };
 }
 
 const [image, cluster, s3, pods] = await Promise.all([

@@ -11,16 +11,20 @@ import { builtCli, spawnFrazil } from '../support/built-cli.ts';
 import { catalog, pipeline, secret, sink, table, toYaml } from '../support/specs.ts';
 import { measure } from './measure.ts';
 
-const PARTITIONS = 4;
-const BATCH = 2000;
+export const PARTITIONS = 4;
+/** Records go to the partitions in turn, this many at a time. */
+export const BATCH = 2000;
 const COLUMNS = {
   account_id: 'string',
-  message_id: 'string',
+  message_id: 'string!',
   message_body: 'string',
   correlation_id: 'string',
   message_status: 'string',
   timestamp: 'timestamptz',
 };
+
+export type Stage = Awaited<ReturnType<typeof setStage>>;
+export type Filled = Awaited<ReturnType<Stage['fill']>>;
 
 export async function setStage() {
   const [kafka, s3, folder] = await Promise.all([startKafka(), startS3(), scratchFolder('bench')]);
@@ -34,27 +38,40 @@ export async function setStage() {
   ];
   let runs = 0;
 
+  async function specify(name: string, topic: string, { source = {}, ...spec }, ...tables) {
+    const { bootstrapServers } = kafka;
+    const from = { kafka: { bootstrapServers, topics: [topic] }, ...source };
+    const file = join(folder.path, `${name}.yaml`);
+    await writeFile(file, toYaml([...lake, ...tables, pipeline({ source: from, ...spec }, name)]));
+    return file;
+  }
+
   return {
+    ...{ lake, java, rest, s3, specify },
     broker: kafka.bootstrapServers[0],
     folder: folder.path,
 
     /** Fills a new topic, uncompressed, and says what it holds. */
-    async fill(topic: string, records: Iterable<object>) {
+    async fill(topic: string, records: Iterable<object | string>, partitions = PARTITIONS) {
       const client = new kafkajs.Kafka({
         brokers: kafka.bootstrapServers,
+        retry: { retries: 20, maxRetryTime: 2000 },
+        requestTimeout: 120_000,
         logLevel: kafkajs.logLevel.NOTHING,
       });
       const [admin, producer] = [client.admin(), client.producer()];
       await Promise.all([admin.connect(), producer.connect()]);
       await admin.createTopics({
-        topics: [{ topic, numPartitions: PARTITIONS }],
+        topics: [{ topic, numPartitions: partitions }],
         waitForLeaders: false,
+        timeout: 60_000,
       });
       const filled = { topic, rows: 0, bytes: 0 };
       const messages = [];
       for (const record of records) {
-        const value = JSON.stringify(record);
-        messages.push({ value, partition: Math.floor(filled.rows++ / BATCH) % PARTITIONS });
+        const isEncoded = typeof record === 'string' || Buffer.isBuffer(record);
+        const value = isEncoded ? record : JSON.stringify(record);
+        messages.push({ value, partition: Math.floor(filled.rows++ / BATCH) % partitions });
         filled.bytes += value.length;
         if (messages.length === BATCH) await producer.send({ topic, messages: messages.splice(0) });
       }
@@ -64,36 +81,31 @@ export async function setStage() {
     },
 
     /** Lands a topic in a new table with default settings; Iceberg Java then counts the rows. */
-    async land({ topic, rows }, { layout = {}, spec = {} } = {}) {
+    async land({ topic, rows }, { layout = {}, spec = {}, mode = 'append' } = {}) {
       const name = `run${++runs}`;
-      const source = { kafka: { bootstrapServers: kafka.bootstrapServers, topics: [topic] } };
-      const file = join(folder.path, `${name}.yaml`);
-      await writeFile(
-        file,
-        toYaml([
-          ...lake,
-          table(name, COLUMNS, layout),
-          pipeline({ source, sinks: [sink(name)], ...spec }, name),
-        ]),
-      );
+      const sinks = [sink(name, { iceberg: { tableRef: { name }, mode } })];
+      const file = await specify(name, topic, { sinks, ...spec }, table(name, COLUMNS, layout));
       const cost = await measure([builtCli(), 'run', '-f', file, '--until-caught-up']);
       const files = await java.planFiles(`db.${name}`);
       const landed = files.reduce((sum, { recordCount }) => sum + recordCount, 0);
       if (landed !== rows) throw new Error(`${landed} of ${rows} rows landed`);
-      return { ...cost, files: files.length };
+      return { ...cost, files: files.length, name, file };
     },
 
     /** Runs a pipeline that sends one topic on to another, until it is stopped. */
     async forward(from: string, to: string) {
-      const source = { kafka: { bootstrapServers: kafka.bootstrapServers, topics: [from] } };
-      const spec = {
-        source,
+      const file = await specify('forward', from, {
         sinks: [{ name: 'out', kafka: { topic: to } }],
         checkpoint: { interval: '5m', catalogRef: { name: 'lake' } },
-      };
-      const file = join(folder.path, 'forward.yaml');
-      await writeFile(file, toYaml([...lake, pipeline(spec, 'forward')]));
+      });
       return spawnFrazil(['run', '-f', file]);
+    },
+
+    /** Frees the disk. */
+    async drop(name: string) {
+      await fetch(`${rest.uri}/v1/namespaces/db/tables/${name}?purgeRequested=true`, {
+        method: 'DELETE',
+      });
     },
 
     async stop() {

@@ -23,6 +23,9 @@ export interface JavaProgram {
   heapMiB: number;
   /** Packages of java.base that it reaches into. */
   opens?: string[];
+  /** It runs on the JVM's own settings, which start slower and then run faster. */
+  isMeasured?: boolean;
+  classPath?: string[];
   systemProperties?: Record<string, string>;
 }
 
@@ -34,12 +37,16 @@ export async function javaCommand(program: JavaProgram, args: string[] = []): Pr
   return {
     program: 'java',
     args: [
-      ...QUICK_START,
-      '-Xms64m',
+      ...(program.isMeasured ? ['-XX:-UsePerfData'] : [...QUICK_START, '-Xms64m']),
       ...(program.opens ?? []).map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
       `-Xmx${program.heapMiB}m`,
       ...Object.entries(properties).map(([key, value]) => `-D${key}=${value}`),
-      ...['-cp', [classes, jars].join(delimiter), program.classes[0], ...args],
+      ...[
+        '-cp',
+        [classes, jars, ...(program.classPath ?? [])].join(delimiter),
+        program.classes[0],
+        ...args,
+      ],
     ],
   };
 }

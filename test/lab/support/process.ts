@@ -122,7 +122,7 @@ export interface ServerOptions {
 }
 
 /** Starts a server and waits for it. A failed start shows the end of its log. */
-export async function startServer(options: ServerOptions): Promise<Child> {
+export async function startServer(options: ServerOptions): Promise<Child & { logTail(): string }> {
   const logPath = join(options.folder, `${options.name}.log`);
   const log = () => readFileSync(logPath, 'utf8');
   const output = openSync(logPath, 'w');
@@ -133,7 +133,8 @@ export async function startServer(options: ServerOptions): Promise<Child> {
   void child.ended.then((outcome) => (failure ??= outcome));
   const deadline = Date.now() + START_TIMEOUT_MS;
   while (failure === undefined) {
-    if (await Promise.resolve(options.isReady(log)).catch(() => false)) return child;
+    if (await Promise.resolve(options.isReady(log)).catch(() => false))
+      return { ...child, logTail: () => tail(log()) };
     if (Date.now() > deadline) failure = `was not ready after ${START_TIMEOUT_MS / 1000} s`;
     await sleep(100);
   }

@@ -1,0 +1,98 @@
+/** A standalone Kafka Connect worker with Apache Iceberg's sink. */
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { javaCommand } from '../../lab/support/java.ts';
+import { freePort, LOOPBACK } from '../../lab/support/ports.ts';
+import { SESSION_MS } from './frazil.ts';
+import { asProperties, type Contender, type Job, PARALLELISM } from './job.ts';
+
+const libraries = {
+  name: 'connect',
+  artifacts: [
+    'org.apache.kafka:connect-runtime:4.1.2',
+    'org.apache.kafka:connect-json:4.1.2',
+    ...['kafka-connect', 'parquet', 'orc', 'aws', 'aws-bundle'].map(
+      (module) => `org.apache.iceberg:iceberg-${module}:1.12.0`,
+    ),
+    'org.apache.hadoop:hadoop-client-api:3.5.0',
+    'org.apache.hadoop:hadoop-client-runtime:3.5.0',
+    'org.slf4j:slf4j-simple:1.7.36',
+  ],
+};
+const CONNECTOR = 'org.apache.iceberg.connect.IcebergSinkConnector';
+const AVRO_CONVERTER = 'ConnectWorker$AvroConverter';
+
+const prefixed = (prefix: string, settings: object) =>
+  Object.fromEntries(Object.entries(settings).map(([key, value]) => [prefix + key, value]));
+
+function workerSettings({ stage, workload: { feed }, folder }: Job, port: number) {
+  const session = { 'session.timeout.ms': SESSION_MS, 'heartbeat.interval.ms': SESSION_MS / 6 };
+  return {
+    'bootstrap.servers': stage.broker,
+    listeners: `http://${LOOPBACK}:${port}`,
+    'rest.advertised.host.name': LOOPBACK,
+    'offset.storage.file.filename': join(folder.path, 'offsets'),
+    'plugin.discovery': 'service_load',
+    'key.converter': 'org.apache.kafka.connect.storage.StringConverter',
+    'value.converter': feed.avroSchema
+      ? AVRO_CONVERTER
+      : 'org.apache.kafka.connect.json.JsonConverter',
+    'value.converter.schemas.enable': false,
+    'value.converter.schema': JSON.stringify(feed.avroSchema),
+    ...prefixed('consumer.', {
+      ...session,
+      'isolation.level': 'read_committed',
+      'max.poll.records': 5000,
+    }),
+  };
+}
+
+function connectorSettings({ stage, workload, topic, intervalMs, name, tables }: Job) {
+  const routes = tables.map(({ name: table, status }) => [`db.${table}.route-regex`, status]);
+  return {
+    ...{ name, 'connector.class': CONNECTOR, 'tasks.max': PARALLELISM, topics: topic },
+    'iceberg.tables': tables.map(({ name: table }) => `db.${table}`).join(),
+    'iceberg.control.topic': `${name}-control`,
+    'iceberg.control.commit.interval-ms': intervalMs,
+    ...prefixed('iceberg.kafka.', {
+      'bootstrap.servers': stage.broker,
+      'session.timeout.ms': SESSION_MS,
+      'heartbeat.interval.ms': SESSION_MS / 6,
+    }),
+    ...prefixed('iceberg.catalog.', stage.rest.clientProperties),
+    ...(workload.routes && {
+      'iceberg.tables.route-field': 'message_status',
+      ...prefixed('iceberg.table.', Object.fromEntries(routes)),
+    }),
+  };
+}
+
+export const connect: Contender = {
+  name: 'Kafka Connect',
+  warmUpSeconds: 18,
+  canUpsert: false,
+  async command(job) {
+    const { path } = job.folder;
+    // With these the worker need not scan its class path, which would slow its start.
+    const services = 'plugins/META-INF/services';
+    await mkdir(join(path, services), { recursive: true });
+    await job.save(`${services}/org.apache.kafka.connect.sink.SinkConnector`, CONNECTOR);
+    await job.save(`${services}/org.apache.kafka.connect.storage.Converter`, AVRO_CONVERTER);
+    await job.stage.fill(`${job.name}-control`, [], 1);
+    const files = [
+      await job.save('worker.properties', asProperties(workerSettings(job, await freePort()))),
+      await job.save('connector.properties', asProperties(connectorSettings(job))),
+    ];
+    return javaCommand(
+      {
+        ...{ libraries, classes: ['ConnectWorker'], heapMiB: 1024, isMeasured: true },
+        classPath: [join(path, 'plugins')],
+        systemProperties: {
+          'java.io.tmpdir': path,
+          'org.slf4j.simpleLogger.defaultLogLevel': 'warn',
+        },
+      },
+      files,
+    );
+  },
+};

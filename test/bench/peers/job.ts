@@ -1,0 +1,59 @@
+/** One contender's task: a workload, and the new tables that it goes to. */
+import { writeFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { loadResources } from '../../../crds/load.ts';
+import { tableDefinition } from '../../../crds/table-definition.ts';
+import { scratchFolder, type Command } from '../../lab/support/process.ts';
+import { table, toYaml } from '../../support/specs.ts';
+import { PARTITIONS, type Stage } from '../stage.ts';
+import type { Workload } from './workloads.ts';
+
+export type Job = Awaited<ReturnType<typeof newJob>>;
+
+export interface Contender {
+  name: string;
+  /** How long after its first commit its compiler is given. */
+  warmUpSeconds: number;
+  canUpsert: boolean;
+  /** For a job that has run before, it goes on from there. */
+  command(job: Job): Promise<Command>;
+}
+
+/** As many as the machine has cores, for the peers that need to be told. */
+export const PARALLELISM = Math.min(PARTITIONS, availableParallelism());
+
+const CODEC = { 'write.parquet.compression-codec': 'zstd', 'write.parquet.compression-level': '1' };
+let jobs = 0;
+
+export async function newJob(stage: Stage, workload: Workload, topic: string, intervalMs: number) {
+  const name = `job${++jobs}`;
+  const folder = await scratchFolder('peer');
+  const save = async (file: string, text: string) => {
+    await writeFile(join(folder.path, file), text);
+    return join(folder.path, file);
+  };
+  const tables = (workload.routes ?? [undefined]).map((status, index) => ({
+    name: `${name}t${index}`,
+    status,
+  }));
+  const layout = {
+    properties: { ...CODEC, ...(workload.isUpsert && { 'write.upsert.enabled': 'true' }) },
+    ...(workload.routes && { partitionBy: ['day(timestamp)'] }),
+    ...(workload.isUpsert && { primaryKey: ['id'] }),
+  };
+  const lake = [
+    ...stage.lake,
+    ...tables.map((each) => table(each.name, workload.feed.columns, layout)),
+  ];
+  const lakeFile = await save('lake.yaml', toYaml(lake));
+  for (const declared of (await loadResources([lakeFile], {})).tables)
+    await stage.java.createTable(`db.${declared.metadata.name}`, tableDefinition(declared));
+  return { stage, workload, topic, intervalMs, name, tables, lakeFile, folder, save };
+}
+
+export function asProperties(settings: object): string {
+  return Object.entries(settings)
+    .map(([key, value]) => `${key}=${value}\n`)
+    .join('');
+}

@@ -1,0 +1,95 @@
+/** Watches a contender from outside: its commits in the catalog, and its process in /proc. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startServer } from '../../lab/support/process.ts';
+import { usageOf } from '../measure.ts';
+import { checkRows } from './check.ts';
+import type { Contender, Job } from './job.ts';
+import { shareOf } from './workloads.ts';
+
+const MEASURED_SECONDS = 9;
+const PATIENCE_SECONDS = 180;
+
+interface Commit {
+  seconds: number;
+  cpuSeconds: number;
+  /** The records of the topic that are dealt with. */
+  rows: number;
+}
+
+async function addedTo({ stage, tables }: Job) {
+  const total = { rows: 0, bytes: 0, commits: [] as number[] };
+  for (const { name } of tables) {
+    const answer = await fetch(`${stage.rest.uri}/v1/namespaces/db/tables/${name}`);
+    const { snapshots = [] } = (await answer.json()).metadata;
+    const filled = snapshots.filter(({ summary }) => summary['added-records'] > 0);
+    for (const { summary } of filled) {
+      total.rows += Number(summary['added-records']);
+      total.bytes += Number(summary['added-files-size']);
+    }
+    total.commits.push(filled.length);
+  }
+  return total;
+}
+
+/** Runs it until `isEnough`, and then kills it. */
+async function watch(contender: Contender, job: Job, isEnough: (commits: Commit[]) => boolean) {
+  const command = await contender.command(job);
+  let seen = Math.min(...(await addedTo(job)).commits);
+  const started = performance.now();
+  const { path: folder } = job.folder;
+  const child = await startServer({ name: 'contender', command, folder, isReady: () => true });
+  const commits: Commit[] = [];
+  try {
+    while (commits.length === 0 || !isEnough(commits)) {
+      await sleep(commits.length === 0 ? 100 : 200);
+      const added = await addedTo(job);
+      const seconds = (performance.now() - started) / 1000;
+      if (child.process.exitCode !== null || seconds > PATIENCE_SECONDS)
+        throw new Error(
+          `${contender.name} failed after ${JSON.stringify(commits)}:\n${child.logTail()}`,
+        );
+      const count = Math.min(...added.commits);
+      if (count === seen) continue;
+      seen = count;
+      const { cpuSeconds } = usageOf(child.process.pid);
+      commits.push({ seconds, cpuSeconds, rows: added.rows / shareOf(job.workload) });
+    }
+    return { commits, peakMiB: usageOf(child.process.pid).peakMiB };
+  } finally {
+    await child.stop();
+  }
+}
+
+/** Rates are taken between commits, once it is warm and while it has a backlog to read ahead in. */
+export async function throughput(contender: Contender, job: Job) {
+  const warm = (commits: Commit[]) =>
+    commits
+      .slice(1)
+      .filter(({ seconds }) => seconds >= commits[0].seconds + contender.warmUpSeconds);
+  const { commits, peakMiB } = await watch(contender, job, (all) => {
+    const [before, last] = [all.at(-2)?.rows ?? 0, all.at(-1)];
+    const isNearEnd = last.rows + 2 * (last.rows - before) > job.workload.feed.rows;
+    return isNearEnd || last.seconds - warm(all)[0]?.seconds >= MEASURED_SECONDS;
+  });
+  const [first, last] = [warm(commits)[0], commits.at(-1)];
+  if (!first || first === last)
+    throw new Error(
+      `${contender.name} used up the topic too soon; raise FRAZIL_BENCH_SCALE: ${JSON.stringify(commits)}`,
+    );
+  await checkRows(job);
+  const { rows, bytes } = await addedTo(job);
+  return {
+    rowsPerSecond: (last.rows - first.rows) / (last.seconds - first.seconds),
+    rowsPerCpuSecond: (last.rows - first.rows) / (last.cpuSeconds - first.cpuSeconds),
+    peakMiB,
+    bytesPerRow: bytes / rows,
+  };
+}
+
+/** It is killed at its second commit, and started again at once. */
+export async function startAndRecovery(contender: Contender, job: Job) {
+  const first = await watch(contender, job, (commits) => commits.length >= 2);
+  const again = await watch(contender, job, () => true);
+  await checkRows(job);
+  return { startSeconds: first.commits[0].seconds, recoverySeconds: again.commits[0].seconds };
+}

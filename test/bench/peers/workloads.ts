@@ -1,0 +1,120 @@
+/** What every contender is asked to do. A record's `seq` is its place in the topic. */
+import avro from 'avsc';
+import { messages } from '../../../examples/generator/messages.ts';
+import { BATCH, PARTITIONS } from '../stage.ts';
+
+const SCALE = Number(process.env.FRAZIL_BENCH_SCALE ?? 1);
+/** Far more than a row group holds, so that compression gains nothing from the repeats. */
+const POOL = [...messages(250_000)];
+const STATUSES = ['SENT', 'DELIVERED', 'READ'];
+/** A whole number of rounds of batches, so that a key stays in its partition. */
+export const KEYS = 500 * BATCH * PARTITIONS;
+
+export const messageAt = (seq: number) => POOL[seq % POOL.length];
+export const statusAt = (seq: number) => STATUSES[seq % STATUSES.length];
+
+export interface Feed {
+  name: string;
+  rows: number;
+  columns: Record<string, string>;
+  avroSchema?: object;
+  encode(seq: number): string | Buffer;
+}
+
+export interface Workload {
+  name: string;
+  feed: Feed;
+  /** One table for each, of the records with that status. */
+  routes?: string[];
+  isUpsert?: boolean;
+}
+
+const COLUMNS = {
+  id: 'long!',
+  seq: 'long',
+  account_id: 'string',
+  message_id: 'string',
+  message_body: 'string',
+  correlation_id: 'string',
+  message_status: 'string',
+  timestamp: 'timestamptz',
+};
+
+function recordAt(seq: number) {
+  return { id: seq % KEYS, seq, ...messageAt(seq), message_status: statusAt(seq) };
+}
+
+const json: Feed = {
+  name: 'json',
+  rows: 12_000_000 * SCALE,
+  columns: COLUMNS,
+  encode: (seq) => JSON.stringify(recordAt(seq)),
+};
+
+const AVRO_TYPES = { timestamptz: { type: 'long', logicalType: 'timestamp-millis' } };
+const avroSchema = {
+  type: 'record',
+  name: 'Message',
+  fields: Object.entries(COLUMNS).map(([name, type]) => ({
+    name,
+    type: AVRO_TYPES[type] ?? type.replace('!', ''),
+  })),
+};
+const avroType = avro.Type.forSchema(avroSchema);
+
+const binary: Feed = {
+  name: 'avro',
+  rows: 12_000_000 * SCALE,
+  columns: COLUMNS,
+  avroSchema,
+  encode: (seq) =>
+    avroType.toBuffer({ ...recordAt(seq), timestamp: Date.parse(messageAt(seq).timestamp) }),
+};
+
+const numbered = (prefix: string, count: number, value: (index: number) => unknown) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [prefix + index, value(index)]));
+
+function detailsAt(seq: number) {
+  const { account_id: account, message_body: body } = messageAt(seq);
+  const words = body.split(' ');
+  return JSON.stringify({
+    ...numbered('count_', 20, (index) => (seq * (index + 7)) % 100_003),
+    ...numbered('label_', 20, (index) => words[index % words.length]),
+    ...numbered('flag_', 5, (index) => (seq >> index) % 2 === 0),
+    device: { model: account, build: seq % 977, place: { lat: seq / 4096, lon: seq / 2048 } },
+    tags: words.slice(0, 4),
+    items: words.slice(0, 3).map((sku, index) => ({ sku, quantity: (seq + index) % 9 })),
+  }).slice(1);
+}
+const details: string[] = [];
+
+const wide: Feed = {
+  name: 'wide',
+  rows: 3_000_000 * SCALE,
+  columns: {
+    ...COLUMNS,
+    ...numbered('count_', 20, () => 'long'),
+    ...numbered('label_', 20, () => 'string'),
+    ...numbered('flag_', 5, () => 'boolean'),
+    device: 'struct<model: string, build: int, place: struct<lat: double, lon: double>>',
+    tags: 'list<string>',
+    items: 'list<struct<sku: string, quantity: int>>',
+  },
+  encode(seq) {
+    const index = seq % POOL.length;
+    return `${String(json.encode(seq)).slice(0, -1)},${(details[index] ??= detailsAt(index))}`;
+  },
+};
+
+export const WORKLOADS: Workload[] = [
+  { name: 'JSON append', feed: json },
+  { name: 'Filter and route', feed: json, routes: ['SENT', 'DELIVERED'] },
+  { name: 'Upsert', feed: json, isUpsert: true },
+  { name: 'Avro append', feed: binary },
+  { name: 'Wide and nested', feed: wide },
+];
+
+/** How many of a topic's records reach a table. */
+export function shareOf({ routes }: Workload): number {
+  return routes ? routes.length / STATUSES.length : 1;
+}

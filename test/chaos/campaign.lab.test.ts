@@ -1,0 +1,108 @@
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'vitest';
+import { eventually } from '../pipeline/pod.ts';
+import { commitTo } from '../pipeline/scene.ts';
+import { builtCli } from '../support/built-cli.ts';
+import { randomFrom, SEED } from '../support/random.ts';
+import { findDamage } from './checker.ts';
+import { Faults } from './faults.ts';
+import { settle, useWorlds } from './stage.ts';
+
+const FAULTS = Number(process.env.FRAZIL_CHAOS_FAULTS ?? 25);
+const AT_ONCE = 2;
+const { story, newWorld } = useWorlds();
+
+/** Draws faults by weight, after one of each kind, until enough have struck. */
+async function campaign(faults: Faults, report: (struck: number) => Promise<void>) {
+  const random = randomFrom(SEED);
+  const counts = Object.fromEntries(faults.kinds.map(({ name }) => [name, 0]));
+  const [untried, busy] = [[...faults.kinds], new Set()];
+  let struck = 0;
+  function draw() {
+    const isFree = ({ name, group = name }) => !busy.has(group);
+    const first = untried.findIndex(isFree);
+    if (first >= 0) return untried.splice(first, 1)[0];
+    const free = faults.kinds.filter(isFree);
+    let point = random.fraction() * free.reduce((sum, { weight }) => sum + weight, 0);
+    return free.find(({ weight }) => (point -= weight) < 0);
+  }
+  async function keepStriking() {
+    while (struck < FAULTS) {
+      const { name, group = name, strike } = draw();
+      busy.add(group);
+      const hasStruck = await strike(randomFrom(random.below(2 ** 30)));
+      busy.delete(group);
+      if (!hasStruck) continue;
+      counts[name]++;
+      if (++struck % 50 === 0) await report(struck);
+      await sleep(random.below(1000));
+    }
+  }
+  await Promise.all(Array.from({ length: AT_ONCE }, keepStriking));
+  return counts;
+}
+
+story(
+  `a campaign of ${FAULTS} faults loses nothing and repeats nothing`,
+  { timeout: 400_000 + FAULTS * 10_000 },
+  async ({ scene }) => {
+    const world = newWorld(scene);
+    await world.open();
+    const faults = new Faults(world);
+    await faults.prepare();
+    await world.scale(3);
+    await Promise.all(world.pods.map((pod) => pod.logged('reading')));
+    world.startLoad(120);
+    const totals = async () =>
+      (await scene.reader.describe(scene.ledger)).properties['frazil.totals'];
+    const counts = await campaign(faults, async (struck) =>
+      console.log(`${struck} faults; ${scene.sent} records sent; ${await totals()}`),
+    );
+    await settle(world);
+
+    const logged = (text) => scene.pods.reduce((sum, pod) => sum + pod.logs(text).length, 0);
+    console.log({
+      ...{ seed: SEED, records: scene.sent, processes: scene.pods.length },
+      ...{ checkpoints: logged('checkpoint committed'), fenced: logged('another writer') },
+      ...{ takenOver: logged('another process decided'), counts },
+      crashes: world.crashes.length,
+      causes: new Set(world.crashes.map((line) => line.replaceAll(/\S*[/\d]\S*/g, '…'))),
+    });
+    expect(await findDamage(world)).toEqual([]);
+    expect(await scene.audit('--deep')).toMatchObject({ ok: true, faults: [] });
+  },
+);
+
+story(
+  'the checker finds the damage that is done with the fence switched off',
+  async ({ scene }) => {
+    const world = newWorld(scene);
+    await world.open();
+    const runtime = join(dirname(builtCli()), '../runtime');
+    const sabotage = `
+    (await import('file://${runtime}/ledger/state.js')).LedgerState.prototype.judge = () => 'valid';
+    (await import('file://${runtime}/targets/receipts.js')).Receipts.prototype.reaches = () => false;`;
+    scene.configure({
+      env: { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(sabotage)}` },
+    });
+    await world.produce(60);
+    await scene.start();
+    const { pod, release } = await scene.hold(commitTo('_ledger'));
+    pod.signal('SIGSTOP');
+
+    scene.configure({ env: {} });
+    await scene.catchUp();
+    expect(await findDamage(world)).toEqual([]);
+    release();
+    pod.signal('SIGCONT');
+    await eventually(async () => expect((await scene.ids()).length).toBeGreaterThan(60));
+    await pod.stop('SIGKILL');
+    expect(await findDamage(world)).toEqual(
+      expect.arrayContaining([
+        expect.stringContaining('the table repeats 59'),
+        expect.stringContaining('the ledger repeats 60'),
+      ]),
+    );
+  },
+);
