@@ -3,7 +3,7 @@ import type { Catalog, Table } from '../catalog/catalog.ts';
 import { IcebergError } from '../errors.ts';
 import { flagProperty } from '../spec/properties.ts';
 import type { StoredFile } from '../storage/storage.ts';
-import { isForeignVersion, METADATA_FILE } from '../table/own-files.ts';
+import { foreignVersions, METADATA_FILE } from '../table/own-files.ts';
 import { pathOf, spareReferenced } from './references.ts';
 
 const HADOOP_HINT = 'metadata/version-hint.text';
@@ -41,16 +41,18 @@ export async function findOrphans(listed: Table, request: OrphanRequest): Promis
   }
   // Loaded after the listing, so that it knows of every commit that a listed file is part of.
   const table = await request.catalog.loadTable(identifier);
+  const foreign = await foreignVersions(table, versions);
   if (
     table.metadata['table-uuid'] !== listed.metadata['table-uuid'] ||
-    (await isForeignVersion(table, versions))
+    [...foreign.values()].some(({ hasHistory }) => hasHistory)
   ) {
     throw new IcebergError('Unsupported', "another table's files are under its location");
   }
   await spareReferenced(table, candidates);
   const isAwaited = request.isAwaited(table);
   return [...candidates.values(), ...outdated(table, versions, request)].filter(
-    (file) => !isAwaited(file) && !isChecksumOfKept(file, candidates),
+    (file) =>
+      !foreign.has(file.location) && !isAwaited(file) && !isChecksumOfKept(file, candidates),
   );
 }
 

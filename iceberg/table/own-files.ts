@@ -77,12 +77,20 @@ async function ownVersions(table: Table, versions: StoredFile[]): Promise<Set<st
   return own;
 }
 
-/** Whether any of these metadata files is of another table. */
-export async function isForeignVersion(table: Table, versions: StoredFile[]): Promise<boolean> {
+/** Those of other tables, by location. One that has no history may be only a failed creation. */
+export async function foreignVersions(
+  table: Table,
+  versions: StoredFile[],
+): Promise<Map<string, { hasHistory: boolean }>> {
   const own = await ownVersions(table, versions);
-  for (const { location } of versions)
-    if (!own.has(location) && (await table.storage.exists(location))) return true;
-  return false;
+  const foreign = new Map<string, { hasHistory: boolean }>();
+  for (const { location } of versions.filter((each) => !own.has(each.location))) {
+    if (!(await table.storage.exists(location))) continue;
+    const metadata = await unlessLost(readVersion(table.storage, location));
+    const hasHistory = !metadata || metadata.snapshots.length + metadata['metadata-log'].length > 0;
+    foreign.set(location, { hasHistory });
+  }
+  return foreign;
 }
 
 async function readVersion(storage: Storage, location: string): Promise<TableMetadata> {

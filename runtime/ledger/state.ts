@@ -129,6 +129,12 @@ export class LedgerState {
     return REPLAY + id in this.#properties;
   }
 
+  isReplay(checkpoint: number): boolean {
+    return this.#suffixes(REPLAY).some(
+      (id) => this.#properties[REPLAY + id] === String(checkpoint),
+    );
+  }
+
   partitions(): TopicPartition[] {
     return this.#suffixes(POSITION).map((key) => {
       const colon = key.lastIndexOf(':');

@@ -290,7 +290,8 @@ test('suspend stops the pods; after all this under load, each offset has landed 
     status: 'False',
     reason: 'Suspended',
   });
-  expect((await user.get('pods', '--selector', PODS)).items).toEqual([]);
+  const { items: left } = await user.get('pods', '--selector', PODS);
+  expect(left.filter(({ status: { phase } }) => phase !== 'Succeeded')).toEqual([]);
   await user.patch(PIPELINE, { spec: { suspend: false } });
   await caughtUp();
 

@@ -39,7 +39,10 @@ describe('the CRDs', () => {
   });
 
   test.each([
-    [catalog({ type: 'polaris', warehouse: 'w' }), 'spec.uri: Required value: a polaris or rest'],
+    [
+      catalog({ type: 'polaris', warehouse: 'w' }),
+      'spec.uri: Required value: this type of catalog',
+    ],
     [
       catalog({ ...POLARIS, uri: 'http://me:hunter2@host' }),
       'must not hold a user name or password',

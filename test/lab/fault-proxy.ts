@@ -12,7 +12,7 @@ export type Handler = (
 export interface FaultProxy {
   /** The target's URL, path included, on the proxy's own port. */
   url: string;
-  /** Every request so far, in order of arrival. */
+  /** Every request so far, in order of arrival, unless `remembers` is false. */
   requests: Request[];
   /** Sets who answers from now on; with no handler, the target does. */
   intercept(handler: Handler | undefined): void;
@@ -26,13 +26,13 @@ export interface FaultProxy {
  */
 export async function startFaultProxy(
   targetUrl: string,
-  { tls }: { tls?: ServerOptions } = {},
+  { tls, remembers = true }: { tls?: ServerOptions; remembers?: boolean } = {},
 ): Promise<FaultProxy> {
   const { origin, pathname } = new URL(targetUrl);
   const requests: Request[] = [];
   let handler: Handler | undefined;
   const server = await serve(async (request) => {
-    requests.push(request);
+    if (remembers) requests.push(request);
     const forward = () => send(origin, request);
     return handler ? handler(request, forward) : forward();
   }, tls);

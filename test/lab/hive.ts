@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { writeFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { javaCommand } from './support/java.ts';
@@ -50,11 +51,24 @@ export async function startHive() {
     'metastore.task.threads.always': '',
     'metastore.expression.proxy':
       'org.apache.hadoop.hive.metastore.DefaultPartitionExpressionProxy',
+    'metastore.txn.store.impl': 'org.apache.hadoop.hive.metastore.txn.SerialLocks',
     'metastore.txn.use.minhistorylevel': 'false',
     'metastore.txn.use.minhistorywriteid': 'false',
   };
+  // Each call about locks holds two connections. As a system property this setting fails the start.
+  const pool = '<name>datanucleus.connectionPool.maxPoolSize</name><value>64</value>';
+  await writeFile(
+    join(folder.path, 'metastore-site.xml'),
+    `<configuration><property>${pool}</property></configuration>`,
+  );
   const command = await javaCommand(
-    { libraries, classes: ['HiveServer'], heapMiB: 512, systemProperties },
+    {
+      libraries,
+      classes: ['HiveServer', 'SerialLocks'],
+      heapMiB: 512,
+      classPath: [folder.path],
+      systemProperties,
+    },
     [String(port)],
   );
   const server = await startServer({

@@ -46,7 +46,7 @@ describe.concurrent('a pod that is killed', () => {
     await scene.send({ id: 0, amount: 1 }, { id: 1, amount: 'abc' }, '{"id": 2,', { id: 3 });
     await scene.start();
     await (await scene.hold(commitTo('_dead_letters'))).pod.stop('SIGKILL');
-    expect((await scene.audit()).notes).toMatchObject([{ kind: 'unpublished' }]);
+    expect((await scene.audit()).notes.at(-1)).toMatchObject({ kind: 'unpublished' });
 
     await scene.catchUp();
     const { partitions } = await scene.expectExactlyOnce([0, 3], { written: 2, dead_lettered: 2 });

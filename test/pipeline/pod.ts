@@ -23,6 +23,10 @@ export class Pod {
     return this.#process.exited;
   }
 
+  get pid() {
+    return this.#process.child.pid;
+  }
+
   get output() {
     return this.#process.output.stdout + this.#process.output.stderr;
   }

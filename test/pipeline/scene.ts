@@ -41,6 +41,8 @@ export class Scene {
   #lab;
   #settings = { tables: ['events'], columns: { id: 'int' } };
   #folder = mkdtempSync(join(tmpdir(), 'frazil-scene-'));
+  /** The pods' TMPDIR. */
+  scratch = mkdtempSync(join(this.#folder, 'scratch-'));
   #cleanUps = [];
   #handler;
 
@@ -85,20 +87,23 @@ export class Scene {
   start(...args) {
     return this.#spawn(
       (file) =>
-        new Pod(['run', '--listen', '127.0.0.1:0', '-f', file, ...args], { TMPDIR: this.#folder }),
+        new Pod(['run', '--listen', '127.0.0.1:0', '-f', file, ...args], {
+          TMPDIR: this.scratch,
+          ...this.#settings.env,
+        }),
     );
   }
 
   /** Through the proxies, unlike `maintain`. */
   startMaintenance(...flags) {
     return this.#spawn(
-      (file) => new Pod(['maintain', '-f', file, ...flags], { TMPDIR: this.#folder }),
+      (file) => new Pod(['maintain', '-f', file, ...flags], { TMPDIR: this.scratch }),
     );
   }
 
   async #spawn(podFor) {
     const proxy = async (url) => {
-      const started = this.own(await startFaultProxy(url));
+      const started = this.own(await startFaultProxy(url, { remembers: false }));
       started.intercept((request, forward) => this.#handler?.(request, forward, pod) ?? forward());
       return started.url;
     };

@@ -139,9 +139,9 @@ export async function ingest(
 
 /** Each call adds records to one input and ingests them, as a checkpoint of a new process. */
 export function stream(specs, folder = scratchFolder(), warehouse = undefined) {
-  const records = [];
+  let records = [];
   return (more, edited = specs) => {
-    records.push(...more);
+    records = records.concat(more);
     return ingest((specs = edited), records, folder, warehouse);
   };
 }

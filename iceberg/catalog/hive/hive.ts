@@ -1,6 +1,7 @@
 /** The Hive Metastore. The numbers are the ids of fields in its Thrift interface. */
 import { messageOf, unlessMissing } from '../../errors.ts';
 import { currentSchema } from '../../spec/metadata.ts';
+import type { Properties } from '../../spec/metadata.ts';
 import { flagProperty } from '../../spec/properties.ts';
 import { retryBriefly } from '../../storage/retry.ts';
 import { hiveType, isIceberg, locationIn, lostRace, pointingAt } from '../metastore/entries.ts';
@@ -22,6 +23,7 @@ import {
 } from './thrift.ts';
 
 const USER = 'frazil';
+const CREATION_LOCK = 'frazil_database';
 const TABLES_PER_REQUEST = 200;
 const MAX_COMMENT_LENGTH = 255;
 const TABLE = {
@@ -78,7 +80,10 @@ export class Hive implements Metastore {
       3: location === undefined ? undefined : text(location),
       4: textMap({}),
     });
-    await inSession(this.#settings.uris, (session) => session.call('create_database', entry));
+    // The loser of a race to create it would delete its folder, with the winner's first files.
+    await this.#write({ database, table: CREATION_LOCK }, {}, async (session) => {
+      await session.call('create_database', entry);
+    });
   }
 
   listTables(database: string): Promise<string[]> {
@@ -116,7 +121,7 @@ export class Hive implements Metastore {
       [TABLE.partitionKeys]: list(TYPE.struct, []),
       [TABLE.type]: text('EXTERNAL_TABLE'),
     });
-    return this.#write(name, first, async (session) => {
+    return this.#write(name, first.metadata.properties, async (session) => {
       await session.call('create_table', this.#entry(blank, first));
     });
   }
@@ -128,9 +133,13 @@ export class Hive implements Metastore {
       expected_parameter_key: 'metadata_location',
       expected_parameter_value: expected,
     };
-    return this.#write(name, next, async (session) => {
+    const unchanged = async (session: Session): Promise<Value | undefined> => {
       const current = await getTable(session, name);
       if (locationIn(parametersOf(current), name) !== expected) throw lostRace(name);
+      return current;
+    };
+    const alter = async (session: Session): Promise<void> => {
+      const current = await unchanged(session);
       const args = [
         text(name.database),
         text(name.table),
@@ -142,7 +151,8 @@ export class Hive implements Metastore {
         .catch((error: unknown) => {
           throw messageOf(error).includes('The table has been modified') ? lostRace(name) : error;
         });
-    });
+    };
+    return this.#write(name, next.metadata.properties, alter, unchanged);
   }
 
   async unregister({ database, table }: TableName): Promise<void> {
@@ -161,14 +171,19 @@ export class Hive implements Metastore {
 
   #write(
     name: TableName,
-    { metadata }: Pointer,
+    properties: Properties,
     work: (session: Session) => Promise<void>,
+    check?: (session: Session) => Promise<unknown>,
   ): Promise<void> {
     const { uris, lock = true } = this.#settings;
-    const isLocked = flagProperty(metadata.properties, 'engine.hive.lock-enabled', lock);
+    const isLocked = flagProperty(properties, 'engine.hive.lock-enabled', lock);
     return inSession(uris, (session) =>
       isLocked
-        ? whileLocked(session, { uris, name, user: USER }, () => work(session))
+        ? whileLocked(
+            session,
+            { uris, name, user: USER, meanwhile: async () => check?.(session) },
+            () => work(session),
+          )
         : work(session),
     );
   }

@@ -11,12 +11,20 @@ const EXCLUSIVE = 3;
 const TABLE_LEVEL = 2;
 const ACQUIRED = 1;
 const WAIT_MS = 3 * 60_000;
-const LONGEST_PAUSE_MS = 500;
+const LONGEST_PAUSE_MS = 250;
+
+export interface LockRequest {
+  uris: string[];
+  name: TableName;
+  user: string;
+  /** Throws once waiting is pointless. Locks are granted in turn, so a doomed waiter delays the rest. */
+  meanwhile?: () => Promise<unknown>;
+}
 
 /** The work is two calls, far within the time after which a lock needs a heartbeat. */
 export async function whileLocked(
   session: Session,
-  { uris, name, user }: { uris: string[]; name: TableName; user: string },
+  { uris, name, user, meanwhile }: LockRequest,
   work: () => Promise<void>,
 ): Promise<void> {
   const agent = `Frazil-${randomUUID()}`;
@@ -49,6 +57,7 @@ export async function whileLocked(
           `another writer holds the metastore's lock on ${name.database}.${name.table}`,
         );
       await sleep(pause);
+      await meanwhile?.();
       lock = await session.call('check_lock', struct({ 1: id }));
     }
     await work();

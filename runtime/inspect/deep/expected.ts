@@ -58,7 +58,12 @@ export class Expected {
       const message = `checkpoint ${id} wrote ${rows} rows, but it has ${held}`;
       faults.push({ kind: held < rows ? 'missing' : 'duplicate', place, message });
     }
-    const unknown = [...found.keys()].filter((id) => !wanted.has(id) && !this.isFolded(id));
+    // A ledger that begins with a replay took the place of one that was lost.
+    const first = [...wanted.keys()].reduce((a, b) => Math.min(a, b), Infinity);
+    const begun = this.#inspection.state.isReplay(first) ? first : 0;
+    const unknown = [...found.keys()].filter(
+      (id) => id >= begun && !wanted.has(id) && !this.isFolded(id),
+    );
     const since = unknown.length > 0 ? await this.#earliestSinceLook() : Infinity;
     for (const id of unknown.filter((each) => each < since)) {
       faults.push({

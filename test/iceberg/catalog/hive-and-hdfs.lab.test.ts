@@ -1,3 +1,4 @@
+import { userInfo } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
@@ -95,7 +96,8 @@ describe('the Hive Metastore', () => {
     const catalog = await connectForTest({
       ...config(),
       warehouse: hdfs.root,
-      hdfs: { endpoints: [hdfs.endpoint] },
+      // The metastore makes the database's folder, and owns it.
+      hdfs: { endpoints: [hdfs.endpoint], user: userInfo().username },
     });
     const created = await ensureTable(catalog, newIdentifier(), definition());
     const { table } = await commitAppend(catalog, created, {
