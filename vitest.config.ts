@@ -13,7 +13,7 @@ export default defineConfig({
           ...shared,
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/**/*.lab.test.ts'],
+          exclude: ['test/**/*.{lab,soak}.test.ts'],
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },
@@ -25,6 +25,14 @@ export default defineConfig({
           include: ['test/**/*.lab.test.ts'],
           testTimeout: 300_000,
           // A suite's first run on a machine also installs its servers.
+          hookTimeout: 1_800_000,
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'soak',
+          include: ['test/**/*.soak.test.ts'],
           hookTimeout: 1_800_000,
         },
       },

@@ -49,6 +49,19 @@ export function listenOption(): Option {
   );
 }
 
+export function uiOption(): Option {
+  return new Option('--ui [port]', 'serve the status page on 127.0.0.1')
+    .preset('8080')
+    .argParser(wholeNumber(0, 65_535));
+}
+
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+}
+
 export function logLevelOption(): Option {
   const levels = ['debug', 'info', 'warn', 'error', 'silent'];
   return new Option('--log-level <level>', 'what to log').choices(levels).default('info');
@@ -103,4 +116,11 @@ export function selectPipelines(
   if (name === undefined) throw new UsageError('the files hold no StreamingPipeline');
   const names = pipelines.map(({ metadata }) => metadata.name);
   throw new UsageError(`the files hold no StreamingPipeline "${name}"${didYouMean(name, names)}`);
+}
+
+export function selectPipeline(resources: Resources, name: string | undefined): StreamingPipeline {
+  const all = selectPipelines(resources, name);
+  if (all.length === 1) return all[0];
+  const names = all.map(pipelineId).join(', ');
+  throw new UsageError(`the files hold several pipelines (${names}); choose one with --pipeline`);
 }

@@ -1,7 +1,9 @@
 /** The command line. Each command loads its own code, so that none pays for another's. */
 import { Command, Option } from 'commander';
 import { orphanAge, snapshotAge } from '../crds/maintenance.ts';
+import type { DraftRequest } from '../runtime/draft/draft.ts';
 import type { AuditOptions } from './commands/audit.ts';
+import type { ListOptions, ReplayOptions } from './commands/dead-letters.ts';
 import type { MaintainOptions } from './commands/maintain.ts';
 import type { OperatorCommandOptions } from './commands/operator.ts';
 import type { QueryOptions } from './commands/query.ts';
@@ -18,7 +20,9 @@ import {
   parseSnapshotId,
   parseTime,
   secretsOption,
+  uiOption,
   warehouseOption,
+  wholeNumber,
 } from './options.ts';
 
 const VERSION = '0.1.0';
@@ -45,6 +49,7 @@ export async function runCli(args: string[]): Promise<number> {
     .option('--pipeline <name>', 'the pipeline to run, where the files hold several')
     .option('--termination-log <path>', 'on failure, write the reason to this file as JSON')
     .addOption(listenOption())
+    .addOption(uiOption())
     .addOption(logLevelOption())
     .action(async (options: RunCommandOptions) => (await import('./commands/run.ts')).run(options));
 
@@ -102,6 +107,46 @@ export async function runCli(args: string[]): Promise<number> {
         exitCode = EXIT.failed;
     });
 
+  const letters = program.command('dead-letters').description('list dead letters, or replay them');
+  const letterCommand = (name: string, description: string): Command =>
+    letters
+      .command(name)
+      .description(description)
+      .addOption(fileOption())
+      .addOption(warehouseOption())
+      .addOption(secretsOption())
+      .option('--pipeline <name>', 'the pipeline, where the files hold several');
+
+  letterCommand('list', 'show those that have not been replayed')
+    .addOption(outputOption())
+    .option('--reason <reason>', 'only those with this reason')
+    .option('--limit <count>', 'how many to show', wholeNumber(1, 100_000), 50)
+    .option('--values', "show the records' contents too")
+    .action(async (options: ListOptions) =>
+      (await import('./commands/dead-letters.ts')).list(options),
+    );
+
+  letterCommand('replay', 'take each through the pipeline once more')
+    .option('--config-maps <dir>', 'read ConfigMaps from files named <dir>/<name>/<key>')
+    .option('--overwrite', 'go on though an upsert could replace a newer row')
+    .addOption(logLevelOption())
+    .action(async (options: ReplayOptions) =>
+      (await import('./commands/dead-letters.ts')).replay(options),
+    );
+
+  program
+    .command('init')
+    .description('sample JSON records, and print resources that land them')
+    .option('--input <path>', 'sample this file, or - for standard input')
+    .option('--bootstrap-servers <list>', 'brokers, with commas between', (list) =>
+      list.split(/\s*,\s*/),
+    )
+    .option('--topic <name>', 'the topic, which is sampled unless there is --input')
+    .option('--tls', 'reach the brokers over TLS')
+    .option('--catalog <name>', 'use this IcebergCatalog, in place of a local folder')
+    .option('--sample <count>', 'how many records to read', wholeNumber(1, 100_000), 1000)
+    .action(async (options: DraftRequest) => (await import('./commands/init.ts')).init(options));
+
   command('validate', 'check resources and their SQL, reaching no server').action(
     async (options: CommonOptions) => (await import('./commands/validate.ts')).validate(options),
   );
@@ -119,6 +164,7 @@ export async function runCli(args: string[]): Promise<number> {
     .option('--lease-name <name>', 'the Lease that elects the leader', 'frazil-operator')
     .option('--lease-namespace <name>', "its namespace; by default the operator's own")
     .addOption(listenOption())
+    .addOption(uiOption())
     .addOption(logLevelOption())
     .action(async (options: OperatorCommandOptions) => {
       const { operator } = await import('./commands/operator.ts');

@@ -1,10 +1,20 @@
 /** What the commands that run for long have in common: logs, probes and signals. */
 import { type Logger, pino } from 'pino';
-import { type ListenAddress, type Observable, serveTelemetry } from './telemetry.ts';
+import type { Board } from '../operator/page/board.ts';
+import { type ListenAddress, type Observable, type Reports, serveTelemetry } from './telemetry.ts';
 
 export interface ServiceOptions {
   listen?: ListenAddress;
+  /** The status page's port. */
+  ui?: number;
   logLevel: string;
+}
+
+interface Service extends Omit<ServiceOptions, 'logLevel'> {
+  subject: Observable;
+  reports?: Reports;
+  board?: Board;
+  log: Logger;
 }
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT'] as const;
@@ -16,11 +26,15 @@ export function createLog({ logLevel: level }: ServiceOptions): Logger {
 
 /** Serves the subject's health while the work lasts. The first signal asks the work to stop. */
 export async function runService(
-  { listen, subject, log }: { listen: ListenAddress | undefined; subject: Observable; log: Logger },
+  { listen, ui, subject, reports = {}, board, log }: Service,
   work: (stop: AbortSignal) => Promise<void>,
 ): Promise<void> {
-  const server = listen && (await serveTelemetry(subject, listen));
+  const server = listen && (await serveTelemetry(subject, reports, listen));
   if (server) log.info({ address: server.address() }, 'serving metrics and health');
+  const page =
+    ui === undefined || !board
+      ? undefined
+      : await (await import('../operator/page/server.ts')).servePage(board, ui, log);
 
   const stop = new AbortController();
   // With its handlers gone, a second signal ends the process at once.
@@ -35,6 +49,6 @@ export async function runService(
     await work(stop.signal);
   } finally {
     ignoreSignals();
-    server?.close().closeAllConnections();
+    for (const each of [server, page]) each?.close().closeAllConnections();
   }
 }

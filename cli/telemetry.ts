@@ -14,27 +14,36 @@ export interface Observable {
   metrics(): Promise<string>;
   /** Why it is not ready; undefined if it is. */
   problem(): string | undefined;
-  /** The body of `/status`. */
-  report?(): object;
 }
+
+/** Further paths, which answer in JSON. */
+export type Reports = Partial<Record<string, () => object>>;
 
 const TEXT = 'text/plain; charset=utf-8';
 
-async function answer(subject: Observable, path: string): Promise<[number, string, string]> {
+async function answer(
+  subject: Observable,
+  reports: Reports,
+  path: string,
+): Promise<[number, string, string]> {
   if (path === '/metrics') return [200, subject.registry.contentType, await subject.metrics()];
   if (path === '/healthz') return [200, TEXT, 'ok\n'];
-  if (path === '/status' && subject.report)
-    return [200, 'application/json', JSON.stringify(subject.report())];
+  const report = Object.hasOwn(reports, path) ? reports[path] : undefined;
+  if (report) return [200, 'application/json', JSON.stringify(report())];
   if (path !== '/readyz') return [404, TEXT, 'not found\n'];
   const problem = subject.problem();
   return problem === undefined ? [200, TEXT, 'ok\n'] : [503, TEXT, `${problem}\n`];
 }
 
-export async function serveTelemetry(subject: Observable, address: ListenAddress): Promise<Server> {
+export async function serveTelemetry(
+  subject: Observable,
+  reports: Reports,
+  address: ListenAddress,
+): Promise<Server> {
   collectDefaultMetrics({ register: subject.registry });
   const server = createServer((request, response) => {
     const [path = ''] = (request.url ?? '').split('?');
-    answer(subject, path).then(
+    answer(subject, reports, path).then(
       ([status, type, body]) => {
         response.writeHead(status, { 'content-type': type, 'x-content-type-options': 'nosniff' });
         response.end(body);

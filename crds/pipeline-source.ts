@@ -66,6 +66,11 @@ const kafka = kafkaAccess
     startFrom: startPoint
       .default('earliest')
       .describe('Where a new pipeline starts: earliest, latest or an RFC 3339 time.'),
+    takeOverFrom: text(249)
+      .optional()
+      .describe(
+        'A stopped consumer group. A new pipeline starts at its offsets, and by startFrom where it has none.',
+      ),
     groupId: text(249)
       .optional()
       .describe('The consumer group; by default frazil.<namespace>.<name>.'),
@@ -82,7 +87,9 @@ const kafka = kafkaAccess
         'What to do when retention removed unread records. The loss is recorded either way.',
       ),
   })
-  .superRefine(({ topics, topicPattern }, context) => {
+  .superRefine(({ topics, topicPattern, groupId, takeOverFrom }, context) => {
+    if (groupId !== undefined && groupId === takeOverFrom)
+      refuse(context, ['takeOverFrom'], 'must be another group than groupId');
     if (topics && topicPattern) refuse(context, ['topicPattern'], 'give this or topics, not both');
     if (!topics && !topicPattern) refuse(context, ['topics'], 'is required, or else topicPattern');
   });

@@ -22,6 +22,64 @@ export const progressReport = z.object({
   watermark: z.iso.datetime().optional(),
 });
 
+const tableReport = z.object({
+  name: z.string(),
+  rows: z.number(),
+  files: z.number(),
+  deleteFiles: z.number(),
+  bytes: z.number(),
+  snapshotCount: z.number(),
+  /** The latest first. */
+  snapshots: z.array(
+    z.object({
+      time: z.number(),
+      operation: z.string(),
+      rows: z.number(),
+      files: z.number(),
+      bytes: z.number(),
+    }),
+  ),
+});
+
+/** The answer to `/activity` and `/survey`. Times are in milliseconds, and rates per second. */
+export const activityReport = z.object({
+  rates: z.object({
+    read: z.number(),
+    outcomes: z.record(z.string(), z.number()),
+    sinks: z.record(z.string(), z.number()),
+  }),
+  /** The share of the time that fetching has waited. */
+  backpressure: z.number(),
+  partitions: z.array(
+    z.object({
+      topic: z.string(),
+      partition: z.int(),
+      lag: z.int().optional(),
+      watermark: z.number().optional(),
+    }),
+  ),
+  checkpoints: z.array(
+    z.object({
+      time: z.number(),
+      ms: z.number(),
+      result: z.string(),
+      offsets: z.number(),
+      error: z.string().optional(),
+    }),
+  ),
+  /** About the whole pipeline. It is missing until the first has been made. */
+  survey: z
+    .object({
+      time: z.number(),
+      /** Why a part is missing. */
+      problem: z.string().optional(),
+      faults: z.array(z.string()).optional(),
+      deadLetters: z.record(z.string(), z.number()).optional(),
+      tables: z.array(tableReport),
+    })
+    .optional(),
+});
+
 /** A failed container's termination message. */
 export const failureReport = z.object({
   reason: z.string().regex(/^[A-Z][A-Za-z]{0,62}$/),
@@ -32,3 +90,5 @@ export const failureReport = z.object({
 
 export type ProgressReport = z.output<typeof progressReport>;
 export type FailureReport = z.output<typeof failureReport>;
+export type ActivityReport = z.output<typeof activityReport>;
+export type TableReport = z.output<typeof tableReport>;

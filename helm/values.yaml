@@ -54,6 +54,22 @@ podMonitor:
   # For the podMonitorSelector of your Prometheus.
   labels: {}
 
+# Alerts, as a PrometheusRule. They need the labels that podMonitor gives.
+alerts:
+  enabled: false
+  # For the ruleSelector of your Prometheus.
+  labels: {}
+
+# A Grafana dashboard, as a ConfigMap for its sidecar.
+dashboard:
+  enabled: false
+  labels: { grafana_dashboard: '1' }
+
+# It listens on the pod's loopback, which only kubectl port-forward reaches.
+statusPage:
+  enabled: true
+  port: 8080
+
 # Closes the operator's and the pipelines' pods to all but the operator and metricsFrom.
 networkPolicy:
   enabled: false

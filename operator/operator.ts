@@ -2,16 +2,15 @@
 import { randomUUID } from 'node:crypto';
 import { once, setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
-import { KubeConfig } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
 import { CatalogReconciler } from './catalog/reconciler.ts';
 import { Cluster } from './cluster.ts';
 import { Controller } from './controller/controller.ts';
 import { Events } from './controller/events.ts';
-import { KubeApi } from './kube/api.ts';
+import type { KubeApi } from './kube/api.ts';
 import { pause } from './kube/backoff.ts';
 import { Election } from './kube/leader.ts';
-import { Transport } from './kube/transport.ts';
+import type { ClusterAccess } from './kube/connect.ts';
 import { Children } from './workload/children.ts';
 import { PipelineReconciler } from './pipeline/reconciler.ts';
 import type { PodDefaults } from './workload/pod.ts';
@@ -25,7 +24,7 @@ export interface OperatorOptions extends PodDefaults {
   /** Undefined for all. */
   namespaces: string[] | undefined;
   leaseName: string;
-  /** By default the namespace of the kubeconfig's context, which in a pod is the pod's own. */
+  /** By default the operator's own. */
   leaseNamespace: string | undefined;
   stop: AbortSignal;
   monitor: OperatorMonitor;
@@ -36,14 +35,12 @@ export interface OperatorOptions extends PodDefaults {
  * The process must end when this does, since passes may still be under way.
  * @throws if the Lease is lost
  */
-export async function runOperator(options: OperatorOptions): Promise<void> {
+export async function runOperator(
+  { api, ownNamespace }: ClusterAccess,
+  options: OperatorOptions,
+): Promise<void> {
   const { leaseName: name, stop, log } = options;
-  const config = loadKubeConfig();
-  const api = new KubeApi(new Transport(config));
-  const namespace =
-    options.leaseNamespace ??
-    config.getContextObject(config.getCurrentContext())?.namespace ??
-    'default';
+  const namespace = options.leaseNamespace ?? ownNamespace;
   const election = new Election(api, {
     lease: { namespace, name },
     identity: `${hostname()}_${randomUUID()}`,
@@ -60,16 +57,6 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   if (ending === 'lost') throw new Error('the Lease was lost, and another process may be leading');
   await Promise.race([leading, pause(DRAIN_MS, new AbortController().signal)]);
   await election.release();
-}
-
-function loadKubeConfig(): KubeConfig {
-  const config = new KubeConfig();
-  config.loadFromDefault();
-  // With nothing to load, client-node would send requests to whatever listens on this port.
-  if (config.getCurrentCluster()?.server === 'http://localhost:8080') {
-    throw new Error('there is no kubeconfig, and this is not a pod with a service account token');
-  }
-  return config;
 }
 
 async function lead(api: KubeApi, options: OperatorOptions, signal: AbortSignal): Promise<void> {
@@ -104,6 +91,7 @@ async function lead(api: KubeApi, options: OperatorOptions, signal: AbortSignal)
   if (signal.aborted) return;
   monitor.state = 'leading';
   monitor.queues = controllers;
+  monitor.pipelines = () => pipelines.list(undefined);
   for (const controller of controllers) controller.start();
   await ended;
   await Promise.all(controllers.map((controller) => controller.stop()));

@@ -1,4 +1,5 @@
 import { Gauge, Histogram, Registry } from 'prom-client';
+import type { Stored } from './controller/reconciler.ts';
 
 /** The operator's own health and metrics. */
 export class OperatorMonitor {
@@ -6,6 +7,7 @@ export class OperatorMonitor {
   /** A standby is ready too: it is waiting for the Lease, as it should. */
   state: 'standby' | 'listing' | 'leading' = 'standby';
   queues: { kind: string; depth: number }[] = [];
+  pipelines: () => Stored[] = () => [];
 
   readonly #passes = new Histogram({
     name: 'frazil_operator_reconcile_duration_seconds',
@@ -18,6 +20,12 @@ export class OperatorMonitor {
     name: 'frazil_operator_queue_depth',
     help: 'Resources that wait for a pass.',
     labelNames: ['kind'],
+    registers: [this.registry],
+  });
+  readonly #stalled = new Gauge({
+    name: 'frazil_pipeline_stalled',
+    help: '1 for each pipeline that waits for a person.',
+    labelNames: ['namespace', 'frazil_dev_pipeline', 'reason'],
     registers: [this.registry],
   });
   readonly #leader = new Gauge({
@@ -39,6 +47,14 @@ export class OperatorMonitor {
   metrics(): Promise<string> {
     this.#leader.set(this.state === 'standby' ? 0 : 1);
     for (const { kind, depth } of this.queues) this.#depth.set({ kind }, depth);
+    this.#stalled.reset();
+    for (const {
+      metadata: { namespace, name },
+      status,
+    } of this.pipelines()) {
+      const reason = status?.conditions?.find(({ type }) => type === 'Stalled')?.reason;
+      if (reason) this.#stalled.set({ namespace, frazil_dev_pipeline: name, reason }, 1);
+    }
     return this.registry.metrics();
   }
 }

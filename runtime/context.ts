@@ -16,8 +16,8 @@ import type { Monitor } from './monitor.ts';
 export interface Context {
   pipeline: StreamingPipeline;
   source: Source;
-  /** What `_topic` gives, where a file stands in for a topic. */
-  topicAlias: string | undefined;
+  /** What `_topic` gives: a file or a dead letter stands in for a topic. */
+  topicAlias: (topic: string) => string;
   /** Where a partition with no position begins: 'earliest', 'latest' or a time. */
   startFrom: string;
   ledger: Ledger;

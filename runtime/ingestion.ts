@@ -37,8 +37,8 @@ export class Ingestion {
   }
 
   async run(): Promise<void> {
-    const { source, ledger, retrier, monitor } = this.#context;
-    monitor.watch({ source, ledger, ownership: this.#ownership });
+    const { pipeline, source, ledger, retrier, monitor } = this.#context;
+    monitor.watch({ spec: pipeline.spec, source, ledger, ownership: this.#ownership });
     try {
       while (!retrier.stop.aborted) {
         if (this.#fenced) await this.#adopt();
@@ -149,8 +149,9 @@ export class Ingestion {
     const result = await completeCheckpoint(this.#context, checkpoint).finally(() =>
       intake.discard(),
     );
+    const ms = Math.round(performance.now() - started);
     if (result === 'fenced') {
-      monitor.checkpointFenced();
+      monitor.checkpointFenced(ms);
       log.warn(
         { checkpoint: checkpoint.id },
         'another writer moved on; discarding this checkpoint',
@@ -158,7 +159,6 @@ export class Ingestion {
       return 'fenced';
     }
     this.#ownership.advance(result.rows);
-    const ms = Math.round(performance.now() - started);
     const outcomes = monitor.checkpointCommitted(result, ms);
     log.info({ checkpoint: checkpoint.id, ms, ...outcomes }, 'checkpoint committed');
     await source.acknowledge(this.#ownership.positions);

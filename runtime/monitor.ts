@@ -1,16 +1,22 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { ProgressReport } from '../crds/pod-reports.ts';
+import type { ActivityReport, ProgressReport } from '../crds/pod-reports.ts';
+import type { PipelineSpec } from '../crds/streaming-pipeline.ts';
+import { durationMs } from '../crds/units.ts';
+import { History } from './history.ts';
 import type { Ledger } from './ledger/ledger.ts';
 import { addOutcomes, type LedgerRow, noOutcomes, OUTCOMES, type Outcomes } from './ledger/rows.ts';
 import type { Source, TopicPartition } from './source/source.ts';
 
 interface Watched {
+  spec: PipelineSpec;
   source: Source;
   ledger: Ledger;
   ownership: { positions: (TopicPartition & { offset: number })[] };
 }
 
 const DURATION_BUCKETS = [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600];
+/** Rows reach a table only at checkpoints, so rates look back over a few. */
+const RATE_WINDOW = { intervals: 4, leastMs: 30_000 };
 const RESULTS = ['committed', 'fenced', 'failed'];
 
 /** A process's health and metrics. */
@@ -21,6 +27,7 @@ export class Monitor {
   recordsRead = 0;
   readonly #problems = new Map<string, string>();
   #started = false;
+  #history = new History(RATE_WINDOW.leastMs);
   #watched: Watched | undefined;
   #publishedWatermark: string | undefined;
 
@@ -69,6 +76,22 @@ export class Monitor {
     };
   }
 
+  activity(): ActivityReport {
+    const history = this.#history;
+    const { ledger, spec } = this.#watched ?? {};
+    const [state, slack] = [ledger?.state, durationMs(spec?.eventTime?.maxOutOfOrderness ?? '0s')];
+    const { read = 0, paused = 0 } = history.rates('source/');
+    return {
+      rates: { read, outcomes: history.rates('outcome/'), sinks: history.rates('sink/') },
+      backpressure: Math.min(1, paused),
+      partitions: this.#lags().map(([partition, lag]) => {
+        const time = state?.position(partition)?.eventTime;
+        return { ...partition, lag, watermark: time === undefined ? undefined : time - slack };
+      }),
+      checkpoints: history.checkpoints,
+    };
+  }
+
   async metrics(): Promise<string> {
     this.#ready.set(this.problem() === undefined ? 1 : 0);
     this.#lag.reset();
@@ -77,6 +100,10 @@ export class Monitor {
   }
 
   watch(watched: Watched): void {
+    const { intervals, leastMs } = RATE_WINDOW;
+    this.#history = new History(
+      Math.max(leastMs, intervals * durationMs(watched.spec.checkpoint.interval)),
+    );
     this.#watched = watched;
   }
 
@@ -95,6 +122,7 @@ export class Monitor {
   read(records: number, spoolBytes: number): void {
     this.recordsRead += records;
     this.#read.inc(records);
+    this.#history.add('source/read', records);
     this.#spool.set(spoolBytes);
   }
 
@@ -104,6 +132,7 @@ export class Monitor {
     const count = (): void => {
       const now = performance.now();
       this.#paused.inc((now - since) / 1000);
+      this.#history.add('source/paused', (now - since) / 1000);
       since = now;
     };
     const timer = setInterval(count, 250);
@@ -120,10 +149,16 @@ export class Monitor {
     for (const { outcomes, sinkRows, late = 0 } of rows) {
       this.#late.inc(late);
       addOutcomes(sum, outcomes);
-      for (const [sink, count] of sinkRows) this.#sinkRows.inc({ sink }, count);
+      for (const [sink, count] of sinkRows) {
+        this.#sinkRows.inc({ sink }, count);
+        this.#history.add(`sink/${sink}`, count);
+      }
     }
     addOutcomes(this.totals, sum);
-    for (const outcome of OUTCOMES) this.#offsets.inc({ outcome }, sum[outcome]);
+    for (const outcome of OUTCOMES) {
+      this.#offsets.inc({ outcome }, sum[outcome]);
+      this.#history.add(`outcome/${outcome}`, sum[outcome]);
+    }
     return sum;
   }
 
@@ -132,6 +167,11 @@ export class Monitor {
     this.#duration.observe(ms / 1000);
     this.#last.setToCurrentTime();
     this.published(checkpoint.watermark);
+    const offsets = checkpoint.rows.reduce(
+      (sum, { fromOffset, to }) => sum + to.offset - fromOffset,
+      0,
+    );
+    this.#history.checkpointEnded({ result: 'committed', ms, offsets });
     return this.count(checkpoint.rows);
   }
 
@@ -145,11 +185,13 @@ export class Monitor {
     this.#indexFailures.inc();
   }
 
-  checkpointFenced(): void {
+  checkpointFenced(ms: number): void {
+    this.#history.checkpointEnded({ result: 'fenced', ms, offsets: 0 });
     this.#checkpoints.inc({ result: 'fenced' });
   }
 
-  checkpointFailed(): void {
+  checkpointFailed(ms: number, error: string): void {
+    this.#history.checkpointEnded({ result: 'failed', ms, offsets: 0, error });
     this.#checkpoints.inc({ result: 'failed' });
   }
 

@@ -15,7 +15,8 @@ import { Ingestion } from './ingestion.ts';
 import { Ledger } from './ledger/ledger.ts';
 import { OffsetIndex } from './ledger/offset-index.ts';
 import { openLedgerTable } from './ledger/open.ts';
-import { applyReplay, pinLatest } from './ledger/placement.ts';
+import { applyReplay, pinStart } from './ledger/placement.ts';
+import { originalTopic } from './letters/pending.ts';
 import { isTransient, Retrier } from './retrier.ts';
 import { Folders } from './sinks/files/folders.ts';
 import { Sinks } from './sinks/sinks.ts';
@@ -95,7 +96,7 @@ function followEdits(
 }
 
 async function start(
-  { resources, pipeline, input, monitor, log }: RunOptions,
+  { resources, pipeline, input, letters, monitor, log }: RunOptions,
   { catalogs, ...parts }: Connected,
 ): Promise<{ context: Context; planner: Planner }> {
   const targets = await Targets.open(catalogs, resources, pipeline);
@@ -125,10 +126,15 @@ async function start(
       : undefined,
     duplicates:
       deduplicate && new Deduplicator({ ledger, engine: parts.engine }, pipeline.spec, deduplicate),
-    topicAlias: input === undefined ? undefined : topics?.[0],
-    startFrom: input === undefined ? startFrom : 'earliest',
+    topicAlias: (topic) => aliasOf(originalTopic(topic), topics),
+    startFrom: input === undefined && !letters ? startFrom : 'earliest',
   };
-  await applyReplay(context);
-  await pinLatest(context);
+  if (!letters) await applyReplay(context);
+  await pinStart(context);
   return { context, planner };
+}
+
+/** A file is known by its path, which no topic's name could be. */
+function aliasOf(source: string, topics: string[] | undefined): string {
+  return /^[\w.-]+$/.test(source) ? source : (topics?.[0] ?? source);
 }

@@ -1,4 +1,6 @@
+import { connectCluster } from '../../operator/kube/connect.ts';
 import { runOperator } from '../../operator/operator.ts';
+import { boardOfCluster } from '../../operator/page/cluster-board.ts';
 import { OperatorMonitor } from '../../operator/telemetry.ts';
 import { createLog, runService, type ServiceOptions } from '../service.ts';
 
@@ -11,12 +13,14 @@ export interface OperatorCommandOptions extends ServiceOptions {
 }
 
 export async function operator(options: OperatorCommandOptions): Promise<void> {
-  const { image, imagePullPolicy, namespace, leaseName, leaseNamespace, listen } = options;
+  const { image, imagePullPolicy, namespace, leaseName, leaseNamespace } = options;
   const log = createLog(options);
   const monitor = new OperatorMonitor();
   const namespaces = namespace && [...new Set(namespace)];
   const settings = { image, imagePullPolicy, namespaces, leaseName, leaseNamespace };
-  await runService({ listen, subject: monitor, log }, (stop) =>
-    runOperator({ ...settings, stop, monitor, log }),
+  const cluster = connectCluster();
+  const board = boardOfCluster(cluster.api, namespaces);
+  await runService({ ...options, subject: monitor, board, log }, (stop) =>
+    runOperator(cluster, { ...settings, stop, monitor, log }),
   );
 }

@@ -2,14 +2,17 @@ import { writeFile } from 'node:fs/promises';
 import { loadResources } from '../../crds/load.ts';
 import { pipelineId } from '../../crds/pipeline-tables.ts';
 import { reloader } from '../../crds/reload.ts';
+import { boardOfOne } from '../../operator/page/board.ts';
 import { failureReportOf } from '../../runtime/failure-report.ts';
-import { OUTCOMES, type Outcomes } from '../../runtime/ledger/rows.ts';
+import type { Outcomes } from '../../runtime/ledger/rows.ts';
 import { Monitor } from '../../runtime/monitor.ts';
+import { Observer } from '../../runtime/observer.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
 import { UsageError } from '../errors.ts';
-import { type CommonOptions, selectPipelines } from '../options.ts';
-import { counted, print } from '../output.ts';
+import { type CommonOptions, selectPipeline } from '../options.ts';
+import { print } from '../output.ts';
 import { createLog, runService, type ServiceOptions } from '../service.ts';
+import { summarise } from '../summary.ts';
 
 export interface RunCommandOptions extends CommonOptions, ServiceOptions {
   input?: string;
@@ -36,27 +39,19 @@ async function ingest(options: RunCommandOptions): Promise<Outcomes> {
     throw new UsageError('standard input cannot hold both the resources and the records');
   }
   const resources = await loadResources(options.file, options);
-  const [pipeline, ...others] = selectPipelines(resources, options.pipeline);
-  if (others.length > 0) {
-    const names = [pipeline, ...others].map(pipelineId).join(', ');
-    throw new UsageError(`the files hold several pipelines (${names}); choose one with --pipeline`);
-  }
+  const pipeline = selectPipeline(resources, options.pipeline);
   const log = createLog(options).child({ pipeline: pipelineId(pipeline) });
   const monitor = new Monitor();
   const reload = await reloader(options.file, options);
-  await runService({ listen: options.listen, subject: monitor, log }, (stop) =>
+  const observer = new Observer({ resources, pipeline, warehouse: options.warehouse }, monitor);
+  const reports = {
+    '/status': () => monitor.report(),
+    '/activity': () => observer.report({ surveys: false }),
+    '/survey': () => observer.report(),
+  };
+  const board = boardOfOne(pipeline, monitor, observer);
+  await runService({ ...options, subject: monitor, reports, board, log }, (stop) =>
     runPipeline({ ...options, resources, pipeline, monitor, log, stop, reload }),
   );
   return monitor.totals;
-}
-
-function summarise(totals: Outcomes): string {
-  const occurred = OUTCOMES.filter((outcome) => totals[outcome] > 0);
-  if (occurred.length === 0) return 'Nothing new to commit.';
-  const offsets = occurred.reduce((sum, outcome) => sum + totals[outcome], 0);
-  const parts = occurred.map(
-    (outcome) => `${totals[outcome].toLocaleString('en-US')} ${outcome.replace('_', '-')}`,
-  );
-  const hint = totals.dead_lettered > 0 ? ' frazil audit says why.' : '';
-  return `Committed ${counted(offsets, 'offset')}: ${parts.join(', ')}.${hint}`;
 }

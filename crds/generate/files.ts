@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { stringify } from 'yaml';
 import { definitionOf } from './definitions.ts';
+import { editorSchema } from './editor-schema.ts';
 import { CUSTOM_KINDS, pluralOf } from './kinds.ts';
 import { withReference } from './reference.ts';
 
@@ -19,5 +20,6 @@ export function generatedFiles(): Map<string, string> {
     const page = `docs/${kind.toLowerCase()}.md`;
     files.set(page, withReference(kind, readFileSync(page, 'utf8')));
   }
+  files.set('schemas/frazil.schema.json', `${JSON.stringify(editorSchema(), undefined, 2)}\n`);
   return files;
 }

@@ -27,7 +27,7 @@ function forbidden(field: string, rule: string, message: string): Rule {
 }
 
 function onlyIf(field: string, condition: string, message: string): Rule {
-  return forbidden(field, `!${has(field)} || ${condition}`, message);
+  return forbidden(field, `!${has(field)} || (${condition})`, message);
 }
 
 /** It sits on the parent, since a field's own rules do not run when it is added or removed. */
@@ -173,6 +173,11 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
     'spec.source.kafka': [
       requiredUnless('topics', has('topicPattern'), 'give this or topicPattern'),
       onlyIf('topicPattern', '!has(self.topics)', 'give this or topics, not both'),
+      onlyIf(
+        'takeOverFrom',
+        '!has(self.groupId) || self.groupId != self.takeOverFrom',
+        'must be another group than groupId',
+      ),
     ],
     spec: [
       requiredUnless(

@@ -443,11 +443,11 @@ spec:
                               minLength: 1
                               maxLength: 1024
                           x-kubernetes-validations:
-                            - rule: '!has(self.tokenUri) || self.mechanism == "OAUTHBEARER"'
+                            - rule: '!has(self.tokenUri) || (self.mechanism == "OAUTHBEARER")'
                               message: applies only to the OAUTHBEARER mechanism
                               reason: FieldValueForbidden
                               fieldPath: .tokenUri
-                            - rule: "!has(self.scope) || has(self.tokenUri)"
+                            - rule: "!has(self.scope) || (has(self.tokenUri))"
                               message: needs tokenUri
                               reason: FieldValueForbidden
                               fieldPath: .scope
@@ -455,11 +455,11 @@ spec:
                               message: this mechanism needs a login
                               reason: FieldValueRequired
                               fieldPath: .credentialsSecretRef
-                            - rule: '!has(self.region) || self.mechanism == "AWS_MSK_IAM"'
+                            - rule: '!has(self.region) || (self.mechanism == "AWS_MSK_IAM")'
                               message: applies only to the AWS_MSK_IAM mechanism
                               reason: FieldValueForbidden
                               fieldPath: .region
-                            - rule: '!has(self.assumeRole) || self.mechanism == "AWS_MSK_IAM"'
+                            - rule: '!has(self.assumeRole) || (self.mechanism == "AWS_MSK_IAM")'
                               message: applies only to the AWS_MSK_IAM mechanism
                               reason: FieldValueForbidden
                               fieldPath: .assumeRole
@@ -490,6 +490,11 @@ spec:
                           x-kubernetes-validations:
                             - rule: self in ["earliest","latest"] || self.matches("^\\d{4}-\\d\\d-\\d\\dT\\d\\d:[\\d:.]+(Z|[+-]\\d\\d:\\d\\d)$")
                               message: must be earliest, latest, or a time with its zone such as 2025-09-11T09:00:00Z
+                        takeOverFrom:
+                          description: A stopped consumer group. A new pipeline starts at its offsets, and by startFrom where it has none.
+                          type: string
+                          minLength: 1
+                          maxLength: 249
                         groupId:
                           description: The consumer group; by default frazil.<namespace>.<name>.
                           type: string
@@ -527,11 +532,15 @@ spec:
                           message: give this or topicPattern
                           reason: FieldValueRequired
                           fieldPath: .topics
-                        - rule: "!has(self.topicPattern) || !has(self.topics)"
+                        - rule: "!has(self.topicPattern) || (!has(self.topics))"
                           message: give this or topics, not both
                           reason: FieldValueForbidden
                           fieldPath: .topicPattern
-                        - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0) + (has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) + (has(self.startFrom) ? 1 : 0) + (has(self.groupId) ? 1 : 0) + (has(self.sessionTimeout) ? 1 : 0) + (has(self.discoveryInterval) ? 1 : 0) + (has(self.onOffsetsLost) ? 1 : 0)"
+                        - rule: "!has(self.takeOverFrom) || (!has(self.groupId) || self.groupId != self.takeOverFrom)"
+                          message: must be another group than groupId
+                          reason: FieldValueForbidden
+                          fieldPath: .takeOverFrom
+                        - rule: "has(self.tls) || size(dyn(self)) == (has(self.bootstrapServers) ? 1 : 0) + (has(self.tls) ? 1 : 0) + (has(self.sasl) ? 1 : 0) + (has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) + (has(self.startFrom) ? 1 : 0) + (has(self.takeOverFrom) ? 1 : 0) + (has(self.groupId) ? 1 : 0) + (has(self.sessionTimeout) ? 1 : 0) + (has(self.discoveryInterval) ? 1 : 0) + (has(self.onOffsetsLost) ? 1 : 0)"
                           message: has no value; write {} or remove it
                           reason: FieldValueRequired
                           fieldPath: .tls
@@ -714,15 +723,15 @@ spec:
                         - rule: has(self.from) || has(self.offsets)
                           message: needs from, offsets or both
                   x-kubernetes-validations:
-                    - rule: '!has(self.schema) || self.format == "avro"'
+                    - rule: '!has(self.schema) || (self.format == "avro")'
                       message: applies only to the avro format
                       reason: FieldValueForbidden
                       fieldPath: .schema
-                    - rule: "!has(self.schema) || !has(self.schemaRegistry)"
+                    - rule: "!has(self.schema) || (!has(self.schemaRegistry))"
                       message: give this or schemaRegistry, not both
                       reason: FieldValueForbidden
                       fieldPath: .schema
-                    - rule: '!has(self.schemaRegistry) || !self.format.endsWith("json")'
+                    - rule: '!has(self.schemaRegistry) || (!self.format.endsWith("json"))'
                       message: needs the format avro, protobuf or json-schema
                       reason: FieldValueForbidden
                       fieldPath: .schemaRegistry
@@ -1111,11 +1120,11 @@ spec:
                             message: give this or dynamic
                             reason: FieldValueRequired
                             fieldPath: .tableRef
-                          - rule: "!has(self.dynamic) || !has(self.tableRef)"
+                          - rule: "!has(self.dynamic) || (!has(self.tableRef))"
                             message: give this or tableRef, not both
                             reason: FieldValueForbidden
                             fieldPath: .dynamic
-                          - rule: '!has(self.versionColumn) || self.mode == "upsert"'
+                          - rule: '!has(self.versionColumn) || (self.mode == "upsert")'
                             message: "needs mode: upsert"
                             reason: FieldValueForbidden
                             fieldPath: .versionColumn
@@ -1293,11 +1302,11 @@ spec:
                                     minLength: 1
                                     maxLength: 1024
                                 x-kubernetes-validations:
-                                  - rule: '!has(self.tokenUri) || self.mechanism == "OAUTHBEARER"'
+                                  - rule: '!has(self.tokenUri) || (self.mechanism == "OAUTHBEARER")'
                                     message: applies only to the OAUTHBEARER mechanism
                                     reason: FieldValueForbidden
                                     fieldPath: .tokenUri
-                                  - rule: "!has(self.scope) || has(self.tokenUri)"
+                                  - rule: "!has(self.scope) || (has(self.tokenUri))"
                                     message: needs tokenUri
                                     reason: FieldValueForbidden
                                     fieldPath: .scope
@@ -1305,11 +1314,11 @@ spec:
                                     message: this mechanism needs a login
                                     reason: FieldValueRequired
                                     fieldPath: .credentialsSecretRef
-                                  - rule: '!has(self.region) || self.mechanism == "AWS_MSK_IAM"'
+                                  - rule: '!has(self.region) || (self.mechanism == "AWS_MSK_IAM")'
                                     message: applies only to the AWS_MSK_IAM mechanism
                                     reason: FieldValueForbidden
                                     fieldPath: .region
-                                  - rule: '!has(self.assumeRole) || self.mechanism == "AWS_MSK_IAM"'
+                                  - rule: '!has(self.assumeRole) || (self.mechanism == "AWS_MSK_IAM")'
                                     message: applies only to the AWS_MSK_IAM mechanism
                                     reason: FieldValueForbidden
                                     fieldPath: .assumeRole

@@ -1,7 +1,10 @@
-/** `npm start`: the moderation example from end to end, on a local folder and with no server. */
+#!/usr/bin/env node
+/** `npm start`, or `frazil-demo` once installed: the moderation example from end to end, on a local folder and with no server. */
 import { createWriteStream } from 'node:fs';
 import { mkdir, rm } from 'node:fs/promises';
+import { relative } from 'node:path';
 import { pipeline as pump } from 'node:stream/promises';
+import { fileURLToPath } from 'node:url';
 import { pino } from 'pino';
 import { counted, print } from '../../cli/output.ts';
 import { selectPipelines } from '../../cli/options.ts';
@@ -16,7 +19,9 @@ const BROKEN = ['{"message_body":"gun","timestamp":"yesterday"}', '{"message_bod
 const FOLDER = '.demo';
 const INPUT = `${FOLDER}/messages.jsonl`;
 const WAREHOUSE = `${FOLDER}/warehouse`;
-const FILES = ['examples/catalog.yaml', 'examples/moderation/pipeline.yaml'];
+/** From this file's place in dist/. */
+const EXAMPLES = relative('.', fileURLToPath(new URL('../../../examples', import.meta.url)));
+const FILES = [`${EXAMPLES}/catalog.yaml`, `${EXAMPLES}/moderation/pipeline.yaml`];
 const FLAGS = [...FILES.flatMap((file) => ['-f', file]), '--warehouse', WAREHOUSE];
 const QUERY = ['profanity', 'safe']
   .map(

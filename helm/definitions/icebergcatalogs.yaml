@@ -542,7 +542,7 @@ spec:
                   message: this type of catalog needs its address
                   reason: FieldValueRequired
                   fieldPath: .uri
-                - rule: '!has(self.uri) || self.type == "hive" ? self.uri.matches("^thrift:\\/\\/[^\\s,/@]+(, *thrift:\\/\\/[^\\s,/@]+)*\\/?$") : !self.uri.startsWith("thrift")'
+                - rule: '!has(self.uri) || (self.type == "hive" ? self.uri.matches("^thrift:\\/\\/[^\\s,/@]+(, *thrift:\\/\\/[^\\s,/@]+)*\\/?$") : !self.uri.startsWith("thrift"))'
                   message: must be thrift://HOST:PORT for hive, and an HTTP URL for the others
                   reason: FieldValueForbidden
                   fieldPath: .uri
@@ -554,47 +554,47 @@ spec:
                   message: it names the catalog inside Polaris
                   reason: FieldValueRequired
                   fieldPath: .warehouse
-                - rule: "!has(self.tokenSecretRef) || !has(self.credentialsSecretRef)"
+                - rule: "!has(self.tokenSecretRef) || (!has(self.credentialsSecretRef))"
                   message: give this or credentialsSecretRef, not both
                   reason: FieldValueForbidden
                   fieldPath: .tokenSecretRef
-                - rule: "!has(self.oauth2) || has(self.credentialsSecretRef)"
+                - rule: "!has(self.oauth2) || (has(self.credentialsSecretRef))"
                   message: needs credentialsSecretRef
                   reason: FieldValueForbidden
                   fieldPath: .oauth2
-                - rule: '!has(self.uri) || self.type in ["polaris","rest","glue","hive"]'
+                - rule: '!has(self.uri) || (self.type in ["polaris","rest","glue","hive"])'
                   message: only a polaris, rest, glue or hive catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .uri
-                - rule: '!has(self.credentialsSecretRef) || self.type in ["polaris","rest"]'
+                - rule: '!has(self.credentialsSecretRef) || (self.type in ["polaris","rest"])'
                   message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .credentialsSecretRef
-                - rule: '!has(self.tokenSecretRef) || self.type in ["polaris","rest"]'
+                - rule: '!has(self.tokenSecretRef) || (self.type in ["polaris","rest"])'
                   message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .tokenSecretRef
-                - rule: '!has(self.oauth2) || self.type in ["polaris","rest"]'
+                - rule: '!has(self.oauth2) || (self.type in ["polaris","rest"])'
                   message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .oauth2
-                - rule: '!has(self.realm) || self.type in ["polaris","rest"]'
+                - rule: '!has(self.realm) || (self.type in ["polaris","rest"])'
                   message: only a polaris or rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .realm
-                - rule: '!has(self.sigv4) || self.type in ["rest"]'
+                - rule: '!has(self.sigv4) || (self.type in ["rest"])'
                   message: only a rest catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .sigv4
-                - rule: '!has(self.glue) || self.type in ["glue"]'
+                - rule: '!has(self.glue) || (self.type in ["glue"])'
                   message: only a glue catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .glue
-                - rule: '!has(self.hive) || self.type in ["hive"]'
+                - rule: '!has(self.hive) || (self.type in ["hive"])'
                   message: only a hive catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .hive
-                - rule: '!has(self.custom) || self.type in ["custom"]'
+                - rule: '!has(self.custom) || (self.type in ["custom"])'
                   message: only a custom catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .custom
@@ -602,63 +602,63 @@ spec:
                   message: a hadoop catalog needs its root, in storage.location or warehouse
                 - rule: '!(!(self.type in ["polaris", "rest"])) || !(self.?storage.?location.hasValue() ? (self.storage.location.contains("://") && !self.storage.location.matches("^(s3[an]?|hdfs|file)://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.contains("://") && !self.warehouse.matches("^(s3[an]?|hdfs|file)://")))'
                   message: the catalog's root must be a folder, or a URL that starts with s3://, hdfs:// or file://
-                - rule: '!has(self.properties) || self.type == "polaris"'
+                - rule: '!has(self.properties) || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .properties
-                - rule: '!has(self.properties) || self.type != "polaris" || self.?storage.?location.hasValue()'
+                - rule: '!has(self.properties) || (self.type != "polaris" || self.?storage.?location.hasValue())'
                   message: needs storage.location; without it the catalog is adopted as it is
                   reason: FieldValueForbidden
                   fieldPath: .properties
-                - rule: '!self.?storage.?allowedLocations.hasValue() || self.type == "polaris"'
+                - rule: '!self.?storage.?allowedLocations.hasValue() || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.allowedLocations
-                - rule: '!self.?storage.?allowedLocations.hasValue() || self.type != "polaris" || self.?storage.?location.hasValue()'
+                - rule: '!self.?storage.?allowedLocations.hasValue() || (self.type != "polaris" || self.?storage.?location.hasValue())'
                   message: needs storage.location; without it the catalog is adopted as it is
                   reason: FieldValueForbidden
                   fieldPath: .storage.allowedLocations
-                - rule: '!self.?storage.?s3.?roleArn.hasValue() || self.type == "polaris"'
+                - rule: '!self.?storage.?s3.?roleArn.hasValue() || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.roleArn
-                - rule: '!self.?storage.?s3.?roleArn.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?roleArn.hasValue() || (self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://"))))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.roleArn
-                - rule: '!self.?storage.?s3.?externalId.hasValue() || self.type == "polaris"'
+                - rule: '!self.?storage.?s3.?externalId.hasValue() || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.externalId
-                - rule: '!self.?storage.?s3.?externalId.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?externalId.hasValue() || (self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://"))))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.externalId
-                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || self.type == "polaris"'
+                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.endpointInternal
-                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?endpointInternal.hasValue() || (self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://"))))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.endpointInternal
-                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || self.type == "polaris"'
+                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsEndpoint
-                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?stsEndpoint.hasValue() || (self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://"))))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsEndpoint
-                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || self.type == "polaris"'
+                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || (self.type == "polaris")'
                   message: only a polaris catalog takes this; remove this field
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsUnavailable
-                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?stsUnavailable.hasValue() || (self.type != "polaris" || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://"))))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.stsUnavailable
-                - rule: '!self.?storage.?s3.?createBucket.hasValue() || !self.storage.s3.createBucket || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://")))'
+                - rule: '!self.?storage.?s3.?createBucket.hasValue() || (!self.storage.s3.createBucket || (self.?storage.?location.hasValue() ? (self.storage.location.matches("^s3[an]?://")) : !(self.type in ["polaris", "rest"]) && has(self.warehouse) && (self.warehouse.matches("^s3[an]?://"))))'
                   message: needs a storage.location that starts with s3://
                   reason: FieldValueForbidden
                   fieldPath: .storage.s3.createBucket

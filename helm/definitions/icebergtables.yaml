@@ -454,19 +454,19 @@ spec:
                   message: cannot be changed, added or removed; make another IcebergTable
                   reason: FieldValueForbidden
                   fieldPath: .name
-                - rule: "!has(self.primaryKey) || size(self.primaryKey) == 0 || has(self.columns)"
+                - rule: "!has(self.primaryKey) || (size(self.primaryKey) == 0 || has(self.columns))"
                   message: needs spec.columns; without them the table is adopted as it is
                   reason: FieldValueForbidden
                   fieldPath: .primaryKey
-                - rule: "!has(self.partitionBy) || size(self.partitionBy) == 0 || has(self.columns)"
+                - rule: "!has(self.partitionBy) || (size(self.partitionBy) == 0 || has(self.columns))"
                   message: needs spec.columns; without them the table is adopted as it is
                   reason: FieldValueForbidden
                   fieldPath: .partitionBy
-                - rule: "!has(self.sortBy) || size(self.sortBy) == 0 || has(self.columns)"
+                - rule: "!has(self.sortBy) || (size(self.sortBy) == 0 || has(self.columns))"
                   message: needs spec.columns; without them the table is adopted as it is
                   reason: FieldValueForbidden
                   fieldPath: .sortBy
-                - rule: "!has(self.properties) || size(self.properties) == 0 || has(self.columns)"
+                - rule: "!has(self.properties) || (size(self.properties) == 0 || has(self.columns))"
                   message: needs spec.columns; without them the table is adopted as it is
                   reason: FieldValueForbidden
                   fieldPath: .properties

@@ -48,6 +48,9 @@ spec:
             - --lease-name={{ .Release.Name }}
             - --lease-namespace={{ .Release.Namespace }}
             - --listen=9090
+            {{- if .Values.statusPage.enabled }}
+            - --ui={{ .Values.statusPage.port }}
+            {{- end }}
             - --log-level={{ .Values.logLevel }}
             {{- range .Values.watchNamespaces }}
             - --namespace={{ . }}

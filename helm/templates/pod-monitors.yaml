@@ -10,7 +10,8 @@ spec:
   selector:
     matchLabels: {{- include "frazil.operatorSelector" . | nindent 6 }}
   podMetricsEndpoints:
-    - { port: metrics, interval: {{ .Values.podMonitor.interval }} }
+    # A pipeline's series keep its own namespace.
+    - { port: metrics, interval: {{ .Values.podMonitor.interval }}, honorLabels: true }
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor

@@ -1,27 +1,32 @@
 /** Asks a pipeline's pods how they are doing. */
 import { Agent, request } from 'undici';
-import { progressReport, type ProgressReport, TELEMETRY_PORT } from '../../crds/pod-reports.ts';
+import type { ZodType } from 'zod';
+import { type ProgressReport, TELEMETRY_PORT } from '../../crds/pod-reports.ts';
 import type { PipelineDetails } from '../../crds/status.ts';
 import type { Pod } from '../workload/children.ts';
 
 const TIMEOUT_MS = 2000;
-const MAX_REPORT_BYTES = 65_536;
+const MAX_REPORT_BYTES = 2 * 2 ** 20;
 
 // A socket kept for each pod would cost more than it saves.
 const dispatcher = new Agent({ pipelining: 0, maxResponseSize: MAX_REPORT_BYTES });
 
 /** Undefined for a pod that does not answer, which its readiness will tell of soon enough. */
-export async function askPod({ status }: Pod): Promise<ProgressReport | undefined> {
+export async function askPod<Report>(
+  { status }: Pod,
+  path: string,
+  report: ZodType<Report>,
+): Promise<Report | undefined> {
   const address = status?.podIP;
   if (!address || !status.containerStatuses?.some(({ state }) => state?.running)) return undefined;
   const host = address.includes(':') ? `[${address}]` : address;
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
-    const { body } = await request(`http://${host}:${TELEMETRY_PORT}/status`, {
+    const { body } = await request(`http://${host}:${TELEMETRY_PORT}${path}`, {
       signal,
       dispatcher,
     });
-    return progressReport.parse(await body.json());
+    return report.parse(await body.json());
   } catch {
     return undefined;
   }

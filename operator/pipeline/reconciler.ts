@@ -1,4 +1,5 @@
 import type { IcebergTable } from '../../crds/iceberg-table.ts';
+import { progressReport } from '../../crds/pod-reports.ts';
 import type { PipelineDetails } from '../../crds/status.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import type { Cluster } from '../cluster.ts';
@@ -109,7 +110,7 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
   async #observePods({ metadata, status }: PipelinePass): Promise<Sighting[]> {
     const pods = this.#children.podsOf(metadata);
     const sightings = await Promise.all(
-      pods.map(async (pod) => ({ pod, report: await askPod(pod) })),
+      pods.map(async (pod) => ({ pod, report: await askPod(pod, '/status', progressReport) })),
     );
     status.selector = `${PIPELINE_LABEL}=${metadata.name}`;
     status.replicas = pods.filter(isLive).length;

@@ -24,6 +24,8 @@ export interface Pod extends KubeObject {
   status?: Json<V1PodStatus>;
 }
 
+export const PODS: ResourceType<Pod> = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };
+
 /** A field that is dropped from an object shows only in this digest of what was applied. */
 const APPLIED_ANNOTATION = `${API_GROUP}/applied`;
 
@@ -48,10 +50,7 @@ export class Children {
     plural: 'poddisruptionbudgets',
   });
   readonly cronJobs = childCache({ apiVersion: 'batch/v1', kind: 'CronJob', plural: 'cronjobs' });
-  readonly pods = childCache<Pod>(
-    { apiVersion: 'v1', kind: 'Pod', plural: 'pods' },
-    ({ metadata, status }) => ({ metadata, status }),
-  );
+  readonly pods = childCache<Pod>(PODS, ({ metadata, status }) => ({ metadata, status }));
   readonly #api: KubeApi;
   /** For each owner and kind, the object as the last apply left it. */
   readonly #applied = new Map<string | undefined, Map<string, string>>();

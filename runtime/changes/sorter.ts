@@ -30,7 +30,7 @@ export class ChangeSorter implements Contents {
   readonly file: PileFile;
   readonly #reader: ChangeReader;
   readonly #outlets: Outlet[];
-  readonly #topicAlias: string | undefined;
+  readonly #topicAlias: Context['topicAlias'];
   readonly #origins = new Map<number, Origin>();
 
   constructor({ engine, pipeline, ledger, topicAlias }: Context, reader: ChangeReader) {
@@ -64,7 +64,7 @@ export class ChangeSorter implements Contents {
     const message = this.#reader.read(batch, index);
     if (!message) return false;
     if (message.origin.table !== undefined) this.#origins.set(slot, message.origin);
-    const topic = this.#topicAlias ?? batch.topic;
+    const topic = this.#topicAlias(batch.topic);
     if (message.renames?.length) this.#noteRenames(message, topic);
     // Every table is named first, so that a message is kept whole or not at all.
     const bound = message.changes.map((change) =>

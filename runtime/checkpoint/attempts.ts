@@ -17,6 +17,7 @@ export async function completeCheckpoint(
 ): Promise<Committed | 'fenced'> {
   const { timeout, tolerableFailures } = pipeline.spec.checkpoint;
   for (let failures = 1; ; failures++) {
+    const started = performance.now();
     try {
       return await within(timeout, (deadline) =>
         retrier.run(ACTIVITY, () => checkpoint.advance(deadline), { deadline }),
@@ -24,7 +25,7 @@ export async function completeCheckpoint(
     } catch (cause) {
       if (cause instanceof PipelineError) throw cause;
       const error = messageOf(cause);
-      monitor.checkpointFailed();
+      monitor.checkpointFailed(performance.now() - started, error);
       monitor.reportProblem(ACTIVITY, error);
       if (failures > tolerableFailures || retrier.stop.aborted) {
         const message = `giving up after ${failures} failed ${failures > 1 ? 'attempts' : 'attempt'} at a checkpoint; the next run goes on from the ledger. The last failure: ${error}`;

@@ -88,7 +88,7 @@ export function spoolContext(
   { id, ranges }: Intake,
   { topicAlias, ledger }: Pick<Context, 'topicAlias' | 'ledger'>,
 ): { context: CheckpointContext; watermark: string | undefined } {
-  const partitions = ranges.map((range) => ({ ...range, topic: topicAlias ?? range.topic }));
+  const partitions = ranges.map((range) => ({ ...range, topic: topicAlias(range.topic) }));
   return { context: { id, partitions }, watermark: ledger.state.watermark };
 }
 

@@ -3,7 +3,7 @@ import type { Context } from '../context.ts';
 import { firstCursor } from '../ledger/placement.ts';
 import type { Move, Position } from '../ledger/state.ts';
 import { isTransient } from '../retrier.ts';
-import { partitionKey, type TopicPartition } from '../source/source.ts';
+import { LETTERS_SOURCE_ID, partitionKey, type TopicPartition } from '../source/source.ts';
 import { unpublishedCheckpoints } from './recovery.ts';
 
 const PARTITIONS_ASKED_AT_ONCE = 64;
@@ -22,6 +22,8 @@ interface Standing extends TopicPartition {
  */
 export async function watermarkAfter(context: Context, moves: Move[]): Promise<string | undefined> {
   const { eventTime } = context.pipeline.spec;
+  // Dead letters say nothing of how far the topics have come.
+  if (moves.some(({ to }) => to.sourceId === LETTERS_SOURCE_ID)) return undefined;
   // With the broker away the watermark holds; the records need not wait for it.
   if (!eventTime || context.source.problem()) return undefined;
   try {

@@ -16,6 +16,8 @@ export interface SourceOptions {
   pipeline: StreamingPipeline;
   /** A file, or - for standard input, to read in place of Kafka. */
   input?: string | undefined;
+  /** The pipeline's dead letters, to read in place of Kafka. */
+  letters?: Source;
   /** A folder that stands in for every catalog. */
   warehouse?: string | undefined;
   untilCaughtUp?: boolean | undefined;
@@ -27,6 +29,7 @@ export interface SourceOptions {
 export async function openSource(options: SourceOptions): Promise<Source> {
   const { resources, pipeline, input, untilCaughtUp = false, log } = options;
   const { source, checkpoint } = pipeline.spec;
+  if (options.letters) return options.letters;
   if (input !== undefined) {
     const { openFileSource } = await import('../source/file/file-source.ts');
     return openFileSource({ path: input, maxRecordBytes: sizeBytes(source.maxRecordSize) });

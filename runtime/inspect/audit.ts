@@ -3,6 +3,7 @@ import { deadLetterTable, pipelineId } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { findUnpublished, findUnpublishedFiles, TABLE_DROPPED } from '../checkpoint/recovery.ts';
 import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../ledger/rows.ts';
+import { findLetters, LETTERS } from '../letters/pending.ts';
 import type { TopicPartition } from '../source/source.ts';
 import { Targets } from '../targets/targets.ts';
 import { type Account, Accounts, type AuditedRow, type Finding, finding } from './accounts.ts';
@@ -30,8 +31,9 @@ export interface Audit {
   faults: Finding[];
   notes: Finding[];
   deadLetterTable: string;
-  /** The most frequent kinds. */
+  /** The most frequent kinds, of those that have not been replayed. */
   deadLetters: DeadLetterGroup[];
+  deadLettersByReason: Record<string, number>;
 }
 
 export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<Audit> {
@@ -55,7 +57,7 @@ export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<
       faults: faults.concat(deeper?.faults ?? []),
       notes: notes.concat(deeper?.notes ?? []),
       deadLetterTable: formatIdentifier(deadLetterTable(pipeline).identifier),
-      deadLetters: await groupLetters(inspection),
+      ...(await groupLetters(inspection)),
     };
   });
 }
@@ -106,14 +108,25 @@ async function findPending({
   }));
 }
 
-async function groupLetters(inspection: Inspection): Promise<DeadLetterGroup[]> {
-  if (inspection.deadLetters === undefined) return [];
-  return rowsOf(
+async function groupLetters(
+  inspection: Inspection,
+): Promise<Pick<Audit, 'deadLetters' | 'deadLettersByReason'>> {
+  if (inspection.deadLetters === undefined) return { deadLetters: [], deadLettersByReason: {} };
+  await findLetters(inspection);
+  const reasons = await rowsOf<{ reason: string; count: number }>(
+    inspection,
+    `SELECT reason, count(*)::DOUBLE AS count FROM ${LETTERS} WHERE is_pending GROUP BY 1 ORDER BY 2 DESC, 1`,
+  );
+  const deadLetters = await rowsOf<DeadLetterGroup>(
     inspection,
     `SELECT * FROM (
        SELECT reason, count(*)::DOUBLE AS count,
          unnest(min({topic: topic, "partition": "partition", "offset": "offset"::DOUBLE, detail: detail}))
-       FROM (${inspection.deadLetters}) GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g'))
+       FROM ${LETTERS} WHERE is_pending GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g'))
      ORDER BY count DESC, topic, "partition", "offset" LIMIT ${DEAD_LETTER_KINDS_SHOWN}`,
   );
+  return {
+    deadLetters,
+    deadLettersByReason: Object.fromEntries(reasons.map(({ reason, count }) => [reason, count])),
+  };
 }

@@ -11,6 +11,8 @@ import { Engine } from '../sql/engine.ts';
 import { selectTable } from './reading.ts';
 
 export const LEDGER_ROWS = 'ledger_rows';
+/** It may run in a pipeline's pod. */
+const MEMORY_LIMIT = '256MiB';
 
 export interface Subject {
   resources: Resources;
@@ -35,7 +37,7 @@ export async function inspect<T>(
 ): Promise<T> {
   const { resources, pipeline, warehouse } = subject;
   const catalogs = new Catalogs(resources, warehouse);
-  const engine = await Engine.open();
+  const engine = await Engine.open({ memory_limit: MEMORY_LIMIT });
   try {
     const { directory } = engine;
     const catalog = await catalogs.open(

@@ -1,4 +1,4 @@
-/** Sets positions without reading: for a replay, and for a pipeline that starts from `latest`. */
+/** Sets positions without reading: for a replay, and for a pipeline that starts from `latest` or a group. */
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { publishPending } from '../checkpoint/recovery.ts';
 import type { Context } from '../context.ts';
@@ -57,10 +57,11 @@ export async function applyReplay(context: Context): Promise<void> {
   }
 }
 
-/** "Latest" is fixed at the first start; otherwise a restart would skip what came in between. */
-export async function pinLatest(context: Context): Promise<void> {
-  const { ledger, source, targets, startFrom } = context;
-  if (startFrom !== 'latest') return;
+/** Fixed at the first start: "latest" moves on, and a group's offsets expire. */
+export async function pinStart(context: Context): Promise<void> {
+  const { ledger, source, targets, startFrom, pipeline } = context;
+  const group = source.leftBy && pipeline.spec.source.kafka.takeOverFrom;
+  if (startFrom !== 'latest' && group === undefined) return;
   for (;;) {
     const state = await ledger.refresh();
     if (state.startPinned) return;
@@ -71,10 +72,28 @@ export async function pinLatest(context: Context): Promise<void> {
       targets.all.some(({ receipts }) => receipts.mark(partition));
     if (partitions.some(isBegun)) return;
     const checkpoint = newCheckpointId();
-    const destinations = partitions.map((partition): Destination => [partition, 'latest']);
+    const offsets = group === undefined ? [] : await offsetsLeft(context, group, partitions);
+    const destinations = partitions.map((partition, index): Destination => {
+      const offset = offsets[index];
+      return [partition, offset === undefined ? startPoint(startFrom) : { offset }];
+    });
     const moves = await place(context, state, checkpoint, destinations);
     await ledger.record({ checkpoint, moves, pinsStart: true });
   }
+}
+
+/** A misspelt group has no offsets, and would have everything read again. */
+async function offsetsLeft(
+  { source }: Context,
+  group: string,
+  partitions: TopicPartition[],
+): Promise<(number | undefined)[]> {
+  if (partitions.length === 0)
+    throw new PipelineError('SourceUnavailable', 'takeOverFrom waits for a topic to exist');
+  const offsets = (await source.leftBy?.(group, partitions)) ?? [];
+  if (offsets.some((offset) => offset !== undefined)) return offsets;
+  const message = `source.kafka.takeOverFrom: the group "${group}" has no offsets for these topics`;
+  throw new PipelineError('InvalidSpec', message);
 }
 
 function replayDestinations(replay: Replay, partitions: TopicPartition[]): Destination[] {

@@ -52,6 +52,7 @@ export interface Cursor {
 }
 
 export const FILE_SOURCE_ID = 'file';
+export const LETTERS_SOURCE_ID = 'dead-letters';
 
 export type StartPoint = 'earliest' | 'latest' | { offset: number } | { time: Date };
 
@@ -76,6 +77,8 @@ export interface Source {
   /** Every partition of the source, whoever reads it. */
   partitions(): Promise<TopicPartition[]>;
   locate(partition: TopicPartition, point: StartPoint): Promise<Cursor>;
+  /** Where a consumer group that has stopped would have read on, in each partition. */
+  leftBy?(group: string, partitions: TopicPartition[]): Promise<(number | undefined)[]>;
   /**
    * Reads on from the cursor, dropping whatever was fetched ahead. The partition's next batch or
    * loss begins exactly there, and each later one begins where the one before it ended.

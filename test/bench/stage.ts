@@ -9,6 +9,7 @@ import { startS3 } from '../lab/s3.ts';
 import { scratchFolder } from '../lab/support/process.ts';
 import { builtCli, spawnFrazil } from '../support/built-cli.ts';
 import { catalog, pipeline, secret, sink, table, toYaml } from '../support/specs.ts';
+import { connectLoader } from './loader.ts';
 import { measure } from './measure.ts';
 
 export const PARTITIONS = 4;
@@ -27,7 +28,11 @@ export type Stage = Awaited<ReturnType<typeof setStage>>;
 export type Filled = Awaited<ReturnType<Stage['fill']>>;
 
 export async function setStage() {
-  const [kafka, s3, folder] = await Promise.all([startKafka(), startS3(), scratchFolder('bench')]);
+  const [kafka, s3, folder] = await Promise.all([
+    startKafka({ properties: { 'message.max.bytes': 8 * 2 ** 20 } }),
+    startS3(),
+    scratchFolder('bench'),
+  ]);
   const rest = await startRestCatalog({ s3 });
   const java = await startIcebergJava(rest.clientProperties);
   const { endpoint, region, accessKeyId, secretAccessKey } = s3;
@@ -59,24 +64,27 @@ export async function setStage() {
         requestTimeout: 120_000,
         logLevel: kafkajs.logLevel.NOTHING,
       });
-      const [admin, producer] = [client.admin(), client.producer()];
-      await Promise.all([admin.connect(), producer.connect()]);
+      const admin = client.admin();
+      await admin.connect();
       await admin.createTopics({
         topics: [{ topic, numPartitions: partitions }],
         waitForLeaders: false,
         timeout: 60_000,
       });
       const filled = { topic, rows: 0, bytes: 0 };
-      const messages = [];
+      const loader = connectLoader(kafka.bootstrapServers[0], topic);
+      const values = [];
+      const flush = () =>
+        loader.send(Math.floor((filled.rows - 1) / BATCH) % partitions, values.splice(0));
       for (const record of records) {
         const isEncoded = typeof record === 'string' || Buffer.isBuffer(record);
-        const value = isEncoded ? record : JSON.stringify(record);
-        messages.push({ value, partition: Math.floor(filled.rows++ / BATCH) % partitions });
-        filled.bytes += value.length;
-        if (messages.length === BATCH) await producer.send({ topic, messages: messages.splice(0) });
+        values.push(Buffer.from(isEncoded ? record : JSON.stringify(record)));
+        filled.bytes += values.at(-1).length;
+        if (++filled.rows % BATCH === 0) await flush();
       }
-      if (messages.length > 0) await producer.send({ topic, messages });
-      await Promise.all([admin.disconnect(), producer.disconnect()]);
+      if (values.length > 0) await flush();
+      loader.close();
+      await admin.disconnect();
       return filled;
     },
 

@@ -5,6 +5,7 @@ import { openSource } from '../../config/source.ts';
 import { PipelineError } from '../../errors.ts';
 import {
   FILE_SOURCE_ID,
+  LETTERS_SOURCE_ID,
   partitionKey,
   type Source,
   type TopicPartition,
@@ -25,7 +26,9 @@ export async function checkBroker(inspection: Inspection): Promise<Findings> {
   const { state, resources, pipeline } = inspection;
   const partitions = state
     .partitions()
-    .filter((each) => state.position(each)?.sourceId !== FILE_SOURCE_ID);
+    .filter(
+      (each) => ![FILE_SOURCE_ID, LETTERS_SOURCE_ID].includes(state.position(each)?.sourceId ?? ''),
+    );
   if (partitions.length === 0) return { faults: [], notes: [] };
   const groupSuffix = `audit-${randomUUID().slice(-12)}`;
   const source = await openSource({

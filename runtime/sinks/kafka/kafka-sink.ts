@@ -22,19 +22,19 @@ type Row = [slot: number, offset: bigint, key: Blob, headers: Headers, value: Bl
 export class KafkaSink implements LiveSink {
   readonly #destination: Destination;
   readonly #groupId: string;
-  readonly #isFile: boolean;
+  readonly #isFromKafka: boolean;
   readonly #hasSourceTopics: boolean;
   #transactors = new Map<string, Transactor>();
 
   constructor(
-    { resources, pipeline, input, log }: SourceOptions,
+    { resources, pipeline, input, letters, log }: SourceOptions,
     index: number,
     spec: KafkaSinkSpec,
   ) {
     this.#destination = new Destination(kafkaConnection(resources, pipeline, index), spec, log);
     this.#groupId = `${groupOf(pipeline)}.sink.${pipeline.spec.sinks[index]?.name ?? ''}`;
-    this.#isFile = input !== undefined;
-    this.#hasSourceTopics = !spec.cluster && !this.#isFile;
+    this.#isFromKafka = input === undefined && !letters;
+    this.#hasSourceTopics = !spec.cluster && this.#isFromKafka;
   }
 
   connect(): Promise<void> {
@@ -67,9 +67,9 @@ export class KafkaSink implements LiveSink {
 
   /** A broker takes offsets only for topics that it has, so otherwise the sink's own stands in. */
   #transactorOf({ topic, partition, epoch }: Place, stamp: Stamp): Transactor {
-    const name = this.#isFile
-      ? createHash('sha256').update(topic).digest('hex').slice(0, 12)
-      : topic;
+    const name = this.#isFromKafka
+      ? topic
+      : createHash('sha256').update(topic).digest('hex').slice(0, 12);
     const transactionalId = `${this.#groupId}.${name}.${partition}`;
     const anchor = this.#hasSourceTopics
       ? { groupId: this.#groupId, topic, partition }

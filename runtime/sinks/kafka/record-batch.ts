@@ -1,5 +1,6 @@
 /** Encodes messages in Kafka's format v2, as a transactional producer sends them. */
 import { crc32c } from '@node-rs/crc32';
+import { putHeaders, putSized, putVarint } from '../../source/kafka/record-parts.ts';
 import { WireWriter } from '../../source/kafka/wire.ts';
 import { ByteBuffer } from '../../spool/byte-buffer.ts';
 
@@ -64,8 +65,7 @@ export function encodeBatch(messages: Message[], producer: Producer, sequence: n
     putVarint(record, index);
     putSized(record, key);
     putSized(record, value);
-    putVarint(record, headers.length);
-    for (const header of headers) for (const part of header) putSized(record, part);
+    putHeaders(record, headers);
     putVarint(checked, record.length);
     checked.putBytes(record.bytes, 0, record.length);
   });
@@ -75,15 +75,4 @@ export function encodeBatch(messages: Message[], producer: Producer, sequence: n
     .int32(-1)
     .int8(MAGIC);
   return Buffer.concat([start.int32(crc32c(checked.contents()) | 0).finish(), checked.contents()]);
-}
-
-function putVarint(out: ByteBuffer, value: number): void {
-  let zigzag = ((value << 1) ^ (value >> 31)) >>> 0;
-  for (; zigzag > 0x7f; zigzag >>>= 7) out.putByte((zigzag & 0x7f) | 0x80);
-  out.putByte(zigzag);
-}
-
-function putSized(out: ByteBuffer, bytes: Uint8Array | null): void {
-  putVarint(out, bytes?.length ?? -1);
-  if (bytes) out.putBytes(bytes);
 }

@@ -7,7 +7,8 @@ import type { TopicPartition } from '../../source/source.ts';
 import type { Destination } from './destination.ts';
 import { onceFree } from './failures.ts';
 import { encodeBatch, type Message } from './record-batch.ts';
-import { fetchStableOffset, produce } from './requests.ts';
+import { fetchStableOffset } from '../../source/kafka/group-offsets.ts';
+import { produce } from './produce.ts';
 
 /** How long a dead process can hold up read_committed consumers, if no other takes over. */
 const TRANSACTION_TIMEOUT_MS = 60_000;

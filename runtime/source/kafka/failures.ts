@@ -74,3 +74,8 @@ export function nameOf({ topic, partition }: TopicPartition): string {
 export function retryDelayMs(failuresInARow: number): number {
   return Math.min(50 * 2 ** failuresInARow, 3000) * (0.8 + 0.2 * Math.random());
 }
+
+export function throwFirst(codes: number[], task: string): void {
+  const code = codes.find((each) => each !== 0);
+  if (code !== undefined) throw new BrokerError(code, task);
+}

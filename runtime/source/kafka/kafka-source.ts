@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Kafka } from 'kafkajs';
 import type { Logger } from 'pino';
 import { PipelineError } from '../../errors.ts';
 import {
@@ -15,6 +16,7 @@ import { Coordinator, type GroupOptions, type Position } from './coordinator.ts'
 import { Deliveries } from './deliveries.ts';
 import { isTransient, messageOf, unavailable } from './failures.ts';
 import { Fetcher } from './fetcher.ts';
+import { finalOffsets } from './group-offsets.ts';
 import { identityChange, pastTheEnd } from './identity.ts';
 import { Membership } from './membership.ts';
 import { withLog } from './partition-log.ts';
@@ -46,6 +48,7 @@ export function openKafkaSource(options: KafkaSourceOptions): Promise<Source> {
 class KafkaSource implements Source {
   readonly #options: KafkaSourceOptions;
   readonly #subscription: Subscription;
+  readonly #client: Kafka;
   readonly #cluster: Cluster;
   readonly #membership: Membership;
   readonly #readers: Readers;
@@ -71,6 +74,7 @@ class KafkaSource implements Source {
 
     this.#options = options;
     this.#subscription = subscription;
+    this.#client = client;
     this.#cluster = cluster;
     this.#membership = new Membership({ cluster, coordinator, sessionTimeoutMs, onChange });
     this.#readers = readers;
@@ -93,6 +97,10 @@ class KafkaSource implements Source {
       offset: await log.locate(point),
       sourceId: log.sourceId,
     }));
+  }
+
+  leftBy(group: string, partitions: TopicPartition[]): Promise<(number | undefined)[]> {
+    return finalOffsets({ client: this.#client, cluster: this.#cluster }, group, partitions);
   }
 
   async seek(partition: TopicPartition, { offset, sourceId }: Cursor): Promise<void> {

@@ -84,6 +84,7 @@ interface BrokerRequests extends TransactionRequests {
     groupId: string;
     coordinatorType: number;
   }): Promise<{ coordinator: Address }>;
+  describeGroups(request: { groupIds: string[] }): Promise<{ groups: { members: unknown[] }[] }>;
   syncGroup(request: SyncRequest): Promise<{ memberAssignment: Buffer }>;
   heartbeat(request: Member & { groupGenerationId: number }): Promise<unknown>;
   leaveGroup(request: Member): Promise<unknown>;

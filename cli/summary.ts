@@ -1,0 +1,13 @@
+import { OUTCOMES, type Outcomes } from '../runtime/ledger/rows.ts';
+import { counted } from './output.ts';
+
+export function summarise(totals: Outcomes): string {
+  const occurred = OUTCOMES.filter((outcome) => totals[outcome] > 0);
+  if (occurred.length === 0) return 'Nothing new to commit.';
+  const offsets = occurred.reduce((sum, outcome) => sum + totals[outcome], 0);
+  const parts = occurred.map(
+    (outcome) => `${totals[outcome].toLocaleString('en-US')} ${outcome.replace('_', '-')}`,
+  );
+  const hint = totals.dead_lettered > 0 ? ' frazil audit says why.' : '';
+  return `Committed ${counted(offsets, 'offset')}: ${parts.join(', ')}.${hint}`;
+}

@@ -1,0 +1,63 @@
+groups:
+  - name: frazil
+    rules:
+      - record: frazil:lag_offsets:sum
+        expr: sum by (namespace, frazil_dev_pipeline) (frazil_lag_offsets)
+
+      - alert: FrazilCheckpointsFailing
+        expr: sum by (namespace, frazil_dev_pipeline) (increase(frazil_checkpoints_total{result="failed"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Checkpoints of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} are failing.
+
+      # An outage is retried within a checkpoint, and may never count as a failure.
+      - alert: FrazilNotIngesting
+        expr: min by (namespace, frazil_dev_pipeline) (frazil_ready) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: A pod of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} cannot ingest.
+
+      # Lag falls at each checkpoint, so it is its low points that are compared.
+      - alert: FrazilLagGrowing
+        expr: min_over_time(frazil:lag_offsets:sum[15m]) > 1000 + min_over_time(frazil:lag_offsets:sum[15m] offset 15m)
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The lag of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} keeps growing.
+
+      # It is 0 without eventTime, and rightly stands still while no records come.
+      - alert: FrazilWatermarkStuck
+        expr: |
+          max by (namespace, frazil_dev_pipeline) (frazil_watermark_timestamp_seconds > 0)
+            == max by (namespace, frazil_dev_pipeline) (frazil_watermark_timestamp_seconds offset 15m)
+          and sum by (namespace, frazil_dev_pipeline) (increase(frazil_records_read_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The watermark of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} stands still while records arrive.
+
+      - alert: FrazilDeadLettersRising
+        expr: sum by (namespace, frazil_dev_pipeline) (increase(frazil_offsets_total{outcome="dead_lettered"}[10m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Records of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} keep becoming dead letters.
+
+      # A pod that stops at a loss is gone before it is scraped, so the operator reports that.
+      - alert: FrazilOffsetsLost
+        expr: |
+          sum by (namespace, frazil_dev_pipeline) (
+            frazil_offsets_total{outcome="lost"} > 0
+            unless frazil_offsets_total{outcome="lost"} == frazil_offsets_total{outcome="lost"} offset 1h)
+          or max by (namespace, frazil_dev_pipeline) (frazil_pipeline_stalled{reason="OffsetsLost"})
+        labels: { severity: critical }
+        annotations:
+          summary: Retention removed records before {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} read them.
+
+      - alert: FrazilPipelineStalled
+        expr: frazil_pipeline_stalled{reason!="OffsetsLost"}
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: The pipeline {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} is stalled with {{ $labels.reason }}.
