@@ -13,8 +13,11 @@ export function editorSchema(): object {
         ...z.toJSONSchema(KINDS[kind].schema, {
           io: 'input',
           target: 'draft-07',
-          // These are CEL, for the API server.
-          override: ({ jsonSchema }) => delete jsonSchema.rules,
+          // These are for the API server.
+          override({ jsonSchema }) {
+            delete jsonSchema.rules;
+            delete jsonSchema.range;
+          },
         }),
         $schema: undefined,
       },

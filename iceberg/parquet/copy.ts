@@ -7,6 +7,9 @@ import type { FileFormat } from './properties.ts';
 import { quoteIdentifier, quoteString } from './sql.ts';
 import type { Workspace } from './workspace.ts';
 
+/** Unique values fill a dictionary before it is given up, and that work is lost. */
+const MAX_DICTIONARY_BYTES = 256 * 1024;
+
 export interface FileLayout extends FileFormat {
   schema: StructType;
 }
@@ -70,6 +73,7 @@ function options(layout: FileLayout): string[] {
     ...(layout.codec === 'zstd' ? [`COMPRESSION_LEVEL ${layout.zstdLevel}`] : []),
     `ROW_GROUP_SIZE_BYTES ${layout.rowGroupBytes}`,
     `WRITE_BLOOM_FILTER ${String(layout.hasBloomFilters)}`,
+    `STRING_DICTIONARY_PAGE_SIZE_LIMIT ${MAX_DICTIONARY_BYTES}`,
     // A dictionary has one entry for -0.0 and 0.0, and cannot be turned off for one column alone.
     ...(hasFloats(layout.schema) ? ['DICTIONARY_SIZE_LIMIT 0'] : []),
   ];

@@ -1,5 +1,4 @@
-import { createReadStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
+import { readFile, stat } from 'node:fs/promises';
 import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
@@ -9,11 +8,8 @@ import { downloadInto } from './download.ts';
 import { SILENCE_TIMEOUT_MS } from './network.ts';
 import { retryBriefly } from './retry.ts';
 import type { S3Session } from './s3-session.ts';
+import { MIN_PART_BYTES, uploadInParts } from './s3-upload.ts';
 import type { FolderStorage, StoredFile } from './storage.ts';
-
-const MIN_PART_BYTES = 8 * 1024 * 1024;
-const MAX_PARTS = 10_000;
-const PARALLEL_PARTS = 2;
 
 type Sdk = typeof import('@aws-sdk/client-s3');
 
@@ -48,28 +44,23 @@ export class S3Storage implements FolderStorage {
   }
 
   async upload(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
-    const { Upload } = await import('@aws-sdk/lib-storage');
     const { size } = await stat(localPath).catch((cause: unknown) => {
       throw new IcebergError('NotFound', `cannot upload: ${messageOf(cause)}`, { cause });
     });
-    await this.#send(`write ${location}`, async (client) => {
+    const address = addressOf(location);
+    await this.#send(`write ${location}`, async (client, sdk) => {
       if (signal?.aborted) return;
-      const Body = createReadStream(localPath);
-      const upload = new Upload({
-        client,
-        params: { ...addressOf(location), Body },
-        partSize: Math.max(MIN_PART_BYTES, Math.ceil(size / MAX_PARTS)),
-        queueSize: PARALLEL_PARTS,
-      });
-      const abort = (): void => void upload.abort();
-      signal?.addEventListener('abort', abort);
+      const options = { abortSignal: signal };
       try {
-        await upload.done();
+        if (size > MIN_PART_BYTES)
+          await uploadInParts({ client, address, path: localPath, size, ...options });
+        else
+          await client.send(
+            new sdk.PutObjectCommand({ ...address, Body: await readFile(localPath) }),
+            options,
+          );
       } catch (error) {
         if (!signal?.aborted) throw error;
-      } finally {
-        signal?.removeEventListener('abort', abort);
-        Body.destroy();
       }
     });
     signal?.throwIfAborted();

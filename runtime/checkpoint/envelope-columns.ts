@@ -1,7 +1,7 @@
 import { readHeaders } from '../source/kafka/headers.ts';
 import type { RecordBatch, Slices } from '../source/source.ts';
 import type { Column } from '../spool/column.ts';
-import { addEmpty, columnOf, layOut, type Layout } from '../spool/layout.ts';
+import { addEmpty, addNull, columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { ENVELOPE, internal } from '../sql/envelope.ts';
 
 /** After this, a count of microseconds is no longer a safe integer. */
@@ -28,9 +28,15 @@ export class EnvelopeColumns {
     return [this.#slot, this.#offset, this.#timestamp, ...originals];
   }
 
-  add(batch: RecordBatch, index: number, slot: number): void {
+  add(batch: RecordBatch, index: number, slot: number, isNeeded = true): void {
     this.addPlace(slot, batch.offsets[index] ?? 0, batch.timestamps[index] ?? -1);
     if (!this.#keepsOriginals) return;
+    if (!isNeeded) {
+      addNull(this.#key, 0);
+      addNull(this.#value, 0);
+      addNull(this.#headers, 0);
+      return;
+    }
     addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
     addSlice(columnOf(this.#value), batch.bytes, batch.values, index);
     this.#addHeaders(batch, index);

@@ -15,6 +15,7 @@ import type { Contents } from './intake.ts';
 export class FieldColumns implements Contents {
   readonly layouts: Layout[];
   readonly evidence = new Map<FieldTerm, Sightings[]>();
+  readonly #layoutsByTerm: Map<FieldTerm, Layout>;
   readonly #op: Layout | undefined;
   readonly #decodeRow: Decoder;
   readonly #decodeRemoval: Decoder;
@@ -36,6 +37,7 @@ export class FieldColumns implements Contents {
       }
       return { name: term.name, term, layout };
     });
+    this.#layoutsByTerm = new Map(fields.map(({ term, layout }) => [term, layout]));
     const needed = fieldsOfDeletes(program);
     this.#decodeRow = format.decoder({ fields, inferred });
     this.#decodeRemoval = jsonDecoder({
@@ -48,6 +50,12 @@ export class FieldColumns implements Contents {
     this.#keyFields = keyFieldsOf(program);
     this.#op = program.hasOps ? layOut(internal('op'), 'int') : undefined;
     this.layouts = [...fields.map(({ layout }) => layout), ...(this.#op ? [this.#op] : [])];
+  }
+
+  protected columnOf(term: FieldTerm): Column {
+    const layout = this.#layoutsByTerm.get(term);
+    if (!layout) throw new RangeError(`${term.name} is not spooled`);
+    return columnOf(layout);
   }
 
   add({ bytes, keys, values }: RecordBatch, index: number): boolean {

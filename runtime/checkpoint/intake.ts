@@ -30,6 +30,8 @@ export interface Contents {
    * @throws BadRecord
    */
   add(batch: RecordBatch, index: number, range: Range): boolean;
+  /** False if SQL will have no use for the bytes of the value that was just added. */
+  needsOriginal?(): boolean;
   discard?(): Promise<void>;
 }
 
@@ -98,7 +100,7 @@ export class Intake<Kept extends Contents = Contents> {
         this.#reject(batch, index, range, error);
         continue;
       }
-      this.#envelope.add(batch, index, range.slot);
+      this.#envelope.add(batch, index, range.slot, length < 0 || this.contents.needsOriginal?.());
       records.keepRow();
     }
   }

@@ -3,6 +3,7 @@ import { sizeBytes } from '../../crds/units.ts';
 import { ChangeSorter } from '../changes/sorter.ts';
 import type { Context } from '../context.ts';
 import { isTransient } from '../retrier.ts';
+import type { Column } from '../spool/column.ts';
 import { FieldColumns } from './field-columns.ts';
 import { Intake } from './intake.ts';
 import type { Planner, TablePlan } from './planner.ts';
@@ -10,10 +11,16 @@ import type { Planner, TablePlan } from './planner.ts';
 /** Each record is one row, decoded at once by a plan that was made beforehand. */
 export class PlannedColumns extends FieldColumns {
   readonly plan: TablePlan;
+  readonly #watched: Column[] | undefined;
 
   constructor(plan: TablePlan, { format }: Context) {
     super(plan.program, format);
     this.plan = plan;
+    this.#watched = plan.onlyIfNullIn?.map((term) => this.columnOf(term));
+  }
+
+  needsOriginal(): boolean {
+    return this.#watched?.some((column) => column.endsInNull) ?? true;
   }
 }
 

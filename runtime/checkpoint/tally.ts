@@ -26,6 +26,8 @@ type Word = [
   ...taken: number[],
 ];
 
+type Sums = [slot: number, rows: number, latest: number | null, late: number];
+
 /** An event time after the `horizon`, in milliseconds, is taken for a mistake. */
 export async function tally(
   connection: DuckDBConnection,
@@ -38,11 +40,22 @@ export async function tally(
   const bits = (condition: string): string =>
     `bit_or(CASE WHEN ${condition} THEN 1::BIGINT << (${offset} % ${WORD_BITS}) ELSE 0 END)::UINTEGER`;
   const time = `epoch_ms(${eventTime})`;
+  const latest = `max(CASE WHEN ${FAULT} IS NULL AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`;
+  const countOf = (condition: string): string => `sum((${condition})::INTEGER)::INTEGER`;
+  if (await isAllTaken(connection, routing, ranges)) {
+    const sums = await connection.runAndReadAll(
+      `SELECT ${internalSql('slot')}, count(*)::DOUBLE, ${latest}, ${countOf(late)} FROM ${relation} GROUP BY 1`,
+    );
+    const bySlot = new Map((sums.getRowsJS() as Sums[]).map((each) => [each[0], each]));
+    if (ranges.every(({ slot, records }) => (bySlot.get(slot)?.[1] ?? 0) === records))
+      return ranges.map((range) => wholeTally(range, names, bySlot.get(range.slot)));
+  }
+
   const columns = [
     internalSql('slot'),
     `(${offset} // ${WORD_BITS})::DOUBLE`,
-    `max(CASE WHEN ${FAULT} IS NULL AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`,
-    ...[late, `${FAULT} IS NOT NULL`].map((condition) => `sum((${condition})::INTEGER)::INTEGER`),
+    latest,
+    ...[late, `${FAULT} IS NOT NULL`].map(countOf),
     ...['true', routing.duplicate, ...sinks.map(({ takes }) => takes)].map(bits),
   ];
   const result = await connection.run(
@@ -53,6 +66,30 @@ export async function tally(
     for (const word of words as Word[]) counters[word[0]]?.add(word);
   }
   return counters.map((counter) => counter.finish());
+}
+
+/** Then no offsets need noting. Where it is not so, the scan soon ends. */
+async function isAllTaken(
+  connection: DuckDBConnection,
+  { relation, sinks }: Routing,
+  ranges: Range[],
+): Promise<boolean> {
+  if (ranges.some(({ from, to, records, rejected }) => rejected > 0 || records < to - from))
+    return false;
+  const taken = sinks.map(({ takes }) => takes).join(' AND ');
+  const left = await connection.runAndReadAll(
+    `SELECT 1 FROM ${relation} WHERE (${taken}) IS NOT true LIMIT 1`,
+  );
+  return left.currentRowCount === 0;
+}
+
+function wholeTally(range: Range, sinks: string[], sums: Sums | undefined): Tally {
+  const [, written = 0, latest, late = 0] = sums ?? [];
+  return {
+    ...{ range, late, routes: [], eventTime: latest ?? undefined },
+    outcomes: { ...noOutcomes(), written },
+    sinkRows: sinks.map((name) => [name, written]),
+  };
 }
 
 class Counter {

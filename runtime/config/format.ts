@@ -3,7 +3,7 @@ import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { compileAvro } from '../decode/avro/schema.ts';
 import { type Format, JSON_FORMAT } from '../decode/format.ts';
-import { SchemaError, transcodingDecoder } from '../decode/transcoding.ts';
+import { decoderOf, SchemaError } from '../decode/transcoding.ts';
 import { secretsOf } from './secrets.ts';
 import { serviceAccess } from './service.ts';
 import type { SourceOptions } from './source.ts';
@@ -32,10 +32,10 @@ export function inlineFormat(
   const { schema } = pipeline.spec.source;
   if (!schema) return undefined;
   try {
-    const { fields, toJson } = compileAvro(schema.inline);
+    const avro = compileAvro(schema.inline);
     return {
-      shape: { fields, isLoose: false },
-      decoder: (target) => transcodingDecoder(target, toJson),
+      shape: { fields: avro.fields, isLoose: false },
+      decoder: (target) => decoderOf(avro, target),
     };
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;

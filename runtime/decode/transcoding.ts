@@ -12,6 +12,8 @@ export interface WriterSchema {
   fields: Field[];
   /** @throws BadRecord */
   toJson: (bytes: Buffer, start: number, end: number, json: JsonWriter) => void;
+  /** A quicker way to the same result. */
+  decoder?: (target: DecodeTarget) => Decoder;
 }
 
 /** A schema cannot be used. */
@@ -47,6 +49,10 @@ export function checkFields(fields: Field[]): Field[] {
   };
   visit(fields, 1);
   return fields;
+}
+
+export function decoderOf({ decoder, toJson }: WriterSchema, target: DecodeTarget): Decoder {
+  return decoder?.(target) ?? transcodingDecoder(target, toJson);
 }
 
 export function transcodingDecoder(target: DecodeTarget, toJson: WriterSchema['toJson']): Decoder {

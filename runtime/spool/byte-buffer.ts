@@ -27,10 +27,10 @@ export class ByteBuffer {
   /** Writes a safe integer as 64 bits, without making a BigInt of it. */
   putInt64(value: number): void {
     this.reserve(8);
-    const high = Math.floor(value / TWO_TO_32);
-    this.view.setUint32(this.length, value - high * TWO_TO_32, true);
-    this.view.setInt32(this.length + 4, high, true);
-    this.length += 8;
+    const { view, length } = this;
+    view.setInt32(length, value, true);
+    view.setInt32(length + 4, Math.floor(value / TWO_TO_32), true);
+    this.length = length + 8;
   }
 
   putBigInt64(value: bigint): void {

@@ -29,6 +29,11 @@ export class Column {
     return this.#definitions.length;
   }
 
+  get endsInNull(): boolean {
+    const { bytes, length } = this.#definitions;
+    return bytes[length - 1] !== this.#max.definition;
+  }
+
   /** Adds an entry that has a value, and returns the buffer to write that value to. */
   add(repetition: number): ByteBuffer {
     this.addNull(repetition, this.#max.definition);

@@ -14,6 +14,7 @@ export interface Reference {
 export interface Expression {
   /** Safe to embed as an operand. */
   sql: string;
+  tree: SyntaxNode;
   references: Reference[];
   /** Set if the expression is nothing but this name. */
   bareName: string | undefined;
@@ -50,6 +51,7 @@ export async function parseExpression(
   const isBare = root.column_names?.length === 1;
   return {
     sql,
+    tree: root,
     references,
     bareName: isBare ? references[0]?.name : undefined,
     isNull: root.value?.is_null === true,

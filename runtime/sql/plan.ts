@@ -9,7 +9,7 @@ import { registerMatchesList } from './matches-list.ts';
 import { buildProgram } from './program.ts';
 import { routeSpool } from './routing.ts';
 import { checkRow, rowColumns, takesRow } from './row.ts';
-import type { Program, Surroundings } from './terms.ts';
+import type { FieldTerm, Program, Surroundings } from './terms.ts';
 
 const MAX_THREADS = 2;
 
@@ -26,6 +26,8 @@ export interface Plan {
   binder: Binder;
   /** Whether SQL may need a record's key, headers or bytes, so that they must be spooled too. */
   keepsOriginals: boolean;
+  /** Set if that is so only of deletes, and of records that leave one of these null. */
+  onlyIfNullIn: FieldTerm[] | undefined;
 }
 
 export async function openPipelineEngine(wordLists = new WordLists()): Promise<Engine> {
@@ -53,13 +55,18 @@ export async function makePlan(
     );
     const binder = new Binder(program);
     const noSpool = { from: '', context: { id: 0, partitions: [] } };
-    const { canFail } = routeSpool(program, await binder.bind(connection), noSpool);
+    const { canFail, needsNullIn } = routeSpool(program, await binder.bind(connection), noSpool);
     const needsMore = program.terms.some((term) =>
       term.kind === 'metadata'
         ? ['_key', '_headers'].includes(term.name)
         : term.kind === 'field' && term.inferred,
     );
-    return { program, binder, keepsOriginals: canFail || needsMore };
+    return {
+      program,
+      binder,
+      keepsOriginals: canFail || needsMore,
+      onlyIfNullIn: needsMore ? undefined : needsNullIn,
+    };
   });
 }
 

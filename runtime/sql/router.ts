@@ -3,7 +3,7 @@ import { BLOB } from '@duckdb/node-api';
 import { formatPath } from '../../crds/problems.ts';
 import { quoteIdentifier } from '../../iceberg/parquet/sql.ts';
 import { formatType } from '../../iceberg/spec/type-syntax.ts';
-import type { Type } from '../../iceberg/spec/types.ts';
+import { isPrimitive, type Type } from '../../iceberg/spec/types.ts';
 import type { BadRecordReason } from '../decode/bad-record.ts';
 import type { Binding } from './binder.ts';
 import {
@@ -19,11 +19,13 @@ import {
 import { anyOf, type Cast, exactCast } from './exact-cast.ts';
 import { shapeOf } from './field-types.ts';
 import { applyGuesses } from './inference.ts';
+import { isInfallible } from './infallible.ts';
 import type { Member } from './json.ts';
 import { messageFrom } from './message.ts';
 import { lacksRequired } from './required.ts';
 import {
   type ExpressionTerm,
+  type FieldTerm,
   type Output,
   type SinkProgram,
   type Term,
@@ -35,6 +37,8 @@ interface Check {
   fails: string;
   reason: BadRecordReason;
   detail: string;
+  /** Set if only a delete can fail it, or a record that leaves one of these null. */
+  needsNullIn?: FieldTerm[] | undefined;
 }
 
 export function guarded(guard: string, checks: Check[]): Check[] {
@@ -115,6 +119,7 @@ export class Router {
           fails: `${routed} AND ${op} = ${OPS.delete} AND NOT (${has(shortKey ?? key)})`,
           reason: 'MissingValue',
           detail,
+          needsNullIn: [],
         },
       ],
     };
@@ -160,9 +165,10 @@ export class Router {
       );
       const hidden =
         names.size > 0 ? ` EXCLUDE (${[...names.keys()].map(quoteIdentifier).join(', ')})` : '';
-      const results = expressions.map(
-        (term) => `TRY(struct_pack(v := ${term.expression.sql})) AS ${internalSql(termName(term))}`,
-      );
+      const results = expressions.map((term) => {
+        const { sql } = term.expression;
+        return `${isInfallible(term) ? sql : `TRY(struct_pack(v := ${sql}))`} AS ${internalSql(termName(term))}`;
+      });
       return `(SELECT *${hidden}, ${results.join(', ')} FROM (SELECT *${aliases.join('')} FROM ${inner}))`;
     }, from);
   }
@@ -173,6 +179,7 @@ export class Router {
       case 'metadata':
         return { sql: metadataSql(term.name, this.#context) };
       case 'expression':
+        if (isInfallible(term)) return { sql: column };
         return { sql: `struct_extract(${column}, 'v')`, unfit: `${column} IS NULL` };
       case 'field': {
         const guesses = this.#binding.guesses.get(term);
@@ -183,8 +190,7 @@ export class Router {
 
   #cast(term: Term, type: Type): Cast {
     const value = `(${this.#value(term).sql})`;
-    const decoded = term.kind === 'field' && !term.inferred && shapeOf(term.type) === shapeOf(type);
-    if (decoded) return { sql: value };
+    if (isDecodedAs(term, type)) return { sql: value };
     const found = this.#binding.types.get(term);
     if (!found) throw new RangeError(`${termName(term)} is not bound`);
     return exactCast(value, found, type);
@@ -210,9 +216,14 @@ export class Router {
         fails: missing,
         reason: 'MissingValue',
         detail: `${place}: a required value is null or missing`,
+        needsNullIn: isDecodedAs(term, type) && isPrimitive(type) ? [term] : undefined,
       });
     return { column: { name: column.name, type, sql }, checks };
   }
+}
+
+function isDecodedAs(term: Term, type: Type): term is FieldTerm & { inferred: false } {
+  return term.kind === 'field' && !term.inferred && shapeOf(term.type) === shapeOf(type);
 }
 
 interface Layer {

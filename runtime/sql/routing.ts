@@ -4,7 +4,7 @@ import type { Binding } from './binder.ts';
 import { type CheckpointContext, internalSql, OPS } from './envelope.ts';
 import type { Member } from './json.ts';
 import { guarded, Router } from './router.ts';
-import type { Program } from './terms.ts';
+import type { FieldTerm, Program } from './terms.ts';
 
 export interface Routing {
   /** A FROM item with the spool's columns and `FAULT`; the rest are SQL over it. */
@@ -23,6 +23,8 @@ export interface Routing {
   reason: string;
   detail: string;
   canFail: boolean;
+  /** Set if nothing can fail but a delete, or a record that leaves one of these null. */
+  needsNullIn?: FieldTerm[] | undefined;
 }
 
 /** The number of the first check that the record fails, or null. */
@@ -75,6 +77,9 @@ export function routeSpool(program: Program, binding: Binding, spool: Spool): Ro
     reason: byFault(checks.map(({ reason }) => reason)),
     detail: byFault(checks.map(({ detail }) => detail)),
     canFail: checks.length > 0,
+    needsNullIn: checks.every(({ needsNullIn }) => needsNullIn)
+      ? checks.flatMap(({ needsNullIn = [] }) => needsNullIn)
+      : undefined,
   };
 }
 

@@ -8,7 +8,11 @@ export interface SyntaxNode {
   function_name?: string;
   column_names?: string[];
   children?: SyntaxNode[];
-  value?: { value?: unknown; is_null?: boolean };
+  value?: { value?: unknown; is_null?: boolean; type?: { id?: string } };
+  left?: SyntaxNode;
+  right?: SyntaxNode;
+  case_checks?: { when_expr: SyntaxNode; then_expr: SyntaxNode }[];
+  else_expr?: SyntaxNode;
   /** For a function; in `name.lower()` the column is parsed as its schema. */
   catalog?: string;
   schema?: string;

@@ -84,7 +84,14 @@ const [polaris, kubelet] = await Promise.all([
   startKubelet(cluster, { images: { 'frazil:test': image } }),
 ]);
 try {
-  await cluster.helm(['install', 'frazil', `${ROOT}/helm`, '--set', 'image.tag=test', '--wait']);
+  await cluster.helm([
+    'install',
+    'frazil',
+    `${ROOT}/helm`,
+    '--set',
+    'image.tag=test,statusPage.port=0',
+    '--wait',
+  ]);
   const [operator] = (await cluster.request('GET', PODS)).items;
   const pid = kubelet.pidOf('default', operator.metadata.name);
   const pod = { nodeSelector: { node: 'none' } };

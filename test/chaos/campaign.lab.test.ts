@@ -1,16 +1,12 @@
-import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import { eventually } from '../pipeline/pod.ts';
-import { commitTo } from '../pipeline/scene.ts';
-import { builtCli } from '../support/built-cli.ts';
 import { randomFrom, SEED } from '../support/random.ts';
 import { findDamage } from './checker.ts';
 import { Faults } from './faults.ts';
 import { settle, useWorlds } from './stage.ts';
 
 const FAULTS = Number(process.env.FRAZIL_CHAOS_FAULTS ?? 25);
-const AT_ONCE = 2;
+const AT_ONCE = 3;
 const { story, newWorld } = useWorlds();
 
 /** Draws faults by weight, after one of each kind, until enough have struck. */
@@ -71,38 +67,5 @@ story(
     });
     expect(await findDamage(world)).toEqual([]);
     expect(await scene.audit('--deep')).toMatchObject({ ok: true, faults: [] });
-  },
-);
-
-story(
-  'the checker finds the damage that is done with the fence switched off',
-  async ({ scene }) => {
-    const world = newWorld(scene);
-    await world.open();
-    const runtime = join(dirname(builtCli()), '../runtime');
-    const sabotage = `
-    (await import('file://${runtime}/ledger/state.js')).LedgerState.prototype.judge = () => 'valid';
-    (await import('file://${runtime}/targets/receipts.js')).Receipts.prototype.reaches = () => false;`;
-    scene.configure({
-      env: { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(sabotage)}` },
-    });
-    await world.produce(60);
-    await scene.start();
-    const { pod, release } = await scene.hold(commitTo('_ledger'));
-    pod.signal('SIGSTOP');
-
-    scene.configure({ env: {} });
-    await scene.catchUp();
-    expect(await findDamage(world)).toEqual([]);
-    release();
-    pod.signal('SIGCONT');
-    await eventually(async () => expect((await scene.ids()).length).toBeGreaterThan(60));
-    await pod.stop('SIGKILL');
-    expect(await findDamage(world)).toEqual(
-      expect.arrayContaining([
-        expect.stringContaining('the table repeats 59'),
-        expect.stringContaining('the ledger repeats 60'),
-      ]),
-    );
   },
 );

@@ -60,6 +60,10 @@ export async function startClusterStack(kubeconfig): Promise<Stack> {
     lake: { warehouse: catalog.spec.warehouse, resources: [catalog] },
     kill: (namespace, pod) =>
       kubectlIn(namespace, 'delete', 'pod', pod, '--force', '--grace-period=0'),
+    async fetchInPod(namespace, pod, url) {
+      const script = 'fetch(process.argv[1]).then((answer) => answer.text()).then(console.log)';
+      return (await kubectlIn(namespace, 'exec', pod, '--', 'node', '-e', script, url)).stdout;
+    },
     logs: async (namespace, pod) => (await kubectlIn(namespace, 'logs', pod)).stdout,
     stop: async () => void (await Promise.all(forwards.map((child) => child.stop()))),
   };

@@ -61,6 +61,7 @@ export async function startLabStack(): Promise<Stack> {
       s3,
       lake: await newLake(polaris, s3),
       kill: kubelet.kill,
+      fetchInPod: async (_namespace, _pod, url) => (await fetch(url)).text(),
       logs: kubelet.logs,
       stop,
     };

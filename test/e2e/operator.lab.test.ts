@@ -54,7 +54,13 @@ afterEach(async ({ task }) => {
 });
 
 function helm(command, ...args) {
-  const values = ['--set', `image.tag=${stack.imageTag}`, '--set', 'replicas=2', ...args];
+  const values = [
+    '--set',
+    `image.tag=${stack.imageTag}`,
+    '--set',
+    'replicas=2,statusPage.port=0',
+    ...args,
+  ];
   return stack.cluster.helm([
     command,
     'frazil',
@@ -282,6 +288,18 @@ test('a wrong password shows in status and nowhere is repeated, and mending it r
   await user.patch('secret/polaris-admin', { stringData: { clientSecret: root.clientSecret } });
   await user.waitUntilReady('icebergcatalog/lakehouse');
   await caughtUp();
+});
+
+test('each replica of the operator serves the status page, with what the pods say', async () => {
+  for (const { metadata } of await admin.pods('app.kubernetes.io/name=frazil')) {
+    const [, port] = /"url":"http:..127.0.0.1:(\d+)/.exec(await stack.logs(SYSTEM, metadata.name));
+    const page = (path) =>
+      stack.fetchInPod(SYSTEM, metadata.name, `http://127.0.0.1:${port}${path}`);
+    expect(await page('/')).toContain(`/pipelines/${NAMESPACE}/orders`);
+    await eventually(() => page(`/pipelines/${NAMESPACE}/orders`)).toMatch(
+      /Source[^]*committed[^]*Every offset is accounted for[^]*db\.orders/,
+    );
+  }
 });
 
 test('suspend stops the pods; after all this under load, each offset has landed once', async () => {

@@ -16,6 +16,8 @@ export interface Stack {
   lake: { warehouse: string; resources: object[] };
   /** Ends a pod's process with no warning. */
   kill(namespace: string, pod: string): unknown;
+  /** Gets a URL as the pod itself would. */
+  fetchInPod(namespace: string, pod: string, url: string): Promise<string>;
   logs(namespace: string, pod: string): string | Promise<string>;
   stop(): Promise<void>;
 }

@@ -24,7 +24,13 @@ beforeAll(async () => {
     startPyIceberg(s3Properties(stack.s3)),
     startIcebergJava(s3Properties(stack.s3)),
   ]);
-  await stack.cluster.helm(['install', 'frazil', `${ROOT}/helm`, '--set', 'image.tag=test']);
+  await stack.cluster.helm([
+    'install',
+    'frazil',
+    `${ROOT}/helm`,
+    '--set',
+    'image.tag=test,statusPage.port=0',
+  ]);
   await stack.cluster.kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
   const [, ...secrets] = stack.lake.resources;
   await user.apply(

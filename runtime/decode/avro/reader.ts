@@ -1,7 +1,8 @@
+import { viewOf } from '../../spool/byte-buffer.ts';
 import { BadRecord } from '../bad-record.ts';
 
-/** Seven of a varint's bytes fit a double; the eighth may not. */
-const EXACT_BYTES = 7;
+/** Microseconds since 1970 take eight, and are the longest that a double may hold. */
+const EXACT_BYTES = 8;
 const LONGEST_BYTES = 10;
 
 export class CutShort extends BadRecord {
@@ -17,6 +18,7 @@ export function malformed(problem: string): BadRecord {
 /** Walks Avro's binary encoding in place. */
 export class AvroReader {
   bytes: Buffer = Buffer.alloc(0);
+  view: DataView = viewOf(this.bytes);
   position = 0;
   #end = 0;
 
@@ -25,6 +27,7 @@ export class AvroReader {
   }
 
   reset(bytes: Buffer, start: number, end: number): this {
+    if (bytes !== this.bytes) this.view = viewOf(bytes);
     this.bytes = bytes;
     this.position = start;
     this.#end = end;
@@ -45,11 +48,14 @@ export class AvroReader {
 
   long(): number | bigint {
     const start = this.position;
-    let zigzag = 0;
-    for (let count = 0, weight = 1; count < EXACT_BYTES; count++, weight *= 128) {
-      const byte = this.bytes[this.skip(1)] ?? 0;
-      zigzag += (byte & 0x7f) * weight;
-      if (byte < 0x80) return zigzag % 2 === 0 ? zigzag / 2 : -(zigzag + 1) / 2;
+    const first = this.bytes[this.skip(1)] ?? 0;
+    const isNegative = (first & 1) === 1;
+    let magnitude = (first & 0x7f) >> 1;
+    for (let count = 1, weight = 64, byte = first; count <= EXACT_BYTES; count++, weight *= 128) {
+      if (magnitude >= Number.MAX_SAFE_INTEGER) break;
+      if (byte < 0x80) return isNegative ? -magnitude - 1 : magnitude;
+      byte = this.bytes[this.skip(1)] ?? 0;
+      magnitude += (byte & 0x7f) * weight;
     }
     this.position = start;
     return this.#bigLong();

@@ -3,6 +3,16 @@ import type { Type } from '../../../iceberg/spec/types.ts';
 import { decimalType } from '../shapes.ts';
 import type { JsonWriter } from '../json/json-writer.ts';
 import { type AvroReader, malformed } from './reader.ts';
+import {
+  type Store,
+  storeBoolean,
+  storeDouble,
+  storeInt,
+  storeLong,
+  storeNull,
+  storeString,
+  timestampStore,
+} from './stores.ts';
 
 export type Copy = (avro: AvroReader, json: JsonWriter) => void;
 
@@ -10,6 +20,9 @@ export type Copy = (avro: AvroReader, json: JsonWriter) => void;
 export interface Codec {
   type: Type;
   copy: Copy;
+  store?: Store | undefined;
+  /** Of a record. */
+  members?: (Codec & { name: string })[];
 }
 
 /** A schema's attributes, such as `logicalType`. */
@@ -26,15 +39,25 @@ const copyBoolean: Copy = (avro, json) => {
   json.putAscii(byte === 1 ? 'true' : 'false');
 };
 
-export const NULL: Codec = { type: 'string', copy: (_, json) => json.putAscii('null') };
-export const STRING: Codec = { type: 'string', copy: copyString };
+export const NULL: Codec = {
+  type: 'string',
+  copy: (_, json) => json.putAscii('null'),
+  store: storeNull,
+};
+export const STRING: Codec = { type: 'string', copy: copyString, store: storeString };
 
 const PRIMITIVES = new Map<string, Codec>([
   ['null', NULL],
   ['string', STRING],
-  ['boolean', { type: 'boolean', copy: copyBoolean }],
-  ['int', { type: 'int', copy: (avro, json) => json.putAscii(String(avro.int())) }],
-  ['long', { type: 'long', copy: (avro, json) => json.putAscii(String(avro.long())) }],
+  ['boolean', { type: 'boolean', copy: copyBoolean, store: storeBoolean }],
+  [
+    'int',
+    { type: 'int', store: storeInt, copy: (avro, json) => json.putAscii(String(avro.int())) },
+  ],
+  [
+    'long',
+    { type: 'long', store: storeLong, copy: (avro, json) => json.putAscii(String(avro.long())) },
+  ],
   [
     'float',
     { type: 'float', copy: (avro, json) => json.putFloating(avro.bytes.readFloatLE(avro.skip(4))) },
@@ -43,13 +66,15 @@ const PRIMITIVES = new Map<string, Codec>([
     'double',
     {
       type: 'double',
+      store: storeDouble,
       copy: (avro, json) => json.putFloating(avro.bytes.readDoubleLE(avro.skip(8))),
     },
   ],
 ]);
 
 function timestamp(type: Type, unitsPerSecond: number): Codec {
-  return { type, copy: (avro, json) => json.putEpoch(avro.long(), unitsPerSecond) };
+  const store = unitsPerSecond <= 1e6 ? timestampStore(1e6 / unitsPerSecond) : undefined;
+  return { type, store, copy: (avro, json) => json.putEpoch(avro.long(), unitsPerSecond) };
 }
 
 /** By the underlying type and the annotation. As Avro requires, any other annotation is ignored. */

@@ -11,7 +11,14 @@ import {
   OPEN_OBJECT,
 } from '../json/scanner.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
-import { checkFields, parseSchemaJson, SchemaError, type WriterSchema } from '../transcoding.ts';
+import {
+  checkFields,
+  parseSchemaJson,
+  SchemaError,
+  transcodingDecoder,
+  type WriterSchema,
+} from '../transcoding.ts';
+import { avroDecoder } from './decoder.ts';
 import { AvroReader, malformed } from './reader.ts';
 import { bytesCodec, type Codec, type Copy, NULL, scalarCodec, STRING } from './scalars.ts';
 
@@ -35,17 +42,17 @@ export interface AvroSchema extends WriterSchema {
 export function compileAvro(text: string, references: string[] = []): AvroSchema {
   const compiler = new Compiler();
   for (const each of references) compiler.compile(parseSchemaJson(each), '');
-  const { type, copy } = compiler.compile(parseSchemaJson(text), '');
+  const { type, copy, members = [] } = compiler.compile(parseSchemaJson(text), '');
   if (typeof type === 'string' || type.type !== 'struct')
     throw new SchemaError('it must be a record with fields');
   const avro = new AvroReader();
+  const toJson: WriterSchema['toJson'] = (bytes, start, end, json) => {
+    copy(avro.reset(bytes, start, end), json);
+    if (avro.left > 0) throw malformed('more bytes follow the record');
+  };
   return {
-    fields: checkFields(childrenOf(type)),
-    copy,
-    toJson(bytes, start, end, json) {
-      copy(avro.reset(bytes, start, end), json);
-      if (avro.left > 0) throw malformed('more bytes follow the record');
-    },
+    ...{ fields: checkFields(childrenOf(type)), copy, toJson },
+    decoder: (target) => avroDecoder(members, target, transcodingDecoder(target, toJson)),
   };
 }
 
@@ -127,7 +134,13 @@ class Compiler {
     const copies = branches.map(({ name, codec }) =>
       common || codec === NULL ? codec.copy : recordCodec([{ name, ...codec }]).copy,
     );
+    const stores = branches.map(({ codec }) =>
+      codec === NULL || codec.type === common ? codec.store : undefined,
+    );
     return {
+      store: stores.every(Boolean)
+        ? (avro, column) => stores[avro.int()]?.(avro, column) ?? false
+        : undefined,
       type: common ?? structOf(present.map(({ name, codec }) => fieldOf(name, codec.type))),
       copy(avro, json) {
         const copy = copies[avro.int()];
@@ -156,6 +169,7 @@ function recordCodec(members: (Codec & Pick<Field, 'name'>)[]): Codec {
   }));
   return {
     type: structOf(members.map(({ name, type }) => fieldOf(name, type))),
+    members,
     copy(avro, json) {
       json.checkRoom();
       json.open(OPEN_OBJECT);
@@ -169,6 +183,9 @@ function recordCodec(members: (Codec & Pick<Field, 'name'>)[]): Codec {
 }
 
 function enumCodec(symbols: string[]): Codec {
+  const spellings = symbols.map((symbol) =>
+    /^\w*$/.test(symbol) ? Buffer.from(symbol) : undefined,
+  );
   const texts = symbols.map((symbol) => Buffer.from(JSON.stringify(symbol)));
   return {
     type: 'string',
@@ -176,6 +193,11 @@ function enumCodec(symbols: string[]): Codec {
       const text = texts[avro.int()];
       if (!text) throw malformed('an enum has no such symbol');
       json.putBytes(text);
+    },
+    store(avro, column) {
+      const bytes = spellings[avro.int()];
+      if (bytes) column.add(0).putSized(bytes);
+      return bytes !== undefined;
     },
   };
 }

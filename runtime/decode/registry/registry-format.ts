@@ -8,7 +8,7 @@ import type { Decoder, DecodeTarget } from '../decoder.ts';
 import type { Format, RecordShape } from '../format.ts';
 import { compileJsonSchema } from '../json/json-schema.ts';
 import { mergeFields } from '../shapes.ts';
-import { SchemaError, transcodingDecoder, type WriterSchema } from '../transcoding.ts';
+import { decoderOf, SchemaError, type WriterSchema } from '../transcoding.ts';
 import { type RegisteredSchema, RegistryClient } from './client.ts';
 import { Frame } from './framing.ts';
 
@@ -50,13 +50,16 @@ export class RegistryFormat implements Format {
   }
 
   decoder(target: DecodeTarget): Decoder {
-    return transcodingDecoder(target, (bytes, start, end, json) => {
+    const decoders = new WeakMap<WriterSchema, Decoder>();
+    return (bytes, start, end) => {
       const { key, id, bodyAt } = this.#frame.read(bytes, start, end);
       const schema = this.#schemas.get(key);
       if (!schema)
         throw new BadRecord('UnknownSchema', `schema ${id}: ${this.#refusals.get(key) ?? ''}`);
-      schema.toJson(bytes, bodyAt, end, json);
-    });
+      let decode = decoders.get(schema);
+      if (!decode) decoders.set(schema, (decode = decoderOf(schema, target)));
+      decode(bytes, bodyAt, end);
+    };
   }
 
   close(): Promise<void> {

@@ -69,7 +69,7 @@ function connectorSettings({ stage, workload, topic, intervalMs, name, tables }:
 
 export const connect: Contender = {
   name: 'Kafka Connect',
-  warmUpSeconds: 18,
+  warmUpSeconds: 24,
   canUpsert: false,
   async command(job) {
     const { path } = job.folder;

@@ -75,7 +75,7 @@ function lastCheckpoint(folder: string): string | undefined {
 
 export const flink: Contender = {
   name: 'Flink',
-  warmUpSeconds: 18,
+  warmUpSeconds: 24,
   canUpsert: true,
   async command(job) {
     const { path } = job.folder;

@@ -71,12 +71,12 @@ export async function throughput(contender: Contender, job: Job) {
     const isNearEnd = last.rows + 2 * (last.rows - before) > job.workload.feed.rows;
     return isNearEnd || last.seconds - warm(all)[0]?.seconds >= MEASURED_SECONDS;
   });
+  await checkRows(job);
   const [first, last] = [warm(commits)[0], commits.at(-1)];
   if (!first || first === last)
     throw new Error(
       `${contender.name} used up the topic too soon; raise FRAZIL_BENCH_SCALE: ${JSON.stringify(commits)}`,
     );
-  await checkRows(job);
   const { rows, bytes } = await addedTo(job);
   return {
     rowsPerSecond: (last.rows - first.rows) / (last.seconds - first.seconds),
