@@ -1,4 +1,5 @@
 import { loadResources } from '../../crds/load.ts';
+import type { Plain } from '../../runtime/inspect/values.ts';
 import { type LetterFilter, listLetters } from '../../runtime/letters/list.ts';
 import { replayLetters } from '../../runtime/letters/replay.ts';
 import { Monitor } from '../../runtime/monitor.ts';
@@ -25,7 +26,13 @@ export async function list(options: ListOptions): Promise<void> {
   if (options.output === 'json')
     return print(`${toJson(letters.map((letter) => ({ ...letter })))}\n`);
   const [first] = letters;
-  if (first) await print(formatTable(Object.keys(first), letters.map(Object.values)));
+  if (first)
+    await print(
+      formatTable(
+        Object.keys(first),
+        letters.map((letter) => Object.values<Plain>({ ...letter })),
+      ),
+    );
   const shown = count > letters.length ? `; the first ${letters.length} are shown` : '';
   await print(`${counted(count, 'dead letter')} to replay${shown}.\n`);
 }

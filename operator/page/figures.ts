@@ -7,8 +7,12 @@ export function count(value: number | undefined): string {
   return value?.toLocaleString('en-US') ?? UNKNOWN;
 }
 
+export function counted(value: number, noun: string): string {
+  return `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
+}
+
 export function rate(perSecond: number): string {
-  return `${roughly.format(perSecond)}/s`;
+  return `${roughly.format(Math.ceil(perSecond * 100) / 100)}/s`;
 }
 
 export function size(bytes: number): string {

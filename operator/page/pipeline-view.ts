@@ -1,6 +1,6 @@
 import type { ActivityReport, TableReport } from '../../crds/pod-reports.ts';
 import type { Detail } from './board.ts';
-import { ago, count, duration, instant, size } from './figures.ts';
+import { ago, count, counted, duration, instant, size } from './figures.ts';
 import { flowView } from './flow-view.ts';
 import { card, type Html, html, note, table } from './html.ts';
 import { badge } from './list-view.ts';
@@ -127,10 +127,10 @@ function tableView({
   snapshots,
 }: TableReport): Html {
   const totals = [
-    `${count(rows)} rows`,
-    `${size(bytes)} in ${count(files)} files, ${size(bytes / files)} each`,
-    ...(deleteFiles > 0 ? [`${count(deleteFiles)} delete files`] : []),
-    `${count(snapshotCount)} snapshots`,
+    counted(rows, 'row'),
+    `${size(bytes)} in ${counted(files, 'file')}, ${size(bytes / files)} each`,
+    ...(deleteFiles > 0 ? [counted(deleteFiles, 'delete file')] : []),
+    counted(snapshotCount, 'snapshot'),
   ];
   const lines = snapshots.map((each) => [
     ago(each.time),

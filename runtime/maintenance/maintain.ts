@@ -13,7 +13,7 @@ import { MAIN_BRANCH } from '../../iceberg/spec/metadata.ts';
 import { deleteFiles } from '../../iceberg/table/own-files.ts';
 import { Catalogs } from '../config/catalogs.ts';
 import { Engine } from '../sql/engine.ts';
-import { WORKING_SETTINGS } from '../sql/plan.ts';
+import { WORKING_SETTINGS } from '../sql/allowance.ts';
 import { awaitedFiles, publishedBranches } from '../targets/receipts.ts';
 import { foldingOf, ledgerOrphans } from './ledger.ts';
 import { type Patient, patientsOf, type Selection } from './patients.ts';

@@ -1,5 +1,6 @@
 /** How a type's values are spread over Parquet columns. Everything but a map's key may be null. */
 import type { SchemaElement } from 'hyparquet';
+import { type ColumnType, PLAIN_TYPES } from '../../iceberg/parquet/plain-types.ts';
 import {
   childrenOf,
   decimalOf,
@@ -23,30 +24,9 @@ export interface Layout {
   readonly elements: SchemaElement[];
 }
 
-type Storage = Omit<SchemaElement, 'name'>;
-
-const micros = (type: 'TIME' | 'TIMESTAMP', isAdjustedToUTC: boolean): Storage => ({
-  type: 'INT64',
-  logical_type: { type, isAdjustedToUTC, unit: 'MICROS' },
-});
-
-const STORAGE: Partial<Record<PrimitiveType, Storage>> = {
-  boolean: { type: 'BOOLEAN' },
-  int: { type: 'INT32' },
-  long: { type: 'INT64' },
-  float: { type: 'FLOAT' },
-  double: { type: 'DOUBLE' },
-  date: { type: 'INT32', converted_type: 'DATE' },
-  time: micros('TIME', false),
-  timestamp: micros('TIMESTAMP', false),
-  timestamptz: micros('TIMESTAMP', true),
-  string: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
-  uuid: { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16, logical_type: { type: 'UUID' } },
-};
-
-function storageOf(type: PrimitiveType): Storage {
+function storageOf(type: PrimitiveType): ColumnType {
   const decimal = decimalOf(type);
-  if (!decimal) return STORAGE[type] ?? { type: 'BYTE_ARRAY' };
+  if (!decimal) return PLAIN_TYPES[type] ?? { type: 'BYTE_ARRAY' };
   const annotation = { ...decimal, converted_type: 'DECIMAL' } as const;
   if (decimal.precision > 18)
     return { ...annotation, type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16 };

@@ -1,8 +1,7 @@
-import { availableParallelism } from 'node:os';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
-import { WRITER_SETTINGS } from '../../iceberg/parquet/writer.ts';
 import { WordLists } from '../words/word-lists.ts';
+import { WORKING_SETTINGS } from './allowance.ts';
 import { Binder } from './binder.ts';
 import { Engine } from './engine.ts';
 import { registerMatchesList } from './matches-list.ts';
@@ -10,15 +9,6 @@ import { buildProgram } from './program.ts';
 import { routeSpool } from './routing.ts';
 import { checkRow, rowColumns, takesRow } from './row.ts';
 import type { FieldTerm, Program, Surroundings } from './terms.ts';
-
-const MAX_THREADS = 2;
-
-/** For an engine that writes tables in bounded memory. */
-export const WORKING_SETTINGS = {
-  ...WRITER_SETTINGS,
-  threads: String(Math.min(availableParallelism(), MAX_THREADS)),
-  memory_limit: '192MiB',
-};
 
 /** A pipeline's SQL, checked against the schemas that its targets have. */
 export interface Plan {

@@ -1,8 +1,8 @@
-/** What upserts, many dynamic tables and compaction cost. */
+/** What upserts and many dynamic tables cost. */
 import { changes } from '../../examples/generator/changes.ts';
 import { builtCli } from '../support/built-cli.ts';
 import { measure } from './measure.ts';
-import type { Filled, Stage } from './stage.ts';
+import type { Stage } from './stage.ts';
 
 export const DYNAMIC = { rows: 200_000, tables: 200 };
 export const UPSERT = { mode: 'upsert', layout: { primaryKey: ['message_id'] } };
@@ -20,19 +20,5 @@ export async function mirror(stage: Stage) {
   ).json();
   if (identifiers.length !== DYNAMIC.tables)
     throw new Error(`${identifiers.length} tables were made`);
-  return cost;
-}
-
-/** Upserts a topic in small checkpoints, and measures the compaction of that table. */
-export async function compaction(stage: Stage, topic: Filled) {
-  const { name, file, files } = await stage.land(topic, {
-    ...UPSERT,
-    spec: { checkpoint: { maxSpoolSize: '64Mi' } },
-  });
-  const cost = await measure([builtCli(), 'maintain', '-f', file, '--table', name]);
-  const after = await stage.java.planFiles(`db.${name}`);
-  const rows = after.reduce((sum, { recordCount }) => sum + recordCount, 0);
-  if (after.length >= files || rows !== topic.rows)
-    throw new Error(`${files} files became ${after.length}, with ${rows} rows`);
   return cost;
 }

@@ -1,8 +1,9 @@
 /** `npm run bench`. Run nothing else meanwhile. It exits with 1 if a target is missed. */
 import { join } from 'node:path';
 import { messages } from '../../examples/generator/messages.ts';
-import { compaction, DYNAMIC, mirror, UPSERT } from './changes.ts';
+import { DYNAMIC, mirror, UPSERT } from './changes.ts';
 import { benchCommits } from './commits.ts';
+import { benchCompaction } from './compaction.ts';
 import { benchLatency } from './latency.ts';
 import { type Cost, measure, medianOf, RUNS } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
@@ -79,11 +80,11 @@ async function measureIngestion() {
         () => mirror(stage),
         1,
       ),
-      compacted: await record('Compaction', ROWS, () => compaction(stage, usual), 1),
+      compacted: await record('Compaction', ROWS, () => benchCompaction(ROWS), 1),
       compactedTenfold: await record(
         'Compaction, ten times the rows',
         large.rows,
-        () => compaction(stage, large),
+        () => benchCompaction(large.rows),
         1,
       ),
       latency: await benchLatency(stage),

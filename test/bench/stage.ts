@@ -25,7 +25,6 @@ const COLUMNS = {
 };
 
 export type Stage = Awaited<ReturnType<typeof setStage>>;
-export type Filled = Awaited<ReturnType<Stage['fill']>>;
 
 export async function setStage() {
   const [kafka, s3, folder] = await Promise.all([
@@ -97,7 +96,7 @@ export async function setStage() {
       const files = await java.planFiles(`db.${name}`);
       const landed = files.reduce((sum, { recordCount }) => sum + recordCount, 0);
       if (landed !== rows) throw new Error(`${landed} of ${rows} rows landed`);
-      return { ...cost, files: files.length, name, file };
+      return { ...cost, files: files.length };
     },
 
     /** Runs a pipeline that sends one topic on to another, until it is stopped. */

@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Kafka } from 'kafkajs';
+import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
-import { BrokerError, ErrorCode, messageOf, unavailable } from './failures.ts';
+import { BrokerError, ErrorCode, unavailable } from './failures.ts';
 import { connectFramed } from './framed-socket.ts';
 import { openSession, type Address, type Session } from './kafkajs-internals.ts';
 

@@ -1,9 +1,9 @@
 import { createSecureContext, type ConnectionOptions } from 'node:tls';
 import kafkajs, { type Kafka, type KafkaConfig, type logCreator } from 'kafkajs';
 import type { Logger } from 'pino';
+import { messageOf } from '../../../iceberg/errors.ts';
 import type { AwsIdentity } from '../../../iceberg/aws/identity.ts';
 import { PipelineError } from '../../errors.ts';
-import { messageOf } from './failures.ts';
 import { stopIdlePolling, type Address } from './kafkajs-internals.ts';
 import { oauthBearer, type ClientCredentials } from './oauth.ts';
 

@@ -1,3 +1,4 @@
+import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError, type FailureReason } from '../../errors.ts';
 import type { TopicPartition } from '../source.ts';
 import { errorName } from './kafkajs-internals.ts';
@@ -53,10 +54,6 @@ export function unavailable(message: string): PipelineError {
 
 export function isTransient(failure: PipelineError): boolean {
   return failure.reason === 'SourceUnavailable';
-}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }
 
 export function toFailure(error: unknown): PipelineError {

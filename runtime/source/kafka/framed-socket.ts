@@ -1,7 +1,8 @@
 import net from 'node:net';
 import tls from 'node:tls';
+import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
-import { messageOf, unavailable } from './failures.ts';
+import { unavailable } from './failures.ts';
 import type { SocketTarget } from './kafkajs-internals.ts';
 
 const MAX_RESPONSE_BYTES = 128 * 2 ** 20;

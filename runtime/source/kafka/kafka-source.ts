@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Kafka } from 'kafkajs';
 import type { Logger } from 'pino';
+import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
 import {
   partitionKey,
@@ -14,7 +15,7 @@ import { Cluster, type ClusterView } from './cluster.ts';
 import { createKafkaClient, parseAddress, type KafkaConnection } from './connection.ts';
 import { Coordinator, type GroupOptions, type Position } from './coordinator.ts';
 import { Deliveries } from './deliveries.ts';
-import { isTransient, messageOf, unavailable } from './failures.ts';
+import { isTransient, unavailable } from './failures.ts';
 import { Fetcher } from './fetcher.ts';
 import { finalOffsets } from './group-offsets.ts';
 import { identityChange, pastTheEnd } from './identity.ts';

@@ -1,8 +1,9 @@
+import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
 import type { RecordBatch, TopicPartition } from '../source.ts';
 import { readBatchHeader, type BatchHeader } from './batch-header.ts';
 import { decompress } from './compression.ts';
-import { messageOf, nameOf } from './failures.ts';
+import { nameOf } from './failures.ts';
 import type { AbortedTransaction } from './fetch-request.ts';
 import { corrupt, RecordScanner, type Columns } from './record-scanner.ts';
 

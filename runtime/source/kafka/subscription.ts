@@ -1,5 +1,6 @@
+import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
-import { BrokerError, ErrorCode, messageOf } from './failures.ts';
+import { BrokerError, ErrorCode } from './failures.ts';
 import type { TopicMetadata } from './metadata-request.ts';
 
 /** The topics that a source reads: those listed, and those that match its pattern. */
