@@ -5,7 +5,8 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Catalog, Table } from '../catalog/catalog.ts';
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
-import { LINEAGE_FIELDS, selectLiveRows } from '../parquet/live-rows.ts';
+import { LINEAGE_FIELDS } from '../parquet/live-rows.ts';
+import { selectSurvivors } from '../parquet/survivors.ts';
 import { withWorkspace } from '../parquet/workspace.ts';
 import { writeDataFiles } from '../parquet/writer.ts';
 import type { DataFile } from '../spec/data-file.ts';
@@ -131,7 +132,7 @@ class Compaction {
     };
     const table = { ...this.#base, metadata: { ...metadata, schemas: [schema] } };
     return withWorkspace(this.#request, async (workspace) => {
-      const { sql } = await selectLiveRows({
+      const sql = await selectSurvivors(workspace, {
         table: this.#base,
         schema,
         entries: [...data, ...deletes],

@@ -42,7 +42,48 @@ export const LINEAGE_FIELDS = [ROW_ID, LAST_UPDATED];
 
 export type LiveRequest = Omit<ReadRequest, 'files' | 'withOrigins'> & { entries: ManifestEntry[] };
 
+/** The name of the column that holds the sequence number of a row's file. */
+export const SEQUENCE = '"\u0001sequence"';
+
+/** Deletes that one join can apply. */
+export interface DeleteGroup {
+  /** Expressions on the stored rows. */
+  parts: string[];
+  /** A query of the parts that are deleted, and then of the sequence number before which they are. */
+  gone: string;
+}
+
+export interface StoredRows {
+  data: ManifestEntry[];
+  /** Has every row, deleted or not, with its origin and `SEQUENCE`. */
+  rows: string;
+  groups: DeleteGroup[];
+  /** How many records the groups hold. */
+  deleteCount: number;
+  /** Gives the schema's columns of some of `rows`. */
+  select(rows: string): FileSelection;
+}
+
 export async function selectLiveRows(request: LiveRequest): Promise<FileSelection> {
+  const stored = await readStoredRows(request);
+  return stored.select(stored.groups.reduce(withoutGroup, stored.rows));
+}
+
+export function withoutGroup(rows: string, group: DeleteGroup): string {
+  return `SELECT * FROM (${rows}) ANTI JOIN ${joinSql(group)}`;
+}
+
+/** What follows JOIN to match the rows that a group deletes. */
+export function joinSql(group: DeleteGroup): string {
+  const names = group.parts.map((_, index) => `"\u0001part ${index}"`);
+  const same = group.parts.map(
+    (part, index) => `${part} IS NOT DISTINCT FROM ${names[index] ?? ''}`,
+  );
+  const latest = `SELECT ${names.join(', ')}, max(until) AS "\u0001until" FROM (${group.gone}) AS gone(${names.join(', ')}, until) GROUP BY ALL`;
+  return `(${latest}) ON ${same.join(' AND ')} AND ${SEQUENCE} < "\u0001until"`;
+}
+
+export async function readStoredRows(request: LiveRequest): Promise<StoredRows> {
   const {
     table: { metadata },
     schema,
@@ -53,7 +94,8 @@ export async function selectLiveRows(request: LiveRequest): Promise<FileSelectio
   const deletes = new Set<ManifestEntry>();
   for (const entry of data) for (const each of index.reaching(entry)) deletes.add(each);
   if (deletes.size === 0 && (data.length === 0 || !schema.fields.includes(ROW_ID))) {
-    return selectFromFiles({ ...request, files: data.map(({ file }) => file) });
+    const whole = await selectFromFiles({ ...request, files: data.map(({ file }) => file) });
+    return { data, rows: whole.sql, groups: [], deleteCount: 0, select: () => whole };
   }
 
   const reading = new Reading(request, data);
@@ -67,26 +109,29 @@ export async function selectLiveRows(request: LiveRequest): Promise<FileSelectio
       .filter(([field]) => !schema.fields.includes(field))
       .map(([field]) => [field.name, field]),
   );
-  let rows = await reading.select([...schema.fields, ...hidden.values()], data);
-  // Each group is what one join can apply.
-  const groups = groupBy(deletes, ({ file }) =>
+  const stored = await reading.select([...schema.fields, ...hidden.values()], data);
+  const alike = groupBy(deletes, ({ file }) =>
     JSON.stringify([file.equalityIds, isVector(file), scopeOf(metadata, file) === EVERYWHERE]),
   );
-  for (const group of groups.values()) {
-    const ids = group[0]?.file.equalityIds ?? [];
-    const gone =
-      ids.length > 0
-        ? reading.keys(
-            group,
-            ids.map((id) => keys.get(id) ?? []),
-          )
-        : reading.positions(group);
-    rows = `SELECT * FROM (${rows}) ANTI JOIN ${await gone}`;
+  const groups: DeleteGroup[] = [];
+  for (const group of alike.values()) {
+    const paths = (group[0]?.file.equalityIds ?? []).map((id) => keys.get(id) ?? []);
+    groups.push(await (paths.length > 0 ? reading.keys(group, paths) : reading.positions(group)));
   }
   return {
-    sql: `SELECT ${schema.fields.map((field) => columnSql(field, data)).join(', ')} FROM (${rows})`,
-    localPaths: reading.localPaths,
+    data,
+    rows: `SELECT *, ${sequenceOf(data)} AS ${SEQUENCE} FROM (${stored})`,
+    groups,
+    deleteCount: [...deletes].reduce((sum, { file }) => sum + file.recordCount, 0),
+    select: (rows) => ({
+      sql: `SELECT ${schema.fields.map((field) => columnSql(field, data)).join(', ')} FROM (${rows})`,
+      localPaths: reading.localPaths,
+    }),
   };
+}
+
+function sequenceOf(entries: ManifestEntry[]): string {
+  return byFile(entries, ({ sequenceNumber }) => sequenceNumber);
 }
 
 function columnSql(field: Field, data: ManifestEntry[]): string {
@@ -113,7 +158,7 @@ function keyPath(metadata: TableMetadata, schema: Schema, id: number): [Field, .
   );
 }
 
-function byFile(
+export function byFile(
   entries: ManifestEntry[],
   valueOf: (entry: ManifestEntry) => number | undefined,
 ): string {
@@ -142,16 +187,19 @@ class Reading {
     return sql;
   }
 
-  async positions(deletes: ManifestEntry[]): Promise<string> {
+  async positions(deletes: ManifestEntry[]): Promise<DeleteGroup> {
     const paths = this.#data.map(({ file }) => file.path);
     const files = `SELECT unnest([${paths.map(quoteString).join(', ')}]) AS file_path, unnest(range(${paths.length})) AS file`;
     const gone = deletes.some(({ file }) => isVector(file))
       ? await this.#vectors(deletes, paths)
       : `SELECT file, pos FROM (${await this.select(POSITION_FIELDS, deletes)}) JOIN (${files}) USING (file_path)`;
-    return `(${gone}) AS gone("\u0001number", "\u0001place") ON "\u0001number" = ${FILE_NUMBER} AND "\u0001place" = ${ROW_NUMBER}`;
+    return {
+      parts: [`${FILE_NUMBER}::BIGINT`, `${ROW_NUMBER}::BIGINT`],
+      gone: `SELECT file::BIGINT, pos::BIGINT, ${Number.MAX_SAFE_INTEGER} FROM (${gone})`,
+    };
   }
 
-  async keys(deletes: ManifestEntry[], paths: Field[][]): Promise<string> {
+  async keys(deletes: ManifestEntry[], paths: Field[][]): Promise<DeleteGroup> {
     const scope = ({ file }: ManifestEntry): string => scopeOf(this.#request.table.metadata, file);
     const scopes = new Map(deletes.map((entry, index) => [scope(entry), index]));
     const partsOf = (entries: ManifestEntry[]): string[] => [
@@ -160,15 +208,11 @@ class Reading {
         ? []
         : [byFile(entries, (entry) => scopes.get(scope(entry)) ?? -1)]),
     ];
-    const sequence = (entries: ManifestEntry[]): string =>
-      byFile(entries, ({ sequenceNumber }) => sequenceNumber);
-    const names = partsOf([]).map((_, index) => `"\u0001part ${index}"`);
     const columns = [...new Set(paths.flatMap((path) => path.slice(0, 1)))];
-    const gone = `SELECT ${partsOf(deletes).join(', ')}, max(${sequence(deletes)}) FROM (${await this.select(columns, deletes)}) GROUP BY ALL`;
-    const same = partsOf(this.#data).map(
-      (part, index) => `${part} IS NOT DISTINCT FROM ${names[index] ?? ''}`,
-    );
-    return `(${gone}) AS gone(${names.join(', ')}, "\u0001until") ON ${same.join(' AND ')} AND ${sequence(this.#data)} < "\u0001until"`;
+    return {
+      parts: partsOf(this.#data),
+      gone: `SELECT ${partsOf(deletes).join(', ')}, ${sequenceOf(deletes)} FROM (${await this.select(columns, deletes)})`,
+    };
   }
 
   /** DuckDB reads them from a local list. */

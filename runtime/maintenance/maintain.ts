@@ -45,7 +45,8 @@ export interface TableReport extends Compacted {
 /** One table's failure does not hold up the others. */
 export async function* maintain(request: MaintainRequest): AsyncGenerator<TableReport> {
   const catalogs = new Catalogs(request.resources, request.warehouse);
-  const engine = await Engine.open(WORKING_SETTINGS);
+  // A second thread would hold a second row group of each file, and take a core from ingestion.
+  const engine = await Engine.open({ ...WORKING_SETTINGS, threads: '1' });
   try {
     for await (const patient of patientsOf(request.resources, catalogs, request)) {
       yield await new Treatment(patient, engine, request).run(catalogs);

@@ -1,5 +1,6 @@
 /** A pipeline with every kind of sink, under steady load, whose pods are restarted as a kubelet would. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'vitest';
 import { startFaultProxy } from '../lab/fault-proxy.ts';
 import { range, refusal, SHORT_SESSION } from '../pipeline/scene.ts';
 import { secret, sink } from '../support/specs.ts';
@@ -82,7 +83,11 @@ export class World {
       value: JSON.stringify({ id: isBad(id) ? `bad ${id}` : id, slot: id % KEYS }),
       partition: id % PARTITIONS,
     }));
-    await this.lab.topics.produce(this.scene.name, messages);
+    // When one partition refuses its part of a request, kafkajs sends all the parts again.
+    const batches = range(0, PARTITIONS).map((partition) =>
+      messages.filter((message) => message.partition === partition),
+    );
+    await this.lab.topics.produce(this.scene.name, ...batches);
   }
 
   startLoad(perSecond: number) {
@@ -96,6 +101,9 @@ export class World {
   async stopLoad() {
     this.#isLoading = false;
     await this.#load;
+    const ends = await this.lab.topics.offsets(this.scene.name);
+    const held = ends.reduce((sum, { high }) => sum + Number(high), 0);
+    expect(held, 'the source topic holds each record once').toBe(this.scene.sent);
   }
 
   async withoutLoad(work) {

@@ -108,11 +108,11 @@ test.each([2, 3])(
   async (version) => {
     const name = `deletes${version}`;
     const send = sharedWithSpark(name, version);
-    await send(0, 200_000);
-    const run = await send(200_000, 10);
-    // A run, a dense stretch and a sparse one: each kind of container in a deletion vector.
+    await send(0, 320_000);
+    const run = await send(320_000, 10);
+    // Each kind of container in a deletion vector, and more deletes than fit one pile.
     await spark.sql(
-      `DELETE FROM db.${name} WHERE id < 60000 OR (id < 140000 AND id % 2 = 0) OR id % 1000 = 1`,
+      `DELETE FROM db.${name} WHERE id < 60000 OR (id < 140000 AND id % 2 = 0) OR id % 1000 = 1 OR id BETWEEN 200000 AND 319000`,
     );
     const totals = `SELECT count(*) AS n, sum(id) AS total FROM db.${name}`;
     const expectAgreement = async () =>

@@ -56,6 +56,7 @@ export async function connectTopics(bootstrapServers: string[]) {
 
   return {
     admin,
+    offsets,
 
     /** Returns the topic's name, which is a new one unless it is given. */
     async create({

@@ -1,0 +1,93 @@
+/**
+ * Applies any number of deletes in bounded memory. Keys alone are dealt into piles by their hash and
+ * matched pile by pile, which leaves one bit for each row. Whole rows then stream past those bits.
+ */
+import { readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import {
+  byFile,
+  type DeleteGroup,
+  joinSql,
+  type LiveRequest,
+  readStoredRows,
+  SEQUENCE,
+  withoutGroup,
+} from './live-rows.ts';
+import { ROW_NUMBER } from './reader.ts';
+import { quoteString, scanParquet } from './sql.ts';
+import type { Workspace } from './workspace.ts';
+
+const DELETES_PER_PILE = 200_000;
+/** Each pile that is being written takes memory, so large ones are dealt again. */
+const PILES_AT_ONCE = 16;
+const MAX_BITS = 2 ** 28;
+
+/** A query of the live rows, which holds until this is next called on the connection. */
+export async function selectSurvivors(
+  workspace: Workspace,
+  request: LiveRequest,
+  deletesPerPile = DELETES_PER_PILE,
+): Promise<string> {
+  const stored = await readStoredRows(request);
+  const { data, rows, groups, deleteCount } = stored;
+  let rowCount = 0;
+  const starts = byFile(data, ({ file }) => (rowCount += file.recordCount) - file.recordCount);
+  if (deleteCount <= deletesPerPile || rowCount > MAX_BITS)
+    return stored.select(groups.reduce(withoutGroup, rows)).sql;
+
+  const ordinal = `(${starts} + ${ROW_NUMBER})::INTEGER`;
+  const found: string[] = [];
+  for (const group of groups) {
+    const parts = group.parts.map((_, index) => `part${index}`);
+    const both = `FROM (SELECT ${group.parts.join(', ')}, ${SEQUENCE}, ${ordinal} FROM (${rows})
+      UNION ALL SELECT *, NULL FROM (${group.gone})) AS keys(${parts.join(', ')}, ${SEQUENCE}, ordinal)`;
+    for await (const pile of deal(workspace, both, parts, deleteCount / deletesPerPile))
+      found.push(await findDeleted(workspace, pile, parts));
+  }
+  const bits = `SELECT bitstring_agg(ordinal, 0, ${rowCount}) FROM ${scanParquet(found)}`;
+  await workspace.rows(`SET VARIABLE deleted = (${bits})`);
+  const isLive = `get_bit(getvariable('deleted'), ${ordinal}) IS DISTINCT FROM 1`;
+  return stored.select(`FROM (${rows}) WHERE ${isLive}`).sql;
+}
+
+/** Yields queries of about `wanted` piles, whose files go when the next is asked for. */
+async function* deal(
+  workspace: Workspace,
+  keys: string,
+  parts: string[],
+  wanted: number,
+  depth = 0,
+): AsyncGenerator<string> {
+  if (wanted <= 1) {
+    yield keys;
+    return;
+  }
+  const count = Math.min(PILES_AT_ONCE, Math.ceil(wanted));
+  // Joins use the plain hash, and crawl if all keys share some of its bits.
+  const rehashed = `hash(xor(hash(${parts.join(', ')}), ${depth}))`;
+  const folder = await workspace.newFolder();
+  await workspace.rows(
+    `COPY (SELECT *, ${rehashed} % ${count} AS pile FROM (${keys}))
+     TO ${quoteString(folder)} (FORMAT parquet, PARTITION_BY (pile), ROW_GROUP_SIZE 16384, DICTIONARY_SIZE_LIMIT 0)`,
+  );
+  for (const name of await readdir(folder)) {
+    const pile = join(folder, name);
+    const files = (await readdir(pile)).map((file) => join(pile, file));
+    yield* deal(workspace, `FROM ${scanParquet(files)}`, parts, wanted / count, depth + 1);
+    await rm(pile, { recursive: true });
+  }
+}
+
+/** Gives the path of a file that lists the ordinals of a pile's deleted rows. */
+async function findDeleted(workspace: Workspace, pile: string, parts: string[]): Promise<string> {
+  const group: DeleteGroup = {
+    parts,
+    gone: `SELECT * EXCLUDE (ordinal) FROM (${pile}) WHERE ordinal IS NULL`,
+  };
+  const path = workspace.newPath();
+  await workspace.rows(
+    `COPY (SELECT ordinal FROM (FROM (${pile}) WHERE ordinal IS NOT NULL) SEMI JOIN ${joinSql(group)})
+     TO ${quoteString(path)} (FORMAT parquet)`,
+  );
+  return path;
+}
