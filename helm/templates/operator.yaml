@@ -66,9 +66,9 @@ spec:
               value: {{ join "," . | quote }}
             {{- end }}
             {{- if not (has "NODE_OPTIONS" $names) }}
-            # A small young generation keeps the process small.
+            # Small generations keep the process small, and its heap within the default memory limit.
             - name: NODE_OPTIONS
-              value: --max-semi-space-size=2
+              value: --max-semi-space-size=2 --max-old-space-size=256
             {{- end }}
           ports:
             - { name: metrics, containerPort: 9090 }
