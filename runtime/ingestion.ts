@@ -28,12 +28,16 @@ export class Ingestion {
   /** Set once another writer has overtaken this one: all that it has read since is void. */
   #fenced = false;
 
-  constructor(context: Context, planner: Planner, index: OffsetIndex | undefined) {
+  constructor(
+    context: Context,
+    planner: Planner,
+    { index, isEndless }: { index: OffsetIndex | undefined; isEndless: boolean },
+  ) {
     this.#context = context;
     this.#planner = planner;
     this.#ownership = new Ownership(context, index);
     this.#relay = Relay.isNeeded(context) ? new Relay(context) : undefined;
-    this.#schedule = new Schedule(context.pipeline.spec.checkpoint, performance.now());
+    this.#schedule = new Schedule(context.pipeline.spec.checkpoint, performance.now(), isEndless);
   }
 
   async run(): Promise<void> {
@@ -106,6 +110,7 @@ export class Ingestion {
     const mustStop = !targets.deadLetters && intake.open.rejects.rows > 0;
     if (hasRows(intake)) await this.#relay?.offer(intake);
     if (mustStop || this.#schedule.isFull(intake)) await this.#checkpointNow();
+    else if (this.#schedule.isTrialDue(intake)) await this.#flush();
   }
 
   async #checkpointNow(): Promise<void> {

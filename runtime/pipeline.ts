@@ -73,7 +73,7 @@ export async function runPipeline(options: RunOptions): Promise<void> {
       indexPath === undefined
         ? undefined
         : own(new OffsetIndex(context, folders.rootOf(indexPath, '_offset-index')));
-    await new Ingestion(context, planner, index).run();
+    await new Ingestion(context, planner, { index, isEndless: !patience.hurried }).run();
   } catch (error) {
     if (error instanceof ProgramError)
       throw new SpecError(placeNotes(resources, pipeline, error.notes));

@@ -4,6 +4,7 @@ import type { Intake } from './intake.ts';
 
 /** Each is a few files, all of which a checkpoint opens. */
 const MAX_SEGMENTS = 2500;
+const TRIAL_BYTES = 2 ** 20;
 
 /** When the next checkpoint should start. Times are in milliseconds on a steady clock. */
 export class Schedule {
@@ -12,8 +13,10 @@ export class Schedule {
   readonly #maxSpoolBytes: number;
   #lastStart: number;
   #lastEnd = -Infinity;
+  #wantsTrial: boolean;
 
-  constructor(settings: StreamingPipeline['spec']['checkpoint'], now: number) {
+  constructor(settings: StreamingPipeline['spec']['checkpoint'], now: number, isEndless: boolean) {
+    this.#wantsTrial = isEndless;
     this.#intervalMs = durationMs(settings.interval);
     this.#minPauseMs = durationMs(settings.minPause);
     this.#maxSpoolBytes = sizeBytes(settings.maxSpoolSize);
@@ -21,6 +24,7 @@ export class Schedule {
   }
 
   started(now: number): void {
+    this.#wantsTrial = false;
     this.#lastStart = now;
     this.#lastEnd = Infinity;
   }
@@ -31,6 +35,11 @@ export class Schedule {
 
   isDue(now: number): boolean {
     return now >= this.#lastStart + this.#intervalMs && now >= this.#lastEnd + this.#minPauseMs;
+  }
+
+  /** A new process commits a little first: rows show at once, and so does a fault in writing. */
+  isTrialDue({ size }: Intake): boolean {
+    return this.#wantsTrial && size >= TRIAL_BYTES;
   }
 
   isFull({ size, segments }: Intake): boolean {

@@ -9,7 +9,7 @@ import { type Cost, measure, medianOf, RUNS } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage } from './stage.ts';
 
-const ROWS = Number(process.env.FRAZIL_BENCH_ROWS ?? 1_000_000);
+const ROWS = Number(process.env.FRAZIL_BENCH_ROWS ?? 2_000_000);
 const BACKFILL = { rows: 50_000, days: 5000 };
 const MEMORY_MIB = 512;
 
