@@ -41,7 +41,8 @@ export async function selectSurvivors(
     const parts = group.parts.map((_, index) => `part${index}`);
     const both = `FROM (SELECT ${group.parts.join(', ')}, ${SEQUENCE}, ${ordinal} FROM (${rows})
       UNION ALL SELECT *, NULL FROM (${group.gone})) AS keys(${parts.join(', ')}, ${SEQUENCE}, ordinal)`;
-    for await (const pile of deal(workspace, both, parts, deleteCount / deletesPerPile))
+    const wanted = deleteCount / deletesPerPile;
+    for await (const pile of deal(workspace, both, { parts, wanted, depth: 0 }))
       found.push(await findDeleted(workspace, pile, parts));
   }
   const bits = `SELECT bitstring_agg(ordinal, 0, ${rowCount}) FROM ${scanParquet(found)}`;
@@ -54,9 +55,7 @@ export async function selectSurvivors(
 async function* deal(
   workspace: Workspace,
   keys: string,
-  parts: string[],
-  wanted: number,
-  depth = 0,
+  { parts, wanted, depth }: { parts: string[]; wanted: number; depth: number },
 ): AsyncGenerator<string> {
   if (wanted <= 1) {
     yield keys;
@@ -73,7 +72,11 @@ async function* deal(
   for (const name of await readdir(folder)) {
     const pile = join(folder, name);
     const files = (await readdir(pile)).map((file) => join(pile, file));
-    yield* deal(workspace, `FROM ${scanParquet(files)}`, parts, wanted / count, depth + 1);
+    yield* deal(workspace, `FROM ${scanParquet(files)}`, {
+      parts,
+      wanted: wanted / count,
+      depth: depth + 1,
+    });
     await rm(pile, { recursive: true });
   }
 }
