@@ -23,6 +23,7 @@ export default defineConfig({
           ...shared,
           name: 'lab',
           include: ['test/**/*.lab.test.ts'],
+          globalSetup: ['test/lab/image/node.ts'],
           testTimeout: 300_000,
           // A suite's first run on a machine also installs its servers.
           hookTimeout: 1_800_000,

@@ -2,7 +2,7 @@
 # Patches add and remove finalizers.
 - apiGroups: [frazil.dev]
   resources: [icebergcatalogs, icebergtables, streamingpipelines]
-  verbs: [list, watch, patch]
+  verbs: [get, list, watch, patch]
 - apiGroups: [frazil.dev]
   resources: [icebergcatalogs/status, icebergtables/status, streamingpipelines/status]
   verbs: [patch]

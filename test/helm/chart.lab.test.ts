@@ -29,7 +29,10 @@ describe('the CRDs', () => {
     const files = readdirSync(`${ROOT}/examples`, { recursive: true })
       .filter((name) => name.endsWith('.yaml'))
       .map((name) => `--filename=${ROOT}/examples/${name}`);
-    await user.kubectl(['apply', ...files]);
+    // The custom catalog stands in place of the usual one, under its name.
+    const isCustom = (file) => file.includes('custom-catalog');
+    await user.kubectl(['apply', '--dry-run=server', ...files.filter(isCustom)]);
+    await user.kubectl(['apply', ...files.filter((file) => !isCustom(file))]);
     await user.kubectl(['scale', 'pipe/filter', '--replicas=3']);
     expect(await user.get('pipe/filter')).toMatchObject({
       spec: { replicas: 3, suspend: false, badRecords: { policy: 'DeadLetter' } },

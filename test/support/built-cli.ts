@@ -34,9 +34,10 @@ export function builtCli() {
 
 /** Starts the command as its own process. `exited` gives its code, signal and output. */
 export function spawnFrazil(args, { env = {}, stdin = undefined, cwd = undefined } = {}) {
-  const child = spawn(process.execPath, [builtCli(), ...args], {
+  const cache = { NODE_COMPILE_CACHE: join(builtCli(), '../../compiled') };
+  const child = spawn(process.env.FRAZIL_TEST_NODE ?? process.execPath, [builtCli(), ...args], {
     cwd,
-    env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true', ...env },
+    env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true', ...cache, ...env },
   });
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));

@@ -2,9 +2,7 @@ import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { cached } from '../support/cache.ts';
 import { run } from '../support/process.ts';
-
-/** The first is where npm's `node` package gets its binary. */
-const NODE_PACKAGES = [`node-linux-${process.arch}@24.24.0`, 'npm@11.19.1'];
+import { installNode, NODE_PACKAGES } from './node.ts';
 
 /** The files of a base image: a minimal system of the machine's own release, with Node and npm. */
 export async function baseFiles(): Promise<string> {
@@ -27,9 +25,4 @@ async function aptMirror(release: string): Promise<string[]> {
   const args = ['indextargets', '--no-release-info', '--format=$(REPO_URI)', `Release: ${release}`];
   const mirrors = (await run({ program: 'apt-get', args })).split('\n');
   return mirrors.filter((mirror) => mirror.startsWith('http')).slice(0, 1);
-}
-
-async function installNode(prefix: string): Promise<void> {
-  const args = ['install', '--global', `--prefix=${prefix}`, '--ignore-scripts', ...NODE_PACKAGES];
-  await run({ program: 'npm', args });
 }
