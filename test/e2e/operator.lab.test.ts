@@ -292,7 +292,10 @@ test('a wrong password shows in status and nowhere is repeated, and mending it r
 
 test('each replica of the operator serves the status page, with what the pods say', async () => {
   for (const { metadata } of await admin.pods('app.kubernetes.io/name=frazil')) {
-    const [, port] = /"url":"http:..127.0.0.1:(\d+)/.exec(await stack.logs(SYSTEM, metadata.name));
+    // One of them has been restarted, and so has logged two ports.
+    const [, port] = /^.*"url":"http:..127.0.0.1:(\d+)/s.exec(
+      await stack.logs(SYSTEM, metadata.name),
+    );
     const page = (path) =>
       stack.fetchInPod(SYSTEM, metadata.name, `http://127.0.0.1:${port}${path}`);
     expect(await page('/')).toContain(`/pipelines/${NAMESPACE}/orders`);

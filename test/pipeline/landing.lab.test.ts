@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect } from 'vitest';
 import { startPyIceberg } from '../lab/pyiceberg.ts';
 import { example, exampleLines } from '../support/specs.ts';
+import { sized } from '../support/size.ts';
 import { useLab } from './lab.ts';
 import { eventually } from './pod.ts';
 import { range } from './scene.ts';
@@ -178,9 +179,9 @@ describe.concurrent('progress', () => {
 });
 
 story(
-  'a backfill over 5,000 days writes a file for each, and idling adds none',
+  `a backfill over ${sized(5000)} days writes a file for each, and idling adds none`,
   async ({ scene }) => {
-    const [records, days] = [50_000, 5000];
+    const [records, days] = [sized(50_000), sized(5000)];
     await scene.open({
       columns: { id: 'int', at: 'timestamptz' },
       layout: { partitionBy: ['day(at)'] },

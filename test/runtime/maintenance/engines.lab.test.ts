@@ -8,6 +8,7 @@ import { startPyIceberg } from '../../lab/pyiceberg.ts';
 import { startSpark } from '../../lab/spark.ts';
 import { scratchFolder } from '../../lab/support/process.ts';
 import { frazil, spawnFrazil } from '../../support/built-cli.ts';
+import { sized } from '../../support/size.ts';
 import { catalog, pipeline, table, toYaml } from '../../support/specs.ts';
 import { stream } from '../../support/workspace.ts';
 
@@ -44,7 +45,9 @@ function upserting(name, layout = {}) {
 
 const byId = (rows) => rows.sort((a, b) => a.id - b.id);
 
-test('after 500 upsert checkpoints, one run leaves a file for each partition and the same rows', async () => {
+const CHECKPOINTS = sized(500);
+
+test(`after ${CHECKPOINTS} upsert checkpoints, one run leaves a file for each partition and the same rows`, async () => {
   const file = join(folder.path, 'busy.yaml');
   writeFileSync(
     file,
@@ -56,7 +59,7 @@ test('after 500 upsert checkpoints, one run leaves a file for each partition and
   const { child, output, exited } = spawnFrazil(['run', '-f', file, '--input', '-']);
   onTestFinished(() => void child.kill('SIGKILL'));
   const model = new Map();
-  for (let n = 0; n < 500; n++) {
+  for (let n = 0; n < CHECKPOINTS; n++) {
     const row = { id: (n * 7) % 61, kind: `k${n % 3}`, n };
     model.set(row.id, row);
     child.stdin.write(`${JSON.stringify(row)}\n`);
@@ -77,7 +80,9 @@ test('after 500 upsert checkpoints, one run leaves a file for each partition and
   ]);
   expect([code, stdout]).toEqual([
     0,
-    expect.stringContaining('db.busy: 500 data files compacted into 3, 500 delete files dropped'),
+    expect.stringContaining(
+      `db.busy: ${CHECKPOINTS} data files compacted into 3, ${CHECKPOINTS} delete files dropped`,
+    ),
   ]);
   expect(
     await spark.sql('SELECT content, count(*) AS files FROM db.busy.files GROUP BY 1'),
