@@ -75,10 +75,15 @@ export class Transport {
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) url.searchParams.set(name, value);
     }
+    const content = body && JSON.stringify(body);
     const headers = {
       accept: types.accept ?? 'application/json',
       'user-agent': 'frazil-operator',
-      ...(body && { 'content-type': types.contentType ?? 'application/json' }),
+      ...(content !== undefined && {
+        'content-type': types.contentType ?? 'application/json',
+        // Node states no length for a DELETE, whose body would be read as the next request.
+        'content-length': Buffer.byteLength(content),
+      }),
     };
     const options: RequestOptions = { method, headers, signal };
     await this.#config.applyToHTTPSOptions(options);
@@ -87,9 +92,7 @@ export class Transport {
     const outgoing = (secure ? httpsRequest : httpRequest)(url, options);
     // After the response has begun, its own stream reports the same error.
     outgoing.on('error', () => undefined);
-    const [response] = (await once(outgoing.end(body && JSON.stringify(body)), 'response')) as [
-      IncomingMessage,
-    ];
+    const [response] = (await once(outgoing.end(content), 'response')) as [IncomingMessage];
     return response;
   }
 }

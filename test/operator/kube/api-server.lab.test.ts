@@ -55,6 +55,15 @@ test('a cache follows just its namespaces, through a restart of the API server, 
   expect(JSON.stringify(cache.list(undefined))).not.toMatch(/hunter2|aHVudGVy/);
 });
 
+test('a delete leaves its connection fit for the next request', async () => {
+  const { type } = new Secrets(api).cache;
+  const absent = { namespace: 'default', name: 'absent' };
+  for (let round = 0; round < 10; round++) {
+    await api.delete(type, absent);
+    expect(await api.get(type, absent)).toBeUndefined();
+  }
+});
+
 test('of several candidates one leads, and the next follows its release', async () => {
   const { signal } = untilTheEnd();
   const leaders = [];
