@@ -4,6 +4,7 @@
  */
 import { type FileHandle, open } from 'node:fs/promises';
 import type { S3Client } from '@aws-sdk/client-s3';
+import { release } from './release.ts';
 
 export const MIN_PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;
@@ -16,8 +17,6 @@ export interface Upload {
   size: number;
   abortSignal: AbortSignal | undefined;
 }
-
-const spare: Buffer[] = [];
 
 export async function uploadInParts({
   client,
@@ -39,8 +38,7 @@ export async function uploadInParts({
   const waiting = [...Parts];
 
   async function sendParts(file: FileHandle): Promise<void> {
-    const room =
-      (partBytes === MIN_PART_BYTES ? spare.pop() : undefined) ?? Buffer.allocUnsafeSlow(partBytes);
+    const room = Buffer.allocUnsafeSlow(partBytes);
     for (let part; (part = waiting.shift());) {
       const start = (part.PartNumber - 1) * partBytes;
       const Body = room.subarray(0, Math.min(partBytes, size - start));
@@ -50,7 +48,7 @@ export async function uploadInParts({
       part.ETag = (await client.send(command, { abortSignal })).ETag ?? '';
     }
     // Not after a failure, when a socket may still be reading it.
-    if (partBytes === MIN_PART_BYTES && spare.length < PARALLEL_PARTS) spare.push(room);
+    release(room);
   }
 
   const file = await open(path);

@@ -1,3 +1,5 @@
+import { release } from '../../iceberg/storage/release.ts';
+
 const INITIAL_CAPACITY = 256;
 const TWO_TO_32 = 2 ** 32;
 /** Below this many bytes, a loop is quicker than a call into native code. */
@@ -76,6 +78,13 @@ export class ByteBuffer {
     const used = this.length;
     this.length = 0;
     if (this.bytes.length > 8 * Math.max(used, INITIAL_CAPACITY)) this.#resize(2 * used);
+  }
+
+  /** Gives back the room of an empty buffer. */
+  shrink(): void {
+    const { bytes } = this;
+    this.#resize(0);
+    release(bytes);
   }
 
   #grow(needed: number): void {

@@ -59,6 +59,7 @@ export class SpoolFile {
   /** Completes the file, even one with no rows. */
   finish(): void {
     if (this.#bufferedRows > 0) this.#flush();
+    for (const column of this.#columns) column.values.shrink();
     const footer = new ByteWriter();
     writeMetadata(footer, {
       version: 1,

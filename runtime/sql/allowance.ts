@@ -2,7 +2,7 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { WRITER_SETTINGS } from '../../iceberg/parquet/writer.ts';
 
-/** One thread decodes, and cannot feed more than these. */
+/** Node's thread decodes, on a core of its own, and cannot feed more than these. */
 const MAX_THREADS = 4;
 const LEAST_MIB = 192;
 /** The rest is for Node, for buffers, and for what DuckDB does not count. */
@@ -14,7 +14,10 @@ export function allowanceFor(
   limitBytes: number | undefined,
 ): { threads: number; mib: number } {
   const mib = Math.max(LEAST_MIB, Math.floor((SHARE * (limitBytes ?? 0)) / 2 ** 20));
-  return { threads: Math.min(cores, MAX_THREADS, Math.floor((2 * mib) / LEAST_MIB)), mib };
+  return {
+    threads: Math.min(Math.max(1, cores - 1), MAX_THREADS, Math.floor((2 * mib) / LEAST_MIB)),
+    mib,
+  };
 }
 
 const limit = process.constrainedMemory();
@@ -28,4 +31,7 @@ export const WORKING_SETTINGS = {
   ...WRITER_SETTINGS,
   threads: String(threads),
   memory_limit: `${mib}MiB`,
+  // What one query frees would otherwise still be held while the next one peaks.
+  allocator_flush_threshold: '8MiB',
+  allocator_bulk_deallocation_flush_threshold: '8MiB',
 };

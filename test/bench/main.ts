@@ -47,7 +47,6 @@ async function measureIngestion() {
   try {
     console.error('Filling topics');
     const usual = await stage.fill('usual', messages(ROWS));
-    const large = await stage.fill('large', messages(10 * ROWS));
     const scattered = await stage.fill('scattered', backfill());
     const loop = [
       '--import',
@@ -57,9 +56,21 @@ async function measureIngestion() {
       usual.topic,
     ];
     const byDay = { layout: { partitionBy: ['day(timestamp)'] } };
+    const runLoop = () => measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]);
+    // These two are compared, so they take turns, and before the large topic keeps the disk busy.
+    console.error('Measuring: Frazil and the loop');
+    const [ours, theirs] = [[], []];
+    while (ours.length < RUNS) {
+      theirs.push(await runLoop());
+      ours.push(await stage.land(usual));
+    }
+    const baseline = await record('kafkajs + parquetjs', ROWS, async () => theirs.pop());
+    const frazil = await record('Frazil', ROWS, async () => ours.pop());
+    const upsert = await record('Frazil, upserts', ROWS, () => stage.land(usual, UPSERT));
+    const large = await stage.fill('large', messages(10 * ROWS));
     return {
+      ...{ baseline, frazil, upsert },
       messageBytes: usual.bytes / usual.rows,
-      frazil: await record('Frazil', ROWS, () => stage.land(usual)),
       tenfold: await record('Frazil, ten times the rows', large.rows, () => stage.land(large), 1),
       scattered: await record(
         `Frazil, ${BACKFILL.days} day partitions`,
@@ -73,7 +84,6 @@ async function measureIngestion() {
       longList: await record('Frazil, a list of 10,000 words', ROWS, () =>
         stage.land(usual, withList(10_000)),
       ),
-      upsert: await record('Frazil, upserts', ROWS, () => stage.land(usual, UPSERT)),
       dynamic: await record(
         `Frazil, CDC into ${DYNAMIC.tables} tables`,
         DYNAMIC.rows,
@@ -88,9 +98,6 @@ async function measureIngestion() {
         1,
       ),
       latency: await benchLatency(stage),
-      baseline: await record('kafkajs + parquetjs', ROWS, () =>
-        measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]),
-      ),
     };
   } finally {
     await stage.stop();
