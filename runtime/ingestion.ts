@@ -8,6 +8,10 @@ import type { OffsetIndex } from './ledger/offset-index.ts';
 import { Relay } from './sinks/relay.ts';
 import { Ownership } from './ownership.ts';
 import type { RecordBatch, SourceEvent, TopicPartition } from './source/source.ts';
+import { trimMemory } from './sql/trim.ts';
+
+/** A smaller checkpoint leaves too little memory behind to be worth trimming. */
+const TRIM_BYTES = 16 * 2 ** 20;
 
 type Result = 'committed' | 'fenced' | { error: unknown };
 
@@ -167,6 +171,7 @@ export class Ingestion {
     const outcomes = monitor.checkpointCommitted(result, ms);
     log.info({ checkpoint: checkpoint.id, ms, ...outcomes }, 'checkpoint committed');
     await source.acknowledge(this.#ownership.positions);
+    if (intake.size >= TRIM_BYTES) await trimMemory();
     return 'committed';
   }
 

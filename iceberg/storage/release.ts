@@ -1,7 +1,10 @@
+const { port1: nowhere } = new MessageChannel();
+nowhere.close();
+
 /**
- * Frees a buffer's memory at the next minor collection, where a major one may be minutes away.
- * Every view of that memory becomes empty.
+ * Frees a buffer's memory now, where the garbage collector may be minutes away: a closed port takes
+ * what it is sent, and drops it. Every view of that memory becomes empty.
  */
 export function release({ buffer }: Buffer): void {
-  structuredClone(buffer, { transfer: [buffer as ArrayBuffer] });
+  nowhere.postMessage(undefined, [buffer as ArrayBuffer]);
 }
