@@ -1,8 +1,9 @@
 /** Writes local Parquet files with DuckDB's COPY. */
 import { DuckDBListValue } from '@duckdb/node-api';
 import { childrenOf, isPrimitive, type StructType, type Type } from '../spec/types.ts';
-import { hasFloats, spareName } from './columns.ts';
+import { spareName } from './columns.ts';
 import { inspectFile, type ParquetFile } from './footer.ts';
+import { metNegativeZero, watchedColumn } from './negative-zero.ts';
 import type { FileFormat } from './properties.ts';
 import { quoteIdentifier, quoteString } from './sql.ts';
 import type { Workspace } from './workspace.ts';
@@ -26,8 +27,10 @@ export function copySized(
   layout: FileLayout,
   relation: string,
 ): Promise<ParquetFile[]> {
-  const query = `SELECT ${columnList(layout.schema)} FROM ${relation}`;
-  return copy(workspace, query, [...options(layout), `FILE_SIZE_BYTES ${layout.targetFileBytes}`]);
+  return copy(workspace, layout, {
+    relation,
+    moreOptions: [`FILE_SIZE_BYTES ${layout.targetFileBytes}`],
+  });
 }
 
 /** Writes one file, or none if there are no rows. */
@@ -36,7 +39,7 @@ export function copyWhole(
   layout: FileLayout,
   relation: string,
 ): Promise<ParquetFile[]> {
-  return copy(workspace, `SELECT ${columnList(layout.schema)} FROM ${relation}`, options(layout));
+  return copy(workspace, layout, { relation });
 }
 
 /** Writes a file for each value of an expression, which must have few. */
@@ -47,21 +50,44 @@ export function copyGrouped(
   group: string,
 ): Promise<ParquetFile[]> {
   const name = spareName(layout.schema);
-  const query = `SELECT ${columnList(layout.schema)}, ${group} AS ${name} FROM ${relation}`;
-  return copy(workspace, query, [...options(layout), `PARTITION_BY (${name})`]);
+  return copy(workspace, layout, {
+    relation,
+    moreColumns: [`${group} AS ${name}`],
+    moreOptions: [`PARTITION_BY (${name})`],
+  });
 }
 
-async function copy(workspace: Workspace, query: string, how: string[]): Promise<ParquetFile[]> {
+interface Copy {
+  relation: string;
+  moreColumns?: string[];
+  moreOptions?: string[];
+}
+
+async function copy(
+  workspace: Workspace,
+  layout: FileLayout,
+  { relation, moreColumns = [], moreOptions = [] }: Copy,
+): Promise<ParquetFile[]> {
+  const { fields } = layout.schema;
+  const select = (columns: string[]): string =>
+    `SELECT ${[...columns, ...moreColumns].join(', ')} FROM ${relation}`;
+  const how = [...options(layout), ...moreOptions];
+  try {
+    return await run(workspace, select(fields.map(watchedColumn)), how);
+  } catch (error) {
+    if (!metNegativeZero(error)) throw error;
+    const columns = fields.map(({ name }) => quoteIdentifier(name));
+    return run(workspace, select(columns), [...how, 'DICTIONARY_SIZE_LIMIT 0']);
+  }
+}
+
+async function run(workspace: Workspace, query: string, how: string[]): Promise<ParquetFile[]> {
   const target = quoteString(workspace.newPath());
   const [result] = await workspace.rows(`COPY (${query}) TO ${target} (${how.join(', ')})`);
   const paths = result?.[1] instanceof DuckDBListValue ? result[1].items.map(String) : [];
   const files: ParquetFile[] = [];
   for (const path of paths) files.push(await inspectFile(path));
   return files.filter((file) => file.rowCount > 0);
-}
-
-function columnList(schema: StructType): string {
-  return schema.fields.map((field) => quoteIdentifier(field.name)).join(', ');
 }
 
 function options(layout: FileLayout): string[] {
@@ -74,8 +100,6 @@ function options(layout: FileLayout): string[] {
     `ROW_GROUP_SIZE_BYTES ${layout.rowGroupBytes}`,
     `WRITE_BLOOM_FILTER ${String(layout.hasBloomFilters)}`,
     `STRING_DICTIONARY_PAGE_SIZE_LIMIT ${MAX_DICTIONARY_BYTES}`,
-    // A dictionary has one entry for -0.0 and 0.0, and cannot be turned off for one column alone.
-    ...(hasFloats(layout.schema) ? ['DICTIONARY_SIZE_LIMIT 0'] : []),
   ];
 }
 

@@ -63,6 +63,30 @@ describe('values', () => {
     }
   });
 
+  it.each([
+    ['double', '@'],
+    ['float', '@::FLOAT'],
+    ['struct<a: int, b: struct<c: double>>', '{a: 1, b: {c: @}}'],
+    ['list<list<double>>', '[NULL, [1, NULL, @]]'],
+    ['list<struct<item: double>>', '[{item: @}]'],
+    ['map<double, int>', 'MAP([@], [1])'],
+    ['map<string, list<double>>', `MAP(['a'], [[@]])`],
+  ])('get dictionaries beside a %s, until it holds a -0.0', async (type, template) => {
+    const table = shop.table(schemaOf({ label: 'string', item: type }));
+    for (const [last, hasDictionary] of [
+      ['0.0', true],
+      ['-0.0', false],
+    ]) {
+      const item = template.replace('@', `(CASE i WHEN 4999 THEN '${last}' ELSE '0' END)::DOUBLE`);
+      const query = `SELECT 'same' AS label, if(i = 7, NULL, ${item}) AS item FROM range(5000) t(i)`;
+      const files = await shop.write(table, query);
+
+      expect(await shop.texts(await shop.select(table, files))).toEqual(await shop.texts(query));
+      const [label] = await footer('dictionary_page_offset IS NOT NULL', 'metadata', files[0]);
+      expect(label).toEqual([hasDictionary]);
+    }
+  });
+
   it.each(['string', 'fixed[1]'])('land under awkward names beside a %s', async (type) => {
     const names = ['a"b', "it's", 'x.y', 'part', 'filename', '__proto__', 'ü ?', 'select', '*'];
     const inner = schemaOf(Object.fromEntries(names.map((name) => [name, 'int!'])));
