@@ -1,6 +1,7 @@
 /** Chooses the files to rewrite together. */
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
 import { fileFormatOf } from '../parquet/properties.ts';
+import { MAX_SIFTED_ROWS } from '../parquet/survivors.ts';
 import type { TableMetadata } from '../spec/metadata.ts';
 import { DeleteIndex, groupBy, isData, scopeOf } from '../table/delete-index.ts';
 
@@ -50,14 +51,17 @@ export function planCompaction(
 /** In the order that they were written, which keeps the bounds of times narrow. */
 function pack(entries: ManifestEntry[], maxBytes: number): ManifestEntry[][] {
   const bins: ManifestEntry[][] = [];
-  let room = -1;
+  let [bytes, rows] = [0, 0];
   for (const entry of entries.toSorted((a, b) => a.sequenceNumber - b.sequenceNumber)) {
+    const { sizeInBytes, recordCount } = entry.file;
     const last = bins.at(-1);
-    room -= entry.file.sizeInBytes;
-    if (last && room >= 0 && last.length < MAX_BIN_FILES) last.push(entry);
+    bytes += sizeInBytes;
+    rows += recordCount;
+    const fits = bytes <= maxBytes && rows <= MAX_SIFTED_ROWS;
+    if (last && fits && last.length < MAX_BIN_FILES) last.push(entry);
     else {
       bins.push([entry]);
-      room = maxBytes - entry.file.sizeInBytes;
+      [bytes, rows] = [sizeInBytes, recordCount];
     }
   }
   return bins;

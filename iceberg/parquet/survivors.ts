@@ -4,6 +4,7 @@
  */
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { ManifestEntry } from '../manifest/manifest-reader.ts';
 import {
   byFile,
   type DeleteGroup,
@@ -20,7 +21,8 @@ import type { Workspace } from './workspace.ts';
 const DELETES_PER_PILE = 200_000;
 /** Each pile that is being written takes memory, so large ones are dealt again. */
 const PILES_AT_ONCE = 16;
-const MAX_BITS = 2 ** 28;
+/** Each takes a bit. More are matched in one join, whose memory has no bound. */
+export const MAX_SIFTED_ROWS = 2 ** 28;
 
 /** A query of the live rows, which holds until this is next called on the connection. */
 export async function selectSurvivors(
@@ -30,12 +32,16 @@ export async function selectSurvivors(
 ): Promise<string> {
   const stored = await readStoredRows(request);
   const { data, rows, groups, deleteCount } = stored;
+  const starts = new Map<ManifestEntry, number>();
   let rowCount = 0;
-  const starts = byFile(data, ({ file }) => (rowCount += file.recordCount) - file.recordCount);
-  if (deleteCount <= deletesPerPile || rowCount > MAX_BITS)
+  for (const entry of data) {
+    starts.set(entry, rowCount);
+    rowCount += entry.file.recordCount;
+  }
+  if (deleteCount <= deletesPerPile || rowCount > MAX_SIFTED_ROWS)
     return stored.select(groups.reduce(withoutGroup, rows)).sql;
 
-  const ordinal = `(${starts} + ${ROW_NUMBER})::INTEGER`;
+  const ordinal = `(${byFile(data, (entry) => starts.get(entry))} + ${ROW_NUMBER})::INTEGER`;
   const found: string[] = [];
   for (const group of groups) {
     const parts = group.parts.map((_, index) => `part${index}`);

@@ -1,0 +1,23 @@
+import { expect, test } from 'vitest';
+import { planCompaction } from '../../../iceberg/maintenance/compaction-plan.ts';
+
+const metadata = { properties: {}, 'partition-specs': [{ 'spec-id': 0, fields: [] }] };
+
+test.each([
+  ['bytes', 6, { sizeInBytes: 2 ** 28, recordCount: 1 }, [4, 2]],
+  ['rows', 6, { sizeInBytes: 1, recordCount: 2 ** 26 }, [4, 2]],
+  ['files', 2002, { sizeInBytes: 1, recordCount: 1 }, [2000, 2]],
+])('a bin is bounded by its %s', (_, count, size, expected) => {
+  const entries = Array.from({ length: count }, (_, index) => ({
+    sequenceNumber: index,
+    file: {
+      content: 'data',
+      format: 'PARQUET',
+      path: `f${index}`,
+      specId: 0,
+      partition: [],
+      ...size,
+    },
+  }));
+  expect(planCompaction(metadata, entries).map(({ data }) => data.length)).toEqual(expected);
+});
