@@ -1,7 +1,7 @@
 import { readHeaders } from '../source/kafka/headers.ts';
 import type { RecordBatch, Slices } from '../source/source.ts';
 import type { Column } from '../spool/column.ts';
-import { addEmpty, addNull, columnOf, layOut, type Layout } from '../spool/layout.ts';
+import { addEmpty, columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { ENVELOPE, internal } from '../sql/envelope.ts';
 
 /** After this, a count of microseconds is no longer a safe integer. */
@@ -17,6 +17,10 @@ export class EnvelopeColumns {
   readonly #key = layOut(internal('key'), ENVELOPE.key);
   readonly #headers = layOut(internal('headers'), ENVELOPE.headers);
   readonly #value = layOut(internal('value'), ENVELOPE.value);
+  readonly #slots = columnOf(this.#slot);
+  readonly #offsets = columnOf(this.#offset);
+  readonly #timestamps = columnOf(this.#timestamp);
+  readonly #originals = [this.#key, this.#headers, this.#value].flatMap(({ columns }) => columns);
   readonly #keepsOriginals: boolean;
 
   constructor(keepsOriginals: boolean) {
@@ -32,9 +36,7 @@ export class EnvelopeColumns {
     this.addPlace(slot, batch.offsets[index] ?? 0, batch.timestamps[index] ?? -1);
     if (!this.#keepsOriginals) return;
     if (!isNeeded) {
-      addNull(this.#key, 0);
-      addNull(this.#value, 0);
-      addNull(this.#headers, 0);
+      for (const column of this.#originals) column.addNull(0, 0);
       return;
     }
     addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
@@ -43,9 +45,9 @@ export class EnvelopeColumns {
   }
 
   addPlace(slot: number, offset: number, ms: number): void {
-    columnOf(this.#slot).add(0).putInt32(slot);
-    columnOf(this.#offset).add(0).putInt64(offset);
-    const column = columnOf(this.#timestamp);
+    this.#slots.add(0).putInt32(slot);
+    this.#offsets.add(0).putInt64(offset);
+    const column = this.#timestamps;
     if (ms < 0 || ms > LATEST_MS) column.addAbsent(0);
     else if (ms < LATEST_EXACT_MS) column.add(0).putInt64(ms * 1000);
     else column.addLiteral(0, BigInt(ms) * 1000n);

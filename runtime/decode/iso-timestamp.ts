@@ -3,28 +3,42 @@ import { epochDay } from './temporal.ts';
 const PLUS = 0x2b;
 const MINUS = 0x2d;
 const DOT = 0x2e;
+const ZERO = 0x30;
 const COLON = 0x3a;
 const SPACE = 0x20;
 const LETTER_T = 0x54;
 const LETTER_Z = 0x5a;
 /** Any number that holds a byte which is not a digit comes out at least this large. */
 const NOT_A_DIGIT = 10_000;
-const DIGITS = Int32Array.from({ length: 256 }, (_, byte) =>
-  byte >= 0x30 && byte <= 0x39 ? byte - 0x30 : NOT_A_DIGIT,
-);
+/** By two bytes, the first in the high half. */
+const PAIRS = new Uint16Array(2 ** 16).fill(NOT_A_DIGIT);
+for (let pair = 0; pair < 100; pair++)
+  PAIRS[((ZERO + Math.floor(pair / 10)) << 8) | (ZERO + (pair % 10))] = pair;
 
+/** Records come in runs of one day. */
+const lastDate = { digits: -1, day: NaN };
+
+/** Over 9 for any other byte. */
 function digitAt(bytes: Uint8Array, at: number): number {
-  return DIGITS[bytes[at] ?? 0] ?? NOT_A_DIGIT;
+  return ((bytes[at] ?? 0) - ZERO) & 0xff;
 }
 
 function pairAt(bytes: Uint8Array, at: number): number {
-  return digitAt(bytes, at) * 10 + digitAt(bytes, at + 1);
+  return PAIRS[((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0)] ?? NOT_A_DIGIT;
 }
 
 function dayAt(bytes: Uint8Array, at: number): number {
   const year = pairAt(bytes, at) * 100 + pairAt(bytes, at + 2);
   if (year >= NOT_A_DIGIT || bytes[at + 4] !== MINUS || bytes[at + 7] !== MINUS) return NaN;
-  return epochDay(year, pairAt(bytes, at + 5), pairAt(bytes, at + 8));
+  const month = pairAt(bytes, at + 5);
+  const day = pairAt(bytes, at + 8);
+  if (month > 12 || day > 31) return NaN;
+  const digits = (year * 100 + month) * 100 + day;
+  if (digits !== lastDate.digits) {
+    lastDate.digits = digits;
+    lastDate.day = epochDay(year, month, day);
+  }
+  return lastDate.day;
 }
 
 function secondOfDayAt(bytes: Uint8Array, at: number): number {

@@ -1,6 +1,7 @@
 import type { SchemaElement } from 'hyparquet';
 import type { Literal } from '../../iceberg/spec/types.ts';
 import { ByteBuffer } from './byte-buffer.ts';
+import { LevelRuns } from './level-runs.ts';
 
 /** The highest definition and repetition levels that a column can hold. */
 export interface Levels {
@@ -14,8 +15,9 @@ export class Column {
   readonly path: string[];
   readonly element: SchemaElement;
   readonly #max: Levels;
-  readonly #definitions = new ByteBuffer();
-  readonly #repetitions = new ByteBuffer();
+  readonly #definitions = new LevelRuns();
+  readonly #repetitions = new LevelRuns();
+  #entries = 0;
   #keptEntries = 0;
   #keptBytes = 0;
 
@@ -26,12 +28,11 @@ export class Column {
   }
 
   get entries(): number {
-    return this.#definitions.length;
+    return this.#entries;
   }
 
   get endsInNull(): boolean {
-    const { bytes, length } = this.#definitions;
-    return bytes[length - 1] !== this.#max.definition;
+    return this.#definitions.level !== this.#max.definition;
   }
 
   /** Adds an entry that has a value, and returns the buffer to write that value to. */
@@ -46,8 +47,11 @@ export class Column {
   }
 
   addNull(repetition: number, definition: number): void {
-    this.#definitions.putByte(definition);
-    if (this.#max.repetition > 0) this.#repetitions.putByte(repetition);
+    const place = this.#entries++;
+    if (definition !== this.#definitions.level)
+      this.#definitions.change(definition, place, this.#keptEntries);
+    if (repetition !== this.#repetitions.level)
+      this.#repetitions.change(repetition, place, this.#keptEntries);
   }
 
   addLiteral(repetition: number, literal: Literal): void {
@@ -66,48 +70,37 @@ export class Column {
 
   /** Accepts what was added since the last call, and returns the bytes now held. */
   keep(): number {
-    this.#keptEntries = this.#definitions.length;
+    this.#keptEntries = this.#entries;
     this.#keptBytes = this.values.length;
     return this.#keptEntries + this.#keptBytes;
   }
 
   /** Forgets what was added since the last `keep`. */
   revert(): void {
-    this.#definitions.length = this.#keptEntries;
-    if (this.#max.repetition > 0) this.#repetitions.length = this.#keptEntries;
+    this.#entries = this.#keptEntries;
+    this.#definitions.revert(this.#entries);
+    this.#repetitions.revert(this.#entries);
     this.values.length = this.#keptBytes;
   }
 
-  /** The body of a version 1 data page. It is valid until the column next changes. */
+  /** The body of a version 1 data page. It is valid until `clear`, which must follow. */
   page(): Uint8Array[] {
     const levels = new ByteBuffer();
-    if (this.#max.repetition > 0) levels.putSized(runLengths(this.#repetitions.contents()));
-    if (this.#max.definition > 0) levels.putSized(runLengths(this.#definitions.contents()));
+    if (this.#max.repetition > 0) levels.putSized(this.#repetitions.finish(this.#entries));
+    if (this.#max.definition > 0) levels.putSized(this.#definitions.finish(this.#entries));
     const values = this.values.contents();
     return [levels.contents(), this.element.type === 'BOOLEAN' ? packBits(values) : values];
   }
 
   clear(): void {
-    for (const buffer of [this.values, this.#definitions, this.#repetitions]) buffer.clear();
+    for (const part of [this.values, this.#definitions, this.#repetitions]) part.clear();
+    this.#entries = 0;
     this.keep();
   }
 }
 
 function bigEndian128(value: bigint): Buffer {
   return Buffer.from(BigInt.asUintN(128, value).toString(16).padStart(32, '0'), 'hex');
-}
-
-function runLengths(levels: Uint8Array): Uint8Array {
-  const runs = new ByteBuffer();
-  for (let start = 0, end = 0; start < levels.length; start = end) {
-    const level = levels[start] ?? 0;
-    while (end < levels.length && levels[end] === level) end++;
-    let header = (end - start) << 1;
-    for (; header > 0x7f; header >>>= 7) runs.putByte((header & 0x7f) | 0x80);
-    runs.putByte(header);
-    runs.putByte(level);
-  }
-  return runs.contents();
 }
 
 function packBits(flags: Uint8Array): Uint8Array {

@@ -2,7 +2,7 @@
 import type { Decoder, DecodeTarget } from '../decoder.ts';
 import { jsonDecoder } from '../json/json-decoder.ts';
 import { JsonWriter } from '../json/json-writer.ts';
-import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../json/scanner.ts';
+import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../json/characters.ts';
 import { AvroReader } from './reader.ts';
 import type { Codec } from './scalars.ts';
 

@@ -9,7 +9,7 @@ import {
   COMMA,
   OPEN_ARRAY,
   OPEN_OBJECT,
-} from '../json/scanner.ts';
+} from '../json/characters.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
 import {
   checkFields,

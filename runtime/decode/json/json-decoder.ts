@@ -1,27 +1,26 @@
 import { formatType } from '../../../iceberg/spec/type-syntax.ts';
 import { isPrimitive } from '../../../iceberg/spec/types.ts';
+import type { Column } from '../../spool/column.ts';
 import { addEmpty, addNull, columnOf, type Layout } from '../../spool/layout.ts';
 import { BadRecord, badValue } from '../bad-record.ts';
 import type { Decoder, DecodeTarget } from '../decoder.ts';
 import { MemberIndex } from './members.ts';
+import { type PlainKind, plainKindOf, storePlain } from './plain-values.ts';
 import { inferredReader, scalarReader, type ValueReader } from './scalars.ts';
-import {
-  CLOSE_ARRAY,
-  CLOSE_OBJECT,
-  COLON,
-  COMMA,
-  JsonScanner,
-  LETTER_N,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  QUOTE,
-} from './scanner.ts';
+import * as characters from './characters.ts';
+import { JsonScanner } from './scanner.ts';
+
+const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, LETTER_N, OPEN_ARRAY, OPEN_OBJECT, QUOTE, SPACE } =
+  characters;
 
 /** A place in the record, such as `order.items.element`, with the reader of its values. */
 interface Place {
   readonly path: string;
   readonly layout: Layout;
   readonly read: ValueReader;
+  readonly plainKind: PlainKind;
+  /** The first, if there are several. */
+  readonly column: Column;
   /** The object in which this member was last met. */
   seenIn: number;
 }
@@ -29,6 +28,11 @@ interface Place {
 /** Decodes JSON objects straight into columns: no record becomes a JavaScript object. */
 export function jsonDecoder(target: DecodeTarget): Decoder {
   return new JsonDecoder(target).decode;
+}
+
+/** Many producers put one space after each colon and comma. */
+function pastSpace({ bytes, end }: JsonScanner, at: number): number {
+  return at < end && bytes[at] === SPACE ? at + 1 : at;
 }
 
 class JsonDecoder {
@@ -64,7 +68,9 @@ class JsonDecoder {
   };
 
   #place(path: string, layout: Layout): Place {
-    return { path, layout, read: this.#reader(path, layout), seenIn: 0 };
+    const column = columnOf(layout);
+    const plainKind = plainKindOf(this.#inferred.has(column) ? undefined : layout.type);
+    return { path, layout, read: this.#reader(path, layout), plainKind, column, seenIn: 0 };
   }
 
   #reader(path: string, layout: Layout): ValueReader {
@@ -100,6 +106,20 @@ class JsonDecoder {
     }
   }
 
+  /** Returns where the value ends, which the scanner may not know. */
+  #readValueAt(start: number, place: Place, repetition: number): number {
+    const scanner = this.#scanner;
+    const { plainKind, column } = place;
+    const end = storePlain(plainKind, scanner, pastSpace(scanner, start), column.values);
+    if (end >= 0) {
+      column.add(repetition);
+      return end;
+    }
+    scanner.position = start;
+    this.#readValue(place, repetition);
+    return scanner.position;
+  }
+
   #structReader(prefix: string, fields: DecodeTarget['fields']): ValueReader {
     const members = fields.map(({ name, layout }): [string, Place] => [
       name,
@@ -111,18 +131,35 @@ class JsonDecoder {
     return (scanner, first, repetition) => {
       if (first !== OPEN_OBJECT) throw badValue('not an object');
       const object = ++objects;
+      const { bytes, end } = scanner;
       let missing = members.length;
-      index.rewind();
-      for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
-        const place = index.read(scanner);
-        if (!place) {
-          scanner.skipValue();
-          continue;
+      let previous = index.start;
+      let more = scanner.enter(CLOSE_OBJECT);
+      // Most of a pipeline's time is spent here, so the scanner is called only for what is unusual.
+      let at = scanner.position;
+      while (more) {
+        let member = previous.next;
+        if (member?.isAt(scanner, at)) at += member.length;
+        else {
+          scanner.position = at;
+          member = index.read(scanner, previous);
+          if (!member) scanner.skipValue();
+          at = scanner.position;
         }
-        this.#readValue(place, repetition);
-        if (place.seenIn === object) throw this.#refuse(place, 'given twice');
-        place.seenIn = object;
-        missing--;
+        if (member) {
+          const place = member.value;
+          at = this.#readValueAt(at, place, repetition);
+          if (place.seenIn === object) throw this.#refuse(place, 'given twice');
+          place.seenIn = object;
+          missing--;
+          previous = member;
+        }
+        if (at < end && bytes[at] === COMMA) at = pastSpace(scanner, at + 1);
+        else {
+          scanner.position = at;
+          more = scanner.advance(CLOSE_OBJECT);
+          at = scanner.position;
+        }
       }
       if (missing === 0) return;
       for (const [, place] of members) {

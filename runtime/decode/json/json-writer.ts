@@ -1,6 +1,7 @@
 import { ByteBuffer } from '../../spool/byte-buffer.ts';
 import { BadRecord, badValue } from '../bad-record.ts';
-import { MAX_DEPTH, QUOTE } from './scanner.ts';
+import { QUOTE } from './characters.ts';
+import { MAX_DEPTH } from './scanner.ts';
 
 const BACKSLASH = 0x5c;
 const ZERO = 0x30;

@@ -5,15 +5,8 @@ import { badValue } from '../bad-record.ts';
 import { isoMicros } from '../iso-timestamp.ts';
 import { literalParser } from '../literals.ts';
 import type { Sightings } from '../sightings.ts';
-import {
-  type JsonScanner,
-  LETTER_F,
-  LETTER_T,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  QUOTE,
-  startsNumber,
-} from './scanner.ts';
+import { LETTER_F, LETTER_T, OPEN_ARRAY, OPEN_OBJECT, QUOTE, startsNumber } from './characters.ts';
+import type { JsonScanner } from './scanner.ts';
 
 /** Reads the value, not null, that begins with the byte `first`. */
 export type ValueReader = (scanner: JsonScanner, first: number, repetition: number) => void;

@@ -1,50 +1,42 @@
 import { isUtf8 } from 'node:buffer';
 import { type ByteBuffer, viewOf } from '../../spool/byte-buffer.ts';
 import { BadRecord } from '../bad-record.ts';
+import * as characters from './characters.ts';
+import { storeString } from './plain-values.ts';
+
+const {
+  BACKSLASH,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  DOT,
+  LETTER_E,
+  LETTER_N,
+  MINUS,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  PLUS,
+  QUOTE,
+  specialBytes,
+  startsNumber,
+  ZERO,
+} = characters;
 
 export const MAX_DEPTH = 100;
 
-export const QUOTE = 0x22;
-export const COMMA = 0x2c;
-export const COLON = 0x3a;
-export const OPEN_ARRAY = 0x5b;
-export const CLOSE_ARRAY = 0x5d;
-export const OPEN_OBJECT = 0x7b;
-export const CLOSE_OBJECT = 0x7d;
-export const LETTER_F = 0x66;
-export const LETTER_N = 0x6e;
-export const LETTER_T = 0x74;
-const PLUS = 0x2b;
-const MINUS = 0x2d;
-const DOT = 0x2e;
-const ZERO = 0x30;
-const BACKSLASH = 0x5c;
-const LETTER_E = 0x65;
 const END = -1;
 
-const BYTE_ORDER_MARK = viewOf(Buffer.from('\ufeff'));
 const WORDS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), word]));
 const ESCAPE = /^(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/**
- * Zero if four bytes are all plain ASCII. Otherwise its lowest bit lies in the first byte that is
- * a quote, a backslash, a control character or not ASCII.
- */
-function specialBytes(word: number): number {
-  const quotes = ((word ^ 0x22222222) - 0x01010101) | 0;
-  const backslashes = ((word ^ 0x5c5c5c5c) - 0x01010101) | 0;
-  return (quotes | backslashes | ((word - 0x20202020) | 0) | word) & 0x80808080;
-}
-
-export function startsNumber(byte: number): boolean {
-  return byte === MINUS || (byte >= ZERO && byte <= ZERO + 9);
-}
-
 /** Walks strict JSON (RFC 8259) in place. It makes no object, and no string unless asked. */
 export class JsonScanner {
   bytes: Buffer = Buffer.alloc(0);
+  view: DataView = viewOf(this.bytes);
   position = 0;
+  end = 0;
   /** The last string's text, less its quotes; or the last number's. */
   tokenStart = 0;
   tokenEnd = 0;
@@ -54,20 +46,20 @@ export class JsonScanner {
   wholeDigits = 0;
   fractionDigits = 0;
   hasExponent = false;
-  #view: DataView = viewOf(this.bytes);
   #start = 0;
-  #end = 0;
   #depth = 0;
 
   reset(bytes: Buffer, start: number, end: number): void {
     if (bytes !== this.bytes) {
       this.bytes = bytes;
-      this.#view = viewOf(bytes);
+      this.view = viewOf(bytes);
     }
     this.position = this.#start = start;
-    this.#end = end;
+    this.end = end;
     this.#depth = 0;
-    if (this.#at(start) === 0xef) this.take(BYTE_ORDER_MARK, BYTE_ORDER_MARK.byteLength);
+    const hasMark =
+      this.#at(start) === 0xef && this.#at(start + 1) === 0xbb && this.#at(start + 2) === 0xbf;
+    if (hasMark) this.position += 3;
   }
 
   /** Moves past white space, and returns the next byte. */
@@ -104,51 +96,21 @@ export class JsonScanner {
     throw this.malformed(`expected , or ${String.fromCharCode(close)}`);
   }
 
-  /** Moves past these bytes if they come next. */
-  take(expected: DataView, length: number): boolean {
-    const { position } = this;
-    if (position + length > this.#end) return false;
-    const view = this.#view;
-    let at = 0;
-    for (; at + 4 <= length; at += 4) {
-      if (view.getInt32(position + at, true) !== expected.getInt32(at, true)) return false;
-    }
-    for (; at < length; at++) {
-      if (view.getUint8(position + at) !== expected.getUint8(at)) return false;
-    }
-    this.position += length;
-    return true;
-  }
-
   scanString(): void {
     this.expect(QUOTE);
-    this.#scanStringFrom(this.position);
+    this.#finishString();
   }
 
   /** Appends the string that is next, as its length and its UTF-8 bytes. */
   copyString(out: ByteBuffer): void {
-    const start = ++this.position;
-    const end = this.#end;
-    out.reserve(end - start + 4);
-    const source = this.#view;
-    const target = out.view;
-    const shift = out.length + 4 - start;
-    let at = start;
-    for (; at + 4 <= end; at += 4) {
-      const word = source.getInt32(at, true);
-      target.setInt32(at + shift, word, true);
-      const special = specialBytes(word);
-      if (special === 0) continue;
-      const first = at + ((31 - Math.clz32(special & -special)) >> 3);
-      if (source.getUint8(first) !== QUOTE) break;
-      target.setInt32(out.length, first - start, true);
-      out.length = first + shift;
-      this.position = first + 1;
+    const end = storeString(this, this.position, out);
+    if (end >= 0) {
+      this.position = end;
       return;
     }
-    this.#scanStringFrom(at);
+    this.scanString();
     if (this.hasEscapes) out.putSized(Buffer.from(this.text()));
-    else out.putSized(this.bytes, start, this.tokenEnd);
+    else out.putSized(this.bytes, this.tokenStart, this.tokenEnd);
   }
 
   /** The last string or number. */
@@ -196,12 +158,12 @@ export class JsonScanner {
   }
 
   malformed(problem: string): BadRecord {
-    const place = this.position < this.#end ? `byte ${this.position - this.#start + 1}` : 'its end';
+    const place = this.position < this.end ? `byte ${this.position - this.#start + 1}` : 'its end';
     return new BadRecord('Malformed', `not valid JSON at ${place}: ${problem}`);
   }
 
   #at(position: number): number {
-    return position < this.#end ? (this.bytes[position] ?? END) : END;
+    return position < this.end ? (this.bytes[position] ?? END) : END;
   }
 
   #skipSpace(): number {
@@ -235,10 +197,11 @@ export class JsonScanner {
     }
   }
 
-  /** Ends the string that begins at `position`, whose bytes before `from` are plain ASCII. */
-  #scanStringFrom(from: number): void {
-    const view = this.#view;
-    const end = this.#end;
+  /** Ends the string that begins at `position`. */
+  #finishString(): void {
+    const from = this.position;
+    const view = this.view;
+    const end = this.end;
     let at = from;
     let highBits = 0;
     this.tokenStart = this.position;
@@ -264,7 +227,7 @@ export class JsonScanner {
     this.hasEscapes = true;
     const byte = this.#at(at);
     if (byte === QUOTE || byte === BACKSLASH || byte === LETTER_N) return;
-    if (ESCAPE.test(this.bytes.toString('latin1', at, Math.min(at + 5, this.#end)))) return;
+    if (ESCAPE.test(this.bytes.toString('latin1', at, Math.min(at + 5, this.end)))) return;
     this.position = at;
     throw this.malformed('an unknown escape');
   }

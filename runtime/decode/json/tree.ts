@@ -4,12 +4,12 @@ import {
   CLOSE_ARRAY,
   CLOSE_OBJECT,
   COLON,
-  JsonScanner,
   OPEN_ARRAY,
   OPEN_OBJECT,
   QUOTE,
   startsNumber,
-} from './scanner.ts';
+} from './characters.ts';
+import { JsonScanner } from './scanner.ts';
 
 export class JsonNumber {
   readonly text: string;

@@ -12,7 +12,7 @@ import {
   COMMA,
   OPEN_ARRAY,
   OPEN_OBJECT,
-} from '../json/scanner.ts';
+} from '../json/characters.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
 import { checkFields, MAX_FIELDS, SchemaError, type WriterSchema } from '../transcoding.ts';
 import { SCALARS, TIMESTAMP, WRAPPER, writeTimestamp } from './scalars.ts';

@@ -87,6 +87,44 @@ describe('the scanner', () => {
   });
 });
 
+test('a decoder that has learned the order of members reads damaged records as a new one does', () => {
+  const types = { '': 'int', n: 'long', flag: 'boolean', a_long_name: 'string', at: 'timestamptz' };
+  const usual = { '': 1, n: 2, flag: true, a_long_name: 'x', at: '2025-09-11T09:01:11Z' };
+  const records = fc.record({
+    '': fc.integer(),
+    n: fc.oneof(fc.integer({ min: -9, max: 99 }), fc.maxSafeInteger()),
+    flag: fc.boolean(),
+    a_long_name: fc.string(),
+    at: fc.date({ min: new Date(0), max: new Date(4e12), noInvalidDate: true }),
+  });
+  const read = (bytes, before) => {
+    const fields = Object.entries(types).map(([name, type]) => ({
+      name,
+      layout: layOut(name, type),
+    }));
+    const decode = jsonDecoder({ fields, inferred: new Map() });
+    if (before) decode(before, 0, before.length);
+    for (const { layout } of fields) columnOf(layout).clear();
+    return outcome(() => {
+      decode(Buffer.concat([bytes, Buffer.from('0"}]}')]), 0, bytes.length);
+      JSON.parse(String(bytes));
+      return fields.map(({ layout }) => Buffer.concat(columnOf(layout).page()).toString('hex'));
+    });
+  };
+  fc.assert(
+    fc.property(
+      records,
+      fc.constantFrom('$1"', '$1 "', '$1\n\t"'),
+      edits,
+      (record, gap, changes) => {
+        const bytes = mutate(JSON.stringify(record).replace(/([:,])"/g, gap), changes);
+        expect(read(bytes, Buffer.from(JSON.stringify(usual)))).toEqual(read(bytes));
+      },
+    ),
+    { numRuns: 10_000 },
+  );
+});
+
 describe('a short cut gives the same answer as the exact parser', () => {
   const agree = (type, json, text) => {
     const quick = storedBytes(type, (layout) => decodeInto(layout, Buffer.from(`{"v":${json}}`)));
