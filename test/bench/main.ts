@@ -5,7 +5,7 @@ import { DYNAMIC, mirror, UPSERT } from './changes.ts';
 import { benchCommits } from './commits.ts';
 import { benchCompaction } from './compaction.ts';
 import { benchLatency } from './latency.ts';
-import { type Cost, measure, medianOf, RUNS } from './measure.ts';
+import { type Cost, inTurns, measure, medianOf, RUNS } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage } from './stage.ts';
 
@@ -58,14 +58,12 @@ async function measureIngestion() {
     const byDay = { layout: { partitionBy: ['day(timestamp)'] } };
     const runLoop = () => measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]);
     // These two are compared, so they take turns, and before the large topic keeps the disk busy.
-    console.error('Measuring: Frazil and the loop');
-    const [ours, theirs] = [[], []];
-    while (ours.length < RUNS) {
-      theirs.push(await runLoop());
-      ours.push(await stage.land(usual));
-    }
-    const baseline = await record('kafkajs + parquetjs', ROWS, async () => theirs.pop());
-    const frazil = await record('Frazil', ROWS, async () => ours.pop());
+    const [theirs, ours] = await inTurns([
+      ['The loop', runLoop],
+      ['Frazil', () => stage.land(usual)],
+    ]);
+    const baseline = await record('kafkajs + parquetjs', ROWS, async () => theirs);
+    const frazil = await record('Frazil', ROWS, async () => ours);
     const upsert = await record('Frazil, upserts', ROWS, () => stage.land(usual, UPSERT));
     const large = await stage.fill('large', messages(10 * ROWS));
     return {

@@ -37,13 +37,29 @@ export async function measure(args: string[]): Promise<Cost> {
   };
 }
 
-/** The median of each figure over several runs. */
+/** The median of each figure. */
+export function medians<T extends object>(results: T[]): T {
+  const median = (key: string) =>
+    results.map((result) => result[key]).sort((a, b) => a - b)[results.length >> 1];
+  return Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(key)])) as T;
+}
+
 export async function medianOf<T extends object>(runs: number, run: () => Promise<T>): Promise<T> {
   const results: T[] = [];
   while (results.length < runs) results.push(await run());
-  const median = (key: string) =>
-    results.map((result) => result[key]).sort((a, b) => a - b)[runs >> 1];
-  return Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(key)])) as T;
+  return medians(results);
+}
+
+/** Runs rivals round by round, so that a slow spell of the machine falls on them all. */
+export async function inTurns(rivals: [name: string, run: () => Promise<object>][]) {
+  const results = rivals.map((): object[] => []);
+  for (let round = 0; round < RUNS; round++) {
+    for (const [index, [name, run]] of rivals.entries()) {
+      results[index].push(await run());
+      console.error(name, JSON.stringify(results[index].at(-1)));
+    }
+  }
+  return results.map(medians);
 }
 
 /** Of a running process, on Linux. */

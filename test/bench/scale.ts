@@ -1,4 +1,5 @@
 /** `npm run bench:scale`: how cost follows partitions, writers and snapshots. */
+import { execFileSync } from 'node:child_process';
 import { messages } from '../../examples/generator/messages.ts';
 import { connectCatalog } from '../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../iceberg/catalog/ensure.ts';
@@ -47,6 +48,8 @@ async function measureOn(stage: Stage) {
 
 const stage = await setStage();
 const { few, many, alone, together } = await measureOn(stage).finally(stage.stop);
+// Or the first commits would wait for the topics to reach the disk.
+execFileSync('sync');
 const commits = await benchCommits(SNAPSHOTS, {
   'write.metadata.delete-after-commit.enabled': 'true',
 });

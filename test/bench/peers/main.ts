@@ -1,8 +1,9 @@
 /** `npm run bench:peers [PATTERN]`: Frazil, Flink and Kafka Connect in turn. The pattern picks trials by name. */
+import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../../support/built-cli.ts';
-import { medianOf, RUNS } from '../measure.ts';
+import { inTurns } from '../measure.ts';
 import { printTable, printTargets } from '../report.ts';
 import { setStage, type Stage } from '../stage.ts';
 import { ceilingOf } from './ceiling.ts';
@@ -27,45 +28,54 @@ function* recordsOf(feed: Feed) {
 
 async function measureAll(stage: Stage) {
   const filled = new Set<Feed>();
-  async function repeat<T extends object>(
-    name: string,
-    [workload, intervalMs]: [Workload, number],
-    trial: (job: Job) => Promise<T>,
-  ) {
-    const { feed } = workload;
-    if (!filled.has(feed)) await stage.fill(feed.name, recordsOf(feed));
+  async function fill(feed: Feed) {
+    if (filled.has(feed)) return;
     filled.add(feed);
-    return medianOf(RUNS, async () => {
-      const job = await newJob(stage, workload, feed.name, intervalMs);
-      const result = await trial(job).finally(job.folder.remove);
-      for (const table of job.tables) await stage.drop(table.name);
-      console.error(name, JSON.stringify(result));
-      return result;
-    });
+    await stage.fill(feed.name, recordsOf(feed));
+    // Or the first contender would share the machine with the writing of the topic to disk.
+    execFileSync('sync');
+  }
+  async function run(workload: Workload, intervalMs: number, trial: (job: Job) => Promise<object>) {
+    await fill(workload.feed);
+    const job = await newJob(stage, workload, workload.feed.name, intervalMs);
+    const result = await trial(job).finally(job.folder.remove);
+    for (const table of job.tables) await stage.drop(table.name);
+    return result;
   }
 
-  const [rates, starts] = [[], []];
+  const rates = [];
+  let ceiling = NaN;
   for (const workload of WORKLOADS) {
-    for (const contender of CONTENDERS.filter(({ canUpsert }) => canUpsert || !workload.isUpsert)) {
-      const name = `${workload.name}: ${contender.name}`;
-      if (!isChosen(name)) continue;
-      const figures = await repeat(name, [workload, INTERVAL_MS], (job) =>
-        throughput(contender, job),
-      );
-      rates.push({ workload: workload.name, contender: contender.name, ...figures });
-    }
-  }
-  for (const contender of CONTENDERS.filter(({ name }) => isChosen(`Start: ${name}`))) {
-    const figures = await repeat(
-      `Start: ${contender.name}`,
-      [WORKLOADS[0], START_INTERVAL_MS],
-      (job) => startAndRecovery(contender, job),
+    const chosen = CONTENDERS.filter(
+      ({ name, canUpsert }) =>
+        (canUpsert || !workload.isUpsert) && isChosen(`${workload.name}: ${name}`),
     );
-    starts.push({ contender: contender.name, ...figures });
+    const rivals = chosen.map((contender) => [
+      `${workload.name}: ${contender.name}`,
+      () => run(workload, INTERVAL_MS, (job) => throughput(contender, job)),
+    ]);
+    const hasCeiling = workload === WORKLOADS[0] && isChosen('Ceiling');
+    if (hasCeiling) rivals.unshift(['Ceiling', () => ceilingOf(workload.feed, stage.folder)]);
+    if (chosen.length > 0) await fill(workload.feed);
+    const figures = await inTurns(rivals);
+    if (hasCeiling) ceiling = figures.shift().rowsPerCpuSecond;
+    rates.push(
+      ...chosen.map(({ name }, index) => ({
+        workload: workload.name,
+        contender: name,
+        ...figures[index],
+      })),
+    );
   }
-  const ceiling = isChosen('Ceiling')
-    ? await ceilingOf(WORKLOADS[0].feed, stage.folder, RUNS)
-    : NaN;
+
+  const starters = CONTENDERS.filter(({ name }) => isChosen(`Start: ${name}`));
+  const times = await inTurns(
+    starters.map((contender) => [
+      `Start: ${contender.name}`,
+      () => run(WORKLOADS[0], START_INTERVAL_MS, (job) => startAndRecovery(contender, job)),
+    ]),
+  );
+  const starts = starters.map(({ name }, index) => ({ contender: name, ...times[index] }));
   return { rates, starts, ceiling };
 }
 
