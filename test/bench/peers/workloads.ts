@@ -46,7 +46,7 @@ function recordAt(seq: number) {
 
 const json: Feed = {
   name: 'json',
-  rows: 12_000_000 * SCALE,
+  rows: 16_000_000 * SCALE,
   columns: COLUMNS,
   encode: (seq) => JSON.stringify(recordAt(seq)),
 };
@@ -64,7 +64,7 @@ const avroType = avro.Type.forSchema(avroSchema);
 
 const binary: Feed = {
   name: 'avro',
-  rows: 12_000_000 * SCALE,
+  rows: 24_000_000 * SCALE,
   columns: COLUMNS,
   avroSchema,
   encode: (seq) =>
