@@ -100,7 +100,10 @@ export class Consumer {
   async until(done: () => unknown) {
     const deadline = Date.now() + 60_000;
     while (!done()) {
-      if (Date.now() > deadline) throw new Error(`Timed out; problem: ${this.source.problem()}`);
+      if (Date.now() > deadline) {
+        const positions = JSON.stringify([...this.cursors]);
+        throw new Error(`Timed out at ${positions}; problem: ${this.source.problem()}`);
+      }
       await this.step();
     }
     return this;

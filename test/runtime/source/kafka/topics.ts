@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import kafkajs, { type Message, type Producer } from 'kafkajs';
+import kafkajs, { type Message, type Producer, type RecordMetadata } from 'kafkajs';
 import { vi } from 'vitest';
 import { stopIdlePolling } from '../../../../runtime/source/kafka/kafkajs-internals.ts';
 
@@ -52,6 +52,15 @@ export async function connectTopics(bootstrapServers: string[]) {
     }, PATIENCE);
   }
 
+  /** Kafka answers a commit or an abort before it writes the marker, which takes an offset. */
+  async function untilSettled(topic: string, sent: RecordMetadata[]) {
+    await vi.waitUntil(async () => {
+      // kafkajs's `high` is the last stable offset.
+      const stable = new Map((await offsets(topic)).map((each) => [each.partition, each.high]));
+      return sent.every((each) => Number(stable.get(each.partition)) > Number(each.baseOffset));
+    }, PATIENCE);
+  }
+
   const openProducers = new Set<Producer>();
 
   return {
@@ -95,8 +104,11 @@ export async function connectTopics(bootstrapServers: string[]) {
       const producer = await connectProducer(randomUUID());
       openProducers.add(producer);
       const transaction = await producer.transaction();
-      await transaction.send({ topic, messages: messages.map(toMessage) });
-      return transaction;
+      const sent = await transaction.send({ topic, messages: messages.map(toMessage) });
+      return {
+        commit: () => transaction.commit().then(() => untilSettled(topic, sent)),
+        abort: () => transaction.abort().then(() => untilSettled(topic, sent)),
+      };
     },
 
     /** Removes the records below `offset`, as retention would. */
