@@ -5,7 +5,7 @@
 import { messageOf } from '../errors.ts';
 import { isPrimitive, type Field, type Type } from '../spec/types.ts';
 import { hasFloats, structField } from './columns.ts';
-import { quoteIdentifier, quoteString } from './sql.ts';
+import { anyItem, quoteIdentifier, quoteString } from './sql.ts';
 
 const ALARM = 'a dictionary cannot hold -0.0';
 
@@ -40,5 +40,5 @@ function findIn(value: string, type: Type): string[] {
 
 function findAmong(list: string, type: Type): string[] {
   const found = findIn('item', type).join(' OR ');
-  return found === '' ? [] : [`len(list_filter(${list}, lambda item: ${found})) > 0`];
+  return found === '' ? [] : [anyItem(list, 'item', found)];
 }

@@ -50,6 +50,10 @@ export function duckdbType(type: Type): string {
   }
 }
 
+export function anyItem(list: string, item: string, condition: string): string {
+  return `coalesce(len(list_filter(${list}, lambda ${item}: ${condition})) > 0, false)`;
+}
+
 /** DuckDB takes a path as a pattern, so its wildcards are each put in brackets. */
 export function literalPattern(path: string): string {
   return path.replace(/[*?[]/g, '[$&]');

@@ -1,6 +1,6 @@
 /** DuckDB's casts round, wrap and guess. These say when a cast would not keep a value exactly. */
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
-import { duckdbType, quoteIdentifier, quoteString } from '../../iceberg/parquet/sql.ts';
+import { anyItem, duckdbType, quoteIdentifier, quoteString } from '../../iceberg/parquet/sql.ts';
 import { formatType } from '../../iceberg/spec/type-syntax.ts';
 import {
   childrenOf,
@@ -133,10 +133,6 @@ export function fromText(value: string, to: PrimitiveType): Cast {
   const read = family === 'floating' ? `isfinite(${sql})` : `${sql} IS NOT NULL`;
   const spelt = `regexp_full_match(${value}, ${quoteString(spelling)})`;
   return { sql, unfit: anyOf([unfit, unless(value, sql, `${spelt} AND ${read}`).unfit]) };
-}
-
-export function anyItem(list: string, item: string, condition: string): string {
-  return `coalesce(len(list_filter(${list}, lambda ${item}: ${condition})) > 0, false)`;
 }
 
 function toNested(

@@ -1,5 +1,6 @@
+import { anyItem } from '../../iceberg/parquet/sql.ts';
 import { childrenOf, type Field, isPrimitive } from '../../iceberg/spec/types.ts';
-import { anyItem, anyOf, member } from './exact-cast.ts';
+import { anyOf, member } from './exact-cast.ts';
 
 /** A condition that is true where a required value is null, at any depth; undefined if none is required. */
 export function lacksRequired(value: string, field: Field, depth = 0): string | undefined {

@@ -1,5 +1,5 @@
 /** Between ClickHouse's types and ours. ClickHouse wraps what does not fit, so each range is checked first. */
-import { quoteString } from '../../../iceberg/parquet/sql.ts';
+import { anyItem, quoteString } from '../../../iceberg/parquet/sql.ts';
 import {
   decimalOf,
   isPrimitive,
@@ -7,7 +7,7 @@ import {
   type Type,
 } from '../../../iceberg/spec/types.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../../decode/shapes.ts';
-import { anyItem, anyOf, member } from '../../sql/exact-cast.ts';
+import { anyOf, member } from '../../sql/exact-cast.ts';
 
 export interface Reading {
   type: Type;
