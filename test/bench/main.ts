@@ -35,11 +35,14 @@ function withList(size: number) {
 
 const results: [path: string, rows: number, cost: Cost][] = [];
 
-async function record(path: string, rows: number, run: () => Promise<Cost>, runs = RUNS) {
-  console.error(`Measuring: ${path}`);
-  const cost = await medianOf(runs, run);
+function keep(path: string, rows: number, cost: Cost) {
   results.push([path, rows, cost]);
   return { ...cost, rate: rows / cost.cpuSeconds };
+}
+
+async function record(path: string, rows: number, run: () => Promise<Cost>, runs = RUNS) {
+  console.error(`Measuring: ${path}`);
+  return keep(path, rows, await medianOf(runs, run));
 }
 
 async function measureIngestion() {
@@ -62,8 +65,8 @@ async function measureIngestion() {
       ['The loop', runLoop],
       ['Frazil', () => stage.land(usual)],
     ]);
-    const baseline = await record('kafkajs + parquetjs', ROWS, async () => theirs);
-    const frazil = await record('Frazil', ROWS, async () => ours);
+    const baseline = keep('kafkajs + parquetjs', ROWS, theirs);
+    const frazil = keep('Frazil', ROWS, ours);
     const upsert = await record('Frazil, upserts', ROWS, () => stage.land(usual, UPSERT));
     const large = await stage.fill('large', messages(10 * ROWS));
     return {
