@@ -27,10 +27,10 @@ const HEALTHY = {
   'frazil_offsets_total{outcome="lost"}': '0x60',
 };
 const CASES = [
-  [undefined, {}],
-  [undefined, { 'frazil_watermark_timestamp_seconds{}': '0x60' }],
+  ['none', {}],
+  ['none', { 'frazil_watermark_timestamp_seconds{}': '0x60' }],
   [
-    undefined,
+    'none',
     { 'frazil_watermark_timestamp_seconds{}': '1000x60', 'frazil_records_read_total{}': '5x60' },
   ],
   ['FrazilCheckpointsFailing', { 'frazil_checkpoints_total{result="failed"}': '0x54 1x6' }],
@@ -52,7 +52,7 @@ function check(command, document) {
   return run({ program, args: [command, 'rules', file] });
 }
 
-test.each(CASES)('%s fires, and no other alert, for %j', async (alert, changes) => {
+test.each(CASES)('the only alert is %s, for %j', async (alert, changes) => {
   const input = Object.entries({ ...HEALTHY, ...changes }).map(([name, values]) => ({
     series: name.replace('{', `{${WHO},`),
     values,
@@ -60,14 +60,15 @@ test.each(CASES)('%s fires, and no other alert, for %j', async (alert, changes) 
   const firing = {
     expr: 'count by (alertname, namespace, frazil_dev_pipeline) (ALERTS{alertstate="firing"})',
     eval_time: '60m',
-    exp_samples: alert ? [{ labels: `{alertname="${alert}", ${WHO}}`, value: 1 }] : [],
+    exp_samples: alert === 'none' ? [] : [{ labels: `{alertname="${alert}", ${WHO}}`, value: 1 }],
   };
   const tests = [{ interval: '1m', input_series: input, promql_expr_test: [firing] }];
   expect(await check('test', { rule_files: [ALERTS], tests })).toContain('SUCCESS');
 });
 
 test('every alert has a case', () => {
-  expect(new Set(CASES.map(([alert]) => alert))).toEqual(new Set(rules.map(({ alert }) => alert)));
+  const alerts = rules.flatMap(({ alert }) => alert ?? []);
+  expect(new Set(CASES.map(([alert]) => alert))).toEqual(new Set(['none', ...alerts]));
 });
 
 test("the dashboard's queries are PromQL", async () => {
