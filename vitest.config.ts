@@ -4,6 +4,8 @@ const shared = {
   env: { AWS_EC2_METADATA_DISABLED: 'true' },
   setupFiles: ['test/support/seed.ts'],
 };
+/** A suite's first run on a machine also installs its servers, which can take most of an hour. */
+const INSTALL_MS = 2 * 3_600_000;
 
 export default defineConfig({
   test: {
@@ -25,8 +27,7 @@ export default defineConfig({
           include: ['test/**/*.lab.test.ts'],
           globalSetup: ['test/lab/image/node.ts'],
           testTimeout: 300_000,
-          // A suite's first run on a machine also installs its servers.
-          hookTimeout: 1_800_000,
+          hookTimeout: INSTALL_MS,
         },
       },
       {
@@ -34,7 +35,7 @@ export default defineConfig({
           ...shared,
           name: 'soak',
           include: ['test/**/*.soak.test.ts'],
-          hookTimeout: 1_800_000,
+          hookTimeout: INSTALL_MS,
         },
       },
     ],

@@ -30,7 +30,7 @@ async function forward(kubeconfig, service, port) {
 
 /** The chart's development stack, on a cluster that has the image `frazil:test`. */
 export async function startClusterStack(kubeconfig): Promise<Stack> {
-  const cluster = kubernetesTools(kubeconfig);
+  const cluster = await kubernetesTools(kubeconfig);
   const user = userOf(cluster, NAMESPACE);
   // This release is only for its servers: the suite installs the operator and the CRDs itself.
   await cluster.helm([

@@ -13,18 +13,16 @@ export interface KubernetesTools {
 }
 
 /** kubectl and helm for the cluster that the file names. They read no settings of the machine's. */
-export function kubernetesTools(kubeconfig: string): KubernetesTools {
-  const tool = (binary: () => Promise<string>): Tool => {
-    let program: Promise<string> | undefined;
-    return async (args, options) => {
-      const env = { ...(await ownSettings()), KUBECONFIG: kubeconfig };
-      return execute({ program: await (program ??= binary()), args, env }, options);
-    };
+export async function kubernetesTools(kubeconfig: string): Promise<KubernetesTools> {
+  const env = { ...(await ownSettings()), KUBECONFIG: kubeconfig };
+  const tool = (program: string): Tool => {
+    return (args, options) => execute({ program, args, env }, options);
   };
-  const kubectl = tool(kubectlBinary);
+  const kubectl = tool(await kubectlBinary());
   return {
     kubectl,
-    helm: tool(() => goInstall('helm', 'helm.sh/helm/v4/cmd/helm@v4.3.2')),
+    // Now, and not at its first use: compiling it can take longer than a test may.
+    helm: tool(await goInstall('helm', 'helm.sh/helm/v4/cmd/helm@v4.3.2')),
     async apply(...items) {
       const stdin = JSON.stringify({ apiVersion: 'v1', kind: 'List', items });
       await kubectl(['apply', '--filename=-'], { stdin });

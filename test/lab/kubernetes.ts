@@ -58,7 +58,7 @@ export async function startKubernetes({
     : undefined;
 
   return {
-    ...kubernetesTools(kubeconfig),
+    ...(await kubernetesTools(kubeconfig)),
     kubeconfig,
     server,
     request: client.request,
