@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
-import { kubectlBinary, kubernetesTools } from '../lab/kubernetes-tools.ts';
+import { kubernetesTools } from '../lab/kubernetes-tools.ts';
+import { kubernetesBinary } from '../lab/kubernetes/binaries.ts';
 import { LOOPBACK } from '../lab/support/ports.ts';
 import { startChild } from '../lab/support/process.ts';
 import { ROOT } from '../support/built-cli.ts';
@@ -17,7 +18,8 @@ async function forward(kubeconfig, service, port) {
     ...['--kubeconfig', kubeconfig, '--namespace', NAMESPACE],
     ...['port-forward', `--address=${LOOPBACK}`, `service/${service}`, String(port)],
   ];
-  const child = startChild({ program: await kubectlBinary(), args }, ['ignore', 'pipe', 'inherit']);
+  const program = await kubernetesBinary('kubectl');
+  const child = startChild({ program, args }, ['ignore', 'pipe', 'inherit']);
   // Its first line says that the port is its own, and not some other server's.
   const failure = await Promise.race([
     once(child.process.stdout, 'data').then(() => ''),

@@ -15,7 +15,7 @@ const STAGING_MODULES = `
   .trim()
   .split(/\s+/);
 
-// One set of modules for all three programs, so that what they share is compiled once.
+// One set of modules for all these programs, so that what they share is compiled once.
 const directives = [
   'go 1.26.0',
   `require k8s.io/kubernetes ${KUBERNETES_VERSION}`,
@@ -32,5 +32,5 @@ const variables = {
 export const etcdBinary = () =>
   goBinary({ name: 'etcd', main: 'go.etcd.io/etcd/server/v3', directives });
 
-export const kubernetesBinary = (name: 'kube-apiserver' | 'kube-controller-manager') =>
+export const kubernetesBinary = (name: 'kube-apiserver' | 'kube-controller-manager' | 'kubectl') =>
   goBinary({ name, main: `k8s.io/kubernetes/cmd/${name}`, directives, variables });
