@@ -1,8 +1,8 @@
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { eventually } from '../pipeline/pod.ts';
 import { commitTo } from '../pipeline/scene.ts';
 import { builtCli } from '../support/built-cli.ts';
+import { eventually } from '../support/eventually.ts';
 import { findDamage } from './checker.ts';
 import { useWorlds } from './stage.ts';
 

@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, expect, vi } from 'vitest';
+import { afterAll, beforeAll, expect } from 'vitest';
 import { startClickHouse } from '../lab/clickhouse.ts';
 import { useLab } from '../pipeline/lab.ts';
+import { eventually } from '../support/eventually.ts';
 import { World } from './world.ts';
 
 export function useWorlds() {
@@ -20,7 +21,7 @@ export async function settle(world: World) {
     const positions = Object.entries(properties).filter(([key]) => key.includes('.position.'));
     expect(positions.reduce((sum, [, text]) => sum + JSON.parse(text).offset, 0)).toBe(scene.sent);
   };
-  await vi.waitFor(isCaughtUp, { timeout: 180_000, interval: 500 });
+  await eventually(isCaughtUp, 180_000);
   await world.scale(0);
   await Promise.all(scene.pods.map(({ exited }) => exited));
 }

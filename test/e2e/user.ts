@@ -1,14 +1,13 @@
 /** What a person does with kubectl, in one namespace. */
-import { expect, vi } from 'vitest';
-
-const PATIENCE = { timeout: 120_000, interval: 500 };
+import { expect } from 'vitest';
+import { eventually as retry } from '../support/eventually.ts';
 
 /** As `expect.poll`, which concurrent tests cannot use. */
 export function eventually(check) {
   const matcher =
     (_, name) =>
     (...args) =>
-      vi.waitFor(async () => expect(await check())[name](...args), PATIENCE);
+      retry(async () => expect(await check())[name](...args));
   return new Proxy({}, { get: matcher });
 }
 

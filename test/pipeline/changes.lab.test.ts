@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect } from 'vitest';
 import { canal, debezium, dynamicSink, struct } from '../support/changes.ts';
+import { eventually } from '../support/eventually.ts';
 import { computed, pipeline } from '../support/specs.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { commitTo, range, refusal, SHORT_SESSION, upload } from './scene.ts';
 
 const { lab, story } = useLab();

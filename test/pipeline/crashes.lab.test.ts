@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
+import { eventually } from '../support/eventually.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { commitTo, range, SHORT_SESSION, upload } from './scene.ts';
 
 const { lab, story } = useLab();

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
+import { eventually } from '../support/eventually.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { commitTo, range, refusal, upload } from './scene.ts';
 
 const { lab, story } = useLab();

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect } from 'vitest';
 import { startPyIceberg } from '../lab/pyiceberg.ts';
+import { eventually } from '../support/eventually.ts';
 import { example, exampleLines } from '../support/specs.ts';
 import { sized } from '../support/size.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { range } from './scene.ts';
 
 const { lab, story } = useLab();

@@ -1,9 +1,9 @@
 import avro from 'avsc';
 import { beforeAll, describe, expect } from 'vitest';
 import { readParquetFolder } from '../lab/pyiceberg.ts';
+import { eventually } from '../support/eventually.ts';
 import { example } from '../support/specs.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { commitTo, range, SHORT_SESSION } from './scene.ts';
 
 const { lab, story } = useLab();

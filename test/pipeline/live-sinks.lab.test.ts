@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect } from 'vitest';
 import { startClickHouse } from '../lab/clickhouse.ts';
 import { startFaultProxy } from '../lab/fault-proxy.ts';
+import { eventually } from '../support/eventually.ts';
 import { computed, example, exampleLines, secret } from '../support/specs.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { commitTo, range, SHORT_SESSION } from './scene.ts';
 
 const { lab, story } = useLab();

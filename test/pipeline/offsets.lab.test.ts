@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
+import { eventually } from '../support/eventually.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { range, upload } from './scene.ts';
 
 const { lab, story } = useLab({ properties: { 'log.cleaner.backoff.ms': 200 } });

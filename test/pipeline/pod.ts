@@ -1,10 +1,5 @@
-import { vi } from 'vitest';
 import { spawnFrazil } from '../support/built-cli.ts';
-
-/** Retries until `check` stops throwing. The limit is only there to end a test that has failed. */
-export function eventually(check) {
-  return vi.waitFor(check, { timeout: 120_000, interval: 200 });
-}
+import { eventually } from '../support/eventually.ts';
 
 /** One `frazil` process. */
 export class Pod {

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { startFaultProxy } from '../lab/fault-proxy.ts';
 import { frazil } from '../support/built-cli.ts';
+import { eventually } from '../support/eventually.ts';
 import { catalog, pipeline, secret, sink, table, toYaml } from '../support/specs.ts';
-import { eventually, Pod } from './pod.ts';
+import { Pod } from './pod.ts';
 
 /** For stories in which a pod dies, and the group has to notice. */
 export const SHORT_SESSION = { sessionTimeout: '3s' };

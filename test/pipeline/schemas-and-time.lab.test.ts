@@ -3,8 +3,8 @@ import protobuf from 'protobufjs';
 import { afterAll, beforeAll, describe, expect } from 'vitest';
 import { startFaultProxy } from '../lab/fault-proxy.ts';
 import { startRegistry } from '../lab/registry.ts';
+import { eventually } from '../support/eventually.ts';
 import { useLab } from './lab.ts';
-import { eventually } from './pod.ts';
 import { commitTo, range } from './scene.ts';
 
 const { lab, story } = useLab();

@@ -5,8 +5,8 @@ import { afterAll, beforeAll, expect } from 'vitest';
 import { messages } from '../../../examples/generator/messages.ts';
 import { startBrowser } from '../../lab/browser.ts';
 import { useLab } from '../../pipeline/lab.ts';
-import { eventually } from '../../pipeline/pod.ts';
 import { commitTo, refusal } from '../../pipeline/scene.ts';
+import { eventually } from '../../support/eventually.ts';
 import { example, exampleLines } from '../../support/specs.ts';
 
 const MARKUP = '<img src=x onerror="document.title=1">';
