@@ -6,6 +6,8 @@ cd "$(dirname "$0")/../.."
 cluster="frazil-e2e-$$"
 folder=$(mktemp -d)
 export FRAZIL_E2E_KUBECONFIG="$folder/kubeconfig"
+# The pods bring their own Node, so the lab need not install one.
+export FRAZIL_TEST_NODE=node
 trap 'kind delete cluster --name "$cluster" --kubeconfig "$FRAZIL_E2E_KUBECONFIG"; rm -rf "$folder"' EXIT
 
 docker build --tag frazil:test .
