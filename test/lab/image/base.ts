@@ -4,18 +4,20 @@ import { cached } from '../support/cache.ts';
 import { run } from '../support/process.ts';
 import { installNode, NODE_PACKAGE } from './node.ts';
 
+const NODE_HOME = '/usr/local';
+
 /** The files of a base image: a minimal system of the machine's own release, with Node and npm. */
 export async function baseFiles(): Promise<string> {
   const release = /^VERSION_CODENAME=(\w+)/m.exec(await readFile('/etc/os-release', 'utf8'))?.[1];
   if (!release) throw new Error('The lab builds its base image only on Debian or Ubuntu');
-  const folder = await cached('base-image', [release, NODE_PACKAGE], async (draft) => {
+  const folder = await cached('base-image', [release, NODE_PACKAGE, NODE_HOME], async (draft) => {
     const root = join(draft, 'root');
     const args = ['--variant=minbase', '--include=libstdc++6', release, root];
     await run({ program: 'debootstrap', args: [...args, ...(await aptMirror(release))] });
     for (const unused of ['var/cache/apt', 'var/lib/apt/lists', 'usr/share/locale']) {
       await rm(join(root, unused), { recursive: true });
     }
-    await installNode(join(root, 'usr/local'));
+    await installNode(join(root, NODE_HOME), NODE_HOME);
   });
   return join(folder, 'root');
 }

@@ -6,11 +6,15 @@ import { run } from '../support/process.ts';
 
 export const NODE_PACKAGE = 'nodejs=24.16.0';
 
-/** conda-forge's Node and npm, which still run when their folder is moved. It replaces `prefix`. */
-export async function installNode(prefix: string): Promise<void> {
-  await rm(prefix, { recursive: true, force: true });
+/**
+ * Replaces `folder` with conda-forge's Node and npm. Node looks for OpenSSL's settings under
+ * `runsFrom`: it does without them if that path is gone, but exits if it may not read it.
+ */
+export async function installNode(folder: string, runsFrom = folder): Promise<void> {
+  await rm(folder, { recursive: true, force: true });
+  const place = [`--prefix=${folder}`, `--relocate-prefix=${runsFrom}`];
   const source = ['--override-channels', '--channel=conda-forge', NODE_PACKAGE];
-  await run({ program: 'micromamba', args: ['create', '--yes', `--prefix=${prefix}`, ...source] });
+  await run({ program: 'micromamba', args: ['create', '--yes', ...place, ...source] });
 }
 
 /** Vitest calls this before the lab's suites. */
