@@ -89,7 +89,7 @@ export async function spoolPile(
         if (name === undefined) columnOf(layout).addAbsent(0);
         else columnOf(layout).addLiteral(0, name);
       }
-      file.keepRow();
+      file.keepRows(1);
     });
     file.finish();
   } finally {

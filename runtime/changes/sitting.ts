@@ -67,6 +67,6 @@ export class Sitting {
     columnOf(this.#offset).add(0).putInt64(offset);
     columnOf(this.#reason).addLiteral(0, reason);
     columnOf(this.#detail).addLiteral(0, message);
-    this.faults.keepRow();
+    this.faults.keepRows(1);
   }
 }

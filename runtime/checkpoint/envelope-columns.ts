@@ -9,6 +9,15 @@ const LATEST_EXACT_MS = Number.MAX_SAFE_INTEGER / 1000;
 /** A later time is a producer's mistake, and is read as no time. */
 const LATEST_MS = Date.UTC(9999, 11, 31);
 
+/** The definition level of a value that lies in no other. */
+const PRESENT = 1;
+
+/** Some of a batch's records, by their index. */
+export interface Run {
+  from: number;
+  to: number;
+}
+
 /** Spools where a record came from and, if asked, the record itself. */
 export class EnvelopeColumns {
   readonly #slot = layOut(internal('slot'), ENVELOPE.slot);
@@ -34,19 +43,39 @@ export class EnvelopeColumns {
 
   add(batch: RecordBatch, index: number, slot: number, isNeeded = true): void {
     this.addPlace(slot, batch.offsets[index] ?? 0, batch.timestamps[index] ?? -1);
-    if (!this.#keepsOriginals) return;
-    if (!isNeeded) {
-      for (const column of this.#originals) column.addNull(0, 0);
-      return;
-    }
-    addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
-    addSlice(columnOf(this.#value), batch.bytes, batch.values, index);
-    this.#addHeaders(batch, index);
+    this.#addOriginals(batch, index, index + 1, isNeeded);
+  }
+
+  addRun(batch: RecordBatch, { from, to }: Run, slot: number, isNeeded = true): void {
+    const { offsets, timestamps } = batch;
+    this.#slots.addRepeated(slot, to - from);
+    this.#offsets.addRun(0, PRESENT, to - from);
+    const { values } = this.#offsets;
+    for (let index = from; index < to; index++) values.putInt64(offsets[index] ?? 0);
+    for (let index = from; index < to; index++) this.#addTime(timestamps[index] ?? -1);
+    this.#addOriginals(batch, from, to, isNeeded);
   }
 
   addPlace(slot: number, offset: number, ms: number): void {
     this.#slots.add(0).putInt32(slot);
     this.#offsets.add(0).putInt64(offset);
+    this.#addTime(ms);
+  }
+
+  #addOriginals(batch: RecordBatch, from: number, to: number, isNeeded: boolean): void {
+    if (!this.#keepsOriginals) return;
+    if (!isNeeded) {
+      for (const column of this.#originals) column.addRun(0, 0, to - from);
+      return;
+    }
+    for (let index = from; index < to; index++) {
+      addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
+      addSlice(columnOf(this.#value), batch.bytes, batch.values, index);
+      this.#addHeaders(batch, index);
+    }
+  }
+
+  #addTime(ms: number): void {
     const column = this.#timestamps;
     if (ms < 0 || ms > LATEST_MS) column.addAbsent(0);
     else if (ms < LATEST_EXACT_MS) column.add(0).putInt64(ms * 1000);

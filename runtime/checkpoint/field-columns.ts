@@ -1,4 +1,4 @@
-import type { Decoder } from '../decode/decoder.ts';
+import type { BulkDecoder, Decoder, DecodeTarget } from '../decode/decoder.ts';
 import { type Format, JSON_FORMAT } from '../decode/format.ts';
 import { jsonDecoder } from '../decode/json/json-decoder.ts';
 import { spell } from '../decode/json/tree.ts';
@@ -16,6 +16,7 @@ export class FieldColumns implements Contents {
   readonly layouts: Layout[];
   readonly evidence = new Map<FieldTerm, Sightings[]>();
   readonly #layoutsByTerm: Map<FieldTerm, Layout>;
+  readonly #target: DecodeTarget;
   readonly #op: Layout | undefined;
   readonly #decodeRow: Decoder;
   readonly #decodeRemoval: Decoder;
@@ -39,7 +40,8 @@ export class FieldColumns implements Contents {
     });
     this.#layoutsByTerm = new Map(fields.map(({ term, layout }) => [term, layout]));
     const needed = fieldsOfDeletes(program);
-    this.#decodeRow = format.decoder({ fields, inferred });
+    this.#target = { fields, inferred };
+    this.#decodeRow = format.decoder(this.#target);
     this.#decodeRemoval = jsonDecoder({
       fields: fields.filter(({ term }) => needed.includes(term)),
       inferred,
@@ -52,10 +54,23 @@ export class FieldColumns implements Contents {
     this.layouts = [...fields.map(({ layout }) => layout), ...(this.#op ? [this.#op] : [])];
   }
 
-  protected columnOf(term: FieldTerm): Column {
+  protected layoutOf(term: FieldTerm): Layout {
     const layout = this.#layoutsByTerm.get(term);
     if (!layout) throw new RangeError(`${term.name} is not spooled`);
-    return columnOf(layout);
+    return layout;
+  }
+
+  /** Every record of a run is a write. */
+  protected bulkDecoder(format: Format, neverNull: Layout[]): BulkDecoder | undefined {
+    const decode = format.bulkDecoder?.({ ...this.#target, neverNull });
+    const ops = this.#op && columnOf(this.#op);
+    if (!decode || !ops) return decode;
+    return function* (batch, maxRecordBytes) {
+      for (const count of decode(batch, maxRecordBytes)) {
+        if (count > 0) ops.addRepeated(OPS.write, count);
+        yield count;
+      }
+    };
   }
 
   add({ bytes, keys, values }: RecordBatch, index: number): boolean {

@@ -1,9 +1,10 @@
 import { BadRecord } from '../decode/bad-record.ts';
+import type { BulkDecoder } from '../decode/decoder.ts';
 import { newCheckpointId } from '../ledger/ledger.ts';
 import { partitionKey, type RecordBatch, type TopicPartition } from '../source/source.ts';
 import { columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { internal } from '../sql/envelope.ts';
-import { EnvelopeColumns } from './envelope-columns.ts';
+import { EnvelopeColumns, type Run } from './envelope-columns.ts';
 import { Segment } from './segment.ts';
 
 /** What has been read of one partition. Its place among the ranges is its slot in the spool. */
@@ -32,6 +33,10 @@ export interface Contents {
   add(batch: RecordBatch, index: number, range: Range): boolean;
   /** False if SQL will have no use for the bytes of the value that was just added. */
   needsOriginal?(): boolean;
+  /** May end before the batch does. */
+  addRuns?: BulkDecoder;
+  /** As `needsOriginal`, for all that `addRuns` adds. */
+  readonly runsNeedOriginals?: boolean;
   discard?(): Promise<void>;
 }
 
@@ -88,21 +93,12 @@ export class Intake<Kept extends Contents = Contents> {
 
   add(batch: RecordBatch): void {
     const range = this.#extend(batch);
-    const { lengths } = batch.values;
-    const { records } = this.open;
-    for (let index = 0; index < batch.count; index++) {
-      const length = lengths[index] ?? -1;
-      try {
-        if (length > this.#maxRecordBytes) throw this.#tooLarge(length);
-        if (!this.contents.add(batch, index, range)) continue;
-      } catch (error) {
-        if (!(error instanceof BadRecord)) throw error;
-        this.#reject(batch, index, range, error);
-        continue;
-      }
-      this.#envelope.add(batch, index, range.slot, length < 0 || this.contents.needsOriginal?.());
-      records.keepRow();
+    let from = 0;
+    for (const count of this.contents.addRuns?.(batch, this.#maxRecordBytes) ?? []) {
+      if (count === 0) this.#addRecord(batch, from++, range);
+      else this.#keepRun(batch, { from, to: (from += count) }, range);
     }
+    while (from < batch.count) this.#addRecord(batch, from++, range);
   }
 
   /** Completes the open segment, so that SQL can read it, and begins another. */
@@ -124,6 +120,25 @@ export class Intake<Kept extends Contents = Contents> {
     await Promise.allSettled(this.segments.map(({ relayed }) => relayed));
     for (const segment of [...this.segments, this.open]) await segment.discard();
     await this.contents.discard?.();
+  }
+
+  #addRecord(batch: RecordBatch, index: number, range: Range): void {
+    const length = batch.values.lengths[index] ?? -1;
+    try {
+      if (length > this.#maxRecordBytes) throw this.#tooLarge(length);
+      if (!this.contents.add(batch, index, range)) return;
+    } catch (error) {
+      if (!(error instanceof BadRecord)) throw error;
+      this.#reject(batch, index, range, error);
+      return;
+    }
+    this.#envelope.add(batch, index, range.slot, length < 0 || this.contents.needsOriginal?.());
+    this.open.records.keepRows(1);
+  }
+
+  #keepRun(batch: RecordBatch, run: Run, range: Range): void {
+    this.#envelope.addRun(batch, run, range.slot, this.contents.runsNeedOriginals);
+    this.open.records.keepRows(run.to - run.from);
   }
 
   #extend(batch: RecordBatch): Range {
@@ -152,7 +167,7 @@ export class Intake<Kept extends Contents = Contents> {
     this.#rejectEnvelope.add(batch, index, range.slot);
     columnOf(this.#reason).addLiteral(0, fault.reason);
     columnOf(this.#detail).addLiteral(0, fault.message);
-    this.open.rejects.keepRow();
+    this.open.rejects.keepRows(1);
     range.rejected++;
   }
 }

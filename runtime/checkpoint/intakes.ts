@@ -2,8 +2,10 @@
 import { sizeBytes } from '../../crds/units.ts';
 import { ChangeSorter } from '../changes/sorter.ts';
 import type { Context } from '../context.ts';
+import type { BulkDecoder } from '../decode/decoder.ts';
 import { isTransient } from '../retrier.ts';
 import type { Column } from '../spool/column.ts';
+import { columnOf } from '../spool/layout.ts';
 import { FieldColumns } from './field-columns.ts';
 import { Intake } from './intake.ts';
 import type { Planner, TablePlan } from './planner.ts';
@@ -11,12 +13,17 @@ import type { Planner, TablePlan } from './planner.ts';
 /** Each record is one row, decoded at once by a plan that was made beforehand. */
 export class PlannedColumns extends FieldColumns {
   readonly plan: TablePlan;
+  readonly addRuns: BulkDecoder | undefined;
+  readonly runsNeedOriginals: boolean;
   readonly #watched: Column[] | undefined;
 
   constructor(plan: TablePlan, { format }: Context) {
     super(plan.program, format);
     this.plan = plan;
-    this.#watched = plan.onlyIfNullIn?.map((term) => this.columnOf(term));
+    const watched = plan.onlyIfNullIn?.map((term) => this.layoutOf(term));
+    this.#watched = watched?.map((layout) => columnOf(layout));
+    this.addRuns = this.bulkDecoder(format, watched ?? []);
+    this.runsNeedOriginals = !watched;
   }
 
   needsOriginal(): boolean {

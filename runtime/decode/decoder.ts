@@ -1,3 +1,4 @@
+import type { RecordBatch } from '../source/source.ts';
 import type { Column } from '../spool/column.ts';
 import type { Layout } from '../spool/layout.ts';
 import type { Sightings } from './sightings.ts';
@@ -14,3 +15,14 @@ export interface DecodeTarget {
  * @throws BadRecord, perhaps after adding to some of them
  */
 export type Decoder = (bytes: Buffer, start: number, end: number) => void;
+
+export interface BulkTarget extends DecodeTarget {
+  /** A record that leaves one of these fields null is not decoded in bulk. */
+  neverNull: Layout[];
+}
+
+/**
+ * A quicker way through a batch. It adds runs of records to their columns, and gives the length of
+ * each; 0 leaves the next record to a `Decoder`, which must be done with it before this goes on.
+ */
+export type BulkDecoder = (batch: RecordBatch, maxRecordBytes: number) => Iterable<number>;

@@ -1,6 +1,7 @@
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { RecordBatch } from '../source/source.ts';
-import type { Decoder, DecodeTarget } from './decoder.ts';
+import type { BulkDecoder, BulkTarget, Decoder, DecodeTarget } from './decoder.ts';
+import { jsonBulkDecoder } from './json/bulk/bulk-decoder.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
 
 /** What a format's schemas say of its records. */
@@ -17,9 +18,14 @@ export interface Format {
   /** Fetches whatever it takes to decode these records. It may be called again after a failure. */
   prepare?(batch: RecordBatch): Promise<void>;
   decoder(target: DecodeTarget): Decoder;
+  bulkDecoder?(target: BulkTarget): BulkDecoder | undefined;
   close?(): Promise<void>;
 }
 
 export const NO_SHAPE: RecordShape = { fields: [], isLoose: true };
 
-export const JSON_FORMAT: Format = { shape: NO_SHAPE, decoder: jsonDecoder };
+export const JSON_FORMAT: Format = {
+  shape: NO_SHAPE,
+  decoder: jsonDecoder,
+  bulkDecoder: jsonBulkDecoder,
+};

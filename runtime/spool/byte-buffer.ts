@@ -64,6 +64,12 @@ export class ByteBuffer {
     this.length += end - start;
   }
 
+  copyTo(target: Uint8Array, start: number): void {
+    const { bytes, length } = this;
+    if (length >= SHORT_COPY) target.set(new Uint8Array(bytes.buffer, 0, length), start);
+    else for (let at = 0; at < length; at++) target[start + at] = bytes[at] ?? 0;
+  }
+
   putSized(source: Uint8Array, start = 0, end: number = source.length): void {
     this.putInt32(end - start);
     this.putBytes(source, start, end);

@@ -54,6 +54,18 @@ export class Column {
       this.#repetitions.change(repetition, place, this.#keptEntries);
   }
 
+  /** Adds entries of the same levels. Any values of theirs are for the caller to write. */
+  addRun(repetition: number, definition: number, count: number): void {
+    this.addNull(repetition, definition);
+    this.#entries += count - 1;
+  }
+
+  /** Adds the same 32-bit value to each of some rows. */
+  addRepeated(value: number, rows: number): void {
+    this.addRun(0, this.#max.definition, rows);
+    for (let row = 0; row < rows; row++) this.values.putInt32(value);
+  }
+
   addLiteral(repetition: number, literal: Literal): void {
     const values = this.add(repetition);
     const { type } = this.element;

@@ -42,13 +42,13 @@ export class SpoolFile {
     return this.#written + this.#bufferedBytes;
   }
 
-  /** Accepts the row that has been added to the columns. */
-  keepRow(): void {
+  /** Accepts the rows that have been added to the columns. */
+  keepRows(count: number): void {
     let bytes = 0;
     for (const column of this.#columns) bytes += column.keep();
     this.#bufferedBytes = bytes;
-    this.#bufferedRows++;
-    this.rows++;
+    this.#bufferedRows += count;
+    this.rows += count;
     if (bytes >= this.#rowGroupBytes) this.#flush();
   }
 

@@ -72,12 +72,13 @@ export class MemberIndex<T> {
       scanner.position += guess.length;
       return guess;
     }
-    const member = this.#find(scanner);
+    const member = this.find(scanner);
     if (member) previous.next = member;
     return member;
   }
 
-  #find(scanner: JsonScanner): Member<T> | undefined {
+  /** As `read`, with no guess. */
+  find(scanner: JsonScanner): Member<T> | undefined {
     scanner.scanString();
     const { bytes, tokenStart, tokenEnd, hasEscapes } = scanner;
     const mayBeKnown = hasEscapes || this.#hashes.has(hashOf(bytes, tokenStart, tokenEnd));

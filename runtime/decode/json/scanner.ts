@@ -50,16 +50,21 @@ export class JsonScanner {
   #depth = 0;
 
   reset(bytes: Buffer, start: number, end: number): void {
+    this.resume(bytes, start, end, 0);
+    const hasMark =
+      this.#at(start) === 0xef && this.#at(start + 1) === 0xbb && this.#at(start + 2) === 0xbf;
+    if (hasMark) this.position += 3;
+  }
+
+  /** Starts within a text, inside `depth` objects and arrays. */
+  resume(bytes: Buffer, start: number, end: number, depth: number): void {
     if (bytes !== this.bytes) {
       this.bytes = bytes;
       this.view = viewOf(bytes);
     }
     this.position = this.#start = start;
     this.end = end;
-    this.#depth = 0;
-    const hasMark =
-      this.#at(start) === 0xef && this.#at(start + 1) === 0xbb && this.#at(start + 2) === 0xbf;
-    if (hasMark) this.position += 3;
+    this.#depth = depth;
   }
 
   /** Moves past white space, and returns the next byte. */

@@ -9,6 +9,7 @@ import { literalParser } from '../../../runtime/decode/literals.ts';
 import { epochDay } from '../../../runtime/decode/temporal.ts';
 import { columnOf, layOut } from '../../../runtime/spool/layout.ts';
 import { SpoolFile } from '../../../runtime/spool/spool-file.ts';
+import { edits, mutate } from '../../support/damage.ts';
 import { pipeline, sink, table } from '../../support/specs.ts';
 import { ingest, scratchFolder } from '../../support/workspace.ts';
 
@@ -34,18 +35,6 @@ function storedBytes(type, fill) {
     fill(layout);
     return columnOf(layout).values.contents().toString('hex');
   });
-}
-
-const edits = fc.array(
-  fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom(...Buffer.from('{}[]",:\\-+.eEu019 \ntfn\0é'))),
-  { maxLength: 3 },
-);
-
-function mutate(text, changes) {
-  const bytes = [...Buffer.from(text)];
-  for (const [at, kind, byte] of changes)
-    bytes.splice(at % (bytes.length + 1), kind > 0 ? 1 : 0, ...(kind < 2 ? [byte] : []));
-  return Buffer.from(bytes);
 }
 
 describe('the scanner', () => {
@@ -236,7 +225,7 @@ describe('nested values', () => {
     }));
     for (const row of rows) {
       decodeInto(layout, Buffer.from(JSON.stringify(row)));
-      spool.keepRow();
+      spool.keepRows(1);
     }
     spool.finish();
 

@@ -1,0 +1,48 @@
+import { Lane } from './lane';
+import { STRIDE } from './text';
+
+/** The host reads the values of any other kind. */
+export const STRUCT = 1;
+export const LIST = 2;
+export const STRING = 3;
+export const INT = 4;
+export const LONG = 5;
+export const DOUBLE = 6;
+export const BOOLEAN = 7;
+export const TIMESTAMP = 8;
+
+/** A place in the record, such as `order.items.element`. */
+@unmanaged
+export class Place {
+  /** As the host knows it. */
+  id: i32 = 0;
+  kind: i32 = 0;
+  /** The first of those at or below this place. */
+  lane: Lane = changetype<Lane>(0);
+  laneCount: i32 = 0;
+  nullLevel: i32 = 0;
+  itemLevel: i32 = 0;
+  refusesNull: bool = false;
+  child: Place | null = null;
+  childCount: i32 = 0;
+  sibling: Place | null = null;
+  /** A member's name in quotes and its colon, as most producers spell them. */
+  spelling: usize = 0;
+  spellingLength: usize = 0;
+  /** Records nearly always list their members in one order, so the last order is tried first. */
+  firstMember: Place | null = null;
+  nextMember: Place | null = null;
+  /** The object in which this member was last met. */
+  seenIn: u64 = 0;
+
+  isSpelledAt(start: usize): bool {
+    let matched: usize = 0;
+    let length: usize;
+    do {
+      const same = i8x16.eq(v128.load(start + matched), v128.load(this.spelling + matched));
+      length = ctz(~i8x16.bitmask(same));
+      matched += length;
+    } while (length === STRIDE && matched < this.spellingLength);
+    return matched >= this.spellingLength;
+  }
+}

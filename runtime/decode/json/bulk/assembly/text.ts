@@ -1,0 +1,39 @@
+/** A record is read up to a zero byte, which no token can hold, so no reader checks for its end. */
+
+/** In place of a position. */
+export const REFUSED: usize = 0;
+/** The bytes that are compared at once, and so may be loaded past the end of a text. */
+export const STRIDE: usize = 16;
+
+export const QUOTE: u32 = 0x22;
+export const PLUS: u32 = 0x2b;
+export const COMMA: u32 = 0x2c;
+export const MINUS: u32 = 0x2d;
+export const DOT: u32 = 0x2e;
+export const ZERO: u32 = 0x30;
+export const COLON: u32 = 0x3a;
+export const LETTER_E: u32 = 0x65;
+export const SPACE: u32 = 0x20;
+
+export function byteAt(at: usize): u32 {
+  return load<u8>(at);
+}
+
+/** Over 9 for any other byte. */
+export function digitAt(at: usize): u32 {
+  return byteAt(at) - ZERO;
+}
+
+export function pastSpace(at: usize): usize {
+  return byteAt(at) > SPACE ? at : skipSpace(at);
+}
+
+function skipSpace(start: usize): usize {
+  let at = start;
+  while (isSpace(byteAt(at))) at++;
+  return at;
+}
+
+function isSpace(byte: u32): bool {
+  return byte === SPACE || byte === 0x0a || byte === 0x0d || byte === 0x09;
+}

@@ -1,0 +1,67 @@
+/** The process's one instance of the module in `assembly/`, which works for one host at a time. */
+import { COMPILED } from './compiled.ts';
+
+/** An address in the module's memory. */
+export type Address = number;
+
+/** In place of an address. */
+export const REFUSED = 0;
+
+/** As `assembly/host.ts` declares it. */
+export interface Host {
+  readName(struct: number, at: Address, end: Address): Address;
+  namedPlace(): Address;
+  readValue(place: number, at: Address, end: Address): Address;
+  copyValue(to: Address, limit: Address): Address;
+  takeLevels(lane: number, repetition: number, definition: number, count: number): void;
+  takeValues(lane: number, start: Address, end: Address): void;
+}
+
+export type Kind =
+  'STRUCT' | 'LIST' | 'STRING' | 'INT' | 'LONG' | 'DOUBLE' | 'BOOLEAN' | 'TIMESTAMP';
+
+/** As `assembly/index.ts` exports them. */
+export interface Exports extends Record<Kind, { value: number }> {
+  memory: { buffer: ArrayBuffer };
+  reset(laneCount: number, laneBytes: number): void;
+  allocate(bytes: number): Address;
+  newPlace(id: number, kind: number, firstLane: number, laneCount: number): Address;
+  setLevels(place: Address, nullLevel: number, itemLevel: number, refusesNull: boolean): void;
+  addChild(parent: Address, child: Address, spelling: Address, length: number): void;
+  decode(root: Address, bounds: Address, count: number): number;
+}
+
+/** TypeScript declares it only for browsers. */
+declare const WebAssembly: {
+  validate(binary: Uint8Array): boolean;
+  Module: new (binary: Uint8Array) => object;
+  Instance: new (module: object, imports: { host: Host }) => { exports: Exports };
+};
+
+export class Machine {
+  readonly exports: Exports;
+  host: Host | undefined;
+
+  constructor(binary: Uint8Array) {
+    const host: Host = {
+      readName: (struct, at, end) => this.host?.readName(struct, at, end) ?? REFUSED,
+      namedPlace: () => this.host?.namedPlace() ?? REFUSED,
+      readValue: (place, at, end) => this.host?.readValue(place, at, end) ?? REFUSED,
+      copyValue: (to, limit) => this.host?.copyValue(to, limit) ?? REFUSED,
+      takeLevels: (lane, repetition, definition, count) =>
+        this.host?.takeLevels(lane, repetition, definition, count),
+      takeValues: (lane, start, end) => this.host?.takeValues(lane, start, end),
+    };
+    this.exports = new WebAssembly.Instance(new WebAssembly.Module(binary), { host }).exports;
+  }
+}
+
+let shared: Machine | undefined;
+
+/** Undefined on a processor with no vector instructions. */
+export function sharedMachine(): Machine | undefined {
+  if (shared) return shared;
+  const binary = Buffer.from(COMPILED, 'base64');
+  if (WebAssembly.validate(binary)) shared = new Machine(binary);
+  return shared;
+}
