@@ -196,6 +196,33 @@ describe('decoding in bulk', () => {
     },
   );
 
+  test('agrees on escapes, and on bytes at the edges of UTF-8', () => {
+    const edges = [0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0, 0xc1, 0xc2, 0xdf];
+    const leads = [0xe0, 0xe1, 0xed, 0xee, 0xef, 0xf0, 0xf1, 0xf4, 0xf5, 0xf8, 0xff];
+    const piece = fc.oneof(
+      matching(/^[a-z]{0,17}$/),
+      fc.string({ unit: 'binary', maxLength: 3 }),
+      matching(/^\\["\\/bfnrtx]$/),
+      matching(/^\\u(00[0-9a-fA-G]{2}|0(7ff|800)|[dD][7-9a-f][0f]{2}|[0-9a-fA-F]{4})$/),
+      matching(/^\\ud[89abc][0-9a-f]{2}\\u[dD][b-fC-F][0-9a-f]{2}$/),
+      fc
+        .tuple(
+          fc.constantFrom(...edges, ...leads),
+          fc.array(fc.constantFrom(...edges), { maxLength: 3 }),
+        )
+        .map((bytes) => bytes.flat()),
+    );
+    const record = fc
+      .array(piece, { maxLength: 3 })
+      .map((pieces) => Buffer.concat(['{"v":"', ...pieces, '"}'].map((each) => Buffer.from(each))));
+    fc.assert(
+      fc.property(fc.array(record, { minLength: 100, maxLength: 100 }), (records) => {
+        expect(new Set(fatesOf({ v: 'string' }, records))).toEqual(new Set(['bulk', 'bad']));
+      }),
+      { numRuns: 300 },
+    );
+  });
+
   test('agrees on every day of four centuries', () => {
     const days = Array.from({ length: 146_097 }, (_, day) => new Date((day - 30_000) * 864e5));
     const records = days.map((v) => JSON.stringify({ v }));

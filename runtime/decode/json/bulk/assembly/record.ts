@@ -2,7 +2,8 @@
 import * as host from './host';
 import { Lane, laneAfter } from './lane';
 import { BOOLEAN, DOUBLE, INT, LIST, LONG, Place, STRING, STRUCT, TIMESTAMP } from './place';
-import { storeBoolean, storeNumber, storeString } from './scalars';
+import { storeBoolean, storeNumber } from './scalars';
+import { storeString } from './string';
 import { byteAt, COMMA, pastSpace, REFUSED } from './text';
 import { storeTimestamp } from './timestamp';
 
@@ -104,7 +105,7 @@ function readValue(place: Place, start: usize, repetition: i32): usize {
 }
 
 function storeUsual(lane: Lane, start: usize, kind: i32): usize {
-  if (kind === STRING) return inline.always(storeString(lane, start));
+  if (kind === STRING) return storeString(lane, start);
   if (kind === LONG || kind === INT || kind === DOUBLE) return storeNumber(lane, start, kind);
   if (kind === TIMESTAMP) return storeTimestamp(lane, start);
   return kind === BOOLEAN ? storeBoolean(lane, start) : REFUSED;

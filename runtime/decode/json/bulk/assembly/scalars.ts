@@ -4,43 +4,14 @@
  */
 import { Lane } from './lane';
 import { DOUBLE, INT } from './place';
-import { byteAt, digitAt, DOT, LETTER_E, MINUS, QUOTE, REFUSED, SPACE, STRIDE, ZERO } from './text';
+import { byteAt, digitAt, DOT, LETTER_E, MINUS, REFUSED, ZERO } from './text';
 
-const BACKSLASH = 0x5c;
 const TRUE: u32 = 0x65757274;
 const FALS: u32 = 0x736c6166;
 /** So many always fit. */
 const INT_DIGITS: usize = 9;
 const LONG_DIGITS: usize = 18;
 const DOUBLE_DIGITS: usize = 15;
-
-/** ASCII with no escapes. It is copied as it is searched. */
-export function storeString(lane: Lane, start: usize): usize {
-  if (byteAt(start) !== QUOTE) return REFUSED;
-  const text = start + 1;
-  const out = lane.values + 4;
-  const room = lane.runs - out;
-  for (let done: usize = 0; done + STRIDE <= room; done += STRIDE) {
-    const bytes = v128.load(text + done);
-    v128.store(out + done, bytes);
-    const special = specialAmong(bytes);
-    if (special === 0) continue;
-    const length = done + ctz(special);
-    if (byteAt(text + length) !== QUOTE) break;
-    store<u32>(out - 4, length);
-    lane.values = out + length;
-    return text + length + 1;
-  }
-  return REFUSED;
-}
-
-/** A bit for each quote, backslash, control character and, being negative, byte that is not ASCII. */
-function specialAmong(bytes: v128): i32 {
-  const quotes = i8x16.eq(bytes, i8x16.splat(i8(QUOTE)));
-  const backslashes = i8x16.eq(bytes, i8x16.splat(i8(BACKSLASH)));
-  const others = i8x16.lt_s(bytes, i8x16.splat(i8(SPACE)));
-  return i8x16.bitmask(v128.or(v128.or(quotes, backslashes), others));
-}
 
 export function storeNumber(lane: Lane, start: usize, kind: i32): usize {
   const isNegative = byteAt(start) === MINUS;
