@@ -23,8 +23,12 @@ export interface Plan {
 export async function openPipelineEngine(wordLists = new WordLists()): Promise<Engine> {
   const engine = await Engine.open({
     ...WORKING_SETTINGS,
-    // It lifts a repeated part of an expression out of the TRY that should catch its errors.
-    disabled_optimizers: 'common_subexpressions',
+    disabled_optimizers: [
+      // It lifts a repeated part of an expression out of the TRY that should catch its errors.
+      'common_subexpressions',
+      // It turns a window into an aggregate that cannot spill to disk.
+      'top_n_window_elimination',
+    ].join(),
   });
   await engine.use((connection) => registerMatchesList(connection, wordLists));
   await engine.confine();

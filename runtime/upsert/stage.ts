@@ -7,21 +7,13 @@ import { writeDataFiles, type WriteRequest } from '../../iceberg/parquet/writer.
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import { OP, TURN } from '../checkpoint/judgement.ts';
 import type { StagedPart } from '../checkpoint/stage.ts';
-import { internalSql, OPS } from '../sql/envelope.ts';
+import { OPS } from '../sql/envelope.ts';
 import type { Upsert } from '../sql/terms.ts';
 import type { Target } from '../targets/target.ts';
 import { selectStoredVersions } from './versions.ts';
-
-/** A temporary table: the key and turn of the change that decides each key. */
-const WINNERS = 'winners';
-const VERSION = internalSql('version');
-const IS_RESET = internalSql('is reset');
+import { IS_RESET, IS_WINNER, list, VERSION, WINNERS, winnersOf } from './winners.ts';
 
 type Request = Omit<WriteRequest, 'query'> & { target: Target; table: Table };
-
-function list(columns: string[]): string {
-  return columns.map(quoteIdentifier).join(', ');
-}
 
 function same(columns: string[], a: string, b: string): string {
   return columns
@@ -65,22 +57,11 @@ export async function stageUpserts(
   );
   if (upsert.version !== undefined && !part.truncates) await dropOutdated(request, upsert.version);
 
-  const rows = `SELECT * FROM (${query}) WHERE ${OP} = ${OPS.write} AND ${TURN} IN (SELECT ${TURN} FROM ${WINNERS})`;
+  const rows = `SELECT * FROM (${query}) WHERE ${OP} = ${OPS.write} AND ${IS_WINNER}`;
   part.files = part.files.concat(await writeDataFiles({ ...request, query: rows }));
   if (!part.truncates)
     part.files.push(...(await writeDeletes(request, { columns: key, query: `FROM ${WINNERS}` })));
   await connection.run(`DROP TABLE ${WINNERS}`);
-}
-
-/** With versions the highest wins, among the changes since the last delete that has none. */
-function winnersOf(changes: string, { key, version }: Upsert): string {
-  if (version === undefined)
-    return `SELECT ${list(key)}, max(${TURN}) AS ${TURN} FROM (${changes}) GROUP BY ALL`;
-  const value = quoteIdentifier(version);
-  const lastReset = `max(CASE WHEN ${value} IS NULL THEN ${TURN} END) OVER (PARTITION BY ${list(key)})`;
-  return `SELECT ${list(key)}, arg_max(${TURN}, (${value} IS NOT NULL, ${value}, ${TURN})) AS ${TURN},
-      max(${value}) AS ${VERSION}, bool_or(${value} IS NULL) AS ${IS_RESET}
-    FROM (SELECT ${list([...new Set([...key, version])])}, ${TURN} FROM (${changes}) QUALIFY ${TURN} >= coalesce(${lastReset}, -1)) GROUP BY ALL`;
 }
 
 function dropOutdated(request: Request & { upsert: Upsert }, version: string): Promise<void> {
