@@ -33,7 +33,7 @@ export interface Contents {
   add(batch: RecordBatch, index: number, range: Range): boolean;
   /** False if SQL will have no use for the bytes of the value that was just added. */
   needsOriginal?(): boolean;
-  /** May end before the batch does. */
+  /** Without it, every record goes through `add`. */
   addRuns?: BulkDecoder;
   /** As `needsOriginal`, for all that `addRuns` adds. */
   readonly runsNeedOriginals?: boolean;

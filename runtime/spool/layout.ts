@@ -79,6 +79,11 @@ export function addEmpty(layout: Layout, repetition: number): void {
   for (const column of layout.columns) column.addNull(repetition, layout.nullLevel + 1);
 }
 
+export function membersOf({ type, children }: Layout): { name: string; layout: Layout }[] {
+  const fields = childrenOf(type);
+  return children.map((layout, index) => ({ name: fields[index]?.name ?? '', layout }));
+}
+
 export function columnOf(layout: Layout, index = 0): Column {
   const column = layout.columns[index];
   if (!column) throw new RangeError(`the layout has no column ${index}`);

@@ -1,7 +1,7 @@
 import { formatType } from '../../../iceberg/spec/type-syntax.ts';
 import { isPrimitive } from '../../../iceberg/spec/types.ts';
 import type { Column } from '../../spool/column.ts';
-import { addEmpty, addNull, columnOf, type Layout } from '../../spool/layout.ts';
+import { addEmpty, addNull, columnOf, type Layout, membersOf } from '../../spool/layout.ts';
 import { BadRecord, badValue } from '../bad-record.ts';
 import type { Decoder, DecodeTarget } from '../decoder.ts';
 import { MemberIndex } from './members.ts';
@@ -80,13 +80,7 @@ class JsonDecoder {
       const sightings = this.#inferred.get(column);
       return sightings ? inferredReader(column, sightings) : scalarReader(type, column);
     }
-    if (type.type === 'struct') {
-      const fields = children.map((child, index) => ({
-        name: type.fields[index]?.name ?? '',
-        layout: child,
-      }));
-      return this.#structReader(`${path}.`, fields);
-    }
+    if (type.type === 'struct') return this.#structReader(`${path}.`, membersOf(layout));
     const [first, second] = children;
     if (!first) throw new RangeError(`${path} has no items`);
     if (!second) return this.#listReader(layout, this.#place(`${path}.element`, first));

@@ -1,7 +1,7 @@
 /** Describes a record's fields to the machine, and keeps what its host needs to know of them. */
 import { isPrimitive, type PrimitiveType, type Type } from '../../../../iceberg/spec/types.ts';
 import type { ByteBuffer } from '../../../spool/byte-buffer.ts';
-import { columnOf, layOut, type Layout } from '../../../spool/layout.ts';
+import { columnOf, layOut, type Layout, membersOf } from '../../../spool/layout.ts';
 import type { BulkTarget, DecodeTarget } from '../../decoder.ts';
 import { MemberIndex } from '../members.ts';
 import { scalarReader } from '../scalars.ts';
@@ -51,17 +51,14 @@ export class Places {
     return place;
   }
 
-  #addByType({ type, children, columns }: Layout, depth: number): Address {
+  #addByType(layout: Layout, depth: number): Address {
+    const { type, children, columns } = layout;
     if (isPrimitive(type)) {
       const place = this.#newPlace({ depth, read: spareReader(type) }, KINDS.get(type), 1);
       this.#lanes++;
       return place;
     }
-    if (type.type === 'struct') {
-      const names = type.fields.map(({ name }) => name);
-      const fields = children.map((layout, index) => ({ name: names[index] ?? '', layout }));
-      return this.#addStruct(fields, depth);
-    }
+    if (type.type === 'struct') return this.#addStruct(membersOf(layout), depth);
     const list = this.#newPlace({ depth }, 'LIST', columns.length);
     for (const child of children) this.#exports.addChild(list, this.#add(child, depth + 1), 0, 0);
     return list;
