@@ -1,8 +1,7 @@
-import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { commitTo } from '../pipeline/scene.ts';
-import { builtCli } from '../support/built-cli.ts';
 import { eventually } from '../support/eventually.ts';
+import { sabotage } from '../support/sabotage.ts';
 import { findDamage } from './checker.ts';
 import { useWorlds } from './stage.ts';
 
@@ -13,12 +12,11 @@ story(
   async ({ scene }) => {
     const world = newWorld(scene);
     await world.open();
-    const runtime = join(dirname(builtCli()), '../runtime');
-    const sabotage = `
-    (await import('file://${runtime}/ledger/state.js')).LedgerState.prototype.judge = () => 'valid';
-    (await import('file://${runtime}/targets/receipts.js')).Receipts.prototype.reaches = () => false;`;
     scene.configure({
-      env: { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(sabotage)}` },
+      env: sabotage({
+        'runtime/ledger/state.ts': { 'LedgerState.prototype.judge': () => 'valid' },
+        'runtime/targets/receipts.ts': { 'Receipts.prototype.reaches': () => false },
+      }),
     });
     await world.produce(60);
     await scene.start();
