@@ -41,6 +41,8 @@ export interface RecordBatch extends TopicPartition {
   headers: Slices;
   /** For sources that can change in place: a digest of everything before `to`. */
   fingerprint?: string;
+  /** The partition leader epoch of the last Kafka batch before `to`, be it control or aborted. */
+  leaderEpoch?: number;
 }
 
 /** The place to read on from, with what is needed to tell that the source is still the same. */
@@ -49,6 +51,8 @@ export interface Cursor {
   /** Changes when the partition is replaced by another of the same name. */
   sourceId: string;
   fingerprint?: string;
+  /** The leader epoch of the last Kafka batch before `offset`. Without it, no divergence shows. */
+  leaderEpoch?: number;
 }
 
 export const FILE_SOURCE_ID = 'file';
@@ -65,6 +69,11 @@ export type SourceEvent =
   | { kind: 'records'; batches: Iterable<RecordBatch> }
   /** Retention removed these offsets unread. The partition goes on from `to`. */
   | ({ kind: 'lost'; from: number; to: number } & TopicPartition)
+  /**
+   * The log no longer holds what was read before the fetch position, as after an unclean leader
+   * election. The two agree up to `cursor`. The partition delivers nothing until `seek` names it.
+   */
+  | ({ kind: 'diverged'; cursor: Cursor } & TopicPartition)
   | { kind: 'idle' }
   /** A bounded source has delivered everything. */
   | { kind: 'end' };
@@ -79,6 +88,8 @@ export interface Source {
   locate(partition: TopicPartition, point: StartPoint): Promise<Cursor>;
   /** Where a consumer group that has stopped would have read on, in each partition. */
   leftBy?(group: string, partitions: TopicPartition[]): Promise<(number | undefined)[]>;
+  /** Where the log last agrees with what was read before the cursor, if it has diverged from that. */
+  findDivergence?(partition: TopicPartition, cursor: Cursor): Promise<Cursor | undefined>;
   /**
    * Reads on from the cursor, dropping whatever was fetched ahead. The partition's next batch or
    * loss begins exactly there, and each later one begins where the one before it ended.
