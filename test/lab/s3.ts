@@ -6,18 +6,11 @@ import {
   PutObjectCommand,
   S3Client,
 } from '@aws-sdk/client-s3';
-import { goBinary } from './support/go.ts';
+import { condaProgram } from './support/conda.ts';
 import { freePort, LOOPBACK } from './support/ports.ts';
 import { scratchFolder, startServer } from './support/process.ts';
 
-const SEAWEEDFS = {
-  name: 'weed',
-  main: 'github.com/seaweedfs/seaweedfs/weed',
-  directives: [
-    'go 1.26.6',
-    'require github.com/seaweedfs/seaweedfs v0.0.0-20261109003541-7506e5f91cd6',
-  ],
-};
+const SEAWEEDFS = 'seaweedfs=4.18';
 const GRPC_PORT_OFFSET = 10_000;
 
 export interface S3Access {
@@ -34,9 +27,12 @@ export interface S3 extends S3Access {
   stop(): Promise<void>;
 }
 
-/** SeaweedFS, which checks signatures and honours conditional writes. */
+/**
+ * SeaweedFS, which checks signatures and honours conditional writes. Unlike AWS, it creates a
+ * missing bucket at the first write: test that with MinIO.
+ */
 export async function startS3(): Promise<S3> {
-  const program = await goBinary(SEAWEEDFS);
+  const program = await condaProgram(SEAWEEDFS, 'weed');
   const folder = await scratchFolder('s3');
   const port = () => freePort([GRPC_PORT_OFFSET]);
   const ports = {
@@ -45,23 +41,14 @@ export async function startS3(): Promise<S3> {
     filer: await port(),
     s3: await port(),
   };
-  const access = {
-    endpoint: `http://${LOOPBACK}:${ports.s3}`,
-    region: 'us-east-1',
-    accessKeyId: 'frazil-lab',
-    secretAccessKey: randomBytes(20).toString('hex'),
-  };
-  const client = s3Client(access);
-  const createBucket = async (Bucket: string) =>
-    void (await client.send(new CreateBucketCommand({ Bucket })));
+  const access = newAccess(ports.s3);
+  const { close, ...store } = openStore(access);
 
   const args = [
     ...['server', '-s3', `-dir=${folder.path}`],
     // By default it listens on the machine's outer address and sends telemetry.
     ...[`-ip=${LOOPBACK}`, `-ip.bind=${LOOPBACK}`, '-master.telemetry=false'],
-    ...['-s3.port.iceberg=0', '-s3.port.lance=0', '-master.volumeSizeLimitMB=256', '-volume.max=0'],
-    // As on AWS, a write to a missing bucket fails.
-    '-s3.autoCreateBucket=false',
+    ...['-s3.port.iceberg=0', '-master.volumeSizeLimitMB=256', '-volume.max=0'],
     ...Object.entries(ports).map(([service, number]) => `-${service}.port=${number}`),
     ...['filer', 's3'].map((service) => `-${service}.localSocket=${service}.sock`),
   ];
@@ -76,22 +63,12 @@ export async function startS3(): Promise<S3> {
     name: 'seaweedfs',
     command: { program, args, env, cwd: folder.path },
     folder: folder.path,
-    async isReady() {
-      // The port opens before there is a volume to write to.
-      await createBucket('ready').catch(() => {});
-      await client.send(new PutObjectCommand({ Bucket: 'ready', Key: 'ready', Body: 'ready' }));
-      return true;
-    },
+    isReady: () => isWritable(access),
   });
   return {
-    ...access,
-    createBucket,
-    async remove(location) {
-      const [, , Bucket, ...path] = location.split('/');
-      await client.send(new DeleteObjectCommand({ Bucket, Key: path.join('/') }));
-    },
+    ...store,
     async stop() {
-      client.destroy();
+      close();
       await server.stop();
       await folder.remove();
       for (const [service, number] of Object.entries(ports)) {
@@ -102,6 +79,40 @@ export async function startS3(): Promise<S3> {
       }
     },
   };
+}
+
+/** A new key for a store on this port. */
+export const newAccess = (port: number): S3Access => ({
+  endpoint: `http://${LOOPBACK}:${port}`,
+  region: 'us-east-1',
+  accessKeyId: 'frazil-lab',
+  secretAccessKey: randomBytes(20).toString('hex'),
+});
+
+/** What every store offers, whichever server is behind it. */
+export function openStore(access: S3Access): Omit<S3, 'stop'> & { close(): void } {
+  const client = s3Client(access);
+  return {
+    ...access,
+    createBucket: async (Bucket) => void (await client.send(new CreateBucketCommand({ Bucket }))),
+    async remove(location) {
+      const [, , Bucket, ...path] = location.split('/');
+      await client.send(new DeleteObjectCommand({ Bucket, Key: path.join('/') }));
+    },
+    close: () => client.destroy(),
+  };
+}
+
+/** A store's port opens before it can take a write. Rejects until it can. */
+export async function isWritable(access: S3Access): Promise<true> {
+  const client = s3Client(access);
+  try {
+    await client.send(new CreateBucketCommand({ Bucket: 'ready' })).catch(() => {});
+    await client.send(new PutObjectCommand({ Bucket: 'ready', Key: 'ready', Body: 'ready' }));
+    return true;
+  } finally {
+    client.destroy();
+  }
 }
 
 export function s3Client(access: S3Access & { sessionToken?: string }): S3Client {

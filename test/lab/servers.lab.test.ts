@@ -78,12 +78,9 @@ describe('S3', () => {
       new PutObjectCommand({ Bucket: 'bucket', Key, Body: 'x', ...input }),
     );
 
-  test('refuses a wrong key and a missing bucket', async () => {
+  test('refuses a wrong key', async () => {
     await expect(put('a', { secretAccessKey: 'wrong' })).rejects.toMatchObject({
       name: 'SignatureDoesNotMatch',
-    });
-    await expect(put('a', {}, { Bucket: 'absent' })).rejects.toMatchObject({
-      name: 'NoSuchBucket',
     });
   });
 

@@ -1,8 +1,7 @@
 /** The image's Node, for the processes that lab suites start. */
-import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { cached } from '../support/cache.ts';
-import { run } from '../support/process.ts';
+import { installConda } from '../support/conda.ts';
 
 export const NODE_PACKAGE = 'nodejs=24.16.0';
 
@@ -10,12 +9,8 @@ export const NODE_PACKAGE = 'nodejs=24.16.0';
  * Replaces `folder` with conda-forge's Node and npm. Node looks for OpenSSL's settings under
  * `runsFrom`: it does without them if that path is gone, but exits if it may not read it.
  */
-export async function installNode(folder: string, runsFrom = folder): Promise<void> {
-  await rm(folder, { recursive: true, force: true });
-  const place = [`--prefix=${folder}`, `--relocate-prefix=${runsFrom}`];
-  const source = ['--override-channels', '--channel=conda-forge', NODE_PACKAGE];
-  await run({ program: 'micromamba', args: ['create', '--yes', ...place, ...source] });
-}
+export const installNode = (folder: string, runsFrom = folder): Promise<void> =>
+  installConda(NODE_PACKAGE, folder, runsFrom);
 
 /** Vitest calls this before the lab's suites. */
 export async function setup(): Promise<void> {
