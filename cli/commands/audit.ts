@@ -69,7 +69,7 @@ function formatTrace({ pipeline, fates, ...address }: Trace): string {
 }
 
 function formatAudit(result: Audit): string {
-  const { partitions, faults, notes } = result;
+  const { partitions, faults, notes, notChecked } = result;
   const ranges = formatTable(
     ['topic', 'partition', 'offsets', ...OUTCOMES],
     partitions.map(({ topic, partition, from, to, outcomes }) => [
@@ -79,10 +79,11 @@ function formatAudit(result: Audit): string {
   );
   const offsets = partitions.reduce((sum, { from, to }) => sum + to - from, 0);
   const verdict = result.ok
-    ? `OK: ${counted(offsets, 'offset')} accounted for, with no gap and no overlap.${result.deep ? ' The tables, the files and the broker agree.' : ''}`
+    ? `OK: ${counted(offsets, 'offset')} accounted for, with no gap and no overlap.${formatScope(result)}`
     : `FAILED: ${counted(faults.length, 'fault')}.`;
   const findings = [
     ...notes.map((note) => line('note', note)),
+    ...notChecked.map((each) => printable(`not checked: ${placeOf(each)}: ${each.message}`)),
     ...faults.map((fault) => line('fault', fault)),
   ];
   return [
@@ -93,10 +94,18 @@ function formatAudit(result: Audit): string {
   ].join('\n');
 }
 
-function line(label: string, { kind, topic = '', partition = 0, place, message }: Finding): string {
-  return printable(
-    `${label} (${kind}): ${place ?? partitionKey({ topic, partition })}: ${message}`,
-  );
+/** Claims no more than was checked. */
+function formatScope({ deep, notChecked }: Audit): string {
+  if (notChecked.length === 0) return deep ? ' The tables, the files and the broker agree.' : '';
+  return ` ${counted(notChecked.length, 'thing')} could not be checked${deep ? '; the rest agrees' : ''}.`;
+}
+
+function line(label: string, finding: Finding): string {
+  return printable(`${label} (${finding.kind}): ${placeOf(finding)}: ${finding.message}`);
+}
+
+function placeOf({ topic = '', partition = 0, place }: Finding): string {
+  return place ?? partitionKey({ topic, partition });
 }
 
 function formatDeadLetters({ deadLetters, deadLetterTable }: Audit): string[] {

@@ -26,7 +26,7 @@ export interface Unpublished {
 /** What the targets, as last seen, lack of these partitions' last checkpoints. */
 export async function findUnpublished(
   state: LedgerState,
-  targets: Targets,
+  targets: Pick<Targets, 'find'>,
   partitions: TopicPartition[],
 ): Promise<Unpublished[]> {
   const found: Unpublished[] = [];

@@ -20,6 +20,13 @@ export interface Account extends TopicPartition {
   outcomes: Outcomes;
 }
 
+/** Offsets from `from` up to, but not including, `to`. */
+export interface OffsetRange extends TopicPartition {
+  epoch: number;
+  from: number;
+  to: number;
+}
+
 /** About a partition, or else a table or a folder. */
 export interface Finding extends Partial<TopicPartition> {
   kind:
@@ -34,15 +41,22 @@ export interface Finding extends Partial<TopicPartition> {
     | 'duplicate'
     | 'unrecorded'
     | 'foreign'
-    | 'source';
+    | 'source'
+    | 'unchecked';
   place?: string;
   message: string;
+  /** The offsets concerned, where they are known. The message names them too. */
+  offsets?: OffsetRange[];
 }
 
 export interface Findings {
   faults: Finding[];
   notes: Finding[];
+  /** What could not be checked. It does not fail the audit. */
+  unchecked: Finding[];
 }
+
+const RANGES_NAMED = 5;
 
 export class Accounts {
   readonly accounts: Account[] = [];
@@ -63,16 +77,10 @@ export class Accounts {
 
     const counted = OUTCOMES.reduce((sum, outcome) => sum + row[outcome], 0);
     if (counted !== row.to - row.from || OUTCOMES.some((outcome) => row[outcome] < 0)) {
-      this.faults.push(
-        finding('unaccounted', row, `${span(row.from, row.to)} have ${counted} outcomes`),
-      );
+      this.faults.push(rangeFinding('unaccounted', row, `have ${counted} outcomes`));
     }
     if (row.lost > 0) {
-      const lost = finding(
-        'lost',
-        row,
-        `${span(row.from, row.to)} were deleted before they were read`,
-      );
+      const lost = rangeFinding('lost', row, 'were deleted before they were read');
       (this.#lossAllowed ? this.notes : this.faults).push(lost);
     }
     account.to = Math.max(account.to, row.to);
@@ -90,7 +98,7 @@ export class Accounts {
     for (const [key, partition] of partitions) {
       const [account, position] = [latest.get(key), state.position(partition)];
       if (account && account.epoch === position?.epoch && account.to <= position.offset) {
-        this.#checkJoin(partition, account.to, position.offset);
+        this.#checkJoin(account, account.to, position.offset);
       } else {
         const message = `the rows end at ${String(account?.to ?? 'no offset')}, but the position is ${String(position?.offset ?? 'missing')}`;
         this.faults.push(finding('position', partition, message));
@@ -103,7 +111,7 @@ export class Accounts {
     if (!row.opensEpoch) {
       this.faults.push(finding('gap', row, `the rows before offset ${from} are missing`));
     } else if (replacedOffset !== null) {
-      this.#checkJoin(row, previous?.to ?? 0, replacedOffset);
+      this.#checkJoin(previous ?? { ...row, epoch: epoch - 1 }, previous?.to ?? 0, replacedOffset);
       this.notes.push(
         finding('replay', row, `a replay moved from offset ${replacedOffset} to ${from}`),
       );
@@ -121,12 +129,19 @@ export class Accounts {
     return account;
   }
 
-  #checkJoin(partition: TopicPartition, reached: number, from: number, to = reached): void {
+  #checkJoin(
+    where: TopicPartition & { epoch: number },
+    reached: number,
+    from: number,
+    to = reached,
+  ): void {
     if (from > reached) {
-      this.faults.push(finding('gap', partition, `${span(reached, from)} are in no checkpoint`));
+      this.faults.push(
+        rangeFinding('gap', { ...where, from: reached, to: from }, 'are in no checkpoint'),
+      );
     } else if (from < reached) {
-      const twice = span(from, Math.min(reached, to));
-      this.faults.push(finding('overlap', partition, `${twice} are in two checkpoints`));
+      const twice = { ...where, from, to: Math.min(reached, to) };
+      this.faults.push(rangeFinding('overlap', twice, 'are in two checkpoints'));
     }
   }
 }
@@ -137,6 +152,40 @@ export function finding(
   message: string,
 ): Finding {
   return { kind, topic, partition, message };
+}
+
+/** Its message begins with the offsets. */
+export function rangeFinding(kind: Finding['kind'], range: OffsetRange, what: string): Finding {
+  const { topic, partition, epoch, from, to } = range;
+  return {
+    ...finding(kind, range, `${span(from, to)} ${what}`),
+    offsets: [{ topic, partition, epoch, from, to }],
+  };
+}
+
+export function notChecked(place: string, why: string): Finding {
+  return { kind: 'unchecked', place, message: why };
+}
+
+export function noFindings(): Findings {
+  return { faults: [], notes: [], unchecked: [] };
+}
+
+export function joinFindings(all: Findings[]): Findings {
+  return {
+    faults: all.flatMap(({ faults }) => faults),
+    notes: all.flatMap(({ notes }) => notes),
+    unchecked: all.flatMap(({ unchecked }) => unchecked),
+  };
+}
+
+/** For a message: the first few, as `offsets 0-9 of events:0, 4-4 of events:1`. */
+export function formatOffsets(ranges: readonly OffsetRange[]): string {
+  const named = ranges
+    .slice(0, RANGES_NAMED)
+    .map((range) => `${range.from}-${range.to - 1} of ${partitionKey(range)}`);
+  const more = ranges.length - named.length;
+  return `offsets ${named.join(', ')}${more > 0 ? ` and ${more} more ranges` : ''}`;
 }
 
 function span(from: number, to: number): string {

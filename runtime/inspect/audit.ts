@@ -1,14 +1,16 @@
 /** Says, from a pipeline's ledger, what became of every offset. It writes nothing. */
-import { deadLetterTable, pipelineId } from '../../crds/pipeline-tables.ts';
+import { deadLetterTable, pipelineId, type TargetName } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { findUnpublished, findUnpublishedFiles, TABLE_DROPPED } from '../checkpoint/recovery.ts';
 import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../ledger/rows.ts';
 import { findLetters, LETTERS } from '../letters/pending.ts';
 import type { TopicPartition } from '../source/source.ts';
+import type { Target } from '../targets/target.ts';
 import { Targets } from '../targets/targets.ts';
 import { type Account, Accounts, type AuditedRow, type Finding, finding } from './accounts.ts';
 import { checkDeeply } from './deep/check.ts';
 import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from './inspection.ts';
+import { refusalOf } from './refusals.ts';
 
 const DEAD_LETTER_KINDS_SHOWN = 20;
 
@@ -30,6 +32,8 @@ export interface Audit {
   partitions: Account[];
   faults: Finding[];
   notes: Finding[];
+  /** What the audit could not check, and why. */
+  notChecked: Finding[];
   deadLetterTable: string;
   /** The most frequent kinds, of those that have not been replayed. */
   deadLetters: DeadLetterGroup[];
@@ -37,10 +41,12 @@ export interface Audit {
 }
 
 export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<Audit> {
-  return inspect(subject, async (inspection) => {
+  const letters = formatIdentifier(deadLetterTable(subject.pipeline).identifier);
+  const refusals: Finding[] = [];
+  const audit = async (inspection: Inspection): Promise<Audit> => {
     const { pipeline, ledger } = inspection;
     const { accounts, faults, notes } = await readAccounts(inspection);
-    const unpublished = await findPending(inspection);
+    const unpublished = await findPending(inspection, refusals);
     notes.push(...unpublished.map(({ note }) => note));
     const deeper = deep
       ? await checkDeeply(inspection, new Set(unpublished.map(({ checkpoint }) => checkpoint)))
@@ -56,10 +62,16 @@ export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<
       partitions: accounts,
       faults: faults.concat(deeper?.faults ?? []),
       notes: notes.concat(deeper?.notes ?? []),
-      deadLetterTable: formatIdentifier(deadLetterTable(pipeline).identifier),
+      notChecked: distinct(refusals.concat(deeper?.unchecked ?? [])),
+      deadLetterTable: letters,
       ...(await groupLetters(inspection)),
     };
-  });
+  };
+  return inspect(subject, audit, (error) => refusals.push(refusalOf(letters, error)));
+}
+
+function distinct(findings: Finding[]): Finding[] {
+  return [...new Map(findings.map((each) => [JSON.stringify(each), each])).values()];
 }
 
 async function readAccounts({ connection, pipeline, state }: Inspection): Promise<Accounts> {
@@ -77,17 +89,21 @@ async function readAccounts({ connection, pipeline, state }: Inspection): Promis
   return accounts;
 }
 
-async function findPending({
-  state,
-  ledger,
-  catalogs,
-  pipeline,
-}: Inspection): Promise<{ checkpoint: number; note: Finding }[]> {
+async function findPending(
+  { state, ledger, catalogs, pipeline }: Inspection,
+  refusals: Finding[],
+): Promise<{ checkpoint: number; note: Finding }[]> {
   const pending = "the partition's owner, or its next one, will publish it";
-  const inTables = await findUnpublished(
-    state,
-    new Targets(catalogs, pipeline),
-    state.partitions(),
+  const targets = new Targets(catalogs, pipeline);
+  const refused = new Set<TargetName>();
+  const find = (name: TargetName): Promise<Target | undefined> =>
+    targets.find(name).catch((error: unknown) => {
+      refusals.push(refusalOf(formatIdentifier(name.identifier), error));
+      refused.add(name);
+      return undefined;
+    });
+  const inTables = (await findUnpublished(state, { find }, state.partitions())).filter(
+    ({ name }) => !refused.has(name),
   );
   const inFolders = await findUnpublishedFiles(ledger.storage, state, state.partitions());
   return [

@@ -34,6 +34,8 @@ export interface Inspection extends Subject {
 export async function inspect<T>(
   subject: Subject,
   work: (inspection: Inspection) => Promise<T>,
+  /** If it returns, the work goes on without the dead letters. */
+  onLettersError?: (error: unknown) => void,
 ): Promise<T> {
   const { resources, pipeline, warehouse } = subject;
   const catalogs = new Catalogs(resources, warehouse);
@@ -51,8 +53,13 @@ export async function inspect<T>(
       throw new IcebergError('NotFound', message);
     }
     const state = new LedgerState(ledger.metadata.properties);
-    const letters = await findTable(catalog, deadLetterTable(pipeline).identifier);
-    const deadLetters = letters && (await selectTable(letters, directory)).sql;
+    const deadLetters = await findTable(catalog, deadLetterTable(pipeline).identifier)
+      .then(async (letters) => letters && (await selectTable(letters, directory)).sql)
+      .catch((error: unknown) => {
+        if (!onLettersError) throw error;
+        onLettersError(error);
+        return undefined;
+      });
     return await engine.use(async (connection) => {
       await connection.run(
         `CREATE VIEW ${LEDGER_ROWS} AS ${(await selectTable(ledger, directory)).sql}`,

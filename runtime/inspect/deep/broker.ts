@@ -10,7 +10,7 @@ import {
   type Source,
   type TopicPartition,
 } from '../../source/source.ts';
-import { type Finding, finding, type Findings } from '../accounts.ts';
+import { type Finding, finding, type Findings, noFindings } from '../accounts.ts';
 import { type Inspection, LEDGER_ROWS, rowsOf } from '../inspection.ts';
 
 const SILENCE_MS = 30_000;
@@ -29,7 +29,7 @@ export async function checkBroker(inspection: Inspection): Promise<Findings> {
     .filter(
       (each) => ![FILE_SOURCE_ID, LETTERS_SOURCE_ID].includes(state.position(each)?.sourceId ?? ''),
     );
-  if (partitions.length === 0) return { faults: [], notes: [] };
+  if (partitions.length === 0) return noFindings();
   const groupSuffix = `audit-${randomUUID().slice(-12)}`;
   const source = await openSource({
     resources,
@@ -47,7 +47,11 @@ export async function checkBroker(inspection: Inspection): Promise<Findings> {
     for (const partition of partitions.filter((each) => present.has(partitionKey(each)))) {
       faults.push(...(await checkPosition(inspection, source, partition)));
     }
-    return { faults: faults.length > 0 ? faults : await recount(inspection, source), notes };
+    return {
+      faults: faults.length > 0 ? faults : await recount(inspection, source),
+      notes,
+      unchecked: [],
+    };
   } finally {
     await source.close();
   }

@@ -1,10 +1,12 @@
 import { deadLetterTable, ledgerCatalogName } from '../../../crds/pipeline-tables.ts';
+import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
 import { fileSinkOf } from '../../sinks/files/file-sink.ts';
 import { Folders } from '../../sinks/files/folders.ts';
-import type { Findings } from '../accounts.ts';
+import { type Findings, joinFindings } from '../accounts.ts';
 import { type BranchName, branchesOfSink } from '../destinations.ts';
 import type { Inspection } from '../inspection.ts';
+import { unlessRefused } from '../refusals.ts';
 import { checkBroker } from './broker.ts';
 import { Expected } from './expected.ts';
 import { checkFolder } from './folders.ts';
@@ -20,16 +22,24 @@ export async function checkDeeply(
   const all: Findings[] = [];
   try {
     for (const { branch, sinks } of branchesOf(inspection))
-      all.push(await checkTable(inspection, expected, branch, sinks));
+      all.push(
+        await unlessRefused(
+          formatIdentifier(branch.identifier),
+          checkTable(inspection, expected, branch, sinks),
+        ),
+      );
     for (const sink of inspection.pipeline.spec.sinks) {
       const files = sink.parquet && fileSinkOf(inspection.pipeline, sink, folders);
-      if (files) all.push(await checkFolder(inspection, expected, files, sink.name));
+      if (files)
+        all.push(
+          await unlessRefused(files.root, checkFolder(inspection, expected, files, sink.name)),
+        );
     }
-    all.push(await checkBroker(inspection));
+    all.push(await unlessRefused('the source', checkBroker(inspection)));
   } finally {
     folders.close();
   }
-  return { faults: all.flatMap(({ faults }) => faults), notes: all.flatMap(({ notes }) => notes) };
+  return joinFindings(all);
 }
 
 /** Each with the sinks that write to it; the dead letters' has none. */

@@ -26,5 +26,6 @@ export async function checkFolder(
   return {
     faults: await expected.compare(root, await expected.counts([name]), found, (id) => id >= since),
     notes: [],
+    unchecked: [],
   };
 }

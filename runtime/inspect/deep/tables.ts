@@ -29,12 +29,16 @@ export async function checkTable(
     identifier,
   );
   if (!table)
-    return { faults: [{ kind: 'missing', place, message: 'the table does not exist' }], notes: [] };
+    return {
+      faults: [{ kind: 'missing', place, message: 'the table does not exist' }],
+      notes: [],
+      unchecked: [],
+    };
 
   const head = headOf(table.metadata, branch);
   const files = head ? await liveFiles(table, head) : [];
   if (!keepsOneRowEach(pipeline.spec, sinks))
-    return { faults: await checkFiles(table, files, place), notes: [] };
+    return { faults: await checkFiles(table, files, place), notes: [], unchecked: [] };
   const history = [...ancestryOf(table.metadata, head)].slice(0, head ? undefined : 0);
   const found: Counts = new Map();
   for (const { summary } of history.filter(
@@ -65,6 +69,7 @@ export async function checkTable(
   return {
     faults,
     notes: held > written && faults.length === 0 ? [{ kind: 'foreign', place, message }] : [],
+    unchecked: [],
   };
 }
 
