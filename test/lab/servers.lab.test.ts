@@ -1,25 +1,29 @@
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import { AssumeRoleCommand, STSClient } from '@aws-sdk/client-sts';
 import { Kafka as Client, type KafkaConfig, logLevel } from 'kafkajs';
 import { Agent, fetch } from 'undici';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startFaultProxy } from './fault-proxy.ts';
 import { type SecureKafka, startKafka } from './kafka.ts';
+import { startMinio } from './minio.ts';
 import { type RestCatalog, startRestCatalog } from './rest-catalog.ts';
 import { type S3, s3Client, startS3 } from './s3.ts';
 
 let kafka: SecureKafka;
-let s3: S3;
+let seaweedFs: S3;
+let minio: S3;
 let catalog: RestCatalog;
 
 beforeAll(async () => {
-  [kafka, s3, catalog] = await Promise.all([
+  [kafka, seaweedFs, minio, catalog] = await Promise.all([
     startKafka({ secure: true, properties: { 'num.partitions': 2 } }),
     startS3(),
+    startMinio(),
     startRestCatalog(),
   ]);
-  await s3.createBucket('bucket');
+  await Promise.all([seaweedFs, minio].map((s3) => s3.createBucket('bucket')));
 });
-afterAll(() => Promise.all([kafka?.stop(), s3?.stop(), catalog?.stop()]));
+afterAll(() => Promise.all([kafka?.stop(), seaweedFs?.stop(), minio?.stop(), catalog?.stop()]));
 
 describe('Kafka', () => {
   async function connect(config: KafkaConfig) {
@@ -72,11 +76,15 @@ describe('Kafka', () => {
   });
 });
 
-describe('S3', () => {
+const putObject = (access: Parameters<typeof s3Client>[0], Key: string, input = {}) =>
+  s3Client(access).send(new PutObjectCommand({ Bucket: 'bucket', Key, Body: 'x', ...input }));
+
+describe.each([
+  ['SeaweedFS', () => seaweedFs],
+  ['MinIO', () => minio],
+])('S3 on %s', (_name, store) => {
   const put = (Key: string, changes = {}, input = {}) =>
-    s3Client({ ...s3, ...changes }).send(
-      new PutObjectCommand({ Bucket: 'bucket', Key, Body: 'x', ...input }),
-    );
+    putObject({ ...store(), ...changes }, Key, input);
 
   test('refuses a wrong key', async () => {
     await expect(put('a', { secretAccessKey: 'wrong' })).rejects.toMatchObject({
@@ -91,13 +99,42 @@ describe('S3', () => {
   });
 
   test('takes signed requests through the fault proxy', async () => {
-    const proxy = await startFaultProxy(s3.endpoint);
+    const proxy = await startFaultProxy(store().endpoint);
     onTestFinished(proxy.stop);
     await put('a b', { endpoint: proxy.url });
-    const client = s3Client({ ...s3, endpoint: proxy.url });
+    const client = s3Client({ ...store(), endpoint: proxy.url });
     const { Body } = await client.send(new GetObjectCommand({ Bucket: 'bucket', Key: 'a b' }));
     expect(await Body?.transformToString()).toBe('x');
     expect(proxy.requests.map(({ method }) => method)).toEqual(['PUT', 'GET']);
+  });
+});
+
+describe('MinIO', () => {
+  test('refuses a write to a missing bucket', async () => {
+    await expect(putObject(minio, 'a', { Bucket: 'absent' })).rejects.toMatchObject({
+      name: 'NoSuchBucket',
+    });
+  });
+
+  test('vends credentials that a session policy confines', async () => {
+    const { endpoint, region, accessKeyId, secretAccessKey } = minio;
+    const sts = new STSClient({ endpoint, region, credentials: { accessKeyId, secretAccessKey } });
+    const allowed = { Effect: 'Allow', Action: 's3:*', Resource: 'arn:aws:s3:::bucket/inside/*' };
+    const { Credentials } = await sts.send(
+      new AssumeRoleCommand({
+        RoleArn: 'arn:aws:iam::000000000000:role/lab',
+        RoleSessionName: 'lab',
+        Policy: JSON.stringify({ Version: '2012-10-17', Statement: [allowed] }),
+      }),
+    );
+    const vended = {
+      ...minio,
+      accessKeyId: Credentials.AccessKeyId,
+      secretAccessKey: Credentials.SecretAccessKey,
+      sessionToken: Credentials.SessionToken,
+    };
+    await expect(putObject(vended, 'inside/a')).resolves.toHaveProperty('ETag');
+    await expect(putObject(vended, 'outside/a')).rejects.toMatchObject({ name: 'AccessDenied' });
   });
 });
 

@@ -10,9 +10,10 @@ import {
 import { Upload } from '@aws-sdk/lib-storage';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startIcebergJava } from '../iceberg-java.ts';
+import { startMinio } from '../minio.ts';
 import { type Polaris, type PolarisCatalog, startPolaris } from '../polaris.ts';
 import { startPyIceberg } from '../pyiceberg.ts';
-import { type S3, s3Client, startS3 } from '../s3.ts';
+import { type S3, s3Client } from '../s3.ts';
 import { run } from '../support/process.ts';
 import { pythonWith } from '../support/python.ts';
 import { type ClientCredentials, fetchToken } from './client.ts';
@@ -25,7 +26,7 @@ let s3: S3;
 let polaris: Polaris;
 
 beforeAll(async () => {
-  s3 = await startS3();
+  s3 = await startMinio();
   polaris = await startPolaris({ s3, standIn: true, credentialSeconds: 600 });
 });
 afterAll(() => Promise.all([polaris?.stop(), s3?.stop()]));

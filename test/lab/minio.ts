@@ -1,0 +1,39 @@
+import { join } from 'node:path';
+import { isWritable, newAccess, openStore, type S3 } from './s3.ts';
+import { condaProgram } from './support/conda.ts';
+import { freePort, LOOPBACK } from './support/ports.ts';
+import { scratchFolder, startServer } from './support/process.ts';
+
+const MINIO = 'minio-server=2025.01.20.14.49.07';
+
+/** MinIO, which refuses a write to a missing bucket, and has STS at the same endpoint. */
+export async function startMinio(): Promise<S3> {
+  const program = await condaProgram(MINIO, 'minio');
+  const folder = await scratchFolder('minio');
+  const port = await freePort();
+  const access = newAccess(port);
+  const args = ['server', `--address=${LOOPBACK}:${port}`, join(folder.path, 'data')];
+  const env = {
+    HOME: folder.path,
+    MINIO_ROOT_USER: access.accessKeyId,
+    MINIO_ROOT_PASSWORD: access.secretAccessKey,
+    // By default it asks its makers for updates, and serves a console on every address.
+    MINIO_UPDATE: 'off',
+    MINIO_BROWSER: 'off',
+  };
+  const server = await startServer({
+    name: 'minio',
+    command: { program, args, env },
+    folder: folder.path,
+    isReady: () => isWritable(access),
+  });
+  const { close, ...store } = openStore(access);
+  return {
+    ...store,
+    async stop() {
+      close();
+      await server.stop();
+      await folder.remove();
+    },
+  };
+}
