@@ -4,8 +4,8 @@ const shared = {
   env: { AWS_EC2_METADATA_DISABLED: 'true' },
   setupFiles: ['test/support/seed.ts'],
 };
-/** A suite's first run on a machine also installs its servers, which can take most of an hour. */
-const INSTALL_MS = 2 * 3_600_000;
+/** A suite's first run on a machine also installs its servers, which can take some minutes. */
+const INSTALL_MS = 30 * 60_000;
 
 export default defineConfig({
   test: {

@@ -18,11 +18,7 @@ jobs:
         with:
           node-version: 24
           cache: npm
-      # The suite installs its own helm, kubectl and PyIceberg, with Go and Python.
-      - uses: actions/setup-go@v5
-        with:
-          go-version: '1.26'
-          cache: false
+      # The suite installs its own helm, kubectl and PyIceberg, with Python.
       - uses: actions/setup-python@v5
         with:
           python-version: '3.11'

@@ -51,6 +51,12 @@ test('elects the last broker when one is stopped and one is killed, and loses no
   expect(await valuesByPartition('outage')).toEqual([['a', 'b']]);
 });
 
+test('keeps its records across a restart of every broker', async () => {
+  await kafka.javaProduce(batch('restarted', 0, 'a'));
+  await kafka.restart();
+  expect(await valuesByPartition('restarted')).toEqual([['a']]);
+});
+
 test("an unclean election cuts one partition's log on every replica", async () => {
   const target = { topic: 'cut', partition: 0 };
   await kafka.createTopic('cut', 2);

@@ -1,5 +1,4 @@
-import { kubernetesBinary } from './kubernetes/binaries.ts';
-import { goInstall } from './support/go.ts';
+import { helmBinary, kubernetesBinary } from './kubernetes/binaries.ts';
 import { execute, type ExecuteOptions, type Result, scratchFolder } from './support/process.ts';
 
 export type Tool = (args: string[], options?: ExecuteOptions) => Promise<Result>;
@@ -20,8 +19,7 @@ export async function kubernetesTools(kubeconfig: string): Promise<KubernetesToo
   const kubectl = tool(await kubernetesBinary('kubectl'));
   return {
     kubectl,
-    // Now, and not at its first use: compiling it can take longer than a test may.
-    helm: tool(await goInstall('helm', 'helm.sh/helm/v4/cmd/helm@v4.3.2')),
+    helm: tool(await helmBinary()),
     async apply(...items) {
       const stdin = JSON.stringify({ apiVersion: 'v1', kind: 'List', items });
       await kubectl(['apply', '--filename=-'], { stdin });

@@ -34,13 +34,14 @@ export async function startEtcd(folder: string): Promise<Child & { url: string }
     'initial-advertise-peer-urls': peerUrl,
     'initial-cluster': `default=${peerUrl}`,
     'unsafe-no-fsync': true,
+    logger: 'zap',
     'log-level': 'warn',
   });
   const etcd = await startServer({
     name: 'etcd',
     command: { program: await etcdBinary(), args },
     folder,
-    isReady: async () => (await fetch(`${url}/readyz`)).ok,
+    isReady: async () => (await fetch(`${url}/health`)).ok,
   });
   return { ...etcd, url };
 }
