@@ -43,6 +43,8 @@ export interface RecordBatch extends TopicPartition {
   fingerprint?: string;
   /** The partition leader epoch of the last Kafka batch before `to`, be it control or aborted. */
   leaderEpoch?: number;
+  /** As in a cursor at `to`. */
+  leaderEpochStart?: number;
 }
 
 /** The place to read on from, with what is needed to tell that the source is still the same. */
@@ -53,6 +55,8 @@ export interface Cursor {
   fingerprint?: string;
   /** The leader epoch of the last Kafka batch before `offset`. Without it, no divergence shows. */
   leaderEpoch?: number;
+  /** What was read from here to `offset` is all of that epoch, and gone if the log lacks the epoch. */
+  leaderEpochStart?: number;
 }
 
 export const FILE_SOURCE_ID = 'file';
@@ -67,7 +71,7 @@ export type SourceEvent =
   | { kind: 'revoking' }
   /** Batches are decoded as they are iterated; iterate them all before the next call. */
   | { kind: 'records'; batches: Iterable<RecordBatch> }
-  /** Retention removed these offsets unread. The partition goes on from `to`. */
+  /** Retention removed these offsets unread. The partition goes on from `to`, with no epoch. */
   | ({ kind: 'lost'; from: number; to: number } & TopicPartition)
   /**
    * The log no longer holds what was read before the fetch position, as after an unclean leader
@@ -100,8 +104,10 @@ export interface Source {
   poll(): Promise<SourceEvent>;
   /** Tells lag tools how far these partitions have landed. It never fails. */
   acknowledge(positions: (TopicPartition & { offset: number })[]): Promise<void>;
-  /** The offset after the last readable record, as last seen. */
+  /** The offset after the last readable record; undefined if that is not known, or not lately. */
   endOffset(partition: TopicPartition): number | undefined;
+  /** For how long the end of a partition that grows has not been seen. */
+  endOffsetAgeMs?(partition: TopicPartition): number | undefined;
   /** Why records cannot be read right now, if they cannot. */
   problem(): string | undefined;
   close(): Promise<void>;

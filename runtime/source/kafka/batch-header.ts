@@ -1,4 +1,5 @@
 import { crc32c } from '@node-rs/crc32';
+import type { LogPosition } from './divergence.ts';
 import { corrupt, type RecordRun } from './record-scanner.ts';
 import { readInt64 } from './wire.ts';
 
@@ -23,6 +24,8 @@ const CONTROL = 0x20;
 
 export interface BatchHeader extends RecordRun {
   codec: number;
+  /** Negative if the broker keeps none. */
+  leaderEpoch: number;
   /** Set if the batch is part of a transaction, or ends one. */
   producerId: bigint | undefined;
   isControl: boolean;
@@ -54,6 +57,7 @@ export function readBatchHeader(log: Buffer, at: number): BatchHeader | undefine
     baseTimestamp: readInt64(log, at + AT.baseTimestamp),
     appendTime: attributes & LOG_APPEND_TIME ? readInt64(log, at + AT.maxTimestamp) : undefined,
     recordCount: log.readInt32BE(at + AT.recordCount),
+    leaderEpoch: log.readInt32BE(at + AT.leaderEpoch),
     codec: attributes & CODEC,
     producerId: attributes & TRANSACTIONAL ? log.readBigInt64BE(at + AT.producerId) : undefined,
     isControl: (attributes & CONTROL) !== 0,
@@ -68,19 +72,32 @@ export function readBatchHeader(log: Buffer, at: number): BatchHeader | undefine
 }
 
 /**
- * The offset after the last whole batch, found without decoding, so that the next fetch can go
+ * The position after the last whole batch, found without decoding, so that the next fetch can go
  * out at once. It checks nothing: decoding finds any fault before that fetch's records are used.
  */
-export function offsetAfter(log: Buffer, from: number): number {
-  let offset = from;
+export function positionAfter(log: Buffer, from: LogPosition): LogPosition {
+  const position = { ...from };
   for (let at = 0; at + AT.records <= log.length;) {
     const end = batchEnd(log, at);
     if (end < at + AT.records || end > log.length || log[at + AT.magic] !== 2) break;
     const next = nextOffset(log, at);
-    if (Number.isSafeInteger(next)) offset = Math.max(offset, next);
+    if (Number.isSafeInteger(next) && next > position.offset) {
+      enterEpoch(position, log.readInt32BE(at + AT.leaderEpoch));
+      position.offset = next;
+    }
     at = end;
   }
-  return offset;
+  return position;
+}
+
+/** Call it before the position moves into a batch of that epoch. */
+export function enterEpoch(position: LogPosition, leaderEpoch: number): void {
+  if (leaderEpoch < 0) {
+    position.leaderEpoch = position.leaderEpochStart = undefined;
+  } else if (leaderEpoch !== position.leaderEpoch || position.leaderEpochStart === undefined) {
+    position.leaderEpoch = leaderEpoch;
+    position.leaderEpochStart = position.offset;
+  }
 }
 
 function batchEnd(log: Buffer, at: number): number {

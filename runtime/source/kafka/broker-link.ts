@@ -7,6 +7,8 @@ import { connectFramed } from './framed-socket.ts';
 import { openSession, type Address, type Session } from './kafkajs-internals.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
+/** No more than this within a timeout is no sign that the answer is coming. */
+const HANDSHAKE_BYTES = 16 * 1024;
 
 type Allocate = (size: number) => Buffer;
 
@@ -45,7 +47,14 @@ export class BrokerLink {
       this.#channel = new Channel(this.#client, this.address, this.#allocate);
     }
     const channel = this.#channel;
+    let received = channel.bytesRead;
     const timer = setTimeout(() => {
+      // A large answer on a slow link would never arrive if it were asked for again and again.
+      if (channel.bytesRead - received > HANDSHAKE_BYTES) {
+        received = channel.bytesRead;
+        timer.refresh();
+        return;
+      }
       const broker = `The Kafka broker at ${formatAddress(this.address)}`;
       channel.fail(unavailable(`${broker} did not answer within ${timeoutMs / 1000} s`));
     }, timeoutMs);
@@ -86,6 +95,10 @@ class Channel {
 
   get isOpen(): boolean {
     return this.#failure === undefined;
+  }
+
+  get bytesRead(): number {
+    return this.#socket?.bytesRead ?? 0;
   }
 
   run<T>(request: (session: Session) => Promise<T>): Promise<T> {

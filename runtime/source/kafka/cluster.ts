@@ -1,9 +1,10 @@
 import type { Kafka } from 'kafkajs';
 import type { PipelineError } from '../../errors.ts';
+import type { TopicPartition } from '../source.ts';
 import { BrokerLink, formatAddress } from './broker-link.ts';
 import { isTransient, retryDelayMs, toFailure, unavailable } from './failures.ts';
 import type { Address, Session } from './kafkajs-internals.ts';
-import { requestMetadata, type TopicMetadata } from './metadata-request.ts';
+import { requestMetadata, type Metadata, type TopicMetadata } from './metadata-request.ts';
 import type { Subscription } from './subscription.ts';
 
 /** The cluster as last described. */
@@ -27,6 +28,18 @@ interface ClusterOptions {
 
 /** Short, since another broker may do better. */
 const ANY_BROKER_TIMEOUT_MS = 10_000;
+/** For how long one broker is asked for metadata before the next. */
+const TURN_MS = 5000;
+
+/** Undefined while the partition has none. */
+export function leaderOf(
+  { topics, brokers }: ClusterView,
+  { topic, partition }: TopicPartition,
+): { address: Address; epoch: number } | undefined {
+  const leader = topics.get(topic)?.leaders.get(partition);
+  const address = leader && brokers.get(leader.nodeId);
+  return address && { address, epoch: leader.epoch };
+}
 
 /** Knows the brokers and the subscribed topics, and holds the links for quick requests. */
 export class Cluster {
@@ -35,9 +48,11 @@ export class Cluster {
   failure?: PipelineError;
   readonly #options: ClusterOptions;
   readonly #links = new Map<string, BrokerLink>();
-  #lastToAnswer?: Address;
+  /** The last to answer, until it is another's turn. */
+  #preferred?: Address;
   #running: Promise<unknown> = Promise.resolve();
   #queued?: Promise<ClusterView>;
+  #turnedAt = performance.now();
   #failuresInARow = 0;
   #watchIntervalMs?: number;
   #timer?: NodeJS.Timeout;
@@ -85,7 +100,7 @@ export class Cluster {
     for (const address of this.#candidates().values()) {
       try {
         const answer = await this.link(address).call(task, request, ANY_BROKER_TIMEOUT_MS);
-        this.#lastToAnswer = address;
+        this.#preferred = address;
         return answer;
       } catch (error) {
         failures.push(toFailure(error));
@@ -102,7 +117,7 @@ export class Cluster {
 
   #candidates(): Map<string, Address> {
     const addresses = [
-      ...(this.#lastToAnswer ? [this.#lastToAnswer] : []),
+      ...(this.#preferred ? [this.#preferred] : []),
       ...this.#options.bootstrap,
       ...(this.view?.brokers.values() ?? []),
     ];
@@ -110,12 +125,15 @@ export class Cluster {
   }
 
   async #describe(): Promise<ClusterView> {
-    const { subscription, mayCreate, onChange } = this.#options;
+    const { subscription, onChange } = this.#options;
     const askedAt = performance.now();
+    // A broker that is cut off from the controller would go on naming itself the leader.
+    if (askedAt - this.#turnedAt >= TURN_MS) {
+      this.#turnedAt = askedAt;
+      this.#preferNextBroker();
+    }
     try {
-      const { clusterId, brokers, topics } = await this.askAny('describe the topics', (session) =>
-        requestMetadata(session, subscription.names, mayCreate),
-      );
+      const { clusterId, brokers, topics } = await this.#newestMetadata();
       // A broker that is starting may answer before it knows the cluster.
       if (brokers.size === 0) throw unavailable('The Kafka cluster has no broker ready');
       this.view = { clusterId, brokers, topics: subscription.select(topics), askedAt };
@@ -133,6 +151,25 @@ export class Cluster {
     }
   }
 
+  /** A broker that lags the controller names past leaders. If all of them do, it is believed. */
+  async #newestMetadata(): Promise<Metadata> {
+    const { subscription, mayCreate } = this.#options;
+    for (let othersLeft = (this.view?.brokers.size ?? 1) - 1; ; othersLeft--) {
+      const metadata = await this.askAny('describe the topics', (session) =>
+        requestMetadata(session, subscription.names, mayCreate),
+      );
+      if (othersLeft <= 0 || !this.view || !isBehind(metadata, this.view)) return metadata;
+      this.#preferNextBroker();
+    }
+  }
+
+  #preferNextBroker(): void {
+    const brokers = [...(this.view?.brokers ?? [])].sort(([a], [b]) => a - b);
+    const preferred = this.#preferred && formatAddress(this.#preferred);
+    const index = brokers.findIndex(([, address]) => formatAddress(address) === preferred);
+    this.#preferred = brokers[(index + 1) % brokers.length]?.[1] ?? this.#preferred;
+  }
+
   #scheduleRefresh(): void {
     clearTimeout(this.#timer);
     if (this.#closed || this.#watchIntervalMs === undefined) return;
@@ -148,4 +185,17 @@ export class Cluster {
       this.#links.delete(key);
     }
   }
+}
+
+function isBehind({ clusterId, topics }: Metadata, view: ClusterView): boolean {
+  if (clusterId !== view.clusterId) return false;
+  const described = new Map(topics.map((topic) => [topic.name, topic]));
+  return [...view.topics].some(([name, known]) => {
+    const topic = described.get(name);
+    if (topic?.errorCode !== 0) return true;
+    if (topic.id !== known.id) return false;
+    return [...known.leaders].some(
+      ([partition, { epoch }]) => (topic.leaders.get(partition)?.epoch ?? -Infinity) < epoch,
+    );
+  });
 }

@@ -1,4 +1,4 @@
-import type { RecordBatch, SourceEvent } from '../source.ts';
+import type { Cursor, RecordBatch, SourceEvent } from '../source.ts';
 import type { Reader, Readers } from './readers.ts';
 import { decodeSlice, type LogSlice } from './record-batches.ts';
 import { createColumns } from './record-scanner.ts';
@@ -22,6 +22,11 @@ export interface Loss {
   to: number;
 }
 
+export interface Divergence {
+  reader: Reader;
+  cursor: Cursor;
+}
+
 /**
  * Native codecs free their output only between turns of the event loop, and heartbeats need those
  * turns too. So a response that expands to more than this is spread over several polls.
@@ -39,7 +44,7 @@ interface Opened {
 export class Deliveries {
   readonly #readers: Readers;
   readonly #columns = createColumns();
-  readonly #queue: (Fetched | Loss)[] = [];
+  readonly #queue: (Fetched | Loss | Divergence)[] = [];
   #opened?: Opened;
 
   constructor(readers: Readers) {
@@ -50,12 +55,18 @@ export class Deliveries {
     this.#queue.push(delivery);
   }
 
+  /** It comes after what was fetched before it, and nothing follows. */
+  addDivergence(reader: Reader, cursor: Cursor): void {
+    reader.hasDiverged = true;
+    this.#queue.push({ reader, cursor });
+  }
+
   /** Ends the previous delivery: what the caller left unread of it will be fetched again. */
   next(): SourceEvent | undefined {
     if (this.#opened?.paused) return resume(this.#opened);
     this.#reclaim();
     for (let delivery = this.#queue.shift(); delivery; delivery = this.#queue.shift()) {
-      const event = 'slices' in delivery ? this.#records(delivery) : this.#loss(delivery);
+      const event = 'slices' in delivery ? this.#records(delivery) : this.#gap(delivery);
       if (event) return event;
     }
     return undefined;
@@ -67,15 +78,19 @@ export class Deliveries {
     this.#opened = undefined;
     batches.return?.();
     for (const { reader, to } of fetched.slices) {
-      if (reader.position !== to) this.#readers.rewind(reader);
+      if (reader.delivered.offset !== to) this.#readers.rewind(reader);
     }
     fetched.onDone();
   }
 
-  #loss({ reader, from, to }: Loss): SourceEvent | undefined {
+  #gap(delivery: Loss | Divergence): SourceEvent | undefined {
+    const { reader } = delivery;
+    const { topic, partition } = reader;
     if (!this.#readers.isCurrent(reader)) return undefined;
-    reader.position = to;
-    return { kind: 'lost', topic: reader.topic, partition: reader.partition, from, to };
+    if ('cursor' in delivery)
+      return { kind: 'diverged', topic, partition, cursor: delivery.cursor };
+    reader.delivered = { offset: delivery.to };
+    return { kind: 'lost', topic, partition, from: delivery.from, to: delivery.to };
   }
 
   #records(fetched: Fetched): SourceEvent | undefined {
@@ -97,7 +112,8 @@ export class Deliveries {
       while (this.#readers.isCurrent(reader)) {
         const next = batches.next();
         if (next.done) break;
-        reader.position = next.value.to;
+        const { to: offset, leaderEpoch, leaderEpochStart } = next.value;
+        reader.delivered = { offset, leaderEpoch, leaderEpochStart };
         yield next.value;
         if (next.value.bytes !== slice.records) expandedBytes += next.value.bytes.length;
         if (expandedBytes < EXPANDED_BYTES_PER_POLL) continue;

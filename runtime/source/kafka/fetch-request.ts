@@ -15,6 +15,7 @@ export interface FetchRequest<W extends Wanted> {
   minBytes: number;
   maxBytes: number;
   partitionMaxBytes: number;
+  isolationLevel?: number;
 }
 
 export interface AbortedTransaction {
@@ -46,6 +47,7 @@ const BY_TOPIC_ID = 13;
 /** The first version that carries zstd. */
 const BY_TOPIC_NAME = 10;
 const CONSUMER = -1;
+export const READ_UNCOMMITTED = 0;
 export const READ_COMMITTED = 1;
 
 export function requestFetch<W extends Wanted>(
@@ -82,7 +84,7 @@ function topicRuns(wanted: Wanted[], byId: boolean): { key: string; partitions: 
 function encode(request: FetchRequest<Wanted>, byId: boolean): Buffer {
   const out = new WireWriter(byId).noTags();
   out.int32(CONSUMER).int32(request.maxWaitMs).int32(request.minBytes).int32(request.maxBytes);
-  out.int8(READ_COMMITTED);
+  out.int8(request.isolationLevel ?? READ_COMMITTED);
   out.int32(0).int32(-1); // no fetch session
   out.structs(topicRuns(request.wanted, byId), ({ key, partitions }) => {
     (byId ? out.uuid(key) : out.string(key)).structs(partitions, (wanted) => {

@@ -1,10 +1,12 @@
 import type { Kafka } from 'kafkajs';
 import type { PipelineError } from '../../errors.ts';
-import { offsetAfter } from './batch-header.ts';
+import { positionAfter } from './batch-header.ts';
 import { BrokerLink, formatAddress } from './broker-link.ts';
 import { BufferPool } from './buffer-pool.ts';
-import type { Cluster, ClusterView } from './cluster.ts';
+import { type Cluster, type ClusterView, leaderOf } from './cluster.ts';
 import type { Deliveries, FetchedSlice } from './deliveries.ts';
+import type { DivergenceCheck } from './divergence.ts';
+import type { EndOffsets } from './end-offsets.ts';
 import { BrokerError, ErrorCode, nameOf, toFailure, unavailable } from './failures.ts';
 import {
   requestFetch,
@@ -12,9 +14,8 @@ import {
   type FetchRequest,
   type Wanted,
 } from './fetch-request.ts';
-import { pastTheEnd } from './identity.ts';
 import type { Address } from './kafkajs-internals.ts';
-import { withLog } from './partition-log.ts';
+import { PartitionLog, withLog } from './partition-log.ts';
 import type { Reader, Readers } from './readers.ts';
 
 /** Shared between the response with the caller and one more from each broker. */
@@ -28,6 +29,8 @@ interface FetcherOptions {
   cluster: Cluster;
   readers: Readers;
   deliveries: Deliveries;
+  divergence: DivergenceCheck;
+  endOffsets: EndOffsets;
   onChange: () => void;
 }
 
@@ -71,20 +74,26 @@ export class Fetcher {
     for (const { link } of this.#lanes.values()) link.close();
   }
 
-  #plan({ topics, brokers }: ClusterView): Map<Address, Ask[]> {
+  #plan(view: ClusterView): Map<Address, Ask[]> {
     const plan = new Map<Address, Ask[]>();
     for (const reader of this.#options.readers.due()) {
-      const { topic, partition, fetchOffset: offset } = reader;
-      const leader = topics.get(topic)?.leaders.get(partition);
-      const address = leader && brokers.get(leader.nodeId);
-      if (!address) {
+      const { topic, partition, fetched } = reader;
+      const leader = leaderOf(view, reader);
+      if (!leader) {
         this.#retry(reader, unavailable(`Cannot read ${nameOf(reader)}: it has no leader`));
+        continue;
+      }
+      const { address, epoch: leaderEpoch } = leader;
+      const topicId = reader.log?.topicId;
+      const ask = { topic, partition, topicId, leaderEpoch, offset: fetched.offset, reader };
+      // A fetch names the leader's epoch, so no log is read before it has been checked.
+      if (reader.checkedInEpoch !== leaderEpoch) {
+        void this.#holdBack(reader, () => this.#checkNewLeader(ask, view));
         continue;
       }
       const asks = plan.get(address) ?? [];
       plan.set(address, asks);
-      const topicId = reader.log?.topicId;
-      asks.push({ topic, partition, topicId, leaderEpoch: leader.epoch, offset, reader });
+      asks.push(ask);
     }
     return plan;
   }
@@ -100,8 +109,10 @@ export class Fetcher {
   }
 
   #request(wanted: Ask[], maxBytes: number): FetchRequest<Ask> {
-    const { endOffsets } = this.#options.readers;
-    const behind = wanted.some(({ reader, offset }) => offset < (endOffsets.get(reader.key) ?? 0));
+    const { endOffsets } = this.#options;
+    const behind = wanted.some(
+      ({ reader, offset }) => offset < (endOffsets.current(reader.key) ?? 0),
+    );
     const partitionMaxBytes = Math.max(Math.floor(maxBytes / wanted.length), MIN_PARTITION_BYTES);
     return { wanted, ...LINGER, ...(behind && { minBytes: 1 }), maxBytes, partitionMaxBytes };
   }
@@ -109,6 +120,7 @@ export class Fetcher {
   async #fetch(lane: Lane, request: FetchRequest<Ask>): Promise<void> {
     const { cluster, deliveries, onChange } = this.#options;
     const task = 'fetch records';
+    const askedAt = performance.now();
     lane.busy = true;
     try {
       const { errorCode, byId, partitions, body } = await lane.link.call(task, (session) =>
@@ -119,7 +131,10 @@ export class Fetcher {
       // Fetched by name, the records may be a new topic's. `poll` checks ids before it delivers.
       if (!byId && first && request.wanted.some(({ topicId }) => topicId)) await cluster.refresh();
 
-      const slices = partitions.flatMap((each) => this.#accept(each, each === first) ?? []);
+      const slices = partitions.flatMap(
+        (each) => this.#accept(each, each === first, askedAt) ?? [],
+      );
+      this.#retryUnanswered(request.wanted, partitions);
       deliveries.add({
         slices,
         onTaken: () => (lane.busy = false),
@@ -133,58 +148,103 @@ export class Fetcher {
     onChange();
   }
 
-  /** False after a seek, or once a new leader has answered for the same offset. */
-  #stands({ reader, offset }: Ask): boolean {
-    return this.#options.readers.isCurrent(reader) && reader.fetchOffset === offset;
+  /** A broker that throttles answers with no partition at all, which is no fault. */
+  #retryUnanswered(asks: Ask[], partitions: FetchedPartition<Ask>[]): void {
+    if (partitions.length === 0 || partitions.length === asks.length) return;
+    const answered = new Set(partitions.map(({ wanted }) => wanted));
+    for (const ask of asks.filter((each) => !answered.has(each) && this.#stands(each))) {
+      const message = `Cannot read ${nameOf(ask)}: the broker left it out of its answer`;
+      this.#retry(ask.reader, unavailable(message));
+    }
   }
 
-  #accept(fetched: FetchedPartition<Ask>, isFirst: boolean): FetchedSlice | undefined {
-    const { readers } = this.#options;
+  /** False after a seek, or once a new leader has answered for the same offset. */
+  #stands({ reader, offset }: Ask): boolean {
+    const isCurrent = this.#options.readers.isCurrent(reader) && !reader.hasDiverged;
+    return isCurrent && reader.fetched.offset === offset;
+  }
+
+  #accept(
+    fetched: FetchedPartition<Ask>,
+    isFirst: boolean,
+    askedAt: number,
+  ): FetchedSlice | undefined {
+    const { readers, endOffsets } = this.#options;
     const { wanted, errorCode, records, aborted } = fetched;
-    const { topic, partition, reader, offset: from } = wanted;
+    const { topic, partition, reader, offset } = wanted;
     if (!this.#stands(wanted)) return undefined;
     if (errorCode === ErrorCode.offsetOutOfRange) {
-      void this.#explainOutOfRange(wanted);
+      void this.#holdBack(reader, () => this.#explainOutOfRange(wanted));
       return undefined;
     }
     if (errorCode !== 0) {
-      this.#retry(reader, new BrokerError(errorCode, `read ${nameOf(reader)} at offset ${from}`));
+      this.#retry(reader, new BrokerError(errorCode, `read ${nameOf(reader)} at offset ${offset}`));
       return undefined;
     }
     reader.recover();
-    readers.endOffsets.set(reader.key, fetched.lastStableOffset);
+    endOffsets.learn(reader.key, fetched.lastStableOffset, askedAt);
 
     // Only the first partition with data is sure of a whole batch, however large; the decoder
     // reports it if that has none. Others with none keep their place, and so come to be first.
-    const to = offsetAfter(records, from);
-    if (to === from && !isFirst) return undefined;
-    reader.fetchOffset = to;
+    const from = reader.fetched;
+    const to = positionAfter(records, from);
+    if (to.offset === offset && !isFirst) return undefined;
+    reader.fetched = to;
+    // These may be a past leader's records, which came after the new one had been checked.
+    reader.checkedInEpoch = wanted.leaderEpoch;
     readers.sendToBack(reader);
-    return { topic, partition, reader, from, to, records, aborted };
+    return { topic, partition, reader, from, to: to.offset, records, aborted };
+  }
+
+  /** The partition is not fetched until the work is done. */
+  async #holdBack(reader: Reader, work: () => Promise<void>): Promise<void> {
+    reader.retryAt = Infinity;
+    try {
+      await work();
+      reader.retryAt = 0;
+    } catch (error) {
+      this.#retry(reader, toFailure(error));
+    }
+    this.#options.onChange();
+  }
+
+  async #checkNewLeader(ask: Ask, view: ClusterView): Promise<void> {
+    const { cluster, divergence, deliveries } = this.#options;
+    const { reader } = ask;
+    const log = new PartitionLog(cluster, view, reader);
+    const cursor = await divergence.find(log, reader.fetched);
+    // A log that was cut may never again reach the end at which a bounded read was to stop.
+    const end = reader.log?.stopAt === Infinity ? Infinity : await log.stableEnd();
+    if (!this.#stands(ask)) return;
+    reader.recover();
+    if (reader.log && end >= ask.offset) reader.log.stopAt = Math.min(reader.log.stopAt, end);
+    if (cursor) deliveries.addDivergence(reader, cursor);
+    else reader.checkedInEpoch = ask.leaderEpoch;
   }
 
   async #explainOutOfRange(ask: Ask): Promise<void> {
-    const { cluster, deliveries, onChange } = this.#options;
+    const { cluster, divergence, deliveries } = this.#options;
     const { reader, offset } = ask;
-    reader.retryAt = Infinity;
-    try {
-      const [start, end] = await withLog(cluster, reader, (log) =>
-        Promise.all([log.start(), log.end()]),
-      );
-      reader.retryAt = 0;
-      if (!this.#stands(ask)) return;
-      if (offset > end) throw pastTheEnd(reader, offset, end);
-      if (offset >= start) {
-        throw new BrokerError(ErrorCode.offsetOutOfRange, `read ${nameOf(reader)}`);
-      }
-      reader.recover();
-      reader.fetchOffset = start;
-      deliveries.add({ reader, from: offset, to: start });
-    } catch (error) {
-      this.#retry(reader, toFailure(error));
-    } finally {
-      onChange();
+    const { fetched } = reader;
+    const { cursor, start } = await withLog(cluster, reader, async (log) => {
+      const found = {
+        cursor: await divergence.findOrCheckEnd(log, fetched),
+        start: await log.start(),
+      };
+      await log.checkIdentity();
+      return found;
+    });
+    if (!this.#stands(ask)) return;
+    if (!cursor && offset >= start) {
+      throw new BrokerError(ErrorCode.offsetOutOfRange, `read ${nameOf(reader)}`);
     }
+    reader.recover();
+    if (cursor) {
+      deliveries.addDivergence(reader, cursor);
+      return;
+    }
+    reader.fetched = { offset: start };
+    deliveries.add({ reader, from: offset, to: start });
   }
 
   #retry(reader: Reader, failure: PipelineError): void {

@@ -31,6 +31,11 @@ export function pastTheEnd(partition: TopicPartition, offset: number, end: numbe
   );
 }
 
-function changed(message: string): PipelineError {
+/** A partition's leader epoch only ever rises. */
+export function epochAhead(partition: TopicPartition, read: number, current: number): string {
+  return `The position in ${nameOf(partition)} is from leader epoch ${read}, but its leader is in epoch ${current}`;
+}
+
+export function changed(message: string): PipelineError {
   return new PipelineError('SourceChanged', message);
 }

@@ -15,12 +15,14 @@ import { Cluster, type ClusterView } from './cluster.ts';
 import { createKafkaClient, parseAddress, type KafkaConnection } from './connection.ts';
 import { Coordinator, type GroupOptions, type Position } from './coordinator.ts';
 import { Deliveries } from './deliveries.ts';
+import { DivergenceCheck } from './divergence.ts';
+import { EndOffsets } from './end-offsets.ts';
 import { isTransient, unavailable } from './failures.ts';
 import { Fetcher } from './fetcher.ts';
 import { finalOffsets } from './group-offsets.ts';
-import { identityChange, pastTheEnd } from './identity.ts';
+import { identityChange } from './identity.ts';
 import { Membership } from './membership.ts';
-import { withLog } from './partition-log.ts';
+import { type PartitionLog, withLog } from './partition-log.ts';
 import { ProblemLog } from './problem-log.ts';
 import { Readers } from './readers.ts';
 import { Subscription } from './subscription.ts';
@@ -54,7 +56,11 @@ class KafkaSource implements Source {
   readonly #membership: Membership;
   readonly #readers: Readers;
   readonly #deliveries: Deliveries;
+  readonly #divergence: DivergenceCheck;
+  readonly #endOffsets: EndOffsets;
   readonly #fetcher: Fetcher;
+  /** The ends of idle partitions are located over and over, and an epoch costs a fetch. */
+  readonly #located = new Map<string, { place: string; cursor: Cursor }>();
   readonly #problemLog: ProblemLog;
   #wake?: () => void;
   #closing?: Promise<void>;
@@ -72,6 +78,8 @@ class KafkaSource implements Source {
     const coordinator = new Coordinator(client, cluster, options);
     const readers = new Readers(options.untilCaughtUp);
     const deliveries = new Deliveries(readers);
+    const divergence = new DivergenceCheck(options.log);
+    const endOffsets = new EndOffsets({ client, cluster });
 
     this.#options = options;
     this.#subscription = subscription;
@@ -80,7 +88,17 @@ class KafkaSource implements Source {
     this.#membership = new Membership({ cluster, coordinator, sessionTimeoutMs, onChange });
     this.#readers = readers;
     this.#deliveries = deliveries;
-    this.#fetcher = new Fetcher({ client, cluster, readers, deliveries, onChange });
+    this.#divergence = divergence;
+    this.#endOffsets = endOffsets;
+    this.#fetcher = new Fetcher({
+      client,
+      cluster,
+      readers,
+      deliveries,
+      divergence,
+      endOffsets,
+      onChange,
+    });
     this.#problemLog = new ProblemLog(options.log);
   }
 
@@ -94,25 +112,38 @@ class KafkaSource implements Source {
   }
 
   locate(partition: TopicPartition, point: StartPoint): Promise<Cursor> {
-    return withLog(this.#cluster, partition, async (log) => ({
-      offset: await log.locate(point),
-      sourceId: log.sourceId,
-    }));
+    return withLog(this.#cluster, partition, async (log) => {
+      const offset = await log.locate(point);
+      if (point === 'earliest') return { offset, sourceId: log.sourceId };
+      const place = [log.sourceId, log.partition.currentLeaderEpoch, offset].join();
+      const last = this.#located.get(partitionKey(partition));
+      const cursor = last?.place === place ? last.cursor : await log.cursorAt(offset);
+      this.#located.set(partitionKey(partition), { place, cursor });
+      return { ...cursor };
+    });
+  }
+
+  findDivergence(partition: TopicPartition, cursor: Cursor): Promise<Cursor | undefined> {
+    return this.#withLogOf(partition, cursor, (log) => this.#divergence.find(log, cursor));
   }
 
   leftBy(group: string, partitions: TopicPartition[]): Promise<(number | undefined)[]> {
     return finalOffsets({ client: this.#client, cluster: this.#cluster }, group, partitions);
   }
 
-  async seek(partition: TopicPartition, { offset, sourceId }: Cursor): Promise<void> {
-    const reader = this.#readers.replace(partition, offset);
-    await withLog(this.#cluster, partition, async (log) => {
-      const change = identityChange(partition.topic, sourceId, log.sourceId);
-      if (change) throw change;
+  async seek(partition: TopicPartition, cursor: Cursor): Promise<void> {
+    const { offset, leaderEpoch, leaderEpochStart } = cursor;
+    const reader = this.#readers.replace(partition, { offset, leaderEpoch, leaderEpochStart });
+    await this.#withLogOf(partition, cursor, async (log) => {
+      const askedAt = performance.now();
       const stableEnd = await log.stableEnd();
-      const end = offset > stableEnd ? await log.end() : stableEnd;
-      if (offset > end) throw pastTheEnd(partition, offset, end);
+      const agreed = await (offset > stableEnd
+        ? this.#divergence.findOrCheckEnd(log, cursor)
+        : this.#divergence.find(log, cursor));
+      this.#endOffsets.learn(reader.key, stableEnd, askedAt);
       this.#readers.start(reader, { topicId: log.topicId, sourceId: log.sourceId, stableEnd });
+      reader.checkedInEpoch = log.partition.currentLeaderEpoch;
+      if (agreed) this.#deliveries.addDivergence(reader, agreed);
     });
     this.#wake?.();
   }
@@ -136,7 +167,11 @@ class KafkaSource implements Source {
   }
 
   endOffset(partition: TopicPartition): number | undefined {
-    return this.#readers.endOffsets.get(partitionKey(partition));
+    return this.#endOffsets.current(partitionKey(partition));
+  }
+
+  endOffsetAgeMs(partition: TopicPartition): number | undefined {
+    return this.#endOffsets.ageMs(partitionKey(partition));
   }
 
   problem(): string | undefined {
@@ -148,7 +183,20 @@ class KafkaSource implements Source {
     return this.#closing;
   }
 
+  /** @throws SourceChanged if the cursor is from another topic of that name */
+  #withLogOf<T>(
+    partition: TopicPartition,
+    { sourceId }: Cursor,
+    ask: (log: PartitionLog) => Promise<T>,
+  ): Promise<T> {
+    return withLog(this.#cluster, partition, (log) => {
+      const change = identityChange(partition.topic, sourceId, log.sourceId);
+      return change ? Promise.reject(change) : ask(log);
+    });
+  }
+
   async #shutDown(): Promise<void> {
+    this.#endOffsets.close();
     this.#readers.revoke();
     this.#fetcher.close();
     this.#cluster.close();
@@ -164,7 +212,10 @@ class KafkaSource implements Source {
     this.#problemLog.observe(failure?.message);
 
     const change = this.#membership.advance();
-    if (change?.kind === 'assigned') this.#readers.assign(change.partitions);
+    if (change?.kind === 'assigned') {
+      this.#readers.assign(change.partitions);
+      this.#endOffsets.watch(change.partitions);
+    }
     if (change?.kind === 'revoking') this.#readers.revoke();
     if (change) return change;
 
@@ -182,6 +233,7 @@ class KafkaSource implements Source {
       view && this.#missingTopics(view),
       this.#membership.failure,
       ...this.#readers.failures(),
+      this.#endOffsets.failure(),
     ].filter((failure) => failure !== undefined);
     return failures.find((failure) => !isTransient(failure)) ?? failures[0];
   }

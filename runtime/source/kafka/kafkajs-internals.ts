@@ -1,6 +1,6 @@
 /*
  * The only file that reaches past kafkajs's public API; package.json pins the version it fits.
- * kafkajs connects, authenticates, and encodes the group, offset and transaction requests. Its consumer, its
+ * kafkajs connects, authenticates, and encodes the group and transaction requests. Its consumer, its
  * retries and its framing of responses are not used.
  */
 import { createRequire } from 'node:module';
@@ -47,11 +47,6 @@ interface CommitRequest extends Member {
   topics: { topic: string; partitions: { partition: number; offset: number }[] }[];
 }
 
-interface OffsetsRequest {
-  isolationLevel: number;
-  topics: { topic: string; partitions: { partition: number; timestamp: number }[] }[];
-}
-
 export interface Transaction {
   transactionalId: string;
   producerId: string;
@@ -89,9 +84,6 @@ interface BrokerRequests extends TransactionRequests {
   heartbeat(request: Member & { groupGenerationId: number }): Promise<unknown>;
   leaveGroup(request: Member): Promise<unknown>;
   offsetCommit(request: CommitRequest): Promise<unknown>;
-  listOffsets(
-    request: OffsetsRequest,
-  ): Promise<{ responses: { partitions: { offset: string }[] }[] }>;
 }
 
 /** A request that we encode and decode. Both bodies start with their header's tagged fields. */

@@ -1,6 +1,7 @@
 import type { PipelineError } from '../../errors.ts';
 import { partitionKey, type TopicPartition } from '../source.ts';
 import type { ClusterView } from './cluster.ts';
+import type { LogPosition } from './divergence.ts';
 import { retryDelayMs } from './failures.ts';
 import { formatSourceId, identityChange } from './identity.ts';
 
@@ -9,21 +10,25 @@ export class Reader implements TopicPartition {
   readonly topic: string;
   readonly partition: number;
   readonly key: string;
-  /** The next offset to deliver. */
-  position: number;
-  /** The next offset to fetch, at or ahead of `position`. */
-  fetchOffset: number;
+  /** After what was delivered. */
+  delivered: LogPosition;
+  /** After what was fetched: at or ahead of `delivered`. */
+  fetched: LogPosition;
+  /** The epoch of the last leader whose log was seen to hold what was fetched. */
+  checkedInEpoch?: number;
+  /** Nothing more is fetched. */
+  hasDiverged = false;
   /** Set once the seek has checked the cursor. Nothing is fetched until then. */
   log?: { topicId: string | undefined; stopAt: number };
   failure?: PipelineError;
   retryAt = 0;
   #failuresInARow = 0;
 
-  constructor({ topic, partition }: TopicPartition, offset: number) {
+  constructor({ topic, partition }: TopicPartition, position: LogPosition) {
     this.topic = topic;
     this.partition = partition;
     this.key = partitionKey(this);
-    this.position = this.fetchOffset = offset;
+    this.delivered = this.fetched = position;
   }
 
   fail(failure: PipelineError): void {
@@ -45,7 +50,6 @@ interface CheckedLog {
 
 /** Where this member is in each of its partitions. */
 export class Readers {
-  readonly endOffsets = new Map<string, number>();
   readonly #untilCaughtUp: boolean;
   /** In the order of their turn to be fetched. */
   readonly #current = new Map<string, Reader>();
@@ -67,25 +71,24 @@ export class Readers {
   }
 
   /** Stops reading the partition. The new reader counts only if the partition is assigned. */
-  replace(partition: TopicPartition, offset: number): Reader {
-    const reader = new Reader(partition, offset);
+  replace(partition: TopicPartition, position: LogPosition): Reader {
+    const reader = new Reader(partition, position);
     if (this.#assigned?.has(reader.key)) this.#current.set(reader.key, reader);
     return reader;
   }
 
   start(reader: Reader, { topicId, sourceId, stableEnd }: CheckedLog): void {
-    this.endOffsets.set(reader.key, stableEnd);
     if (!this.isCurrent(reader)) return;
     const earlier = this.#sought.get(reader.key);
     const bound = this.#untilCaughtUp ? stableEnd : Infinity;
-    const stopAt = earlier?.sourceId === sourceId ? earlier.stopAt : bound;
+    const stopAt = earlier?.sourceId === sourceId ? Math.min(earlier.stopAt, bound) : bound;
     this.#sought.set(reader.key, { topic: reader.topic, sourceId, stopAt });
     reader.log = { topicId, stopAt };
   }
 
   /** Forgets what was fetched but not delivered. */
   rewind(reader: Reader): void {
-    if (this.isCurrent(reader)) this.replace(reader, reader.position).log = reader.log;
+    if (this.isCurrent(reader)) this.replace(reader, reader.delivered).log = reader.log;
   }
 
   isCurrent(reader: Reader): boolean {
@@ -96,7 +99,8 @@ export class Readers {
   due(): Reader[] {
     const now = performance.now();
     return [...this.#current.values()].filter(
-      ({ log, fetchOffset, retryAt }) => log && fetchOffset < log.stopAt && retryAt <= now,
+      ({ log, fetched, hasDiverged, retryAt }) =>
+        log && !hasDiverged && fetched.offset < log.stopAt && retryAt <= now,
     );
   }
 
@@ -124,6 +128,8 @@ export class Readers {
 
   caughtUp(): boolean {
     if (!this.#untilCaughtUp || this.#assigned?.size !== this.#current.size) return false;
-    return [...this.#current.values()].every(({ log, position }) => log && position >= log.stopAt);
+    return [...this.#current.values()].every(
+      ({ log, delivered, hasDiverged }) => log && !hasDiverged && delivered.offset >= log.stopAt,
+    );
   }
 }

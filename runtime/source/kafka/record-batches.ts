@@ -1,15 +1,16 @@
 import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../errors.ts';
 import type { RecordBatch, TopicPartition } from '../source.ts';
-import { readBatchHeader, type BatchHeader } from './batch-header.ts';
+import { enterEpoch, readBatchHeader, type BatchHeader } from './batch-header.ts';
 import { decompress } from './compression.ts';
+import type { LogPosition } from './divergence.ts';
 import { nameOf } from './failures.ts';
 import type { AbortedTransaction } from './fetch-request.ts';
 import { corrupt, RecordScanner, type Columns } from './record-scanner.ts';
 
-/** A stretch of a partition's log, fetched from offset `from`. */
+/** A stretch of a partition's log, fetched from the position `from`. */
 export interface LogSlice extends TopicPartition {
-  from: number;
+  from: LogPosition;
   records: Buffer;
   aborted: AbortedTransaction[];
 }
@@ -21,24 +22,32 @@ export interface LogSlice extends TopicPartition {
  */
 export function* decodeSlice(slice: LogSlice, columns: Columns): Generator<RecordBatch> {
   const { topic, partition, records } = slice;
-  let { from } = slice;
-  let to = from;
+  let from = slice.from.offset;
+  const reached = { ...slice.from };
   let bytes = records;
   columns.count = 0;
 
   function take(): RecordBatch {
-    const batch = { topic, partition, from, to, bytes, ...columns };
+    const { offset: to, leaderEpoch, leaderEpochStart } = reached;
+    const batch = { topic, partition, from, to, leaderEpoch, leaderEpochStart, bytes, ...columns };
     from = to;
     columns.count = 0;
     return batch;
+  }
+
+  function moveTo(offset: number, { leaderEpoch }: BatchHeader): void {
+    if (offset <= reached.offset) return;
+    enterEpoch(reached, leaderEpoch);
+    reached.offset = offset;
   }
 
   function* append(header: BatchHeader): Generator<RecordBatch> {
     if (columns.count > 0 && (header.codec !== 0 || bytes !== records)) yield take();
     const scanner = scannerFor(header, records);
     bytes = scanner.bytes;
-    while (!scanner.fill(columns, to)) {
-      to = scanner.reached;
+    while (!scanner.fill(columns, reached.offset)) {
+      // With the columns full already, nothing of this batch was scanned.
+      if (scanner.reached > header.baseOffset) moveTo(scanner.reached, header);
       yield take();
     }
   }
@@ -46,16 +55,19 @@ export function* decodeSlice(slice: LogSlice, columns: Columns): Generator<Recor
   try {
     const transactions = new Transactions(slice.aborted);
     for (const header of wholeBatches(records)) {
-      if (transactions.isCommittedData(header) && header.nextOffset > to) yield* append(header);
-      to = Math.max(to, header.nextOffset);
+      const isWanted = transactions.isCommittedData(header) && header.nextOffset > reached.offset;
+      if (isWanted) yield* append(header);
+      moveTo(header.nextOffset, header);
     }
-    if (to === slice.from) throw corrupt('the broker sent nothing whole from there on');
+    if (reached.offset === slice.from.offset) {
+      throw corrupt('the broker sent nothing whole from there on');
+    }
   } catch (cause) {
-    const message = `The batch at offset ${to} of ${nameOf(slice)} ${messageOf(cause)}`;
-    if (to > from) yield take();
+    const message = `The batch at offset ${reached.offset} of ${nameOf(slice)} ${messageOf(cause)}`;
+    if (reached.offset > from) yield take();
     throw new PipelineError('UnreadableInput', message, { cause });
   }
-  if (to > from) yield take();
+  if (reached.offset > from) yield take();
 }
 
 function* wholeBatches(records: Buffer): Generator<BatchHeader> {

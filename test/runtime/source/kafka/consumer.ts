@@ -128,11 +128,14 @@ export class Consumer {
     this.assigned = partitions;
   }
 
-  #advance(range: TopicPartition & { from: number; to: number }) {
+  #advance(
+    range: TopicPartition & Pick<RecordBatch, 'from' | 'to' | 'leaderEpoch' | 'leaderEpochStart'>,
+  ) {
     const cursor = this.cursors.get(partitionKey(range))!;
     expect(range.from).toBe(cursor.offset);
     expect(range.to).toBeGreaterThan(range.from);
-    this.cursors.set(partitionKey(range), { ...cursor, offset: range.to });
+    const { to: offset, leaderEpoch, leaderEpochStart } = range;
+    this.cursors.set(partitionKey(range), { ...cursor, offset, leaderEpoch, leaderEpochStart });
   }
 }
 

@@ -9,13 +9,20 @@ const PARTITION = { topic: 'events', partition: 0 };
 function queueResponse(codec: Codec) {
   const readers = new Readers(false);
   readers.assign([PARTITION]);
-  const reader = readers.replace(PARTITION, 0);
+  const reader = readers.replace(PARTITION, { offset: 0 });
   readers.start(reader, { topicId: 'id', sourceId: 'cluster/id', stableEnd: 6 });
-  reader.fetchOffset = 6;
+  reader.fetched = { offset: 6 };
 
   const records = plainRecords(['x'.repeat(2 ** 20)]);
   const log = [0, 1, 2, 3, 4, 5].map((baseOffset) => encodeBatch({ baseOffset, codec, records }));
-  const slice = { ...PARTITION, reader, from: 0, to: 6, records: Buffer.concat(log), aborted: [] };
+  const slice = {
+    ...PARTITION,
+    reader,
+    from: { offset: 0 },
+    to: 6,
+    records: Buffer.concat(log),
+    aborted: [],
+  };
   const deliveries = new Deliveries(readers);
   const onDone = vi.fn();
   deliveries.add({ slices: [slice], onTaken: () => {}, onDone });
@@ -48,7 +55,7 @@ test('a response that expands a lot is spread over deliveries', () => {
 test('a seek between its deliveries drops the rest', () => {
   const { readers, nextEnds } = queueResponse('lz4');
   nextEnds();
-  readers.replace(PARTITION, 0);
+  readers.replace(PARTITION, { offset: 0 });
   expect(nextEnds()).toEqual([]);
 });
 
@@ -58,5 +65,6 @@ test('what a caller abandons is fetched again, and cannot be read from recycled 
   expect(abandoned.next().value).toMatchObject({ from: 0, to: 1 });
   expect(nextEnds()).toEqual([]);
   expect(abandoned.next().done).toBe(true);
-  expect(readers.due()).toMatchObject([{ position: 1, fetchOffset: 1 }]);
+  const position = { offset: 1, leaderEpoch: 0 };
+  expect(readers.due()).toMatchObject([{ delivered: position, fetched: position }]);
 });

@@ -16,6 +16,7 @@ export interface TestBatch {
   records: TestRecord[];
   /** Compaction can leave it past the last record. */
   lastOffsetDelta?: number;
+  leaderEpoch?: number;
   codec?: Codec;
   logAppendTime?: boolean;
   producerId?: bigint;
@@ -52,6 +53,7 @@ export function encodeBatch(batch: TestBatch) {
   const bytes = Buffer.concat([Buffer.alloc(61), payload]);
   bytes.writeBigInt64BE(BigInt(baseOffset), 0);
   bytes.writeInt32BE(bytes.length - 12, 8);
+  bytes.writeInt32BE(batch.leaderEpoch ?? 0, 12);
   bytes.writeInt8(2, 16);
   bytes.writeInt16BE(codec.id | flags, 21);
   bytes.writeInt32BE(batch.lastOffsetDelta ?? records.at(-1)?.offsetDelta ?? 0, 23);

@@ -31,7 +31,7 @@ describe('older brokers, imitated by hiding request versions', () => {
     onTestFinished(() => spy.mockRestore());
     spy.mockImplementation(function (this: BrokerLink, task, request, timeoutMs) {
       const supports = (key: number, version: number) =>
-        version <= (key === 1 ? newest.fetch : newest.metadata);
+        key !== 23 && version <= (key === 1 ? newest.fetch : newest.metadata);
       return call.call(this, task, (session) => request({ ...session, supports }), timeoutMs);
     });
   }

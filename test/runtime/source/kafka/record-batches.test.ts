@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import kafkajs from 'kafkajs';
 import { describe, expect, test } from 'vitest';
-import { offsetAfter } from '../../../../runtime/source/kafka/batch-header.ts';
+import { positionAfter } from '../../../../runtime/source/kafka/batch-header.ts';
 import type { AbortedTransaction } from '../../../../runtime/source/kafka/fetch-request.ts';
 import { decodeSlice } from '../../../../runtime/source/kafka/record-batches.ts';
 import { createColumns, MAX_ROWS } from '../../../../runtime/source/kafka/record-scanner.ts';
@@ -39,7 +39,10 @@ const zstdBatch: TestBatch = {
 const columns = createColumns();
 
 function batchesOf(records: Buffer, from = 0, aborted: AbortedTransaction[] = []) {
-  return decodeSlice({ topic: 'events', partition: 3, from, records, aborted }, columns);
+  return decodeSlice(
+    { topic: 'events', partition: 3, from: { offset: from }, records, aborted },
+    columns,
+  );
 }
 
 function decode(...slice: Parameters<typeof batchesOf>) {
@@ -174,7 +177,7 @@ describe('against kafkajs', () => {
             batch.rows.filter(({ offset }) => offset < batch.from || offset >= batch.to),
           ).toEqual([]);
         }
-        expect(offsetAfter(fetched, from)).toBe(log.end);
+        expect(positionAfter(fetched, { offset: from }).offset).toBe(log.end);
       }),
       { numRuns: 500 },
     );
@@ -296,7 +299,7 @@ describe('faults', () => {
             }
             position = batch.to;
           }
-          wellFormed &&= position === offsetAfter(log, 0);
+          wellFormed &&= position === positionAfter(log, { offset: 0 }).offset;
           outcomes.read++;
         } catch (error) {
           expect(error).toMatchObject(failure('UnreadableInput', clear));
@@ -307,5 +310,35 @@ describe('faults', () => {
       { numRuns: 5000 },
     );
     expect(Math.min(outcomes.read, outcomes.refused)).toBeGreaterThan(100);
+  });
+});
+
+describe('leader epochs', () => {
+  const epochsOf = (log: TestBatch[]) =>
+    Array.from(batchesOf(Buffer.concat(log.map(encodeBatch))), (batch) => {
+      return [batch.to, batch.leaderEpoch, batch.leaderEpochStart];
+    });
+
+  test("a marker's epoch counts, and a negative one is none", () => {
+    const data = { baseOffset: 0, leaderEpoch: 2, records: plainRecords(['a', 'b']) };
+    const log = [data, { ...marker(2, 7n, true), leaderEpoch: 5 }];
+    expect(epochsOf(log)).toEqual([[3, 5, 2]]);
+    expect(positionAfter(Buffer.concat(log.map(encodeBatch)), { offset: 0 })).toEqual({
+      ...{ offset: 3, leaderEpoch: 5, leaderEpochStart: 2 },
+    });
+    expect(epochsOf([{ ...data, leaderEpoch: -1 }])).toEqual([[2, undefined, undefined]]);
+  });
+
+  test('a batch that ends where an epoch does has that epoch, not the next', () => {
+    const full = plainRecords(Array.from({ length: MAX_ROWS }, () => 'x'));
+    expect(
+      epochsOf([
+        { baseOffset: 0, leaderEpoch: 1, records: full },
+        { baseOffset: MAX_ROWS, leaderEpoch: 4, records: plainRecords(['y']) },
+      ]),
+    ).toEqual([
+      [MAX_ROWS, 1, 0],
+      [MAX_ROWS + 1, 4, MAX_ROWS],
+    ]);
   });
 });
