@@ -29,6 +29,7 @@ export interface Committed {
 /** Takes a sealed intake through the three steps. After a failure it goes on from where it was. */
 export class Checkpoint {
   readonly id: number;
+  readonly spoolBytes: number;
   readonly #context: Context;
   readonly #ownership: Ownership;
   readonly #intake: AnyIntake;
@@ -38,6 +39,7 @@ export class Checkpoint {
 
   constructor(context: Context, ownership: Ownership, intake: AnyIntake) {
     this.id = intake.id;
+    this.spoolBytes = intake.size;
     this.#context = context;
     this.#ownership = ownership;
     this.#intake = intake;
