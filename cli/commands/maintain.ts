@@ -1,4 +1,4 @@
-import { writeFile } from 'node:fs/promises';
+import { writeFileSync } from 'node:fs';
 import type { IcebergTable } from '../../crds/iceberg-table.ts';
 import { loadResources } from '../../crds/load.ts';
 import { didYouMean } from '../../crds/nearest.ts';
@@ -29,26 +29,32 @@ const MAX_SUMMARY_LENGTH = 1000;
 
 /** Tells whether every step succeeded. */
 export async function maintain(options: MaintainOptions): Promise<boolean> {
-  const conclude = async (summary: string): Promise<void> => {
-    if (options.terminationLog !== undefined)
-      await writeFile(options.terminationLog, summary.slice(0, MAX_SUMMARY_LENGTH)).catch(
-        () => undefined,
-      );
+  const conclude = (summary: string): void => {
+    try {
+      if (options.terminationLog !== undefined)
+        writeFileSync(options.terminationLog, summary.slice(0, MAX_SUMMARY_LENGTH));
+    } catch {
+      // The result is printed too.
+    }
   };
+  const noteStop = (): void => conclude('stopped before it had finished');
+  process.once('exit', noteStop);
   try {
     const reports = await run(options);
     const errors = reports.flatMap(({ table, errors: all }) =>
       all.map((error) => `${table}: ${error}`),
     );
-    await conclude(
+    conclude(
       errors.length > 0
         ? errors.join('; ')
         : `${counted(reports.length, 'table')}: ${describe(reports, options)}`,
     );
     return errors.length === 0;
   } catch (error) {
-    await conclude(messageOf(error));
+    conclude(messageOf(error));
     throw error;
+  } finally {
+    process.off('exit', noteStop);
   }
 }
 

@@ -1,14 +1,22 @@
-import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { quoteString } from '../../iceberg/parquet/sql.ts';
-import { makeScratchFolder } from './scratch.ts';
+import { makeScratchFolder, removeScratchFolder } from './scratch.ts';
 
 const BASE_SETTINGS = {
   autoinstall_known_extensions: 'false',
   autoload_known_extensions: 'false',
 };
+
+const lent = new Set<DuckDBConnection>();
+
+/** Node does not exit until every query has returned. */
+function interruptQueries(): void {
+  for (const connection of lent) connection.interrupt();
+}
+
+process.on('exit', () => interruptQueries());
 
 /** An in-memory DuckDB with a scratch folder of its own. */
 export class Engine {
@@ -51,17 +59,19 @@ export class Engine {
     const connection = await this.#instance.connect();
     const interrupt = (): void => connection.interrupt();
     signal?.addEventListener('abort', interrupt);
+    lent.add(connection);
     try {
       return await work(connection);
     } finally {
       signal?.removeEventListener('abort', interrupt);
+      lent.delete(connection);
       connection.closeSync();
     }
   }
 
   async close(): Promise<void> {
     this.#instance.closeSync();
-    await rm(this.directory, { recursive: true, force: true });
+    await removeScratchFolder(this.directory);
   }
 
   async #run(statements: string[]): Promise<void> {
