@@ -29,7 +29,9 @@ export class FieldColumns implements Contents {
     const fields = fieldsOf(program).map((term) => {
       const layout = layOut(internal(termName(term)), term.type);
       if (term.inferred) {
-        const watched = layout.columns.map((column) => [column, new Sightings()] as const);
+        const watched = layout.columns.map(
+          (column) => [column, new Sightings(term.hasForms)] as const,
+        );
         for (const [column, sightings] of watched) inferred.set(column, sightings);
         this.evidence.set(
           term,

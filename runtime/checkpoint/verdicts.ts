@@ -6,6 +6,7 @@ import type { Binding } from '../sql/binder.ts';
 import { stopClock } from '../sql/clock.ts';
 import { type CheckpointContext, internalSql, metadataSql } from '../sql/envelope.ts';
 import type { Evidence } from '../sql/inference.ts';
+import { bindKeys } from '../sql/key-bindings.ts';
 import type { Plan } from '../sql/plan.ts';
 import { FAULT, readSpool, type Routing, routeSpool } from '../sql/routing.ts';
 import { storedRouting } from '../sql/stored-routing.ts';
@@ -40,7 +41,8 @@ export class Verdicts {
     }
     const { plan, evidence } = intake.contents;
     const spool = { from: readSpool([first.records.path]), ...spoolContext(intake, context) };
-    const routing = routeSpool(plan.program, await bind(connection, plan, evidence), spool);
+    const keys = await bindKeys(connection, plan, evidence, spool.from);
+    const routing = routeSpool(plan.program, await bind(connection, plan, evidence), spool, keys);
     await stopClock(connection, new Date());
     return new Verdicts(intake, segments, routing);
   }

@@ -6,6 +6,12 @@ export class Sightings {
   /** The most digits that any number had before its point, and after it; an exponent is endless. */
   wholeDigits = 0;
   fractionDigits = 0;
+  /** Those that were seen, if each value is spooled with its form. */
+  readonly forms: Set<number> | undefined;
+
+  constructor(hasForms = false) {
+    this.forms = hasForms ? new Set() : undefined;
+  }
 
   addNumber(wholeDigits: number, fractionDigits: number): void {
     this.counts.number++;

@@ -6,6 +6,7 @@ import {
   type PrimitiveType,
   type Type,
 } from '../../iceberg/spec/types.ts';
+import { FORMS, LONG_DIGITS, MAX_DECIMAL_DIGITS, MAX_DECIMAL_PLACES } from '../decode/forms.ts';
 import type { Sightings, ValueKind } from '../decode/sightings.ts';
 import { anyOf, type Cast, fromText, member, packStruct } from './exact-cast.ts';
 import type { FieldTerm } from './terms.ts';
@@ -15,8 +16,6 @@ export type Guess = PrimitiveType | 'list<string>';
 /** What each inferred field held, for each of its primitives in order. */
 export type Evidence = ReadonlyMap<FieldTerm, Sightings[]>;
 
-/** More decimal places than this come from a float, and as a decimal would overflow in a product. */
-const MAX_DECIMAL_PLACES = 12;
 const FALLBACKS: Guess[] = ['string', 'long', 'double', 'timestamptz', 'boolean', 'list<string>'];
 
 /** A number with more digits than a double is sure to keep. */
@@ -27,8 +26,9 @@ export function primitiveCount(type: Type): number {
 }
 
 function numberGuess({ wholeDigits, fractionDigits }: Sightings): Guess {
-  if (fractionDigits === 0 && wholeDigits <= 18) return 'long';
-  const exact = fractionDigits <= MAX_DECIMAL_PLACES && wholeDigits + fractionDigits <= 38;
+  if (fractionDigits === 0 && wholeDigits <= LONG_DIGITS) return 'long';
+  const exact =
+    fractionDigits <= MAX_DECIMAL_PLACES && wholeDigits + fractionDigits <= MAX_DECIMAL_DIGITS;
   return exact ? `decimal(38,${fractionDigits})` : 'double';
 }
 
@@ -63,10 +63,39 @@ function convert(text: string, guess: Guess): Cast {
   return { ...cast, unfit: anyOf([cast.unfit, matches(`^[+-]?${BEYOND_DOUBLE}([eE]|$)`)]) };
 }
 
-/** Converts a spooled field, taking one guess from the queue for each of its primitives. */
-export function applyGuesses(value: string, type: Type, queue: Guess[]): Cast {
-  if (isPrimitive(type)) return convert(value, queue.shift() ?? 'string');
+/**
+ * Converts a spooled field, taking one guess from the queue for each of its primitives.
+ * @param textOf gives the text of a spooled primitive
+ */
+export function applyGuesses(
+  value: string,
+  type: Type,
+  queue: Guess[],
+  textOf = (spooled: string): string => spooled,
+): Cast {
+  if (isPrimitive(type)) return convert(textOf(value), queue.shift() ?? 'string');
   const fields = childrenOf(type);
-  const parts = fields.map((field) => applyGuesses(member(value, field.name), field.type, queue));
+  const parts = fields.map((field) =>
+    applyGuesses(member(value, field.name), field.type, queue, textOf),
+  );
   return packStruct(value, fields, parts);
+}
+
+/** These three take apart a value that was spooled with its form. */
+export function formOf(spooled: string): string {
+  return `ascii(right(${spooled}, 1))`;
+}
+
+export function sentText(spooled: string): string {
+  return spelling(spooled, 1);
+}
+
+export function canonicalText(spooled: string): string {
+  return spelling(spooled, -1);
+}
+
+function spelling(spooled: string, index: number): string {
+  const text = `left(${spooled}, -1)`;
+  const isRespelt = `${formOf(spooled)} >= ${FORMS.long} AND contains(${spooled}, ' ')`;
+  return `CASE WHEN ${isRespelt} THEN split_part(${text}, ' ', ${index}) ELSE ${text} END`;
 }

@@ -116,6 +116,8 @@ class ProgramBuilder {
       ].filter((term) => term !== undefined),
     );
     const warnings = [...this.#unusedColumns(used), ...this.#typeFields()];
+    for (const term of withInputs(duplicateKey))
+      if (term.kind === 'field' && term.inferred) term.hasForms = true;
     return {
       // An unused expression is checked all the same; DuckDB does not run it.
       terms: withInputs([...used, ...this.#terms.filter(({ kind }) => kind === 'expression')]),

@@ -18,7 +18,7 @@ import {
 } from './envelope.ts';
 import { anyOf, type Cast, exactCast } from './exact-cast.ts';
 import { shapeOf } from './field-types.ts';
-import { applyGuesses } from './inference.ts';
+import { applyGuesses, sentText } from './inference.ts';
 import { isInfallible } from './infallible.ts';
 import type { Member } from './json.ts';
 import { messageFrom } from './message.ts';
@@ -48,8 +48,11 @@ export function guarded(guard: string, checks: Check[]): Check[] {
 export class Router {
   readonly #binding: Binding;
   readonly #context: CheckpointContext;
+  readonly #textOf: (spooled: string) => string;
 
-  constructor(binding: Binding, context: CheckpointContext) {
+  /** @param textOf reads a value that was spooled with its form */
+  constructor(binding: Binding, context: CheckpointContext, textOf = sentText) {
+    this.#textOf = textOf;
     this.#binding = binding;
     this.#context = context;
   }
@@ -100,7 +103,7 @@ export class Router {
           const { sql, unfit } = this.#cast(term, column.type);
           const lacks = anyOf([
             unfit,
-            this.#value(term).unfit,
+            this.value(term).unfit,
             column.required ? `(${sql}) IS NULL` : undefined,
           ]);
           return lacks ? `NOT ${lacks}` : 'true';
@@ -125,14 +128,9 @@ export class Router {
     };
   }
 
-  identity(terms: Term[]): string {
-    const parts = terms.map((term) => `to_json((${this.#value(term).sql})::VARCHAR)::VARCHAR`);
-    return parts.join(" || ',' || ") || 'NULL::VARCHAR';
-  }
-
   /** @param ifNull SQL for what a null counts as */
   holds(condition: Term | undefined, ifNull = 'false'): string {
-    return condition ? `coalesce(${this.#value(condition).sql}::BOOLEAN, ${ifNull})` : 'true';
+    return condition ? `coalesce(${this.value(condition).sql}::BOOLEAN, ${ifNull})` : 'true';
   }
 
   valueOrNull(term: Term, type: Type): string {
@@ -142,7 +140,7 @@ export class Router {
 
   checksOf(...terms: (Term | undefined)[]): Check[] {
     return withInputs(terms.filter((term) => term !== undefined)).flatMap((term): Check[] => {
-      const fails = this.#value(term).unfit;
+      const fails = this.value(term).unfit;
       if (fails === undefined) return [];
       if (term.kind === 'expression') {
         const detail = `${formatPath(term.at)} fails for this record, as when a cast or a sum does not fit`;
@@ -161,7 +159,7 @@ export class Router {
   compute(terms: Term[], from: string): string {
     return layersOf(terms).reduce((inner, { names, expressions }) => {
       const aliases = [...names].map(
-        ([name, term]) => `, ${this.#value(term).sql} AS ${quoteIdentifier(name)}`,
+        ([name, term]) => `, ${this.value(term).sql} AS ${quoteIdentifier(name)}`,
       );
       const hidden =
         names.size > 0 ? ` EXCLUDE (${[...names.keys()].map(quoteIdentifier).join(', ')})` : '';
@@ -173,7 +171,7 @@ export class Router {
     }, from);
   }
 
-  #value(term: Term): Cast {
+  value(term: Term): Cast {
     const column = internalSql(termName(term));
     switch (term.kind) {
       case 'metadata':
@@ -183,13 +181,14 @@ export class Router {
         return { sql: `struct_extract(${column}, 'v')`, unfit: `${column} IS NULL` };
       case 'field': {
         const guesses = this.#binding.guesses.get(term);
-        return guesses ? applyGuesses(column, term.type, [...guesses]) : { sql: column };
+        const textOf = term.hasForms ? this.#textOf : undefined;
+        return guesses ? applyGuesses(column, term.type, [...guesses], textOf) : { sql: column };
       }
     }
   }
 
   #cast(term: Term, type: Type): Cast {
-    const value = `(${this.#value(term).sql})`;
+    const value = `(${this.value(term).sql})`;
     if (isDecodedAs(term, type)) return { sql: value };
     const found = this.#binding.types.get(term);
     if (!found) throw new RangeError(`${termName(term)} is not bound`);

@@ -2,7 +2,9 @@
 import { quoteIdentifier, quoteString } from '../../iceberg/parquet/sql.ts';
 import type { Binding } from './binder.ts';
 import { type CheckpointContext, internalSql, OPS } from './envelope.ts';
+import { identityOf } from './identity.ts';
 import type { Member } from './json.ts';
+import type { KeyBindings } from './key-bindings.ts';
 import { guarded, Router } from './router.ts';
 import type { FieldTerm, Program } from './terms.ts';
 
@@ -36,7 +38,13 @@ export interface Spool {
   watermark?: string | undefined;
 }
 
-export function routeSpool(program: Program, binding: Binding, spool: Spool): Routing {
+/** @param keys from `bindKeys`, wherever the identity will be used */
+export function routeSpool(
+  program: Program,
+  binding: Binding,
+  spool: Spool,
+  keys?: KeyBindings,
+): Routing {
   const router = new Router(binding, spool.context);
   const { filter, lateRecords } = program;
   const op = program.hasOps ? internalSql('op') : String(OPS.write);
@@ -72,7 +80,7 @@ export function routeSpool(program: Program, binding: Binding, spool: Spool): Ro
     eventTime,
     late,
     op,
-    identity: router.identity(program.duplicateKey),
+    identity: identityOf(program.duplicateKey, router, spool, keys),
     duplicate: 'false',
     reason: byFault(checks.map(({ reason }) => reason)),
     detail: byFault(checks.map(({ detail }) => detail)),

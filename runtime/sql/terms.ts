@@ -11,6 +11,8 @@ export interface FieldTerm {
   /** As it is spooled. In an inferred field every primitive is text, to be typed at the checkpoint. */
   type: Type;
   inferred: boolean;
+  /** It is inferred and part of the deduplication key, so each value is spooled with its form. */
+  hasForms?: boolean;
 }
 
 export interface MetadataTerm {

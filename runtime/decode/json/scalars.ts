@@ -1,7 +1,9 @@
 /** Readers of primitive values. Each has a short cut for usual input, and `literalParser` behind it. */
 import { decimalOf, type PrimitiveType } from '../../../iceberg/spec/types.ts';
+import type { ByteBuffer } from '../../spool/byte-buffer.ts';
 import type { Column } from '../../spool/column.ts';
 import { badValue } from '../bad-record.ts';
+import { canonicalNumber, FORMS, LONG_DIGITS } from '../forms.ts';
 import { isoMicros } from '../iso-timestamp.ts';
 import { literalParser } from '../literals.ts';
 import type { Sightings } from '../sightings.ts';
@@ -31,8 +33,38 @@ function textReader(column: Column): ValueReader {
   };
 }
 
+/** Spools the text with its form, as `forms.ts` lays them out. */
+function formReader(column: Column, seen: Set<number>): ValueReader {
+  return (scanner, first, repetition) => {
+    const out = column.add(repetition);
+    const [sizeAt, start] = [out.length, scanner.position];
+    let form: number = FORMS.text;
+    if (first === QUOTE) scanner.copyString(out);
+    else {
+      scanner.skipValue();
+      out.putSized(scanner.bytes, start, scanner.position);
+      if (startsNumber(first)) form = putNumberForm(scanner, start, out);
+      else if (first === OPEN_ARRAY) form = FORMS.array;
+      else if (first !== OPEN_OBJECT) form = FORMS.boolean;
+    }
+    out.putByte(form);
+    out.view.setInt32(sizeAt, out.length - sizeAt - 4, true);
+    seen.add(form);
+  };
+}
+
+function putNumberForm(scanner: JsonScanner, start: number, out: ByteBuffer): number {
+  const { bytes, position, wholeDigits, fractionDigits, hasExponent, mantissa } = scanner;
+  if (!hasExponent && fractionDigits === 0 && wholeDigits <= LONG_DIGITS && mantissa !== 0)
+    return FORMS.long;
+  const sent = bytes.toString('latin1', start, position);
+  const { text, form } = canonicalNumber(sent);
+  if (text !== sent) out.putBytes(Buffer.from(` ${text}`, 'latin1'));
+  return form;
+}
+
 export function inferredReader(column: Column, sightings: Sightings): ValueReader {
-  const readText = textReader(column);
+  const readText = sightings.forms ? formReader(column, sightings.forms) : textReader(column);
   return (scanner, first, repetition) => {
     readText(scanner, first, repetition);
     if (startsNumber(first)) {
