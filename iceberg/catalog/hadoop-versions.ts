@@ -59,12 +59,24 @@ export class HadoopVersions {
   async publish(base: Version | undefined, metadata: TableMetadata): Promise<Version> {
     const number = (base?.number ?? 0) + 1;
     const version = await this.#create(number, metadata);
-    if (await this.#isOvertaken(base, number)) {
+    const [hint, fingerprint] = await Promise.all([
+      base && this.#readHint(),
+      base && this.#storage.fingerprint(base.location),
+    ]);
+    const isBaseUntouched = fingerprint === base?.fingerprint;
+    const isHinted = base && hint === base.number && !deletesOldVersions(base.metadata);
+    // A name is free again once its version has been deleted, so creating it proves nothing to a
+    // writer that was paused. The newest version is never deleted, so a listing settles the matter.
+    if (!(isHinted && isBaseUntouched) && (await this.#highestListed()) > number) {
       await this.#deleteIfOutdated(version);
       throw new IcebergError(
         'CommitUnknown',
         `${version.location} is no longer the latest version`,
       );
+    }
+    if (base && !isBaseUntouched && (await this.#wasDropped(base))) {
+      await this.#storage.delete(version.location);
+      throw new IcebergError('CommitConflict', 'the table was dropped or replaced');
     }
     this.#last = version;
     // The commit stands whatever happens now.
@@ -101,25 +113,17 @@ export class HadoopVersions {
     return { number, location, metadata, fingerprint: await this.#storage.fingerprint(location) };
   }
 
-  /**
-   * A name is free again once its version has been deleted, so creating it proves nothing to a
-   * writer that was paused. The newest version is never deleted, so a listing settles the matter.
-   */
-  async #isOvertaken(base: Version | undefined, number: number): Promise<boolean> {
-    if (base && !deletesOldVersions(base.metadata)) {
-      const [hint, fingerprint] = await Promise.all([
-        this.#readHint(),
-        this.#storage.fingerprint(base.location),
-      ]);
-      if (hint === base.number && fingerprint === base.fingerprint) return false;
-    }
-    return (await this.#highestListed()) > number;
+  /** With no later version to have outdated it, the base goes only with its table. */
+  async #wasDropped({ location, metadata, number }: Version): Promise<boolean> {
+    const text = await this.#readText(location);
+    if (text === undefined) return (await this.#highestListed()) <= number + 1;
+    return parseMetadata(text, location)['table-uuid'] !== metadata['table-uuid'];
   }
 
   /** A version that was created for the second time would mislead readers that count up to it. */
   async #deleteIfOutdated(version: Version): Promise<void> {
     const latest = await this.#latestListed();
-    if (!latest || !deletesOldVersions(latest.metadata)) return;
+    if (!latest) return;
     if (version.number < latest.number - latest.metadata['metadata-log'].length) {
       await this.#storage.delete(version.location);
     }

@@ -1,3 +1,4 @@
+import { IcebergError } from '../errors.ts';
 import type { Snapshot } from '../spec/metadata.ts';
 import type { Storage } from '../storage/storage.ts';
 import { AvroFileWriter, readAvroFile } from './avro-file.ts';
@@ -116,7 +117,16 @@ export async function readManifestList(
       ...(listedCounts(listed) ?? (await countEntries(storage, listed.manifest_path))),
     });
   }
+  checkListed(snapshot, manifests);
   return manifests;
+}
+
+/** A list that ends after its header would pass for an empty table. */
+function checkListed(snapshot: Snapshot, manifests: ManifestFile[]): void {
+  const files = Number(snapshot.summary['total-data-files']);
+  if (manifests.length > 0 || !(files > 0)) return;
+  const message = `${snapshot['manifest-list']} names no manifest, but its snapshot has ${files} data files`;
+  throw new IcebergError('Invalid', message);
 }
 
 function completeSummary(summary: Partial<PartitionSummary>): PartitionSummary {

@@ -1,3 +1,4 @@
+import { IcebergError } from '../errors.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import type { TableMetadata } from '../spec/metadata.ts';
 import type { Storage } from '../storage/storage.ts';
@@ -40,6 +41,7 @@ async function* decode(
   manifest: ManifestFile,
   bytes: Buffer,
 ): AsyncGenerator<ManifestEntry> {
+  checkLength(manifest, bytes);
   const layout = new PartitionLayout(metadata, manifest.partition_spec_id);
   let nextRowId = manifest.first_row_id;
   for await (const entry of readAvroFile<EntryRecord>(bytes, manifest.manifest_path)) {
@@ -59,4 +61,16 @@ async function* decode(
         entry.file_sequence_number ?? (inherits ? manifest.sequence_number : null),
     };
   }
+}
+
+/** An Avro file that ends after any of its blocks reads as a whole one. */
+function checkLength(
+  { manifest_path: path, manifest_length: length }: ManifestFile,
+  bytes: Buffer,
+): void {
+  if (bytes.length >= length) return;
+  throw new IcebergError(
+    'Invalid',
+    `${path} is cut short: it has ${bytes.length} of its ${length} bytes`,
+  );
 }

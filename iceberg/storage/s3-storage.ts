@@ -3,12 +3,12 @@ import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { ListObjectsV2CommandOutput, S3Client } from '@aws-sdk/client-s3';
-import { hasCode, IcebergError, messageOf } from '../errors.ts';
+import { hasCode, IcebergError, messageOf, unlessMissing } from '../errors.ts';
 import { downloadInto } from './download.ts';
 import { SILENCE_TIMEOUT_MS } from './network.ts';
 import { retryBriefly } from './retry.ts';
 import type { S3Session } from './s3-session.ts';
-import { MIN_PART_BYTES, uploadInParts } from './s3-upload.ts';
+import { checkCompleted, MIN_PART_BYTES, uploadInParts } from './s3-upload.ts';
 import type { FolderStorage, StoredFile } from './storage.ts';
 
 type Sdk = typeof import('@aws-sdk/client-s3');
@@ -69,9 +69,10 @@ export class S3Storage implements FolderStorage {
   async copy(from: string, to: string): Promise<void> {
     const { Bucket, Key } = addressOf(from);
     const CopySource = [Bucket, ...Key.split('/')].map(encodeURIComponent).join('/');
-    await this.#send(`write ${to}`, (client, sdk) =>
-      client.send(new sdk.CopyObjectCommand({ ...addressOf(to), CopySource })),
-    );
+    await this.#send(`write ${to}`, async (client, sdk) => {
+      const answer = await client.send(new sdk.CopyObjectCommand({ ...addressOf(to), CopySource }));
+      checkCompleted(answer.CopyObjectResult?.ETag);
+    });
   }
 
   localCopy(location: string, directory: string): Promise<string> {
@@ -79,7 +80,15 @@ export class S3Storage implements FolderStorage {
   }
 
   async exists(location: string): Promise<boolean> {
-    return (await this.fingerprint(location)) !== undefined;
+    if ((await this.fingerprint(location)) !== undefined) return true;
+    // The answer to a HEAD has no body that could say whether it is the bucket that is missing.
+    const input = { ...addressOf(location), Range: 'bytes=0-0' };
+    const answer = await unlessMissing(
+      this.#send(`look for ${location}`, async (client, sdk) =>
+        (await client.send(new sdk.GetObjectCommand(input))).Body?.transformToByteArray(),
+      ),
+    );
+    return answer !== undefined;
   }
 
   async fingerprint(location: string): Promise<string | undefined> {
@@ -147,8 +156,8 @@ export class S3Storage implements FolderStorage {
     let ContinuationToken: string | undefined;
     do {
       const input = { Bucket, Prefix, Delimiter, ContinuationToken };
-      const page = await this.#send(`list ${start}`, (client, sdk) =>
-        client.send(new sdk.ListObjectsV2Command(input)),
+      const page = await this.#send(`list ${start}`, async (client, sdk) =>
+        checkPage(await client.send(new sdk.ListObjectsV2Command(input))),
       );
       yield page;
       ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
@@ -176,6 +185,15 @@ function addressOf(location: string): Address {
   const [, Bucket, Key = ''] = /^s3[an]?:\/\/([^/]+)(?:\/(.*))?$/s.exec(location) ?? [];
   if (Bucket === undefined) throw new IcebergError('Rejected', `${location} names no S3 bucket`);
   return { Bucket, Key };
+}
+
+/** A listing that is cut short, or is none, would pass for files that are gone. */
+function checkPage(page: ListObjectsV2CommandOutput): ListObjectsV2CommandOutput {
+  if (page.IsTruncated === undefined && page.Name === undefined && !page.Contents)
+    throw new Error('the answer is not a listing');
+  if (page.IsTruncated && !page.NextContinuationToken)
+    throw new Error('the listing is cut short, with no token for the rest');
+  return page;
 }
 
 function withSlash(folder: string): string {

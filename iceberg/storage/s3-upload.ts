@@ -18,6 +18,11 @@ export interface Upload {
   abortSignal: AbortSignal | undefined;
 }
 
+/** S3 sends the 200 of a copy or a completion before it knows the outcome. */
+export function checkCompleted(etag: string | undefined): void {
+  if (etag === undefined) throw new Error('S3 answered 200, but names no object that it made');
+}
+
 export async function uploadInParts({
   client,
   address,
@@ -54,10 +59,11 @@ export async function uploadInParts({
   const file = await open(path);
   try {
     await Promise.all(Array.from({ length: PARALLEL_PARTS }, () => sendParts(file)));
-    await client.send(
+    const { ETag } = await client.send(
       new sdk.CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } }),
       { abortSignal },
     );
+    checkCompleted(ETag);
   } catch (error) {
     waiting.length = 0;
     await client.send(new sdk.AbortMultipartUploadCommand(upload)).catch(() => undefined);

@@ -74,8 +74,12 @@ export class WebHdfs {
         ...operation,
         body: undefined,
       });
-      if (answer.statusCode === 307)
+      if (answer.statusCode === 307) {
         answer = await this.#send(new URL(answer.resume().headers.location ?? ''), operation);
+      } else if (operation.body && (answer.statusCode ?? 0) < 300) {
+        answer.resume();
+        throw new Error('it answered before it was sent the contents');
+      }
       if ((answer.statusCode ?? 0) < 300) return await consume(answer);
       throw await refusalOf(answer, action);
     } catch (error) {
