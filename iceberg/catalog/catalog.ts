@@ -3,6 +3,7 @@ import { type TableMetadata, WRITTEN_FORMAT_VERSIONS } from '../spec/metadata.ts
 import type { TableDefinition } from '../spec/new-metadata.ts';
 import type { TableChange } from '../spec/updates.ts';
 import type { Storage } from '../storage/storage.ts';
+import { refuseEncrypted, signOfEncryption } from '../table/encryption.ts';
 
 export type { TableDefinition };
 
@@ -63,6 +64,7 @@ export function checkWritable({
   identifier,
   metadata,
 }: Pick<Table, 'identifier' | 'metadata'>): void {
+  refuseEncrypted(formatIdentifier(identifier), signOfEncryption(metadata));
   const version = metadata['format-version'];
   if (WRITTEN_FORMAT_VERSIONS.includes(version)) return;
   const advice = version === 1 ? ": set its 'format-version' to 2" : '';

@@ -1,11 +1,27 @@
-import { hasCode, unlessMissing } from '../errors.ts';
-import type { Catalog, Table, TableDefinition, TableIdentifier } from './catalog.ts';
+import { hasCode, IcebergError, unlessMissing } from '../errors.ts';
+import {
+  type Catalog,
+  formatIdentifier,
+  type Table,
+  type TableDefinition,
+  type TableIdentifier,
+} from './catalog.ts';
 
 export function findTable(
   catalog: Catalog,
   identifier: TableIdentifier,
 ): Promise<Table | undefined> {
   return unlessMissing(catalog.loadTable(identifier));
+}
+
+/** @throws Rejected if the table was dropped, or its name is now another's */
+export async function reloadTable(
+  catalog: Catalog,
+  { identifier, metadata }: Table,
+): Promise<Table> {
+  const table = await findTable(catalog, identifier);
+  if (table?.metadata['table-uuid'] === metadata['table-uuid']) return table;
+  throw new IcebergError('Rejected', `${formatIdentifier(identifier)} was dropped or replaced`);
 }
 
 /** Loads a table, or creates it and its namespaces. It asks for nothing that it does not need. */

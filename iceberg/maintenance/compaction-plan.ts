@@ -29,8 +29,7 @@ export function planCompaction(
   const index = new DeleteIndex(metadata, entries);
   const { targetFileBytes } = fileFormatOf(metadata.properties);
   const readable = entries.filter(
-    (entry) =>
-      isData(entry) && entry.file.format.toUpperCase() === 'PARQUET' && !entry.file.keyMetadata,
+    (entry) => isData(entry) && entry.file.format.toUpperCase() === 'PARQUET',
   );
   const dirty = new Set(
     readable.filter((entry) => isDue?.(entry) === true || index.reaching(entry).length > 0),

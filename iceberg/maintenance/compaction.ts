@@ -3,7 +3,8 @@
  * snapshot that was read, so equality deletes that are committed meanwhile still apply to them.
  */
 import type { DuckDBConnection } from '@duckdb/node-api';
-import type { Catalog, Table } from '../catalog/catalog.ts';
+import { type Catalog, formatIdentifier, type Table } from '../catalog/catalog.ts';
+import { reloadTable } from '../catalog/ensure.ts';
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
 import { LINEAGE_FIELDS } from '../parquet/live-rows.ts';
 import { selectSurvivors } from '../parquet/survivors.ts';
@@ -11,8 +12,11 @@ import { withWorkspace } from '../parquet/workspace.ts';
 import { writeDataFiles } from '../parquet/writer.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { currentSchema, hasLineage, headOf, type TableMetadata } from '../spec/metadata.ts';
-import { type AppendDetails, checkAppendable, commitAppend } from '../table/append.ts';
+import { type AppendDetails, commitAppend } from '../table/append.ts';
+import { checkCommittable } from '../table/appendable.ts';
 import { DeleteIndex, EVERYWHERE, isData, scopeOf } from '../table/delete-index.ts';
+import { refuseEncrypted, signInFiles } from '../table/encryption.ts';
+import { FilesRemoved, newStamp, stampedPrefix } from '../table/orphan-fence.ts';
 import { liveEntries } from '../table/scan.ts';
 import { type Bin, planCompaction, sizeOf, spentDeletes } from './compaction-plan.ts';
 
@@ -53,7 +57,7 @@ export async function compact(
   request: CompactionRequest,
   done: Compacted,
 ): Promise<Table> {
-  checkAppendable(loaded, request.branch);
+  checkCommittable(loaded, request.branch);
   for (let pass = 1, table = loaded; ; pass++) {
     try {
       const compaction = new Compaction(table, request, done);
@@ -61,8 +65,9 @@ export async function compact(
       table = compaction.table;
       if (isFinished || pass === MAX_PASSES) return table;
     } catch (error) {
-      if (!(error instanceof Overtaken) || pass === MAX_PASSES) throw error;
-      table = await request.catalog.loadTable(table.identifier);
+      const mayRedo = error instanceof Overtaken || error instanceof FilesRemoved;
+      if (!mayRedo || pass === MAX_PASSES) throw error;
+      table = await reloadTable(request.catalog, table);
     }
   }
 }
@@ -91,6 +96,7 @@ class Compaction {
     const { metadata } = this.#base;
     const { branch, revision, dryRun } = this.#request;
     const entries = await liveEntries(this.#base, headOf(metadata, branch));
+    refuseEncrypted(formatIdentifier(this.#base.identifier), signInFiles([], entries));
     const bins = planCompaction(metadata, entries, (entry) => revision?.isDue(entry) ?? false);
     const inputs = new Set(bins.flatMap(({ data }) => data));
     const spent = spentDeletes(
@@ -143,6 +149,7 @@ class Compaction {
         ...this.#request,
         table,
         query: revision?.sql(sql) ?? sql,
+        namePrefix: stampedPrefix(newStamp(this.table.metadata)),
       });
       const [read, written] = [data.map(({ file }) => file), files].map((all) =>
         all.reduce((sum, { recordCount }) => sum + recordCount, 0),
@@ -182,10 +189,14 @@ class Compaction {
     const rewritten = new Set(bins.flatMap(({ data }) => data.map(identityOf)));
     const inputs = live.filter((entry) => rewritten.has(identityOf(entry)));
     const isNew = (entry: ManifestEntry): boolean => entry.sequenceNumber > this.#sequenceNumber;
-    const newer = new DeleteIndex(metadata, live.filter(isNew));
-    const staysInReach = ({ file }: ManifestEntry, input: ManifestEntry): boolean =>
-      file.content === 'equality-deletes' &&
-      (scopeOf(metadata, file) === EVERYWHERE ||
+    // A branch that is moved to another snapshot can gain deletes that are not new.
+    const applied = new Set(bins.flatMap(({ deletes }) => deletes.map(identityOf)));
+    const unapplied = live.filter((entry) => !isData(entry) && !applied.has(identityOf(entry)));
+    const newer = new DeleteIndex(metadata, unapplied);
+    const staysInReach = (deletes: ManifestEntry, input: ManifestEntry): boolean =>
+      deletes.file.content === 'equality-deletes' &&
+      isNew(deletes) &&
+      (scopeOf(metadata, deletes.file) === EVERYWHERE ||
         input.file.specId === this.#base.metadata['default-spec-id']);
     if (
       !inputs.every((input) =>

@@ -1,5 +1,7 @@
 /** Expires snapshots by the spec's retention policy, and deletes the files that only they used. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalog, Table } from '../catalog/catalog.ts';
+import { reloadTable } from '../catalog/ensure.ts';
 import { hasCode } from '../errors.ts';
 import {
   ancestryOf,
@@ -8,13 +10,15 @@ import {
   type SnapshotRef,
   type TableMetadata,
 } from '../spec/metadata.ts';
-import { countProperty, flagProperty } from '../spec/properties.ts';
+import { countProperty } from '../spec/properties.ts';
 import type { TableChange } from '../spec/updates.ts';
+import { checkRefs } from '../table/appendable.ts';
 import { deleteFiles, ownRoots } from '../table/own-files.ts';
-import { pathOf, referencedFiles, spareReferenced } from './references.ts';
+import { pathOf, referencedFiles, spareReferenced, whyFilesAreShared } from './references.ts';
 
 const DEFAULT_MAX_AGE_MS = 5 * 86_400_000;
-const MAX_ATTEMPTS = 20;
+const MAX_ATTEMPTS = 50;
+const MAX_WAIT_MS = 200;
 
 /** In place of the table's `history.expire.*` properties. A branch's own settings come first. */
 export interface Retention {
@@ -69,13 +73,15 @@ export async function expireSnapshots(
   const { catalog, dryRun } = request;
   for (let attempt = 1, table = loaded; ; attempt++) {
     const { metadata } = table;
+    checkRefs(table, Object.keys(metadata.refs));
     const { refs, snapshotIds } = planExpiry(metadata, request);
     if (dryRun === true || refs.length + snapshotIds.length === 0)
       return { table, snapshots: snapshotIds.length, files: 0 };
     const change: TableChange = {
       requirements: [
         { type: 'assert-table-uuid', uuid: metadata['table-uuid'] },
-        ...refs.map(([ref, { 'snapshot-id': id }]) => ({
+        // A server drops a ref with its snapshot, so one that was rolled back meanwhile would be lost.
+        ...Object.entries(metadata.refs).map(([ref, { 'snapshot-id': id }]) => ({
           type: 'assert-ref-snapshot-id' as const,
           ref,
           'snapshot-id': id,
@@ -97,14 +103,14 @@ export async function expireSnapshots(
     } catch (error) {
       if (!hasCode(error, 'CommitConflict', 'CommitUnknown') || attempt === MAX_ATTEMPTS)
         throw error;
-      table = await catalog.loadTable(table.identifier);
+      await sleep(Math.random() * MAX_WAIT_MS);
+      table = await reloadTable(catalog, table);
     }
   }
 }
 
 async function deleteUnreachable(before: Table, after: Table): Promise<number> {
-  // Iceberg's sign that other tables use the same files.
-  if (!flagProperty(after.metadata.properties, 'gc.enabled', true)) return 0;
+  if ([before, after].some((table) => whyFilesAreShared(table) !== undefined)) return 0;
   const kept = new Set(after.metadata.snapshots.map((snapshot) => snapshot['snapshot-id']));
   const snapshots = before.metadata.snapshots.filter(
     (snapshot) => !kept.has(snapshot['snapshot-id']),

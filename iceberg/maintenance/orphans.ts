@@ -1,12 +1,18 @@
-/** Finds the files under a table's location that it does not refer to. */
+/** Removes the files under a table's location that it does not refer to, and that no commit can yet name. */
 import type { Catalog, Table } from '../catalog/catalog.ts';
-import { IcebergError } from '../errors.ts';
-import { flagProperty } from '../spec/properties.ts';
+import { hasCode, IcebergError } from '../errors.ts';
+import { readAvroFile } from '../manifest/avro-file.ts';
+import { type EntryRecord, STATUS } from '../manifest/entry-record.ts';
+import { headOf, MAIN_BRANCH } from '../spec/metadata.ts';
 import type { StoredFile } from '../storage/storage.ts';
-import { foreignVersions, METADATA_FILE } from '../table/own-files.ts';
-import { pathOf, spareReferenced } from './references.ts';
+import { commitAppend } from '../table/append.ts';
+import { checkRefs } from '../table/appendable.ts';
+import { fenceOf, ORPHAN_FENCE, stampOf } from '../table/orphan-fence.ts';
+import { deleteFiles, foreignVersions, METADATA_FILE } from '../table/own-files.ts';
+import { pathOf, referencedFiles, whyFilesAreShared } from './references.ts';
 
 const HADOOP_HINT = 'metadata/version-hint.text';
+const UNSTAMPED_MANIFEST = /\/([0-9a-f-]{36})-m\d+\.avro$/;
 
 export interface OrphanRequest {
   catalog: Catalog;
@@ -18,42 +24,123 @@ export interface OrphanRequest {
   folders?: string[];
   /** Whether a writer may yet need the file, going by the table as it is given. */
   isAwaited(table: Table): (file: StoredFile) => boolean;
+  /** For files that a commit names in its properties, whose names have a form of their own. */
+  stampOf?(location: string): number | undefined;
+  /** Takes the snapshot that raises the fence. */
+  branch?: string | undefined;
+  dryRun?: boolean | undefined;
 }
 
-/** @throws Unsupported, where the files may be another table's */
-export async function findOrphans(listed: Table, request: OrphanRequest): Promise<StoredFile[]> {
-  const {
-    storage,
-    metadata: { location, properties },
-    identifier,
-  } = listed;
-  if (!flagProperty(properties, 'gc.enabled', true))
-    throw new IcebergError('Unsupported', 'gc.enabled is false');
-  const root = location.replace(/\/*$/, '/');
-  const candidates = new Map<string, StoredFile>();
+/**
+ * Returns their locations.
+ * @throws Unsupported, where the files may be another table's
+ */
+export async function removeOrphans(listed: Table, request: OrphanRequest): Promise<string[]> {
+  const { table, orphans: found } = await findOrphans(listed, request);
+  if (request.dryRun) return found.map(({ location }) => location);
+  const fenced = await raiseFence(table, found, request);
+  // A commit may have landed just ahead of the fence.
+  const orphans = fenced === table ? found : await unneeded(fenced, found, request);
+  const locations = orphans.map(({ location }) => location);
+  await deleteFiles(table.storage, new Set(locations));
+  return locations;
+}
+
+async function findOrphans(
+  listed: Table,
+  request: OrphanRequest,
+): Promise<{ table: Table; orphans: StoredFile[] }> {
+  const { storage, metadata, identifier } = listed;
+  const shared = whyFilesAreShared(listed);
+  if (shared !== undefined) throw new IcebergError('Unsupported', shared);
+  const root = metadata.location.replace(/\/*$/, '/');
+  const candidates: StoredFile[] = [];
   const versions: StoredFile[] = [];
   for (const folder of request.folders ?? ['data', 'metadata']) {
     for await (const file of storage.list(root + folder)) {
       if (METADATA_FILE.test(file.location)) versions.push(file);
       else if (+file.modifiedAt < request.olderThan && file.location !== root + HADOOP_HINT)
-        candidates.set(pathOf(file.location), file);
+        candidates.push(file);
     }
   }
   // Loaded after the listing, so that it knows of every commit that a listed file is part of.
   const table = await request.catalog.loadTable(identifier);
   const foreign = await foreignVersions(table, versions);
   if (
-    table.metadata['table-uuid'] !== listed.metadata['table-uuid'] ||
+    table.metadata['table-uuid'] !== metadata['table-uuid'] ||
     [...foreign.values()].some(({ hasHistory }) => hasHistory)
   ) {
     throw new IcebergError('Unsupported', "another table's files are under its location");
   }
-  await spareReferenced(table, candidates);
+  const old = outdated(table, versions, request).filter(({ location }) => !foreign.has(location));
+  return { table, orphans: await unneeded(table, [...candidates, ...old], request) };
+}
+
+async function unneeded(
+  table: Table,
+  candidates: StoredFile[],
+  request: OrphanRequest,
+): Promise<StoredFile[]> {
+  checkRefs(table, Object.keys(table.metadata.refs));
+  // By name alone: a link, a mount or an alias gives a live file a second path.
+  const names = new Set(candidates.map(({ location }) => nameOf(location)));
+  if (candidates.some(({ location }) => !METADATA_FILE.test(location)))
+    for await (const location of referencedFiles(table)) names.delete(nameOf(location));
   const isAwaited = request.isAwaited(table);
-  return [...candidates.values(), ...outdated(table, versions, request)].filter(
-    (file) =>
-      !foreign.has(file.location) && !isAwaited(file) && !isChecksumOfKept(file, candidates),
+  const unused = candidates.filter((file) => names.has(nameOf(file.location)) && !isAwaited(file));
+  const commits = await awaitedCommits(table, unused, isAwaited);
+  const orphans = unused.filter(({ location }) => !commits.some((id) => location.includes(id)));
+  const paths = new Set(orphans.map(({ location }) => pathOf(location)));
+  return orphans.filter((file) => !isChecksumOfKept(file, paths));
+}
+
+/** Returns a table whose fence is at or past the stamps of all these files. */
+async function raiseFence(
+  table: Table,
+  orphans: StoredFile[],
+  request: OrphanRequest,
+): Promise<Table> {
+  const stamp = orphans.reduce(
+    (most, { location }) => Math.max(most, stampOf(location) ?? request.stampOf?.(location) ?? 0),
+    0,
   );
+  if (stamp <= fenceOf(table.metadata)) return table;
+  // A server does not check the sequence number of a snapshot with no parent; that asserts main.
+  const branch = headOf(table.metadata) ? request.branch : MAIN_BRANCH;
+  const result = await commitAppend(request.catalog, table, {
+    branch,
+    files: [],
+    rewrittenAt: table.metadata['last-sequence-number'],
+    prepare: ({ metadata }) =>
+      stamp <= fenceOf(metadata) ? 'skip' : { setProperties: { [ORPHAN_FENCE]: String(stamp) } },
+  });
+  return result.table;
+}
+
+/**
+ * Version 0.1.0 knows no fence, and sends its manifests again in every retry. So the files of its
+ * commits stay while the data that they add is awaited. Returns the ids in their names.
+ */
+async function awaitedCommits(
+  { storage }: Table,
+  files: StoredFile[],
+  isAwaited: (file: StoredFile) => boolean,
+): Promise<string[]> {
+  const ids = new Set<string>();
+  for (const file of files) {
+    const { location } = file;
+    const id = UNSTAMPED_MANIFEST.exec(location)?.[1];
+    if (id === undefined || ids.has(id)) continue;
+    try {
+      for await (const entry of readAvroFile<EntryRecord>(await storage.read(location), location)) {
+        const added = { ...file, location: entry.data_file.file_path };
+        if (entry.status === STATUS.added && isAwaited(added)) ids.add(id);
+      }
+    } catch (error) {
+      if (!hasCode(error, 'NotFound', 'Invalid')) throw error;
+    }
+  }
+  return [...ids];
 }
 
 function outdated(
@@ -63,19 +150,30 @@ function outdated(
 ): StoredFile[] {
   const log = metadata['metadata-log'];
   const logged = new Set(
-    [metadataLocation, ...log.map((entry) => entry['metadata-file'])].map((each) =>
-      each.slice(each.lastIndexOf('/')),
-    ),
+    [metadataLocation, ...log.map((entry) => entry['metadata-file'])].map(nameOf),
   );
   const before = Math.max(olderThan, Math.min(versionsOlderThan, log[0]?.['timestamp-ms'] ?? 0));
   return versions.filter(
     ({ location, modifiedAt }) =>
-      +modifiedAt < before && !logged.has(location.slice(location.lastIndexOf('/'))),
+      +modifiedAt < before &&
+      !logged.has(nameOf(location)) &&
+      !mayBecomeCurrent(location, metadataLocation),
   );
 }
 
+/** A writer numbers its metadata file after the current one, and can swap it in while that stays current. */
+function mayBecomeCurrent(location: string, current: string): boolean {
+  const numberOf = (version: string): number =>
+    Number(/^v?(\d+)[-.]/.exec(nameOf(version))?.[1] ?? -1);
+  return numberOf(location) > numberOf(current);
+}
+
 /** Hadoop keeps `.name.crc` beside each file that it writes. */
-function isChecksumOfKept({ location }: StoredFile, orphans: Map<string, StoredFile>): boolean {
+function isChecksumOfKept({ location }: StoredFile, orphans: Set<string>): boolean {
   const subject = location.replace(/\/\.([^/]+)\.crc$/, '/$1');
   return subject !== location && !orphans.has(pathOf(subject));
+}
+
+function nameOf(location: string): string {
+  return location.slice(location.lastIndexOf('/') + 1);
 }

@@ -3,7 +3,8 @@ import pLimit from 'p-limit';
 import type { Table } from '../catalog/catalog.ts';
 import { type ManifestFile, readManifestList } from '../manifest/manifest-list.ts';
 import { readLiveEntries } from '../manifest/manifest-reader.ts';
-import type { Snapshot } from '../spec/metadata.ts';
+import { metadataFolderOf, type Snapshot } from '../spec/metadata.ts';
+import { flagProperty } from '../spec/properties.ts';
 
 const PARALLEL_READS = 8;
 
@@ -13,6 +14,16 @@ export function pathOf(location: string): string {
     .replace(/^s3[an]?:\/\//, 's3:/')
     .replace(/^(file|s?webhdfs|hdfs):(\/\/[^/]*)?/, '')
     .replaceAll(/\/+/g, '/');
+}
+
+/** Why another table may use the files that this one no longer does, if one may. */
+export function whyFilesAreShared({ metadata, metadataLocation }: Table): string | undefined {
+  if (!flagProperty(metadata.properties, 'gc.enabled', true)) return 'gc.enabled is false';
+  // A copy of a table's folder goes on naming the original's location.
+  const folders = [metadata.location, metadataFolderOf(metadata)].map((each) => pathOf(`${each}/`));
+  return folders.some((folder) => pathOf(metadataLocation).startsWith(folder))
+    ? undefined
+    : `its metadata file is not under its location, ${metadata.location}, so it may be a copy`;
 }
 
 /** Each once, by location. */

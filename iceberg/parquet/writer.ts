@@ -96,7 +96,8 @@ async function writeIn(workspace: Workspace, request: WriteRequest): Promise<Dat
   }
 }
 
-function planWrite(metadata: TableMetadata): WritePlan {
+/** @throws Unsupported or Invalid, for a schema, layout or property that no file can be written under */
+export function planWrite(metadata: TableMetadata): WritePlan {
   const schema = currentSchema(metadata);
   refuseCaseTwins(schema);
   const leaves = leavesOf(schema);

@@ -54,6 +54,7 @@ export interface Snapshot {
   'schema-id'?: number;
   'first-row-id'?: number;
   'added-rows'?: number;
+  'key-id'?: string | null;
 }
 
 export interface SnapshotRef {
@@ -86,6 +87,7 @@ export interface TableMetadata {
   'snapshot-log': { 'timestamp-ms': number; 'snapshot-id': bigint }[];
   'metadata-log': { 'timestamp-ms': number; 'metadata-file': string }[];
   'next-row-id'?: number;
+  'encryption-keys'?: unknown[] | null;
   statistics?: StatisticsFile[];
   'partition-statistics'?: StatisticsFile[];
 }

@@ -47,6 +47,11 @@ export class RoutedStorage implements Storage {
     return this.#storeOf(location).delete(location);
   }
 
+  /** @throws Rejected */
+  checkScheme(location: string): void {
+    this.#storeOf(location);
+  }
+
   #storeOf(location: string): Storage {
     if (isS3(location)) return this.#s3;
     if (isHdfs(location)) return this.#hdfs;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkWritable, formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
+import { formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
 import { findTable } from '../catalog/ensure.ts';
 import { hasCode, IcebergError, messageOf } from '../errors.ts';
 import {
@@ -12,6 +12,8 @@ import {
 } from '../spec/metadata.ts';
 import { countProperty } from '../spec/properties.ts';
 import type { TableChange, TableUpdate } from '../spec/updates.ts';
+import { checkCommittable } from './appendable.ts';
+import { FilesRemoved, findRemoved } from './orphan-fence.ts';
 import { outcomeOf } from './outcome.ts';
 import {
   SnapshotWriter,
@@ -19,6 +21,8 @@ import {
   type FileChanges,
   type SnapshotNotes,
 } from './snapshot-writer.ts';
+
+export { checkAppendable } from './appendable.ts';
 
 /** A conflict means that someone made progress, so it is worth far more retries than a fault. */
 const DEFAULT_RETRIES = 100;
@@ -47,6 +51,7 @@ export interface AppendResult {
 /**
  * Adds one snapshot with these files, at most once. `table` may be stale.
  * After an error keep the files: only a reload can show that no attempt landed.
+ * @throws FilesRemoved if orphan removal has taken one of them
  */
 export async function commitAppend(
   catalog: Catalog,
@@ -58,16 +63,6 @@ export async function commitAppend(
     return await append.run();
   } finally {
     await append.cleanUp();
-  }
-}
-
-/** @throws Unsupported or Rejected, if no append to this branch could succeed */
-export function checkAppendable(table: Table, branch = MAIN_BRANCH): void {
-  const { identifier, metadata } = table;
-  const name = formatIdentifier(identifier);
-  checkWritable(table);
-  if (refByName(metadata, branch)?.type === 'tag') {
-    throw new IcebergError('Rejected', `${branch} is a tag of ${name}, not a branch`);
   }
 }
 
@@ -98,10 +93,14 @@ class Append {
 
     for (let retry = 0; ; retry++) {
       signal?.throwIfAborted();
-      checkAppendable(this.#table, this.#branch);
+      checkCommittable(this.#table, this.#branch);
       const base = this.#table;
       const details = prepare?.(base) ?? {};
       if (details === 'skip') return { table: base, committed: false };
+
+      const paths = this.#request.files.map(({ path }) => path);
+      const removed = await findRemoved(base, paths);
+      if (removed !== undefined) throw new FilesRemoved(base, removed);
 
       const failure = await this.#attempt(details);
       if (!failure) return { table: this.#table, committed: true };
@@ -128,7 +127,9 @@ class Append {
       const draft = await this.#writer.draft(base, parent, details);
       this.#request.signal?.throwIfAborted();
       this.#sent.push(draft);
-      this.#table = await this.#catalog.commit(base, this.#change(draft.snapshot, details));
+      const after = await this.#catalog.commit(base, this.#change(draft.snapshot, details));
+      checkApplied(after, draft.snapshot);
+      this.#table = after;
       return undefined;
     } catch (error) {
       if (error instanceof IcebergError) return error;
@@ -150,11 +151,16 @@ class Append {
     if (setProperties && Object.keys(setProperties).length > 0) {
       updates.push({ action: 'set-properties', updates: setProperties });
     }
-    const head = ref?.['snapshot-id'] ?? null;
+    // A server checks no sequence number for a snapshot with no parent, so main stands in for it.
+    const asserted = new Set([this.#branch, ...(ref ? [] : [MAIN_BRANCH])]);
     return {
       requirements: [
         { type: 'assert-table-uuid', uuid: metadata['table-uuid'] },
-        { type: 'assert-ref-snapshot-id', ref: this.#branch, 'snapshot-id': head },
+        ...[...asserted].map((name) => ({
+          type: 'assert-ref-snapshot-id' as const,
+          ref: name,
+          'snapshot-id': refByName(metadata, name)?.['snapshot-id'] ?? null,
+        })),
       ],
       updates,
     };
@@ -196,4 +202,11 @@ class Append {
     const wasStale = hasMoved && failure.code === 'NotFound';
     return (wasStale || failure.retryable) && ++this.#faults < MAX_FAULTS;
   }
+}
+
+/** A gateway may answer with success, and with the table as it was. */
+function checkApplied({ identifier, metadata }: Table, snapshot: Snapshot): void {
+  if (snapshotById(metadata, snapshot['snapshot-id'])) return;
+  const name = formatIdentifier(identifier);
+  throw new IcebergError('CommitUnknown', `the answer to a commit to ${name} lacks its snapshot`);
 }

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Catalog, Table } from '../catalog/catalog.ts';
+import { type Catalog, checkWritable, type Table } from '../catalog/catalog.ts';
 import { hasCode } from '../errors.ts';
 import type { TableDeclaration } from '../spec/declaration.ts';
-import { checkAppendable } from './append.ts';
 import { planEvolution } from './evolution/plan.ts';
 import type { Report } from './evolution/report.ts';
 
@@ -25,7 +24,7 @@ export async function evolveTable(
   for (let attempt = 1; ; attempt++) {
     const { change, changes, refusals } = planEvolution(table.metadata, declaration);
     if (!change) return { table, changes: refusals.length > 0 ? [] : sent, refusals };
-    checkAppendable(table);
+    checkWritable(table);
     try {
       return { table: await catalog.commit(table, change), changes, refusals };
     } catch (error) {

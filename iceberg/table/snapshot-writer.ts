@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import type { Table } from '../catalog/catalog.ts';
+import { formatIdentifier, type Table } from '../catalog/catalog.ts';
 import {
   assignRowIds,
   DATA_CONTENT,
@@ -15,6 +15,8 @@ import { planFullMerges, planMerges, type Merge } from '../manifest/merge-plan.t
 import { PartitionLayout } from '../manifest/partition-layout.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { hasLineage, metadataFolderOf, type Properties, type Snapshot } from '../spec/metadata.ts';
+import { refuseEncrypted, signInFiles } from './encryption.ts';
+import { findRemoved, newStamp, stampedPrefix } from './orphan-fence.ts';
 import { summarize } from './summary.ts';
 
 const FILES_PER_MANIFEST = 20_000;
@@ -42,15 +44,16 @@ export interface SnapshotNotes {
   operation?: 'overwrite';
 }
 
-/** Writes one snapshot's files. Each attempt gets a new manifest list; manifests are reused. */
+/** Writes one snapshot's files. Each attempt gets a new manifest list; manifests are reused while they last. */
 export class SnapshotWriter {
   readonly snapshotId = randomBytes(8).readBigUInt64BE() >> 1n;
   readonly #changes: FileChanges;
-  readonly #commitId = randomUUID();
   readonly #written: string[] = [];
   readonly #merged = new Map<string, NewManifest>();
   readonly #read = new Map<string, ManifestEntry[]>();
-  #added?: NewManifest[];
+  #added: NewManifest[] | undefined;
+  /** In the names of the files; it changes when they are written anew. */
+  #commitId = '';
 
   constructor(changes: FileChanges) {
     this.#changes = changes;
@@ -64,6 +67,8 @@ export class SnapshotWriter {
     const { metadata, storage } = table;
     const inherited = parent ? await readManifestList(storage, parent) : [];
     const live = inherited.filter((manifest) => liveFileCount(manifest) > 0);
+    refuseEncrypted(formatIdentifier(table.identifier), signInFiles(live));
+    if (!(await this.#canReuse(table))) this.#startOver(table);
     this.#added ??= await this.#writeAdded(table);
 
     const sequenceNumber = metadata['last-sequence-number'] + 1;
@@ -101,6 +106,20 @@ export class SnapshotWriter {
     const kept = new Set(drafts.flatMap((draft) => draft.locations));
     const unused = this.#written.filter((location) => !kept.has(location));
     await Promise.allSettled(unused.map((location) => table.storage.delete(location)));
+  }
+
+  /** Between attempts the writer may have been paused for long enough to be taken for dead. */
+  async #canReuse(table: Table): Promise<boolean> {
+    const manifests = [...(this.#added ?? []), ...this.#merged.values()];
+    const locations = manifests.map(({ location }) => location);
+    if (locations.length === 0 || (await findRemoved(table, locations)) !== undefined) return false;
+    return (await Promise.all(locations.map((each) => table.storage.exists(each)))).every(Boolean);
+  }
+
+  #startOver({ metadata }: Table): void {
+    this.#commitId = stampedPrefix(newStamp(metadata)) + randomUUID();
+    this.#added = undefined;
+    this.#merged.clear();
   }
 
   #summarize(parent: Snapshot | undefined, removed: DataFile[], notes: SnapshotNotes): Properties {

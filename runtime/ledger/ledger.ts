@@ -5,6 +5,7 @@ import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
 import { commitAppend } from '../../iceberg/table/append.ts';
+import { fenceOf, FilesRemoved, stampedPrefix } from '../../iceberg/table/orphan-fence.ts';
 import { PipelineError } from '../errors.ts';
 import type { Engine } from '../sql/engine.ts';
 import { type LedgerRow, ledgerRowsSql } from './rows.ts';
@@ -80,11 +81,12 @@ export class Ledger {
   }
 
   /** Uploads an entry's rows. They count for nothing until `decide` commits them. */
-  async stage({ moves }: LedgerEntry, signal?: AbortSignal): Promise<DataFile[]> {
+  async stage({ checkpoint, moves }: LedgerEntry, signal?: AbortSignal): Promise<DataFile[]> {
     if (moves.length === 0) return [];
     const request = {
       table: this.#table,
       query: ledgerRowsSql(moves),
+      namePrefix: stampedPrefix(checkpoint),
       scratchDirectory: this.#engine.directory,
       signal,
     };
@@ -92,8 +94,8 @@ export class Ledger {
   }
 
   /**
-   * Commits the entry unless another writer has moved one of its partitions, and tells whether the
-   * ledger now holds it. It is safe to call again after any failure.
+   * Commits the entry unless another writer has moved one of its partitions or orphan removal has taken
+   * its files, and tells whether the ledger now holds it. It is safe to call again after any failure.
    */
   async decide(entry: LedgerEntry, files: DataFile[], signal?: AbortSignal): Promise<boolean> {
     const summary = { [CHECKPOINT_ID_SUMMARY]: String(entry.checkpoint) };
@@ -104,6 +106,12 @@ export class Ledger {
         const state = new LedgerState(metadata.properties);
         return state.judge(entry) === 'valid' ? { summary, ...state.edits(entry) } : 'skip';
       },
+    }).catch(async (error: unknown) => {
+      if (!(error instanceof FilesRemoved)) throw error;
+      // The checkpoint's other files have the same stamp, so it must be read again under a later id.
+      const current = await this.look();
+      followCheckpointId(fenceOf(current.metadata));
+      return { table: current, committed: false };
     });
     this.#table = table;
     return committed || this.state.judge(entry) === 'done';

@@ -70,9 +70,16 @@ function foldSql(rows: string, limits: string[]): string {
 }
 
 /** Ages count from the last decision: through an outage, pods hold files that they will still commit. */
-export function ledgerOrphans(ageMs: number): Pick<OrphanRequest, 'folders' | 'isAwaited'> {
+export function ledgerOrphans(
+  ageMs: number,
+): Pick<OrphanRequest, 'folders' | 'isAwaited' | 'stampOf'> {
   return {
     folders: ['data', 'metadata', 'checkpoints', 'keys'],
+    // A checkpoint's id is the stamp of all its files.
+    stampOf: (location) => {
+      const id = /\/(?:checkpoints|keys)\/(\d{1,16})[-.][^/]*$/.exec(location)?.[1];
+      return id === undefined ? undefined : Number(id);
+    },
     isAwaited: ({ metadata: { properties } }) => {
       const state = new LedgerState(properties);
       const nameOf = (location: string): string => location.slice(location.lastIndexOf('/') + 1);

@@ -3,14 +3,15 @@ import type { Maintenance } from '../../crds/maintenance.ts';
 import type { Resources } from '../../crds/resources.ts';
 import { durationMs } from '../../crds/units.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
-import { findTable } from '../../iceberg/catalog/ensure.ts';
+import { findTable, reloadTable } from '../../iceberg/catalog/ensure.ts';
 import { hasCode, messageOf } from '../../iceberg/errors.ts';
 import { compact, type Compacted } from '../../iceberg/maintenance/compaction.ts';
 import { expireSnapshots } from '../../iceberg/maintenance/expiry.ts';
 import { rewriteManifests } from '../../iceberg/maintenance/manifests.ts';
-import { findOrphans } from '../../iceberg/maintenance/orphans.ts';
+import { removeOrphans } from '../../iceberg/maintenance/orphans.ts';
 import { MAIN_BRANCH } from '../../iceberg/spec/metadata.ts';
-import { deleteFiles } from '../../iceberg/table/own-files.ts';
+import { checkFilesArePlain } from '../../iceberg/table/appendable.ts';
+import { refuseEncrypted, signOfEncryption } from '../../iceberg/table/encryption.ts';
 import { Catalogs } from '../config/catalogs.ts';
 import { Engine } from '../sql/engine.ts';
 import { WORKING_SETTINGS } from '../sql/allowance.ts';
@@ -94,10 +95,13 @@ class Treatment {
       expiry: (table: Table) => this.#expire(catalog, table),
       'orphan removal': (table: Table) => this.#sweep(catalog, table),
     };
+    let table: Table | undefined;
     for (const [step, work] of Object.entries(steps)) {
       try {
-        const table = await findTable(catalog, identifier);
+        table = await (table ? reloadTable(catalog, table) : findTable(catalog, identifier));
         if (!table) return { ...this.#report, notes: ['it does not exist'] };
+        refuseEncrypted(this.#report.table, signOfEncryption(table.metadata));
+        await checkFilesArePlain(table);
         await work(table);
       } catch (error) {
         const isSkipped = hasCode(error, 'Unsupported');
@@ -154,14 +158,15 @@ class Treatment {
       removeOrphansOlderThan: age = DEFAULT_ORPHAN_AGE,
       expireSnapshotsOlderThan: versionAge = DEFAULT_VERSION_AGE,
     } = this.#settings;
-    const orphans = await findOrphans(table, {
+    this.#report.orphans = await removeOrphans(table, {
       catalog,
+      dryRun: this.#dryRun,
+      // A snapshot on main would keep it from being fast-forwarded to a pipeline's branch.
+      branch: publishedBranches(table.metadata)[0],
       olderThan: this.#ago(age),
       versionsOlderThan: this.#ago(versionAge),
       isAwaited: ({ metadata }) => awaitedFiles(metadata.properties),
       ...(this.#patient.keepDetailFor !== undefined && ledgerOrphans(durationMs(age))),
     });
-    this.#report.orphans = orphans.map(({ location }) => location);
-    if (!this.#dryRun) await deleteFiles(table.storage, new Set(this.#report.orphans));
   }
 }

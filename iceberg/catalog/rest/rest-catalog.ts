@@ -13,6 +13,7 @@ import { S3Session } from '../../storage/s3-session.ts';
 import { S3Storage } from '../../storage/s3-storage.ts';
 import type { Storage } from '../../storage/storage.ts';
 import {
+  checkWritable,
   formatIdentifier,
   type Catalog,
   type Table,
@@ -27,6 +28,8 @@ import { leaseAccess } from './storage-access.ts';
 
 const ANSWER = "the catalog's answer";
 const ASK_FOR_CREDENTIALS = { 'x-iceberg-access-delegation': 'vended-credentials' };
+/** For how long a loaded table is trusted to be as writable as it was. */
+const FRESH_MS = 500;
 
 const configShape = z.object({
   defaults: propertiesShape.nullish(),
@@ -70,6 +73,7 @@ class RestCatalog implements Catalog {
   readonly #hdfs: OpenStorage;
   /** By table path, so that a reload keeps its client and its credentials. */
   readonly #storages = new Map<string, { identity: string; storage: Storage }>();
+  readonly #seenAt = new WeakMap<TableMetadata, number>();
 
   constructor(client: RestClient, config: RestConfig, properties: Properties) {
     this.#client = client;
@@ -144,15 +148,12 @@ class RestCatalog implements Catalog {
   }
 
   async commit(base: Table, change: TableChange): Promise<Table> {
+    await this.#checkStillWritable(base, change);
     const call = this.#callTo('commit to', base.identifier);
     const answer = await this.#client.commit(call, { identifier: base.identifier, ...change });
     try {
       const { 'metadata-location': location, metadata } = checkShape(tableShape, answer, ANSWER);
-      return {
-        ...base,
-        metadataLocation: location,
-        metadata: metadataFromJson(metadata, location),
-      };
+      return { ...base, metadataLocation: location, metadata: this.#parse(metadata, location) };
     } catch (cause) {
       throw new IcebergError('CommitUnknown', `cannot ${call.action}: ${messageOf(cause)}`);
     }
@@ -167,6 +168,19 @@ class RestCatalog implements Catalog {
     this.#s3Clients.close();
     this.#hdfs.close();
     await this.#client.close();
+  }
+
+  /** No requirement can assert a property, and a server takes plain files for an encrypted table. */
+  async #checkStillWritable(base: Table, { updates }: TableChange): Promise<void> {
+    const age = performance.now() - (this.#seenAt.get(base.metadata) ?? -Infinity);
+    if (age > FRESH_MS && updates.some(({ action }) => action === 'add-snapshot'))
+      checkWritable(await this.loadTable(base.identifier));
+  }
+
+  #parse(json: unknown, location: string): TableMetadata {
+    const metadata = metadataFromJson(json, location);
+    this.#seenAt.set(metadata, performance.now());
+    return metadata;
   }
 
   async #pages(call: Call): Promise<z.output<typeof pageShape>[]> {
@@ -192,7 +206,7 @@ class RestCatalog implements Catalog {
   #tableFrom(identifier: TableIdentifier, answer: unknown): Table {
     const loaded = checkShape(tableShape, answer, ANSWER);
     const metadataLocation = loaded['metadata-location'];
-    const metadata = metadataFromJson(loaded.metadata, metadataLocation);
+    const metadata = this.#parse(loaded.metadata, metadataLocation);
 
     const path = this.#paths.table(identifier);
     const identity = `${metadata['table-uuid']} ${metadata.location}`;
