@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
+import { noSourceImports } from './test/promises/support/no-source-imports.js';
 
 const SOURCE = ['cli', 'crds', 'examples', 'iceberg', 'operator', 'runtime'];
 
@@ -67,4 +68,9 @@ export default defineConfig(
     [folder(['cli', 'runtime']), '/iceberg/(parquet|maintenance)/', DUCKDB],
   ),
   forbidImports(['cli/**'], ['/iceberg/(?!errors)', KAFKA, KUBERNETES, DUCKDB]),
+  {
+    files: ['test/promises/**'],
+    plugins: { promises: { rules: { 'no-source-imports': noSourceImports } } },
+    rules: { 'promises/no-source-imports': 'error' },
+  },
 );
