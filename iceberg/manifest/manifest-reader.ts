@@ -71,6 +71,6 @@ function checkLength(
   if (bytes.length >= length) return;
   throw new IcebergError(
     'Invalid',
-    `${path} is cut short: it has ${bytes.length} of its ${length} bytes`,
+    `cannot read ${path}: it is cut short, at ${bytes.length} of ${length} bytes`,
   );
 }

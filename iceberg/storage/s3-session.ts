@@ -13,12 +13,6 @@ export interface S3Access extends S3Settings {
 }
 
 const EXPIRED = new Set(['ExpiredToken', 'InvalidToken', 'TokenRefreshRequired']);
-/** Any other 404 is of the bucket, or from something that is not S3. `NotFound` is one with no body. */
-const CODE_OF_404: Partial<Record<string, IcebergErrorCode>> = {
-  NoSuchKey: 'NotFound',
-  NotFound: 'NotFound',
-  NoSuchUpload: 'Unavailable',
-};
 
 export class S3Session {
   readonly #clients: S3Clients;
@@ -91,10 +85,16 @@ function translate(error: unknown, action: string, access: S3Access): IcebergErr
 function codeOf(status: number, name: string, wasResent: boolean): IcebergErrorCode {
   // A resent create may have been beaten by its own first request.
   if (status === 412) return wasResent ? 'Unavailable' : 'AlreadyExists';
-  if (status === 404) return CODE_OF_404[name] ?? 'Rejected';
+  if (status === 404) return codeOf404(name);
   // The answer to a HEAD has no body that could say why it is a 400.
   const isExpired = EXPIRED.has(name) || (status === 400 && name.startsWith('Unknown'));
   if (status === 401 || status === 403 || isExpired) return 'Forbidden';
   const isPassing = status >= 500 || [408, 409, 429].includes(status) || name === 'RequestTimeout';
   return isPassing ? 'Unavailable' : 'Rejected';
+}
+
+/** Any other is of the bucket, or from something that is not S3. `NotFound` is one with no body. */
+function codeOf404(name: string): IcebergErrorCode {
+  if (name === 'NoSuchKey' || name === 'NotFound') return 'NotFound';
+  return name === 'NoSuchUpload' ? 'Unavailable' : 'Rejected';
 }

@@ -74,12 +74,9 @@ export class WebHdfs {
         ...operation,
         body: undefined,
       });
-      if (answer.statusCode === 307) {
+      if (operation.body) checkRedirected(answer);
+      if (answer.statusCode === 307)
         answer = await this.#send(new URL(answer.resume().headers.location ?? ''), operation);
-      } else if (operation.body && (answer.statusCode ?? 0) < 300) {
-        answer.resume();
-        throw new Error('it answered before it was sent the contents');
-      }
       if ((answer.statusCode ?? 0) < 300) return await consume(answer);
       throw await refusalOf(answer, action);
     } catch (error) {
@@ -125,6 +122,13 @@ export class WebHdfs {
     pipeline(body?.() ?? Readable.from([]), outgoing).catch(() => undefined);
     return ((await once(outgoing, 'response')) as [IncomingMessage])[0];
   }
+}
+
+/** The contents go only with the second request, so success for the first would leave an empty file. */
+function checkRedirected(answer: IncomingMessage): void {
+  if ((answer.statusCode ?? 0) >= 300) return;
+  answer.resume();
+  throw new Error('it answered before it was sent the contents');
 }
 
 /** The exception's message may quote a token, so only its name is passed on. */
