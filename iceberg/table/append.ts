@@ -29,6 +29,8 @@ const DEFAULT_RETRIES = 100;
 const MAX_FAULTS = 4;
 const DEFAULT_MIN_WAIT_MS = 25;
 const DEFAULT_MAX_WAIT_MS = 2000;
+/** A commit that took longer may have been paused. */
+const SLOW_COMMIT_MS = 1000;
 
 /** What a commit records beside its files. */
 export interface AppendDetails extends SnapshotNotes {
@@ -71,6 +73,7 @@ class Append {
   readonly #request: AppendRequest;
   readonly #branch: string;
   readonly #writer: SnapshotWriter;
+  readonly #startedAt = Date.now();
   #table: Table;
   /** Drafts that were sent, and are not known to have lost. */
   #sent: Draft[] = [];
@@ -113,10 +116,12 @@ class Append {
     }
   }
 
-  cleanUp(): Promise<void> {
+  async cleanUp(): Promise<void> {
     const landed = snapshotById(this.#table.metadata, this.#writer.snapshotId)?.['manifest-list'];
     const winner = this.#sent.find(({ snapshot }) => snapshot['manifest-list'] === landed);
-    return this.#writer.deleteAllBut(this.#table, winner ? [winner] : this.#sent);
+    if (winner && Date.now() - this.#startedAt > SLOW_COMMIT_MS)
+      await this.#writer.restore(this.#table, winner);
+    await this.#writer.deleteAllBut(this.#table, winner ? [winner] : this.#sent);
   }
 
   async #attempt(details: AppendDetails): Promise<IcebergError | undefined> {

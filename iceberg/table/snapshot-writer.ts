@@ -49,6 +49,7 @@ export class SnapshotWriter {
   readonly snapshotId = randomBytes(8).readBigUInt64BE() >> 1n;
   readonly #changes: FileChanges;
   readonly #written: string[] = [];
+  readonly #contents = new Map<string, Buffer>();
   readonly #merged = new Map<string, NewManifest>();
   readonly #read = new Map<string, ManifestEntry[]>();
   #added: NewManifest[] | undefined;
@@ -97,8 +98,18 @@ export class SnapshotWriter {
       ...(lineage && { 'first-row-id': firstRowId, 'added-rows': lineage.count }),
       'schema-id': metadata['current-schema-id'],
     };
-    await storage.write(list, encodeManifestList(snapshot, lineage?.manifests ?? manifests));
+    await this.#write(table, list, encodeManifestList(snapshot, lineage?.manifests ?? manifests));
     return { snapshot, locations: [list, ...ours.map((manifest) => manifest.location)] };
+  }
+
+  /** Writes a landed draft's files again, if a cleaner that raises no fence took them on the way. */
+  async restore({ storage }: Table, { locations }: Draft): Promise<void> {
+    await Promise.allSettled(
+      locations.map(async (location) => {
+        const bytes = this.#contents.get(location);
+        if (bytes && !(await storage.exists(location))) await storage.write(location, bytes);
+      }),
+    );
   }
 
   /** Deletes what no possibly live draft refers to. A file that stays behind does no harm. */
@@ -219,8 +230,13 @@ export class SnapshotWriter {
   async #store(table: Table, writer: ManifestWriter): Promise<NewManifest> {
     const location = this.#reserve(table, (n) => `${this.#commitId}-m${n}.avro`);
     const { bytes, manifest } = writer.finish(location);
-    await table.storage.write(location, bytes);
+    await this.#write(table, location, bytes);
     return manifest;
+  }
+
+  #write({ storage }: Table, location: string, bytes: Buffer): Promise<void> {
+    this.#contents.set(location, bytes);
+    return storage.write(location, bytes);
   }
 
   #reserve({ metadata }: Table, name: (serial: number) => string): string {

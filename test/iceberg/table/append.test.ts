@@ -2,12 +2,13 @@ import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import type { Catalog, Table } from '../../../iceberg/catalog/catalog.ts';
-import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
+import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
 import { IcebergError } from '../../../iceberg/errors.ts';
 import { readManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import { readLiveEntries } from '../../../iceberg/manifest/manifest-reader.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { openAnyStorage } from '../../../iceberg/storage/open.ts';
+import { checkAppendable, commitAppend } from '../../../iceberg/table/append.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { appendEach, liveIds, range, rewriteMetadata, tableOnFolder } from './fixtures.ts';
 import { definition, sampleFile } from './samples.ts';
@@ -122,7 +123,50 @@ describe('a commit', () => {
   });
 });
 
+it.each([
+  [{ 'encryption.key-id': 'k' }, 'is encrypted'],
+  [{ 'commit.retry.num-retries': 'many' }, 'commit.retry.num-retries'],
+  [{ 'commit.manifest.target-size-bytes': '8MB' }, 'commit.manifest.target-size-bytes'],
+  [{ 'write.parquet.compression-codec': 'lzo' }, 'write.parquet.compression-codec'],
+  [{ 'write.metadata.path': 'gs://bucket/metadata' }, 'cannot reach gs://bucket/metadata'],
+])('a table with %j is refused before anything is written', async (properties, message) => {
+  const { table } = await tableOnFolder();
+  const { storage, close } = openAnyStorage({});
+  close();
+  checkAppendable({ ...table, storage });
+  const metadata = { ...table.metadata, properties };
+  expect(() => checkAppendable({ ...table, storage, metadata })).toThrow(message);
+});
+
 describe('a retry', () => {
+  it('writes its manifest again if a cleaner has taken it', async () => {
+    const { catalog, table, folder } = await tableOnFolder();
+    onNextCommit(catalog, async (apply) => {
+      for (const name of await avroFilesIn(folder)) await rm(join(folder, name));
+      await appendEach(catalog, table, [0]);
+      return apply();
+    });
+    expect(await liveIds(await appendEach(catalog, table, [1]))).toEqual([0, 1]);
+  });
+
+  it.each([false, true])(
+    'brings back no table that was dropped (and made anew: %s)',
+    async (isNew) => {
+      const { catalog, table, identifier } = await tableOnFolder();
+      const start = await appendEach(catalog, table, [0, 1]);
+      const create = table.storage.create.bind(table.storage);
+      vi.spyOn(table.storage, 'create').mockImplementationOnce(async (...args) => {
+        await catalog.dropTable(identifier);
+        if (isNew) await ensureTable(catalog, identifier, definition());
+        return create(...args);
+      });
+      await expect(appendEach(catalog, start, [2])).rejects.toThrow('was dropped or replaced');
+      expect((await findTable(catalog, identifier))?.metadata.snapshots).toEqual(
+        isNew ? [] : undefined,
+      );
+    },
+  );
+
   it('prepares on the new state, and writes its manifest once', async () => {
     const { catalog, table, folder } = await tableOnFolder();
     const moved = await appendEach(catalog, table, [0]);

@@ -113,15 +113,30 @@ describe('orphan removal beside a paused commit', () => {
     expect([code, await it.ids()]).toEqual([0, [1]]);
 
     const { snapshots } = await java.describe(it.events);
+    expect(snapshots.map(({ operation }) => operation)).toEqual(['replace', 'append']);
+    expect(orphans).not.toContain(snapshots[1].manifestList);
     await it.sweep();
     expect((await java.describe(it.events)).snapshots).toEqual(snapshots);
   });
 
-  test('would leave the table naming a deleted manifest list without the fence', async () => {
+  test.each([
+    ['with no fence has its files written again once the commit has landed', false],
+    ['with no fence and no such repair would leave a deleted manifest list', true],
+  ])('%s', async (_, isBroken) => {
     const it = await newPipeline();
-    const sweep = () => (it.age(), it.command(['maintain'], withoutFence()));
-    await Promise.all([it.during(it.events, sweep), it.run([1])]);
-    await expect(it.ids()).rejects.toThrow(/snap-.*avro/);
+    const sweep = async () => {
+      it.age();
+      const slow = sleep(1000);
+      const { stdout } = await it.command(['maintain', '--table', 'events'], withoutFence());
+      expect(stdout).toContain('2 orphans removed');
+      await slow;
+    };
+    const broken = sabotage({
+      'iceberg/table/snapshot-writer.ts': { 'SnapshotWriter.prototype.restore': () => undefined },
+    });
+    await Promise.all([it.during(it.events, sweep), it.run([1], isBroken ? broken : {})]);
+    if (isBroken) await expect(it.ids()).rejects.toThrow(/snap-.*avro/);
+    else expect(await it.ids()).toEqual([1]);
   });
 
   test('has a checkpoint whose ledger files it takes read again', async () => {

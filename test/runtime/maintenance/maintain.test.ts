@@ -1,9 +1,12 @@
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { HadoopCatalog } from '../../../iceberg/catalog/hadoop-catalog.ts';
 import { IcebergError } from '../../../iceberg/errors.ts';
 import { planExpiry } from '../../../iceberg/maintenance/expiry.ts';
+import { LocalStorage } from '../../../iceberg/storage/local-storage.ts';
+import { commitAppend } from '../../../iceberg/table/append.ts';
+import { maintain } from '../../../runtime/maintenance/maintain.ts';
 import { Target } from '../../../runtime/targets/target.ts';
 import { canal, ddl, debezium, dynamicSink } from '../../support/changes.ts';
 import { pipeline, sink, table } from '../../support/specs.ts';
@@ -106,6 +109,42 @@ describe('compaction', () => {
     beforeNextCommit(() => send([debezium('t', {}), put(3, 'a')]));
     await run.maintain();
     expect(await run.query(ROWS)).toEqual([[3, 'a']]);
+  });
+
+  test('brings back no row whose delete main is moved forward to meanwhile', async () => {
+    const send = stream(upserting());
+    const run = await inCheckpoints(send, [
+      [put(1, 'a')],
+      [put(2, 'a')],
+      [debezium('d', { before: { id: 1 } })],
+    ]);
+    const loaded = await run.load('db.events');
+    const catalog = new HadoopCatalog(`file://${run.warehouse}`, new LocalStorage());
+    const moveTo = ({ 'snapshot-id': id }) =>
+      catalog.commit(loaded, {
+        requirements: [],
+        updates: [
+          { action: 'set-snapshot-ref', 'ref-name': 'main', type: 'branch', 'snapshot-id': id },
+        ],
+      });
+    const [, before, deleted] = loaded.metadata.snapshots;
+    await commitAppend(catalog, await moveTo(before), { files: [] });
+    beforeNextCommit(() => moveTo(deleted));
+    await run.maintain({ pipelines: [] });
+    expect(await run.query(ROWS)).toEqual([[2, 'a']]);
+  });
+
+  test('stops at a table that is replaced between two steps', async () => {
+    const run = await inCheckpoints(stream(appending()), [[{ id: 1 }], [{ id: 2 }]]);
+    beforeNextCommit(async () => {
+      rmSync(join(run.warehouse, 'db'), { recursive: true });
+      await stream(appending(), undefined, run.warehouse)([]);
+    });
+    const { resources } = run;
+    const errors = [];
+    for await (const report of maintain({ resources, tables: resources.tables, pipelines: [] }))
+      errors.push(...report.errors);
+    expect(errors).toEqual(Array(3).fill(expect.stringContaining('was dropped or replaced')));
   });
 
   test('leaves alone files of the target size that no delete can reach', async () => {
