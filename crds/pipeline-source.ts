@@ -101,24 +101,24 @@ const replayOffset = z.strictObject({
   offset: z.int().min(0).describe('The first offset to read again.'),
 });
 
-const replay = z
-  .strictObject({
-    id: shortName.describe('Names this replay. Each id is applied once.'),
-    from: startPoint
-      .optional()
-      .describe('Where partitions not in offsets go: earliest, latest or an RFC 3339 time.'),
-    offsets: z
-      .array(replayOffset)
-      .min(1)
-      .max(10_000)
-      .superRefine((offsets, context) => {
-        const partitions = offsets.map(({ topic, partition }) => `${topic}:${partition}`);
-        noRepeats(partitions, context);
-      })
-      .optional()
-      .describe('Where single partitions go.'),
-  })
-  .refine(({ from, offsets }) => from ?? offsets, 'needs from, offsets or both');
+const replay = z.strictObject({
+  id: shortName.describe(
+    'Names this replay. Each id is applied once. Alone, it accepts a loss and moves nothing.',
+  ),
+  from: startPoint
+    .optional()
+    .describe('Where partitions not in offsets go: earliest, latest or an RFC 3339 time.'),
+  offsets: z
+    .array(replayOffset)
+    .min(1)
+    .max(10_000)
+    .superRefine((offsets, context) => {
+      const partitions = offsets.map(({ topic, partition }) => `${topic}:${partition}`);
+      noRepeats(partitions, context);
+    })
+    .optional()
+    .describe('Where single partitions go.'),
+});
 
 const column = z.strictObject({
   name: columnName.describe("The field's name in the record."),

@@ -23,8 +23,10 @@ export const targetName = z.object({
 export const decision = z.object({
   path: z.string(),
   targets: z.array(targetName),
-  /** It has files that belong to no table, which are unpublished for as long as its file exists. */
+  /** It has files that belong to no table, which are unpublished for as long as its file lists them. */
   hasFiles: z.literal(true).optional(),
+  /** Where those go, with one file that shows that they did, should its own file be gone. */
+  folders: z.array(z.object({ root: z.string(), lastFile: z.string() })).optional(),
 });
 
 export type TargetName = z.output<typeof targetName>;

@@ -10,6 +10,9 @@ export type FailureReason =
   | 'BadRecord'
   | 'SchemaConflict'
   | 'LedgerMismatch'
+  | 'TargetChanged'
+  | 'CheckpointUnpublishable'
+  | 'KeysLost'
   | 'Superseded'
   | 'CheckpointsFailing';
 

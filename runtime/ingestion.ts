@@ -4,11 +4,13 @@ import { type AnyIntake, hasRows, openIntake } from './checkpoint/intakes.ts';
 import type { Planner } from './checkpoint/planner.ts';
 import { Schedule } from './checkpoint/schedule.ts';
 import type { Context } from './context.ts';
+import { PipelineError } from './errors.ts';
 import type { OffsetIndex } from './ledger/offset-index.ts';
 import { Relay } from './sinks/relay.ts';
 import { Ownership } from './ownership.ts';
 import type { RecordBatch, SourceEvent, TopicPartition } from './source/source.ts';
 import { trimMemory } from './sql/trim.ts';
+import { TargetWatch } from './target-watch.ts';
 
 /** A smaller checkpoint leaves too little memory behind to be worth trimming. */
 const TRIM_BYTES = 16 * 2 ** 20;
@@ -24,6 +26,7 @@ export class Ingestion {
   readonly #planner: Planner;
   readonly #ownership: Ownership;
   readonly #schedule: Schedule;
+  readonly #watch: TargetWatch;
   readonly #relay: Relay | undefined;
   #assigned: TopicPartition[] = [];
   #intake: AnyIntake | undefined;
@@ -40,6 +43,7 @@ export class Ingestion {
     this.#context = context;
     this.#planner = planner;
     this.#ownership = new Ownership(context, index);
+    this.#watch = new TargetWatch(context);
     this.#relay = Relay.isNeeded(context) ? new Relay(context) : undefined;
     this.#schedule = new Schedule(context.pipeline.spec.checkpoint, performance.now(), isEndless);
   }
@@ -54,9 +58,15 @@ export class Ingestion {
         this.#relay?.check();
         if (this.#finished) await this.#settle();
         if (this.#schedule.isDue(performance.now())) await this.#startCheckpoint();
+        if (!this.#running) this.#watch.tick(this.#ownership);
       }
       await this.#flush();
+    } catch (error) {
+      // The way on is to skip what cannot be read, which must not skip what came before it.
+      if (error instanceof PipelineError && error.reason === 'UnreadableInput') await this.#flush();
+      throw error;
     } finally {
+      this.#watch.close();
       await this.#running;
       await this.#discardIntake();
     }
@@ -74,6 +84,11 @@ export class Ingestion {
       case 'lost':
         await this.#flush();
         this.#fenced ||= (await this.#ownership.recordLoss(event)) === 'fenced';
+        break;
+      case 'diverged':
+        await this.#flush();
+        if (!this.#fenced) await this.#ownership.recordDivergence(event, event.cursor);
+        await this.#adopt();
         break;
       case 'revoking':
         await this.#flush();
@@ -147,6 +162,7 @@ export class Ingestion {
       .catch((error: unknown) => ({ error }))
       .finally(() => {
         this.#schedule.ended(performance.now());
+        this.#watch.postpone();
         this.#finished = true;
       });
   }
@@ -163,7 +179,7 @@ export class Ingestion {
       monitor.checkpointFenced(ms);
       log.warn(
         { checkpoint: checkpoint.id },
-        'another writer moved on; discarding this checkpoint',
+        'another writer moved on, or a table changed; discarding this checkpoint',
       );
       return 'fenced';
     }

@@ -39,6 +39,10 @@ export class Monitor {
     'late_records_total',
     'Committed records that came behind the watermark.',
   );
+  readonly #divergences = this.#counter(
+    'log_divergences_total',
+    'Times that a log was found cut back behind its position.',
+  );
   readonly #indexFailures = this.#counter(
     'offset_index_failures_total',
     'Failed writes of the offset index.',
@@ -179,6 +183,10 @@ export class Monitor {
     if (watermark === undefined || watermark < (this.#publishedWatermark ?? '')) return;
     this.#publishedWatermark = watermark;
     this.#watermark.set(Date.parse(watermark) / 1000);
+  }
+
+  diverged(): void {
+    this.#divergences.inc();
   }
 
   indexFailed(): void {

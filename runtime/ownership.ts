@@ -1,13 +1,23 @@
-import { publishPending, unpublishedCheckpoints } from './checkpoint/recovery.ts';
+import { recover } from './checkpoint/recovery.ts';
+import { checkNotSuperseded, stopAtDamage } from './checkpoint/stop-at-damage.ts';
+import { findUnpublished } from './checkpoint/unpublished.ts';
 import type { Context } from './context.ts';
 import { PipelineError } from './errors.ts';
 import { followCheckpointId, newCheckpointId } from './ledger/ledger.ts';
+import { DIVERGED } from './ledger/losses.ts';
 import type { OffsetIndex } from './ledger/offset-index.ts';
 import { checkNotAhead } from './ledger/open.ts';
 import { firstCursor } from './ledger/placement.ts';
-import { type LedgerRow, noOutcomes } from './ledger/rows.ts';
-import type { LedgerState, Move, Position } from './ledger/state.ts';
-import { type Cursor, partitionKey, type TopicPartition } from './source/source.ts';
+import { type LedgerRow, noOutcomes, placement } from './ledger/rows.ts';
+import type { Move, Position } from './ledger/state.ts';
+import {
+  type Continuity,
+  continuityOf,
+  type Cursor,
+  partitionKey,
+  type TopicPartition,
+} from './source/source.ts';
+import type { PublishedPosition } from './targets/damage.ts';
 
 interface Owned extends TopicPartition {
   /** What this process last knew the ledger to hold. */
@@ -16,7 +26,10 @@ interface Owned extends TopicPartition {
   cursor: Cursor;
 }
 
-type OffsetRange = TopicPartition & { from: number; to: number; fingerprint?: string | undefined };
+interface ReadRange extends TopicPartition, Continuity {
+  from: number;
+  to: number;
+}
 
 /** This process's partitions, and the positions that its next commit must find in the ledger. */
 export class Ownership {
@@ -37,14 +50,22 @@ export class Ownership {
     });
   }
 
+  get published(): PublishedPosition[] {
+    return [...this.#owned.values()].flatMap(({ topic, partition, position }) =>
+      position ? { ...position, topic, partition } : [],
+    );
+  }
+
   /** Publishes each partition's last checkpoint, then reads on from where the ledger says. */
   async adopt(partitions: TopicPartition[]): Promise<void> {
     const { ledger, targets, sinks, source, monitor } = this.#context;
     await targets.refresh();
     const state = await ledger.refresh();
-    this.#checkReplay(state);
+    checkNotSuperseded(state, this.#replayAtStart);
     for (const partition of partitions) this.#checkPosition(partition, state.position(partition));
-    await publishPending(this.#context, state, partitions);
+    const branches = targets.inUse(state, partitions);
+    await stopAtDamage(this.#context, await recover(this.#context, state, partitions, branches));
+    targets.checkWritable();
 
     const owned = new Map<string, Owned>();
     for (const { topic, partition } of partitions) {
@@ -63,10 +84,10 @@ export class Ownership {
       })),
       ledger.stamp,
     );
-    await this.#context.duplicates?.adopt(places);
+    await stopAtDamage(this.#context, (await this.#context.duplicates?.adopt(places)) ?? []);
     if (
       state.watermark &&
-      (await unpublishedCheckpoints(this.#context, state, state.partitions())).size === 0
+      (await findUnpublished(this.#context, state, state.partitions())).length === 0
     ) {
       monitor.published(state.watermark);
     }
@@ -79,7 +100,7 @@ export class Ownership {
   }
 
   /** The step from a partition's known position to the end of a range that was read from there. */
-  move(range: OffsetRange, checkpoint: number): Move {
+  move(range: ReadRange, checkpoint: number): Move {
     const { topic, partition, position: from, cursor } = this.#find(range);
     if (cursor.offset !== range.from) {
       throw new RangeError(
@@ -88,9 +109,12 @@ export class Ownership {
     }
     const to = {
       ...{ epoch: from?.epoch ?? 0, offset: range.to, checkpoint },
-      ...{ sourceId: cursor.sourceId, fingerprint: range.fingerprint },
+      ...{
+        sourceId: cursor.sourceId,
+        ...continuityOf(range),
+      },
       ...{ eventTime: from?.eventTime, priorEventTime: from?.eventTime },
-      ...{ keysFrom: from?.keysFrom, origin: from?.origin },
+      ...{ keysFrom: from?.keysFrom, divergences: from?.divergences, origin: from?.origin },
       indexFrom: this.#index && (this.#index.firstMissing(range) ?? checkpoint),
     };
     return { topic, partition, from, to };
@@ -106,7 +130,7 @@ export class Ownership {
    * Records offsets that retention removed unread.
    * @throws OffsetsLost once they are recorded, unless the spec allows loss
    */
-  async recordLoss(range: OffsetRange): Promise<'recorded' | 'fenced'> {
+  async recordLoss(range: ReadRange): Promise<'recorded' | 'fenced'> {
     const { ledger, retrier, monitor, log } = this.#context;
     const owned = this.#find(range);
     if (!owned.position) {
@@ -128,21 +152,39 @@ export class Ownership {
     this.advance([row]);
     monitor.count([row]);
     this.#checkLoss(range, row.to);
-    log.warn(`${describeLoss(range, row.to)}; going on, as the spec allows`);
+    log.warn(`${describeLoss(range, row.to) ?? ''}; going on, as the spec allows`);
     return 'recorded';
+  }
+
+  /**
+   * Records that the log was cut back to the cursor, and opens an epoch there: the offsets after it
+   * now hold other records. The partitions must then be adopted again.
+   * @throws OffsetsLost once it is recorded, unless the spec allows loss
+   */
+  async recordDivergence({ topic, partition }: TopicPartition, cursor: Cursor): Promise<void> {
+    const { ledger, retrier, monitor, log } = this.#context;
+    const from = this.#find({ topic, partition }).position;
+    if (!from) return;
+    const checkpoint = newCheckpointId();
+    const offset = Math.min(cursor.offset, from.offset);
+    const isCut = offset < from.offset;
+    const to: Position = {
+      ...{ ...from, offset, checkpoint, ...continuityOf(cursor) },
+      ...(isCut && { epoch: from.epoch + 1, divergences: (from.divergences ?? 0) + 1 }),
+      ...(isCut && { lostFrom: undefined, divergedFrom: from.offset }),
+    };
+    const entry = { checkpoint, moves: [placement({ topic, partition, from, to })] };
+    const isRecorded = await retrier.run('recording a divergence', () => ledger.record(entry));
+    if (!isRecorded || !isCut) return;
+    monitor.diverged();
+    this.#checkLoss({ topic, partition }, to);
+    log.warn(`${describeLoss({ topic, partition }, to) ?? ''}; going on, as the spec allows`);
   }
 
   #find(partition: TopicPartition): Owned {
     const owned = this.#owned.get(partitionKey(partition));
     if (!owned) throw new RangeError(`${partitionKey(partition)} is not assigned to this process`);
     return owned;
-  }
-
-  /** A replay usually comes with a new spec, which this process does not have. */
-  #checkReplay({ lastReplay }: LedgerState): void {
-    if (lastReplay === this.#replayAtStart) return;
-    const message = `the replay "${lastReplay ?? ''}" was applied by a process with a newer spec`;
-    throw new PipelineError('Superseded', message);
   }
 
   #checkPosition(partition: TopicPartition, position: Position | undefined): void {
@@ -152,15 +194,21 @@ export class Ownership {
 
   #checkLoss(partition: TopicPartition, position: Position): void {
     const { onOffsetsLost } = this.#context.pipeline.spec.source.kafka;
-    if (position.lostFrom === undefined || onOffsetsLost === 'Continue') return;
+    const loss = describeLoss(partition, position);
+    if (loss === undefined || onOffsetsLost === 'Continue') return;
     const remedy = 'The ledger records it. To go on, set source.kafka.onOffsetsLost to Continue';
-    throw new PipelineError('OffsetsLost', `${describeLoss(partition, position)}. ${remedy}`);
+    throw new PipelineError('OffsetsLost', `${loss}. ${remedy}`);
   }
 }
 
 function describeLoss(
   { topic, partition }: TopicPartition,
-  { lostFrom = 0, offset }: Position,
-): string {
-  return `offsets ${lostFrom}-${offset - 1} of ${topic} partition ${partition} were deleted before they were read`;
+  { lostFrom, divergedFrom, offset }: Position,
+): string | undefined {
+  const offsets = (from: number, to: number): string =>
+    `offsets ${from}-${to - 1} of ${topic} partition ${partition}`;
+  if (lostFrom !== undefined)
+    return `${offsets(lostFrom, offset)} were deleted before they were read`;
+  if (divergedFrom === undefined) return undefined;
+  return `${offsets(offset, divergedFrom)} ${DIVERGED}`;
 }

@@ -22,6 +22,7 @@ import { Folders } from './sinks/files/folders.ts';
 import { Sinks } from './sinks/sinks.ts';
 import { openPipelineEngine } from './sql/plan.ts';
 import { ProgramError } from './sql/terms.ts';
+import { ingestUntilStopped } from './stop-policy.ts';
 import { Targets } from './targets/targets.ts';
 import type { Monitor } from './monitor.ts';
 import { checkSql, placeNotes } from './validate.ts';
@@ -73,7 +74,10 @@ export async function runPipeline(options: RunOptions): Promise<void> {
       indexPath === undefined
         ? undefined
         : own(new OffsetIndex(context, folders.rootOf(indexPath, '_offset-index')));
-    await new Ingestion(context, planner, { index, isEndless: !patience.hurried }).run();
+    const settings = { index, isEndless: !patience.hurried };
+    await ingestUntilStopped(source, (part) =>
+      new Ingestion({ ...context, source: part }, planner, settings).run(),
+    );
   } catch (error) {
     if (error instanceof ProgramError)
       throw new SpecError(placeNotes(resources, pipeline, error.notes));

@@ -219,9 +219,6 @@ export const RULES: Record<CustomKind, Record<string, Rule[]>> = {
     ],
     'spec.sinks[].kafka.cluster.sasl': sasl,
     'spec.source.kafka.sasl': sasl,
-    'spec.source.replay': [
-      { rule: 'has(self.from) || has(self.offsets)', message: 'needs from, offsets or both' },
-    ],
     'spec.sinks': [
       {
         rule: 'self.all(a, self.exists_one(b, a.name.lowerAscii() == b.name.lowerAscii()))',

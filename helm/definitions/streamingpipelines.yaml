@@ -673,7 +673,7 @@ spec:
                         - id
                       properties:
                         id:
-                          description: Names this replay. Each id is applied once.
+                          description: Names this replay. Each id is applied once. Alone, it accepts a loss and moves nothing.
                           type: string
                           minLength: 1
                           maxLength: 63
@@ -719,9 +719,6 @@ spec:
                           x-kubernetes-list-map-keys:
                             - topic
                             - partition
-                      x-kubernetes-validations:
-                        - rule: has(self.from) || has(self.offsets)
-                          message: needs from, offsets or both
                   x-kubernetes-validations:
                     - rule: '!has(self.schema) || (self.format == "avro")'
                       message: applies only to the avro format

@@ -22,8 +22,6 @@ import {
   type SnapshotNotes,
 } from './snapshot-writer.ts';
 
-export { checkAppendable } from './appendable.ts';
-
 /** A conflict means that someone made progress, so it is worth far more retries than a fault. */
 const DEFAULT_RETRIES = 100;
 const MAX_FAULTS = 4;

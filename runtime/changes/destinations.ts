@@ -7,10 +7,12 @@ import { ensureTable, findTable } from '../../iceberg/catalog/ensure.ts';
 import { hasCode } from '../../iceberg/errors.ts';
 import { currentSchema } from '../../iceberg/spec/metadata.ts';
 import type { Field } from '../../iceberg/spec/types.ts';
-import { checkAppendable } from '../../iceberg/table/append.ts';
+import { checkAppendable } from '../../iceberg/table/appendable.ts';
+import { stopAtDamage } from '../checkpoint/stop-at-damage.ts';
 import { BadRecord } from '../decode/bad-record.ts';
 import { checkNotAhead } from '../ledger/open.ts';
 import type { DynamicTable } from '../ledger/state.ts';
+import { dropped } from '../targets/damage.ts';
 import type { Target } from '../targets/target.ts';
 import type { Decoding } from './pile-spool.ts';
 import type { Pile } from './piles.ts';
@@ -133,6 +135,10 @@ export class Destinations {
       checkAppendable(found, iceberg.branch);
       return found;
     }
+    const { context } = this.#sitting;
+    const branch = { catalog: dynamic.catalogRef.name, identifier, branch: iceberg.branch };
+    const record = context.ledger.state.target(branch);
+    if (record) await stopAtDamage(context, [dropped(branch, record)]);
     if (!dynamic.autoCreate) throw noTable(`${name} does not exist, and autoCreate is off`);
     if (census.written.length === 0) return undefined;
     if (!dynamic.createOnSnapshot && census.written.every(({ isSnapshot }) => isSnapshot)) {

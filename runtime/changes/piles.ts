@@ -19,6 +19,8 @@ export interface Version {
   /** The times of its first and last messages. */
   first: number;
   last: number;
+  /** The offset of its first message, by slot. */
+  starts: Map<number, number>;
 }
 
 /** A DDL statement's renames. */
@@ -56,7 +58,8 @@ export class Pile {
   }
 
   /** Returns the number of the message's version. */
-  note({ origin, declared, key = [], isSnapshot = false }: Message, time: number): number {
+  note(message: Message, place: Place): number {
+    const { origin, declared, key = [], isSnapshot = false, time = place.timestamp } = message;
     const id = [
       origin.database,
       origin.schema,
@@ -73,7 +76,9 @@ export class Pile {
       isSnapshot,
       first: time,
       last: time,
+      starts: new Map(),
     });
+    if (!version.starts.has(place.slot)) version.starts.set(place.slot, place.offset);
     this.#versionNumbers.set(id, number);
     version.first = Math.min(version.first, time);
     version.last = Math.max(version.last, time);

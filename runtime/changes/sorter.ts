@@ -81,7 +81,7 @@ export class ChangeSorter implements Contents {
         this.file.add(pile, place, {
           op,
           bytes,
-          version: pile.note(message, message.time ?? place.timestamp),
+          version: pile.note(message, place),
         });
       }
     });

@@ -3,18 +3,11 @@ import { z } from 'zod';
 import { FORMAT_VERSION, targetName } from '../../crds/pipeline-tables.ts';
 import { dataFileFromJson, dataFileToJson } from '../../iceberg/spec/data-file-json.ts';
 import { PipelineError } from '../errors.ts';
-
-const range = z.object({
-  topic: z.string(),
-  partition: z.int(),
-  epoch: z.int(),
-  from: z.int(),
-  to: z.int(),
-});
+import { offsetRange } from '../ledger/offset-ranges.ts';
 
 const checkpointFile = z.object({
   id: z.int(),
-  ranges: z.array(range),
+  ranges: z.array(offsetRange),
   watermark: z.string().optional(),
   replay: z.string().optional(),
   parts: z.array(

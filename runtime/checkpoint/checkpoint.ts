@@ -2,22 +2,38 @@ import pLimit from 'p-limit';
 import type { Decision } from '../../crds/pipeline-tables.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import type { Context } from '../context.ts';
-import type { LedgerEntry } from '../ledger/ledger.ts';
+import { CheckpointIdTaken, type LedgerEntry } from '../ledger/ledger.ts';
 import type { LedgerRow } from '../ledger/rows.ts';
+import type { LedgerState } from '../ledger/state.ts';
+import { branchKey, mergeRecords, type TargetNote } from '../ledger/target-record.ts';
 import type { Ownership } from '../ownership.ts';
+import { rootOfStaged } from '../sinks/files/folders.ts';
+import { findDamage } from '../targets/damage.ts';
+import type { Target } from '../targets/target.ts';
 import { encodeCheckpointFile, type Publication } from './checkpoint-file.ts';
 import { type AnyIntake, hasRows } from './intakes.ts';
-import { TABLE_DROPPED } from './recovery.ts';
+import {
+  missingFiles,
+  publishFolderParts,
+  publishTablePart,
+  retireCheckpointFile,
+} from './publish.ts';
 import { deleteUploads, stageFiles, type Uploaded } from './stage.ts';
+import { stopAtDamage } from './stop-at-damage.ts';
 import type { Tally } from './tally.ts';
 import { watermarkAfter } from './watermark.ts';
 
 const TABLES_AT_ONCE = 8;
+/** Files that were staged longer ago than this, as through a pause, may have met an orphan cleaner. */
+const TRUSTED_MS = 2000;
+const STAGED_FILE_GONE = 'a staged file is gone; reading its records again';
 
 interface Staged extends Uploaded {
   entry: LedgerEntry;
   ledgerFiles: DataFile[];
   publication: Publication;
+  /** When the targets' files were uploaded, on a steady clock. */
+  at: number;
 }
 
 export interface Committed {
@@ -34,7 +50,7 @@ export class Checkpoint {
   readonly #ownership: Ownership;
   readonly #intake: AnyIntake;
   #staged: Staged | undefined;
-  #sent = false;
+  #sent: LedgerEntry | undefined;
   #decided = false;
 
   constructor(context: Context, ownership: Ownership, intake: AnyIntake) {
@@ -46,43 +62,105 @@ export class Checkpoint {
   }
 
   async advance(signal: AbortSignal): Promise<Committed | 'fenced'> {
-    const { ledger, folders, log } = this.#context;
-    const staged = this.#staged ?? (await this.#stage(signal));
+    const { ledger } = this.#context;
+    const staged = this.#staged ?? (await this.#stage(signal).catch(unlessIdTaken));
+    if (!staged) return 'fenced';
     // An attempt that ran out of time must not act beside the one that followed it.
     if (signal.aborted && staged !== this.#staged) await this.#abandon(staged);
     signal.throwIfAborted();
     this.#staged = staged;
-    const { entry, ledgerFiles, publication, parts } = staged;
 
-    if (!this.#sent) {
-      // Rows that were decided for a table that is gone would be lost with it.
-      const [state] = await Promise.all([
-        ledger.refresh(),
-        pLimit(TABLES_AT_ONCE).map(parts, ({ target }) => target.refresh()),
-      ]);
-      signal.throwIfAborted();
-      const replaced = parts.some(({ target, name }) => !target.is(name));
-      if (replaced || state.judge(entry) === 'fenced') return this.#abandon(staged);
-    }
+    const entry = this.#sent ?? (await this.#prepare(staged, signal));
+    if (!entry) return this.#abandon(staged);
     // Once a commit is sent its files may be live, whatever the answer: from here none is deleted.
-    this.#sent = true;
-    if (!this.#decided && !(await ledger.decide(entry, ledgerFiles, signal))) return 'fenced';
+    this.#sent = entry;
+    if (!this.#decided && !(await ledger.decide(entry, staged.ledgerFiles, signal)))
+      return 'fenced';
     this.#decided = true;
 
-    const inTurn = pLimit(TABLES_AT_ONCE);
-    const published = await Promise.allSettled(
-      parts.map((part) =>
-        inTurn(async () => {
-          if (await part.target.publish(publication, part, signal)) return;
-          log.warn({ checkpoint: this.id, table: part.target.toString() }, TABLE_DROPPED);
-        }),
-      ),
-    );
-    for (const result of published) if (result.status === 'rejected') throw result.reason;
-    await folders.publish(staged.files);
-    if (entry.decision) await Promise.allSettled([ledger.storage.delete(entry.decision.path)]);
+    await this.#publish(staged, entry, signal);
     await this.#context.duplicates?.tidy();
-    return { id: this.id, rows: entry.moves, watermark: publication.watermark };
+    return { id: this.id, rows: entry.moves, watermark: staged.publication.watermark };
+  }
+
+  /** What to decide, unless the records have to be read again. Nothing is decided that cannot land. */
+  async #prepare(staged: Staged, signal: AbortSignal): Promise<LedgerEntry | undefined> {
+    const { ledger, targets } = this.#context;
+    const { entry, parts } = staged;
+    const seen = ledger.state;
+    const loaded = [...new Set([...targets.all, ...parts.map(({ target }) => target)])];
+    const [state, isComplete] = await Promise.all([
+      ledger.refresh(),
+      this.#hasAllFiles(staged),
+      pLimit(TABLES_AT_ONCE).map(loaded, (target) => target.refresh()),
+    ]);
+    signal.throwIfAborted();
+    if (state.judge(entry) === 'fenced') return undefined;
+    await stopAtDamage(this.#context, await findDamage(seen, loaded, this.#ownership.published));
+    signal.throwIfAborted();
+    const canLand = parts.every(({ target, name }) => target.is(name) && !target.refusal);
+    if (!isComplete) this.#context.log.warn({ checkpoint: this.id }, STAGED_FILE_GONE);
+    if (!canLand || !isComplete) return undefined;
+    return { ...entry, targets: loaded.flatMap((target) => this.#recordOf(target, staged, seen)) };
+  }
+
+  /** Step 3 looks for the targets' files too, but by then reading again cannot mend their loss. */
+  async #hasAllFiles({ ledgerFiles, entry, parts, files, at }: Staged): Promise<boolean> {
+    const { ledger, folders } = this.#context;
+    const isOld = performance.now() - at > TRUSTED_MS;
+    const own = [...ledgerFiles, ...(entry.decision && isOld ? [entry.decision] : [])];
+    const missing = await Promise.all([
+      missingFiles(ledger.storage, own),
+      ...(isOld ? parts : []).map((part) => missingFiles(part.target.table.storage, part.files)),
+      folders.findMissing(isOld ? files : []),
+    ]);
+    return missing.flat().length === 0;
+  }
+
+  /** Also for a table that only an earlier release has written to. */
+  #recordOf(target: Target, { parts, entry }: Staged, seen: LedgerState): TargetNote[] {
+    const { name, receipts } = target;
+    const [move] = parts.some((part) => part.target === target) ? entry.moves : [];
+    if (!move && (receipts.isEmpty || seen.isRecorded(name))) return [];
+    const { epoch = 0, offset = 0 } = move?.to ?? {};
+    const record = {
+      uuid: name.uuid,
+      first: Math.min(receipts.first ?? this.id, this.id),
+      sequence: receipts.sequence,
+      last: move && {
+        topic: move.topic,
+        partition: move.partition,
+        epoch,
+        offset,
+        checkpoint: this.id,
+      },
+    };
+    return [
+      { name, record: mergeRecords(seen.isRecorded(name) ? seen.target(name) : undefined, record) },
+    ];
+  }
+
+  async #publish(
+    { publication, parts }: Staged,
+    { decision, targets = [] }: LedgerEntry,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { ledger, folders } = this.#context;
+    const records = new Map(targets.map(({ name, record }) => [branchKey(name), record]));
+    const inTurn = pLimit(TABLES_AT_ONCE);
+    const results = await Promise.allSettled(
+      parts.map((part) => {
+        const record = records.get(branchKey(part.name)) ?? { ...part.name, first: this.id };
+        return inTurn(publishTablePart, publication, { target: part.target, part, record }, signal);
+      }),
+    );
+    const damage = results.flatMap((result) => {
+      if (result.status === 'rejected') throw result.reason;
+      return result.value ?? [];
+    });
+    damage.push(...(await publishFolderParts(folders, publication)));
+    await stopAtDamage(this.#context, damage);
+    if (decision) await retireCheckpointFile(ledger.storage, decision, publication);
   }
 
   async #stage(signal: AbortSignal): Promise<Staged> {
@@ -113,11 +191,13 @@ export class Checkpoint {
         watermark,
         tables,
         decision: this.#decisionOf(uploaded),
+        folders: this.#foldersOf(uploaded),
       };
+      const at = performance.now();
       const ledgerFiles = await ledger.stage(entry, signal);
       if (entry.decision)
         await ledger.storage.write(entry.decision.path, encodeCheckpointFile(publication));
-      return { entry, ledgerFiles, publication, ...uploaded };
+      return { entry, ledgerFiles, publication, at, ...uploaded };
     } catch (error) {
       await deleteUploads(this.#context, uploaded);
       throw error;
@@ -127,18 +207,24 @@ export class Checkpoint {
   #decisionOf({ parts, files }: Uploaded): Decision | undefined {
     if (parts.length + files.length === 0) return undefined;
     const path = this.#context.ledger.checkpointPath(this.id);
-    return {
-      path,
-      targets: parts.map(({ name }) => name),
-      hasFiles: files.length > 0 || undefined,
-    };
+    const lastFiles = new Map(files.map((file) => [rootOfStaged(file), file.path]));
+    const folders = [...lastFiles].map(([root, lastFile]) => ({ root, lastFile }));
+    const targets = parts.map(({ name }) => name);
+    return { path, targets, ...(files.length > 0 && { hasFiles: true, folders }) };
+  }
+
+  #foldersOf({ files }: Uploaded): LedgerEntry['folders'] {
+    const { sinks, pipeline } = this.#context;
+    return [...sinks.files]
+      .filter(([, sink]) => files.some(({ path }) => sink.checkpointOf(path) !== undefined))
+      .map(([index, { root }]) => ({ sink: pipeline.spec.sinks[index]?.name ?? '', root }));
   }
 
   #rowOf({ range, eventTime, ...counts }: Tally): LedgerRow {
     const move = this.#ownership.move(range, this.id);
     const latest = Math.max(move.to.eventTime ?? -Infinity, eventTime ?? -Infinity);
     const origin = hasRows(this.#intake) ? undefined : this.#intake.contents.originOf(range);
-    const keysFrom = this.#context.duplicates?.firstNeeded(range, this.id);
+    const keysFrom = this.#context.duplicates?.firstNeeded(move);
     const times = this.#context.pipeline.spec.eventTime && {
       eventTime: Number.isFinite(latest) ? latest : undefined,
       readAt: range.readAt,
@@ -158,4 +244,8 @@ export class Checkpoint {
     await Promise.allSettled(paths.map(({ path }) => storage.delete(path)));
     return 'fenced';
   }
+}
+
+function unlessIdTaken(error: unknown): undefined {
+  if (!(error instanceof CheckpointIdTaken)) throw error;
 }

@@ -1,18 +1,23 @@
 import { BadRecord } from '../decode/bad-record.ts';
 import type { BulkDecoder } from '../decode/decoder.ts';
 import { newCheckpointId } from '../ledger/ledger.ts';
-import { partitionKey, type RecordBatch, type TopicPartition } from '../source/source.ts';
+import {
+  type Continuity,
+  continuityOf,
+  partitionKey,
+  type RecordBatch,
+  type TopicPartition,
+} from '../source/source.ts';
 import { columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { internal } from '../sql/envelope.ts';
 import { EnvelopeColumns, type Run } from './envelope-columns.ts';
 import { Segment } from './segment.ts';
 
 /** What has been read of one partition. Its place among the ranges is its slot in the spool. */
-export interface Range extends TopicPartition {
+export interface Range extends TopicPartition, Continuity {
   slot: number;
   from: number;
   to: number;
-  fingerprint: string | undefined;
   records: number;
   /** Records that could not be decoded. */
   rejected: number;
@@ -142,16 +147,16 @@ export class Intake<Kept extends Contents = Contents> {
   }
 
   #extend(batch: RecordBatch): Range {
-    const { topic, partition, from, fingerprint } = batch;
+    const { topic, partition, from } = batch;
     const key = partitionKey(batch);
     const range = this.#ranges.get(key) ?? {
       ...{ topic, partition, slot: this.#ranges.size },
-      ...{ from, to: from, fingerprint, records: 0, rejected: 0, readAt: 0 },
+      ...{ from, to: from, records: 0, rejected: 0, readAt: 0 },
     };
     if (range.to !== from) throw new RangeError(`${key} jumped from offset ${range.to} to ${from}`);
     this.#ranges.set(key, range);
     range.to = batch.to;
-    range.fingerprint = fingerprint;
+    Object.assign(range, continuityOf(batch));
     range.records += batch.count;
     range.readAt = Date.now();
     return range;

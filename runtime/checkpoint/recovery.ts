@@ -1,128 +1,92 @@
 /** Finishes the checkpoints that other processes decided, and perhaps did not live to publish. */
-import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
-import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { unlessMissing } from '../../iceberg/errors.ts';
-import type { Storage } from '../../iceberg/storage/storage.ts';
-import type { Context } from '../context.ts';
-import { PipelineError } from '../errors.ts';
-import type { Ledger } from '../ledger/ledger.ts';
-import type { LedgerState, Position } from '../ledger/state.ts';
+import type { Logger } from 'pino';
+import { hasCode, messageOf } from '../../iceberg/errors.ts';
+import type { Damage } from '../ledger/losses.ts';
+import type { LedgerState } from '../ledger/state.ts';
+import { type BranchName, branchKey } from '../ledger/target-record.ts';
 import type { TopicPartition } from '../source/source.ts';
-import type { Target } from '../targets/target.ts';
+import { dropped, findDamage } from '../targets/damage.ts';
 import type { Targets } from '../targets/targets.ts';
-import { decodeCheckpointFile, type Publication } from './checkpoint-file.ts';
+import {
+  blockedAt,
+  checkFolderParts,
+  checkTablePart,
+  publishFolderParts,
+  publishTablePart,
+  retireCheckpointFile,
+} from './publish.ts';
+import { findUnpublished, type RecoveryContext, type Unpublished } from './unpublished.ts';
 
-export const TABLE_DROPPED = "the table was dropped, and this checkpoint's rows with it";
+const PUBLISH = { table: publishTablePart, folders: publishFolderParts };
+const DRY_RUN = { table: checkTablePart, folders: checkFolderParts };
 
-export interface Unpublished {
-  partition: TopicPartition;
-  position: Position;
-  decision: Decision;
-  name: TargetName;
-  /** Undefined if the table has since been dropped or replaced. */
-  target: Target | undefined;
+/**
+ * Holds the branches to the ledger, and publishes what the targets lack of these partitions' last
+ * checkpoints. It goes on past damage, so that the intact targets get their rows.
+ */
+export async function recover(
+  context: RecoveryContext & { log: Logger },
+  state: LedgerState,
+  partitions: TopicPartition[],
+  branches: BranchName[],
+): Promise<Damage[]> {
+  const damage: Damage[] = [];
+  for (const name of branches) damage.push(...(await checkBranch(context.targets, state, name)));
+  const changed = new Set(damage.flatMap(({ target }) => (target ? branchKey(target) : [])));
+  for (const pending of await findUnpublished(context, state, partitions, changed)) {
+    const { publication, decision, position } = pending;
+    const found = await finish(context, state, pending, PUBLISH);
+    damage.push(...found);
+    if (!publication || found.length > 0) continue;
+    if (!decision.targets.some((name) => changed.has(branchKey(name))))
+      await retireCheckpointFile(context.ledger.storage, decision, publication);
+    const facts = { checkpoint: position.checkpoint };
+    context.log.info(facts, 'published a checkpoint that another process decided');
+  }
+  return damage;
 }
 
-/** What the targets, as last seen, lack of these partitions' last checkpoints. */
-export async function findUnpublished(
+export async function checkBranch(
+  targets: Targets,
   state: LedgerState,
-  targets: Pick<Targets, 'find'>,
-  partitions: TopicPartition[],
-): Promise<Unpublished[]> {
-  const found: Unpublished[] = [];
-  const seen = new Set<number>();
-  for (const partition of partitions) {
-    const position = state.position(partition);
-    const decision = position && state.decision(position.checkpoint);
-    if (!decision || seen.has(position.checkpoint)) continue;
-    seen.add(position.checkpoint);
-    for (const name of decision.targets) {
-      const target = await targets.find(name);
-      if (target?.receipts.reaches(partition, position)) continue;
-      found.push({ partition, position, decision, name, target });
+  name: BranchName,
+): Promise<Damage[]> {
+  const [target, record] = [await targets.load(name), state.target(name)];
+  if (target) return findDamage(state, [target]);
+  return record ? [dropped(name, record)] : [];
+}
+
+/** What would keep the next owner from publishing it. */
+export function checkUnpublished(
+  context: RecoveryContext,
+  state: LedgerState,
+  pending: Unpublished,
+): Promise<Damage[]> {
+  return finish(context, state, pending, DRY_RUN);
+}
+
+async function finish(
+  { targets, folders }: RecoveryContext,
+  state: LedgerState,
+  { publication, tables, damage: known }: Unpublished,
+  steps: typeof DRY_RUN,
+): Promise<Damage[]> {
+  if (!publication) return known;
+  const damage = [...known];
+  for (const { name, target } of tables) {
+    const record = { first: publication.id, ...state.target(name), uuid: name.uuid };
+    const refused = (error: unknown): Damage => {
+      // Access to a table that the spec still names can be mended.
+      const isFinal = hasCode(error, 'Forbidden')
+        ? !targets.isSpecified(name, state)
+        : hasCode(error, 'Rejected', 'Unsupported', 'Invalid');
+      if (!isFinal) throw error;
+      return blockedAt(name, publication.id, messageOf(error));
+    };
+    for (const part of publication.parts.filter((each) => target.is(each.name))) {
+      const found = await steps.table(publication, { target, part, record }).catch(refused);
+      if (found) damage.push(found);
     }
   }
-  return found;
-}
-
-/** The last checkpoints of these partitions that still have files to publish outside any table. */
-export async function findUnpublishedFiles(
-  storage: Storage,
-  state: LedgerState,
-  partitions: TopicPartition[],
-): Promise<{ partition: TopicPartition; checkpoint: number; path: string }[]> {
-  const last = new Map(partitions.map((each) => [state.position(each)?.checkpoint ?? 0, each]));
-  const found = [];
-  for (const [checkpoint, partition] of last) {
-    const { hasFiles, path = '' } = state.decision(checkpoint) ?? {};
-    if (hasFiles && (await storage.exists(path))) found.push({ partition, checkpoint, path });
-  }
-  return found;
-}
-
-export async function unpublishedCheckpoints(
-  { ledger, targets }: Context,
-  state: LedgerState,
-  partitions: TopicPartition[],
-): Promise<Set<number>> {
-  const inTables = (await findUnpublished(state, targets, partitions)).filter(
-    ({ target }) => target,
-  );
-  const inFolders = await findUnpublishedFiles(ledger.storage, state, partitions);
-  return new Set(
-    [...inTables.map(({ position }) => position), ...inFolders].map(({ checkpoint }) => checkpoint),
-  );
-}
-
-export async function publishPending(
-  { ledger, targets, folders, log }: Context,
-  state: LedgerState,
-  partitions: TopicPartition[],
-): Promise<void> {
-  const unpublished = await findUnpublished(state, targets, partitions);
-  for (const pending of unpublished) {
-    const { target, name, position } = pending;
-    const facts = { checkpoint: position.checkpoint, table: formatIdentifier(name.identifier) };
-    if (!target) {
-      log.warn(facts, TABLE_DROPPED);
-      continue;
-    }
-    await publishFromFile(ledger, { ...pending, target });
-    log.info(facts, 'published a checkpoint that another process decided');
-  }
-  const inFolders = await findUnpublishedFiles(ledger.storage, state, partitions);
-  for (const { path } of inFolders) {
-    const publication = await readPublication(ledger, path);
-    await folders.publish(publication?.files ?? []);
-  }
-  // Every target has these checkpoints now, and whoever would have deleted their files may be dead.
-  const paths = new Set(
-    [...unpublished.map(({ decision }) => decision), ...inFolders].map(({ path }) => path),
-  );
-  await Promise.allSettled([...paths].map((path) => ledger.storage.delete(path)));
-}
-
-async function publishFromFile(
-  ledger: Ledger,
-  { target, decision, partition, position }: Unpublished & { target: Target },
-): Promise<void> {
-  const publication = await readPublication(ledger, decision.path);
-  if (!publication) {
-    // Whoever publishes it deletes the file afterwards, and another may just have done both.
-    await target.refresh();
-    if (target.receipts.reaches(partition, position)) return;
-    throw new PipelineError(
-      'LedgerMismatch',
-      `checkpoint ${position.checkpoint} never reached ${target.toString()}, and its file ` +
-        `${decision.path} is gone. Restore the file, or read its offsets again with source.replay`,
-    );
-  }
-  for (const part of publication.parts.filter(({ name }) => target.is(name))) {
-    await target.publish(publication, part);
-  }
-}
-
-async function readPublication(ledger: Ledger, path: string): Promise<Publication | undefined> {
-  const bytes = await unlessMissing(ledger.storage.read(path));
-  return bytes && decodeCheckpointFile(bytes, path);
+  return [...damage, ...(await steps.folders(folders, publication))];
 }

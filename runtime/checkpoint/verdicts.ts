@@ -1,7 +1,7 @@
 /** Asks DuckDB what became of an intake's records. */
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Context } from '../context.ts';
-import { PipelineError } from '../errors.ts';
+import type { End } from '../source/bounded.ts';
 import type { Binding } from '../sql/binder.ts';
 import { stopClock } from '../sql/clock.ts';
 import { type CheckpointContext, internalSql, metadataSql } from '../sql/envelope.ts';
@@ -11,19 +11,22 @@ import type { Plan } from '../sql/plan.ts';
 import { FAULT, readSpool, type Routing, routeSpool } from '../sql/routing.ts';
 import { storedRouting } from '../sql/stored-routing.ts';
 import { ProgramError } from '../sql/terms.ts';
-import type { Intake } from './intake.ts';
+import { StopAtRecord } from '../stop-policy.ts';
+import type { Intake, Range } from './intake.ts';
 import type { RowIntake } from './intakes.ts';
 import type { Segment } from './segment.ts';
 
 export class Verdicts {
   readonly routing: Routing;
   readonly #segments: Segment[];
+  readonly #ranges: Range[];
   readonly #context: CheckpointContext;
 
   constructor(intake: Intake, segments: Segment[], routing: Routing) {
     this.routing = routing;
     this.#segments = segments;
-    this.#context = { id: intake.id, partitions: intake.ranges };
+    this.#ranges = intake.ranges;
+    this.#context = { id: intake.id, partitions: this.#ranges };
   }
 
   /** @param segments any number whose verdicts are stored, or one whose are not */
@@ -75,14 +78,15 @@ export class Verdicts {
   /** For a pipeline that keeps no dead letters. @throws BadRecord at the first, if there is one */
   async refuseBadRecords(connection: DuckDBConnection): Promise<void> {
     const result = await connection.runAndReadAll(
-      `SELECT format('{} partition {} offset {}: {}', topic, "partition", "offset", detail)
-       FROM (${this.deadLettersSql()}) ORDER BY topic, "partition", "offset" LIMIT 1`,
+      `SELECT topic, "partition", min("offset")::DOUBLE AS "offset", arg_min(detail, "offset") AS detail
+       FROM (${this.deadLettersSql()}) GROUP BY 1, 2 ORDER BY 1, 2`,
     );
-    const [fault] = result.getRowsJS().flat() as string[];
-    if (fault === undefined) return;
-    const remedy =
-      'Its checkpoint is not committed. Mend the spec, or set badRecords.policy to DeadLetter';
-    throw new PipelineError('BadRecord', `a bad record at ${fault}. ${remedy}`);
+    const firsts = result.getRowObjectsJS() as unknown as (End & { detail: string })[];
+    const [first] = firsts;
+    if (!first) return;
+    const place = `${first.topic} partition ${first.partition} offset ${first.offset}`;
+    const message = `a bad record at ${place}: ${first.detail}. Mend the spec, or set badRecords.policy to DeadLetter`;
+    throw new StopAtRecord('BadRecord', message, this.#ranges, firsts);
   }
 }
 

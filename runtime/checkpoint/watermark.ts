@@ -4,7 +4,7 @@ import { firstCursor } from '../ledger/placement.ts';
 import type { Move, Position } from '../ledger/state.ts';
 import { isTransient } from '../retrier.ts';
 import { LETTERS_SOURCE_ID, partitionKey, type TopicPartition } from '../source/source.ts';
-import { unpublishedCheckpoints } from './recovery.ts';
+import { findUnpublished } from './unpublished.ts';
 
 const PARTITIONS_ASKED_AT_ONCE = 64;
 
@@ -54,7 +54,8 @@ async function standingsBeside(
   const moved = new Set(moves.map(partitionKey));
   const partitions = (await source.partitions()).filter((each) => !moved.has(partitionKey(each)));
   if (partitions.length > 0) await targets.refresh();
-  const unpublished = await unpublishedCheckpoints(context, state, partitions);
+  const pending = await findUnpublished(context, state, partitions);
+  const unpublished = new Set(pending.map(({ position }) => position.checkpoint));
   return partitions.map((partition) => {
     const position = state.position(partition);
     const isPending = position !== undefined && unpublished.has(position.checkpoint);

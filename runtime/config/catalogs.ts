@@ -40,9 +40,6 @@ export class Catalogs {
       ({ metadata }) => metadata.namespace === namespace && metadata.name === name,
     );
     if (declared) return catalogConfig(declared.spec, secretsOf(this.#resources, declared));
-    throw new PipelineError(
-      'InvalidSpec',
-      `the last checkpoint wrote through the IcebergCatalog "${name}"; keep it until the next one`,
-    );
+    throw new PipelineError('InvalidSpec', `the IcebergCatalog "${name}" is no longer declared`);
   }
 }

@@ -7,7 +7,8 @@ import type { Intake } from '../checkpoint/intake.ts';
 import type { RowIntake } from '../checkpoint/intakes.ts';
 import type { Load } from '../checkpoint/judgement.ts';
 import type { Context } from '../context.ts';
-import type { Position } from '../ledger/state.ts';
+import type { Damage } from '../ledger/losses.ts';
+import type { Move, Position } from '../ledger/state.ts';
 import { partitionKey, type TopicPartition } from '../source/source.ts';
 import { internalSql, OPS } from '../sql/envelope.ts';
 import type { Member } from '../sql/json.ts';
@@ -39,7 +40,8 @@ export class Deduplicator {
   readonly #keys: KeyFiles;
   /** A segment may be judged while the checkpoint before it rearranges the files. */
   readonly #inTurn = pLimit(1);
-  #epochs = new Map<string, number>();
+  /** As they were taken over, for their epochs. */
+  #positions = new Map<string, Position | undefined>();
   #lastStaged = 0;
 
   constructor(context: Pick<Context, 'ledger' | 'engine'>, spec: PipelineSpec, settings: Settings) {
@@ -52,10 +54,9 @@ export class Deduplicator {
     );
   }
 
-  adopt(places: (TopicPartition & { position: Position | undefined })[]): Promise<void> {
-    this.#epochs = new Map(
-      places.map((place) => [partitionKey(place), place.position?.epoch ?? 0]),
-    );
+  /** @returns the keys that should be there, and are not */
+  adopt(places: (TopicPartition & { position: Position | undefined })[]): Promise<Damage[]> {
+    this.#positions = new Map(places.map((place) => [partitionKey(place), place.position]));
     return this.#inTurn(() => this.#keys.load(places));
   }
 
@@ -87,20 +88,22 @@ export class Deduplicator {
         kept.map(({ name, sql }) => `${sql} AS ${name}`),
       );
       await connection.run(`CREATE OR REPLACE TEMPORARY TABLE candidates AS ${candidates}`);
-      const none = `SELECT ${['NULL::BLOB AS hash', '0::BIGINT AS "offset"', '0::DOUBLE AS opened', ...kept.map(({ name, type }) => `NULL::${type} AS ${name}`)].join(', ')} WHERE false`;
+      const none = `SELECT ${['NULL::BLOB AS hash', '0::BIGINT AS "offset"', '0::DOUBLE AS opened', '0 AS divergences', ...kept.map(({ name, type }) => `NULL::${type} AS ${name}`)].join(', ')} WHERE false`;
       const scan = this.#keys.scan();
       await connection.run(
-        `CREATE OR REPLACE TEMPORARY TABLE prior AS SELECT * EXCLUDE ("offset") FROM (
-           SELECT ${['hash', '"offset"', 'opened', ...kept.map(({ name, type }) => `TRY_CAST(${name} AS ${type}) AS ${name}`)].join(', ')}
+        `CREATE OR REPLACE TEMPORARY TABLE prior AS SELECT * EXCLUDE ("offset", divergences) FROM (
+           SELECT ${['hash', '"offset"', 'divergences', 'opened', ...kept.map(({ name, type }) => `TRY_CAST(${name} AS ${type}) AS ${name}`)].join(', ')}
            FROM (${none}${scan ? ` UNION ALL BY NAME FROM ${scan}` : ''}) WHERE hash IN (SELECT hash FROM candidates))
-         QUALIFY row_number() OVER (PARTITION BY hash ORDER BY "offset" DESC) = 1`,
+         QUALIFY row_number() OVER (PARTITION BY hash ORDER BY coalesce(divergences, 0) DESC, "offset" DESC) = 1`,
       );
       await findRepeats(connection, durationMs(this.#settings.window), this.keepsFirst);
       const sources = bySlot(intake, (range) => partitionKey(range));
+      // Offsets start again lower once a log has diverged.
+      const divergences = bySlot(intake, (range) => String(this.#epochsOf(range).divergences));
       await this.#keys.write(
         connection,
         intake.id,
-        `SELECT ${['hash', '"offset"', `${sources} AS source`, 'coalesce(opened, time) AS opened', ...kept.map(({ name }) => name)].join(', ')}
+        `SELECT ${['hash', '"offset"', `${sources} AS source`, `${divergences}::INTEGER AS divergences`, 'coalesce(opened, time) AS opened', ...kept.map(({ name }) => name)].join(', ')}
          FROM candidates LEFT JOIN repeats USING (slot, "offset") WHERE is_dropped IS NOT true`,
       );
       return {
@@ -115,9 +118,10 @@ export class Deduplicator {
     await this.#keys.upload(await this.#inTurn(() => this.#keys.join(connection, id)), id, signal);
   }
 
-  /** For the ledger to keep with the partition's position. */
-  firstNeeded(partition: TopicPartition, checkpoint: number): number {
-    return Math.min(this.#keys.firstNeeded(partition), checkpoint);
+  /** For the ledger to keep with the position. It never goes back, since earlier files may be deleted. */
+  firstNeeded({ from, to, ...partition }: Move): number {
+    const needed = Math.min(this.#keys.firstNeeded(partition), to.checkpoint);
+    return Math.max(needed, from?.keysFrom ?? to.checkpoint);
   }
 
   /** Once the last checkpoint that was staged is decided. */
@@ -125,11 +129,16 @@ export class Deduplicator {
     return this.#inTurn(() => this.#keys.expire(this.#lastStaged));
   }
 
-  /** A replay opens a new epoch, in which no key has been seen. */
+  /** A replay starts with no keys. A log that diverged keeps them, as producers may send again. */
+  #epochsOf(partition: TopicPartition): { ofKeys: number; divergences: number } {
+    const { epoch = 0, divergences = 0 } = this.#positions.get(partitionKey(partition)) ?? {};
+    return { ofKeys: epoch - divergences, divergences };
+  }
+
   #candidates(routing: Routing, intake: Intake, more: string[]): string {
     const scope = bySlot(
       intake,
-      (range) => `${partitionKey(range)}:${this.#epochs.get(partitionKey(range)) ?? 0}:`,
+      (range) => `${partitionKey(range)}:${this.#epochsOf(range).ofKeys}:`,
       internalSql('slot'),
     );
     const columns = [

@@ -1,14 +1,15 @@
 /** The keys that are within the window: in local files, with a copy of each checkpoint's beside the ledger. */
 import { randomUUID } from 'node:crypto';
-import { copyFile, rename, rm } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { unlessMissing } from '../../iceberg/errors.ts';
 import { quoteString, scanParquet } from '../../iceberg/parquet/sql.ts';
+import type { Storage } from '../../iceberg/storage/storage.ts';
 import type { Context } from '../context.ts';
-import { readEntries } from '../ledger/index-files.ts';
-import { keysLocation, neededKeys } from '../ledger/keys.ts';
-import type { Position } from '../ledger/state.ts';
+import { fetchKeyFiles, keysLocation, neededKeys } from '../ledger/keys.ts';
+import { CheckpointIdTaken } from '../ledger/ledger.ts';
+import type { Damage } from '../ledger/losses.ts';
 import { partitionKey, type TopicPartition } from '../source/source.ts';
 
 interface KeyFile {
@@ -24,6 +25,8 @@ export class KeyFiles {
   readonly #files = new Set<KeyFile>();
   /** How far each partition's time has come. */
   readonly #now = new Map<string, number>();
+  readonly #token = Buffer.from(randomUUID());
+  #claimed: number | undefined;
 
   constructor(context: Pick<Context, 'ledger' | 'engine'>, memoryMs: number) {
     this.#context = context;
@@ -36,25 +39,13 @@ export class KeyFiles {
     return paths.length > 0 ? scanParquet(paths, 'union_by_name = true') : undefined;
   }
 
-  /** Only the ledger knows which of the stored files are of checkpoints that were decided. */
-  async load(places: (TopicPartition & { position: Position | undefined })[]): Promise<void> {
-    const { ledger, engine } = this.#context;
+  /** @returns the keys that should be there, and are not */
+  async load(partitions: TopicPartition[]): Promise<Damage[]> {
     for (const file of this.#files) await this.#forget(file);
     this.#now.clear();
-    const isNeeded = neededKeys(places.map(({ position }) => position));
-    const owned = new Set(places.map(partitionKey));
-    if (!isNeeded(0, Infinity)) return;
-    for await (const entries of readEntries(this.#context, isNeeded)) {
-      const id = entries.find((entry) => owned.has(partitionKey(entry)))?.checkpoint;
-      if (id === undefined || !isNeeded(id, id)) continue;
-      const copy = await unlessMissing(
-        ledger.storage.localCopy(keysLocation(ledger.table, id), engine.directory),
-      );
-      if (!copy) continue;
-      const path = this.#newPath();
-      await (copy.startsWith(engine.directory) ? rename : copyFile)(copy, path);
-      await engine.use((connection) => this.#note(connection, id, path));
-    }
+    return fetchKeyFiles(this.#context, partitions, (checkpoint, path) =>
+      this.#context.engine.use((connection) => this.#note(connection, checkpoint, path)),
+    );
   }
 
   async write(connection: DuckDBConnection, checkpoint: number, query: string): Promise<string> {
@@ -83,9 +74,13 @@ export class KeyFiles {
     return path;
   }
 
-  upload(path: string, checkpoint: number, signal: AbortSignal): Promise<void> {
+  /** @throws CheckpointIdTaken */
+  async upload(path: string, checkpoint: number, signal: AbortSignal): Promise<void> {
     const { storage, table } = this.#context.ledger;
-    return storage.upload(path, keysLocation(table, checkpoint), signal);
+    const location = keysLocation(table, checkpoint);
+    if (this.#claimed !== checkpoint) await claim(storage, location, this.#token);
+    this.#claimed = checkpoint;
+    await storage.upload(path, location, signal);
   }
 
   firstNeeded(partition: TopicPartition): number {
@@ -130,5 +125,16 @@ export class KeyFiles {
     for (const [key, , time] of rows)
       this.#now.set(key, Math.max(this.#now.get(key) ?? -Infinity, time ?? -Infinity));
     this.#files.add({ checkpoint, path, latest: new Map(rows.map(([key, time]) => [key, time])) });
+  }
+}
+
+/** A file is named by its checkpoint's id alone, and two processes can draw the same id. */
+async function claim(storage: Storage, location: string, token: Buffer): Promise<void> {
+  try {
+    await storage.create(location, token);
+  } catch {
+    // The answer may have been lost, or the store may have no conditional writes.
+    const held = await unlessMissing(storage.read(location));
+    if (held && !held.equals(token)) throw new CheckpointIdTaken(location);
   }
 }

@@ -1,4 +1,6 @@
 /** Checks that a ledger's rows cover each partition exactly once. */
+import { DIVERGED } from '../ledger/losses.ts';
+import type { OffsetRange } from '../ledger/offset-ranges.ts';
 import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../ledger/rows.ts';
 import type { LedgerState } from '../ledger/state.ts';
 import { partitionKey, type TopicPartition } from '../source/source.ts';
@@ -7,6 +9,8 @@ export interface AuditedRow extends TopicPartition, Outcomes {
   epoch: number;
   opensEpoch: boolean;
   replacedOffset: number | null;
+  /** Whether the log opened its epoch, by diverging, and not a replay. */
+  hasDiverged: boolean;
   from: number;
   to: number;
 }
@@ -20,13 +24,6 @@ export interface Account extends TopicPartition {
   outcomes: Outcomes;
 }
 
-/** Offsets from `from` up to, but not including, `to`. */
-export interface OffsetRange extends TopicPartition {
-  epoch: number;
-  from: number;
-  to: number;
-}
-
 /** About a partition, or else a table or a folder. */
 export interface Finding extends Partial<TopicPartition> {
   kind:
@@ -34,6 +31,8 @@ export interface Finding extends Partial<TopicPartition> {
     | 'overlap'
     | 'unaccounted'
     | 'lost'
+    | 'diverged'
+    | 'keys'
     | 'position'
     | 'replay'
     | 'unpublished'
@@ -56,8 +55,6 @@ export interface Findings {
   unchecked: Finding[];
 }
 
-const RANGES_NAMED = 5;
-
 export class Accounts {
   readonly accounts: Account[] = [];
   readonly faults: Finding[] = [];
@@ -79,10 +76,8 @@ export class Accounts {
     if (counted !== row.to - row.from || OUTCOMES.some((outcome) => row[outcome] < 0)) {
       this.faults.push(rangeFinding('unaccounted', row, `have ${counted} outcomes`));
     }
-    if (row.lost > 0) {
-      const lost = rangeFinding('lost', row, 'were deleted before they were read');
-      (this.#lossAllowed ? this.notes : this.faults).push(lost);
-    }
+    if (row.lost > 0)
+      this.#addLoss(rangeFinding('lost', row, 'were deleted before they were read'));
     account.to = Math.max(account.to, row.to);
     account.checkpoints++;
     addOutcomes(account.outcomes, row);
@@ -106,15 +101,20 @@ export class Accounts {
     }
   }
 
+  #addLoss(loss: Finding): void {
+    (this.#lossAllowed ? this.notes : this.faults).push(loss);
+  }
+
   #open(row: AuditedRow, previous: Account | undefined): Account {
     const { topic, partition, epoch, from, replacedOffset } = row;
     if (!row.opensEpoch) {
       this.faults.push(finding('gap', row, `the rows before offset ${from} are missing`));
     } else if (replacedOffset !== null) {
       this.#checkJoin(previous ?? { ...row, epoch: epoch - 1 }, previous?.to ?? 0, replacedOffset);
-      this.notes.push(
-        finding('replay', row, `a replay moved from offset ${replacedOffset} to ${from}`),
-      );
+      const cut = { topic, partition, epoch: epoch - 1, from, to: replacedOffset };
+      const move = `a replay moved from offset ${replacedOffset} to ${from}`;
+      if (row.hasDiverged) this.#addLoss(rangeFinding('diverged', cut, DIVERGED));
+      else this.notes.push(finding('replay', row, move));
     }
     const account = {
       topic,
@@ -177,15 +177,6 @@ export function joinFindings(all: Findings[]): Findings {
     notes: all.flatMap(({ notes }) => notes),
     unchecked: all.flatMap(({ unchecked }) => unchecked),
   };
-}
-
-/** For a message: the first few, as `offsets 0-9 of events:0, 4-4 of events:1`. */
-export function formatOffsets(ranges: readonly OffsetRange[]): string {
-  const named = ranges
-    .slice(0, RANGES_NAMED)
-    .map((range) => `${range.from}-${range.to - 1} of ${partitionKey(range)}`);
-  const more = ranges.length - named.length;
-  return `offsets ${named.join(', ')}${more > 0 ? ` and ${more} more ranges` : ''}`;
 }
 
 function span(from: number, to: number): string {

@@ -1,14 +1,19 @@
 /** Says, from a pipeline's ledger, what became of every offset. It writes nothing. */
-import { deadLetterTable, pipelineId, type TargetName } from '../../crds/pipeline-tables.ts';
+import { deadLetterTable, pipelineId } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { findUnpublished, findUnpublishedFiles, TABLE_DROPPED } from '../checkpoint/recovery.ts';
 import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../ledger/rows.ts';
 import { findLetters, LETTERS } from '../letters/pending.ts';
 import type { TopicPartition } from '../source/source.ts';
-import type { Target } from '../targets/target.ts';
-import { Targets } from '../targets/targets.ts';
-import { type Account, Accounts, type AuditedRow, type Finding, finding } from './accounts.ts';
+import {
+  type Account,
+  Accounts,
+  type AuditedRow,
+  type Finding,
+  joinFindings,
+  noFindings,
+} from './accounts.ts';
 import { checkDeeply } from './deep/check.ts';
+import { checkDelivery } from './delivery.ts';
 import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from './inspection.ts';
 import { refusalOf } from './refusals.ts';
 
@@ -45,24 +50,26 @@ export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<
   const refusals: Finding[] = [];
   const audit = async (inspection: Inspection): Promise<Audit> => {
     const { pipeline, ledger } = inspection;
-    const { accounts, faults, notes } = await readAccounts(inspection);
-    const unpublished = await findPending(inspection, refusals);
-    notes.push(...unpublished.map(({ note }) => note));
-    const deeper = deep
-      ? await checkDeeply(inspection, new Set(unpublished.map(({ checkpoint }) => checkpoint)))
-      : undefined;
+    const { accounts, ...own }: Pick<Accounts, 'accounts' | 'faults' | 'notes'> =
+      await readAccounts(inspection);
+    const delivery = await checkDelivery(inspection, deep);
+    const { faults, notes, unchecked } = joinFindings([
+      { ...noFindings(), ...own },
+      delivery,
+      deep ? await checkDeeply(inspection, delivery) : noFindings(),
+    ]);
     const totals = noOutcomes();
     for (const { outcomes } of accounts) addOutcomes(totals, outcomes);
     return {
       pipeline: pipelineId(pipeline),
-      ok: faults.length === 0 && !deeper?.faults.length,
+      ok: faults.length === 0,
       deep,
       ledger: formatIdentifier(ledger.identifier),
       totals,
       partitions: accounts,
-      faults: faults.concat(deeper?.faults ?? []),
-      notes: notes.concat(deeper?.notes ?? []),
-      notChecked: distinct(refusals.concat(deeper?.unchecked ?? [])),
+      faults,
+      notes,
+      notChecked: distinct(refusals.concat(unchecked)),
       deadLetterTable: letters,
       ...(await groupLetters(inspection)),
     };
@@ -78,6 +85,7 @@ async function readAccounts({ connection, pipeline, state }: Inspection): Promis
   const accounts = new Accounts(pipeline.spec.source.kafka.onOffsetsLost === 'Continue');
   const result = await connection.run(
     `SELECT topic, "partition", epoch, opens_epoch AS "opensEpoch",
+       NOT list_contains([${state.replays.join(', ')}]::BIGINT[], checkpoint_id) AS "hasDiverged",
        replaced_offset::DOUBLE AS "replacedOffset", from_offset::DOUBLE AS "from", to_offset::DOUBLE AS "to",
        ${OUTCOMES.map((outcome) => `${outcome}::DOUBLE AS ${outcome}`).join(', ')}
      FROM ${LEDGER_ROWS} ORDER BY topic, "partition", epoch, from_offset, to_offset`,
@@ -87,41 +95,6 @@ async function readAccounts({ connection, pipeline, state }: Inspection): Promis
   }
   accounts.close(state);
   return accounts;
-}
-
-async function findPending(
-  { state, ledger, catalogs, pipeline }: Inspection,
-  refusals: Finding[],
-): Promise<{ checkpoint: number; note: Finding }[]> {
-  const pending = "the partition's owner, or its next one, will publish it";
-  const targets = new Targets(catalogs, pipeline);
-  const refused = new Set<TargetName>();
-  const find = (name: TargetName): Promise<Target | undefined> =>
-    targets.find(name).catch((error: unknown) => {
-      refusals.push(refusalOf(formatIdentifier(name.identifier), error));
-      refused.add(name);
-      return undefined;
-    });
-  const inTables = (await findUnpublished(state, { find }, state.partitions())).filter(
-    ({ name }) => !refused.has(name),
-  );
-  const inFolders = await findUnpublishedFiles(ledger.storage, state, state.partitions());
-  return [
-    ...inTables.map(({ partition, position: { checkpoint }, name, target }) => {
-      return {
-        partition,
-        checkpoint,
-        text: `is not in ${formatIdentifier(name.identifier)}: ${target ? pending : TABLE_DROPPED}`,
-      };
-    }),
-    ...inFolders.map((each) => ({
-      ...each,
-      text: `has files that may still be staged: ${pending}`,
-    })),
-  ].map(({ partition, checkpoint, text }) => ({
-    checkpoint,
-    note: finding('unpublished', partition, `checkpoint ${checkpoint} ${text}`),
-  }));
 }
 
 async function groupLetters(

@@ -2,7 +2,7 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { deadLetterTable, ledgerCatalogName, ledgerTable } from '../../crds/pipeline-tables.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { IcebergError } from '../../iceberg/errors.ts';
 import { Catalogs } from '../config/catalogs.ts';
@@ -23,6 +23,9 @@ export interface Subject {
 /** A pipeline's ledger at one moment. Its rows are the connection's view `LEDGER_ROWS`. */
 export interface Inspection extends Subject {
   catalogs: Catalogs;
+  /** The ledger's. */
+  catalog: Catalog;
+  engine: Engine;
   connection: DuckDBConnection;
   directory: string;
   ledger: Table;
@@ -64,7 +67,8 @@ export async function inspect<T>(
       await connection.run(
         `CREATE VIEW ${LEDGER_ROWS} AS ${(await selectTable(ledger, directory)).sql}`,
       );
-      return work({ ...subject, catalogs, connection, directory, ledger, state, deadLetters });
+      const opened = { catalogs, catalog, engine, connection, directory };
+      return work({ ...subject, ...opened, ledger, state, deadLetters });
     });
   } finally {
     await catalogs.close();

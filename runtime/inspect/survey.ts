@@ -6,8 +6,8 @@ import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { headOf, type Snapshot } from '../../iceberg/spec/metadata.ts';
 import { Catalogs } from '../config/catalogs.ts';
 import { LedgerState } from '../ledger/state.ts';
+import { branchesOfSink } from '../targets/branches.ts';
 import { auditPipeline } from './audit.ts';
-import { branchesOfSink } from './destinations.ts';
 import type { Subject } from './inspection.ts';
 
 const TABLES_SHOWN = 50;

@@ -10,12 +10,10 @@ import { decodeLiteral } from '../../iceberg/spec/literal.ts';
 import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
 import { liveFiles } from '../../iceberg/table/scan.ts';
 import type { Context } from '../context.ts';
-import type { TopicPartition } from '../source/source.ts';
+import type { OffsetRange } from './offset-ranges.ts';
 
-export interface IndexEntry extends TopicPartition {
+export interface IndexEntry extends OffsetRange {
   checkpoint: number;
-  from: number;
-  to: number;
   records: number;
 }
 
@@ -94,7 +92,7 @@ export async function* readEntries(
     const { sql } = await selectFromFiles({ table, schema, files, directory, isConfined: true });
     const result = await engine.use((connection) =>
       connection.run(
-        `SELECT list({topic: topic, "partition": "partition", "checkpoint": checkpoint_id::DOUBLE, "from": from_offset::DOUBLE,
+        `SELECT list({topic: topic, "partition": "partition", epoch: epoch, "checkpoint": checkpoint_id::DOUBLE, "from": from_offset::DOUBLE,
            "to": to_offset::DOUBLE, records: (to_offset - from_offset - absent - lost)::DOUBLE})
          FROM (${sql}) WHERE to_offset > from_offset GROUP BY checkpoint_id, writer ORDER BY checkpoint_id`,
       ),

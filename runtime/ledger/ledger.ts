@@ -8,21 +8,23 @@ import { commitAppend } from '../../iceberg/table/append.ts';
 import { fenceOf, FilesRemoved, stampedPrefix } from '../../iceberg/table/orphan-fence.ts';
 import { PipelineError } from '../errors.ts';
 import type { Engine } from '../sql/engine.ts';
+import { CHECKPOINT_ID_SUMMARY } from '../targets/history.ts';
 import { type LedgerRow, ledgerRowsSql } from './rows.ts';
 import type { Stamp } from './stamp.ts';
 import { type LedgerChange, LedgerState } from './state.ts';
-
-export const CHECKPOINT_ID_SUMMARY = 'frazil.checkpoint-id';
 
 export interface LedgerEntry extends LedgerChange {
   moves: LedgerRow[];
 }
 
+/** Another process drew the same id. Its records are read again, under a new one. */
+export class CheckpointIdTaken extends Error {}
+
 let lastCheckpointId = 0;
 
 /** Ids rise with time, and stay below 2^53 so that any JSON reader keeps them exact. */
 export function newCheckpointId(): number {
-  lastCheckpointId = Math.max(lastCheckpointId + 1, Date.now() * 1000 + randomInt(1000));
+  lastCheckpointId = Math.max(lastCheckpointId + 1, Date.now() * 1000) + randomInt(1000);
   return lastCheckpointId;
 }
 
@@ -71,9 +73,9 @@ export class Ledger {
 
   /** Loads it, and leaves what was last seen as it is. */
   async look(): Promise<Table> {
-    const { identifier } = this.#table;
+    const { identifier, metadata } = this.#table;
     const table = await findTable(this.#catalog, identifier);
-    if (!table) {
+    if (table?.metadata['table-uuid'] !== metadata['table-uuid']) {
       const message = `the ledger ${formatIdentifier(identifier)} was dropped while the pipeline ran`;
       throw new PipelineError('LedgerMismatch', message);
     }
@@ -99,12 +101,13 @@ export class Ledger {
    */
   async decide(entry: LedgerEntry, files: DataFile[], signal?: AbortSignal): Promise<boolean> {
     const summary = { [CHECKPOINT_ID_SUMMARY]: String(entry.checkpoint) };
+    let before = this.state;
     const { table, committed } = await commitAppend(this.#catalog, this.#table, {
       files,
       signal,
       prepare: ({ metadata }) => {
-        const state = new LedgerState(metadata.properties);
-        return state.judge(entry) === 'valid' ? { summary, ...state.edits(entry) } : 'skip';
+        before = new LedgerState(metadata.properties);
+        return before.judge(entry) === 'valid' ? { summary, ...before.edits(entry) } : 'skip';
       },
     }).catch(async (error: unknown) => {
       if (!(error instanceof FilesRemoved)) throw error;
@@ -114,10 +117,19 @@ export class Ledger {
       return { table: current, committed: false };
     });
     this.#table = table;
+    if (committed) await this.#deleteSuperseded(before);
     return committed || this.state.judge(entry) === 'done';
   }
 
   async record(entry: LedgerEntry): Promise<boolean> {
     return this.decide(entry, await this.stage(entry));
+  }
+
+  /** The file of a checkpoint that went to folders stays for as long as a position names it. */
+  async #deleteSuperseded(before: LedgerState): Promise<void> {
+    const kept = before.decisions.filter(({ hasFiles }) => hasFiles);
+    const named = new Set(kept.length > 0 ? this.state.decisions.map(({ path }) => path) : []);
+    const spent = kept.filter(({ path }) => !named.has(path));
+    await Promise.allSettled(spent.map(({ path }) => this.storage.delete(path)));
   }
 }

@@ -120,5 +120,13 @@ export class OffsetIndex {
 
 function entryOf({ topic, partition, fromOffset: from, to, outcomes }: LedgerRow): IndexEntry {
   const records = to.offset - from - outcomes.absent - outcomes.lost;
-  return { topic, partition, from, to: to.offset, records, checkpoint: to.checkpoint };
+  return {
+    topic,
+    partition,
+    epoch: to.epoch,
+    from,
+    to: to.offset,
+    records,
+    checkpoint: to.checkpoint,
+  };
 }

@@ -1,6 +1,6 @@
 /** Sets positions without reading: for a replay, and for a pipeline that starts from `latest` or a group. */
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { publishPending } from '../checkpoint/recovery.ts';
+import { recover } from '../checkpoint/recovery.ts';
 import type { Context } from '../context.ts';
 import { PipelineError } from '../errors.ts';
 import {
@@ -9,7 +9,9 @@ import {
   type StartPoint,
   type TopicPartition,
 } from '../source/source.ts';
-import { newCheckpointId } from './ledger.ts';
+import { findLostKeys } from './keys.ts';
+import { followCheckpointId, newCheckpointId } from './ledger.ts';
+import { describeLoss, type Loss, readLosses } from './losses.ts';
 import { isFreshReplay } from './open.ts';
 import { type LedgerRow, placement } from './rows.ts';
 import type { LedgerState } from './state.ts';
@@ -31,7 +33,7 @@ export function firstCursor(
   return source.locate(partition, startFrom === 'latest' ? 'earliest' : startPoint(startFrom));
 }
 
-/** Applies the spec's replay, once for all processes and all time. */
+/** Applies the spec's replay, once for all processes and all time. It accepts whatever is lost. */
 export async function applyReplay(context: Context): Promise<void> {
   const { pipeline, ledger, targets, source, log } = context;
   const { replay } = pipeline.spec.source;
@@ -41,20 +43,41 @@ export async function applyReplay(context: Context): Promise<void> {
     const state = await ledger.refresh();
     if (state.hasReplayed(replay.id) || !isFreshReplay(pipeline, targets.all)) return;
     const destinations = replayDestinations(replay, await source.partitions());
-    await publishPending(
-      context,
-      state,
-      destinations.map(([partition]) => partition),
-    );
+    const losses = await findLosses(context, state);
+    for (const partition of state.partitions())
+      followCheckpointId(state.position(partition)?.checkpoint ?? 0);
     const checkpoint = newCheckpointId();
-    const moves = await place(context, state, checkpoint, destinations);
-    if (await ledger.record({ checkpoint, moves, replay: replay.id })) {
-      log.info(
-        { replay: replay.id, partitions: moves.length },
-        'moved to the offsets of the replay',
+    const moved = await place(context, state, checkpoint, destinations);
+    const holdsAll = losses.length > 0 || moved.length === 0;
+    const moves = [...moved, ...(holdsAll ? holdOthers(state, moved, checkpoint) : [])];
+    if (!(await ledger.record({ checkpoint, moves, replay: replay.id, losses }))) continue;
+    for (const loss of losses) {
+      const { place: where, offsets } = loss;
+      log.warn(
+        { place: where, offsets },
+        `the replay accepts a loss: ${where}: ${describeLoss(loss)}`,
       );
     }
+    log.info({ replay: replay.id, partitions: moved.length }, 'moved to the offsets of the replay');
   }
+}
+
+/** It first publishes all that can be. */
+async function findLosses(context: Context, state: LedgerState): Promise<Loss[]> {
+  const { ledger, targets, engine, duplicates } = context;
+  const damage = await recover(context, state, state.partitions(), targets.specified(state));
+  if (duplicates) damage.push(...(await findLostKeys(context)));
+  return readLosses(engine, ledger.table, damage);
+}
+
+/** Rows that leave partitions in place, but fence their owners and supersede their last checkpoints. */
+function holdOthers(state: LedgerState, moved: LedgerRow[], checkpoint: number): LedgerRow[] {
+  const keys = new Set(moved.map(partitionKey));
+  return state.partitions().flatMap((partition) => {
+    const from = state.position(partition);
+    if (!from || keys.has(partitionKey(partition))) return [];
+    return placement({ ...partition, from, to: { ...from, checkpoint } });
+  });
 }
 
 /** Fixed at the first start: "latest" moves on, and a group's offsets expire. */

@@ -7,10 +7,20 @@ import {
   FORMAT_VERSION,
   FORMAT_VERSION_PROPERTY,
 } from '../../crds/pipeline-tables.ts';
+import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import type { Properties } from '../../iceberg/spec/metadata.ts';
 import { PipelineError } from '../errors.ts';
 import { partitionKey, type TopicPartition } from '../source/source.ts';
+import { type Loss, loss } from './losses.ts';
 import type { Outcomes } from './rows.ts';
+import {
+  type BranchName,
+  branchKey,
+  mergeRecords,
+  type TargetNote,
+  type TargetRecord,
+  targetRecord,
+} from './target-record.ts';
 
 const POSITION = 'frazil.position.';
 const TOTALS = 'frazil.totals';
@@ -19,8 +29,10 @@ const LAST_REPLAY = 'frazil.last-replay';
 export const WATERMARK = 'frazil.watermark';
 export const FOLDED_BEFORE = 'frazil.folded-before';
 const START_PINNED = 'frazil.start-pinned';
-
 const DYNAMIC_TABLE = 'frazil.table.';
+const TARGET = 'frazil.target.';
+const FOLDER = 'frazil.folder.';
+const LOSS = 'frazil.loss.';
 
 const origin = z.object({ database: z.string(), schema: z.string(), table: z.string() }).partial();
 
@@ -32,6 +44,8 @@ const position = z.object({
   checkpoint: z.int(),
   sourceId: z.string(),
   fingerprint: z.string().optional(),
+  leaderEpoch: z.int().optional(),
+  leaderEpochStart: z.int().optional(),
   /** The latest event time, in milliseconds, as of this checkpoint and as of the one before. */
   eventTime: z.number().optional(),
   priorEventTime: z.number().optional(),
@@ -41,11 +55,18 @@ const position = z.object({
   indexFrom: z.int().optional(),
   /** The first checkpoint whose keys are still within the window of deduplication. */
   keysFrom: z.int().optional(),
+  /** The epochs that log divergence has opened since the last replay. Keys outlast those. */
+  divergences: z.int().optional(),
   /** The source table of its last change, which a tombstone does not name. */
   origin: origin.optional(),
   /** Set while the offsets from here to `offset` are the last thing recorded, and were lost. */
   lostFrom: z.int().optional(),
+  /** Set while the last thing recorded is that the log was cut back to `offset` from here. */
+  divergedFrom: z.int().optional(),
 });
+
+/** The earliest checkpoint that a sink staged in its folder. */
+const folderRecord = z.object({ root: z.string(), first: z.int() });
 
 /** Over the ledger's whole life, for status. The rows are the record. */
 const totals = z.object({
@@ -79,6 +100,11 @@ export interface LedgerChange {
   pinsStart?: boolean;
   /** Dynamic tables that are written for the first time. */
   tables?: DynamicTable[] | undefined;
+  /** As this process saw them. */
+  targets?: TargetNote[];
+  folders?: { sink: string; root: string }[];
+  /** Those that a replay accepts. */
+  losses?: Loss[];
 }
 
 export function samePosition(a: Position | undefined, b: Position | undefined): boolean {
@@ -87,6 +113,7 @@ export function samePosition(a: Position | undefined, b: Position | undefined): 
 
 export class LedgerState {
   readonly #properties: Properties;
+  #decidedTargets: Map<number, Map<string, string>> | undefined;
 
   constructor(properties: Properties) {
     const version = properties[FORMAT_VERSION_PROPERTY];
@@ -125,14 +152,46 @@ export class LedgerState {
     return this.#suffixes(`${DYNAMIC_TABLE}${sink}/`);
   }
 
+  /** Those that replays have accepted. */
+  get losses(): Loss[] {
+    return this.#suffixes(LOSS).flatMap((id) => this.#read(LOSS + id, loss) ?? []);
+  }
+
+  target(name: BranchName): TargetRecord | undefined {
+    const key = branchKey(name);
+    const record = this.#read(TARGET + key, targetRecord);
+    if (record) return record;
+    // Earlier releases name a table only in their last checkpoints.
+    const uuid = [...this.#uuids.values()].findLast((each) => each.has(key))?.get(key);
+    return uuid === undefined ? undefined : { uuid, first: 0 };
+  }
+
+  isRecorded(name: BranchName): boolean {
+    return TARGET + branchKey(name) in this.#properties;
+  }
+
+  /** Of a checkpoint that a position still names. */
+  wentTo(checkpoint: number, name: BranchName & { uuid?: string }): boolean {
+    const uuid = this.#uuids.get(checkpoint)?.get(branchKey(name));
+    return uuid !== undefined && uuid === (name.uuid ?? uuid);
+  }
+
+  firstInFolder(sink: string, root: string): number | undefined {
+    const record = this.#read(FOLDER + sink, folderRecord);
+    return record?.root === root ? record.first : undefined;
+  }
+
+  get decisions(): Decision[] {
+    return this.#suffixes(DECISION_PREFIX).flatMap((id) => this.decision(Number(id)) ?? []);
+  }
+
   hasReplayed(id: string): boolean {
     return REPLAY + id in this.#properties;
   }
 
-  isReplay(checkpoint: number): boolean {
-    return this.#suffixes(REPLAY).some(
-      (id) => this.#properties[REPLAY + id] === String(checkpoint),
-    );
+  /** The checkpoints that applied them. */
+  get replays(): number[] {
+    return this.#suffixes(REPLAY).map((id) => Number(this.#properties[REPLAY + id]));
   }
 
   partitions(): TopicPartition[] {
@@ -156,6 +215,8 @@ export class LedgerState {
     if (stored && stored.path !== own?.path) return 'fenced';
     if (moves.some((move) => samePosition(this.position(move), move.to))) return 'done';
     if (replay !== undefined && this.hasReplayed(replay)) return 'fenced';
+    // Another process drew the same id.
+    if (this.#lastCheckpoints.has(checkpoint)) return 'fenced';
     return moves.every((move) => samePosition(this.position(move), move.from)) ? 'valid' : 'fenced';
   }
 
@@ -173,14 +234,69 @@ export class LedgerState {
       set[REPLAY + change.replay] = String(change.checkpoint);
       set[LAST_REPLAY] = change.replay;
     }
-    const after = new LedgerState({ ...this.#properties, ...set });
-    const current = new Set(after.partitions().map((each) => after.position(each)?.checkpoint));
+    Object.assign(set, this.#targetEdits(change));
+    const forgotten = (change.losses ?? []).flatMap((each, index) => {
+      set[`${LOSS}${change.checkpoint}.${index}`] = JSON.stringify(each);
+      return this.#accept(each, set);
+    });
+    const current = new LedgerState({ ...this.#properties, ...set }).#lastCheckpoints;
     const spent = this.#suffixes(DECISION_PREFIX).filter((id) => !current.has(Number(id)));
-    const rewound = change.replay !== undefined && this.watermark ? [WATERMARK] : [];
+    const isMoved = change.moves.some(({ from, to }) => from?.epoch !== to.epoch);
+    const rewound = change.replay !== undefined && isMoved && this.watermark ? [WATERMARK] : [];
     return {
       setProperties: set,
-      removeProperties: [...spent.map((id) => DECISION_PREFIX + id), ...rewound],
+      removeProperties: [...spent.map((id) => DECISION_PREFIX + id), ...rewound, ...forgotten],
     };
+  }
+
+  get #lastCheckpoints(): Set<number | undefined> {
+    return new Set(this.partitions().map((each) => this.position(each)?.checkpoint));
+  }
+
+  /** The UUID of each table that a checkpoint went to, by `branchKey`, the latest checkpoint last. */
+  get #uuids(): Map<number, Map<string, string>> {
+    const ids = (): number[] => this.#suffixes(DECISION_PREFIX).map(Number);
+    return (this.#decidedTargets ??= new Map(
+      ids()
+        .sort((a, b) => a - b)
+        .map((id) => [
+          id,
+          new Map(this.decision(id)?.targets.map((name) => [branchKey(name), name.uuid])),
+        ]),
+    ));
+  }
+
+  #targetEdits({ targets = [], folders = [], checkpoint }: LedgerChange): Properties {
+    const set: Properties = {};
+    for (const { name, record } of targets) {
+      const key = TARGET + branchKey(name);
+      set[key] = JSON.stringify(mergeRecords(this.#read(key, targetRecord), record));
+    }
+    for (const { sink, root } of folders) {
+      if (checkpoint < (this.firstInFolder(sink, root) ?? Infinity))
+        set[FOLDER + sink] = JSON.stringify({ root, first: checkpoint });
+    }
+    return set;
+  }
+
+  /** Stops expecting of a table what it has lost. Returns the properties to remove. */
+  #accept({ kind, target, sequence }: Loss, set: Properties): string[] {
+    if (!target) return [];
+    const key = TARGET + branchKey(target);
+    const record = this.target(target);
+    if (kind === 'rolled-back') {
+      const { uuid } = target;
+      set[key] = JSON.stringify({ uuid, first: record?.first ?? 0, rolledBack: sequence });
+    } else if (kind === 'unpublishable') {
+      if (record) set[key] = JSON.stringify({ ...record, last: undefined });
+    } else {
+      const name = formatIdentifier(target.identifier);
+      const listed = this.#suffixes(DYNAMIC_TABLE).filter(
+        (each) => each.slice(each.indexOf('/') + 1) === name,
+      );
+      return [key, ...listed.map((each) => DYNAMIC_TABLE + each)];
+    }
+    return [];
   }
 
   #totalsAfter({ moves }: LedgerChange): Totals {

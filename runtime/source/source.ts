@@ -59,6 +59,17 @@ export interface Cursor {
   leaderEpochStart?: number;
 }
 
+/** What tells whether the source still holds the same records before an offset. */
+export type Continuity = Pick<Cursor, 'fingerprint' | 'leaderEpoch' | 'leaderEpochStart'>;
+
+export function continuityOf({
+  fingerprint,
+  leaderEpoch,
+  leaderEpochStart,
+}: Continuity): Continuity {
+  return { fingerprint, leaderEpoch, leaderEpochStart };
+}
+
 export const FILE_SOURCE_ID = 'file';
 export const LETTERS_SOURCE_ID = 'dead-letters';
 

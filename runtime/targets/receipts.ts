@@ -17,15 +17,23 @@ export function isBefore(a: Mark, b: Mark): boolean {
 
 export class Receipts {
   readonly #properties: Properties;
+  readonly #pipelinePrefix: string;
   readonly #prefix: string;
 
   constructor(properties: Properties, pipelineId: string, branch: string) {
     this.#properties = properties;
-    this.#prefix = `${PREFIX}${pipelineId}/${encodeURIComponent(branch)}/`;
+    this.#pipelinePrefix = `${PREFIX}${pipelineId}/`;
+    this.#prefix = `${this.#pipelinePrefix}${encodeURIComponent(branch)}/`;
   }
 
   get isEmpty(): boolean {
     return !Object.keys(this.#properties).some((key) => key.startsWith(this.#prefix));
+  }
+
+  /** Whether the pipeline has published to this branch of the table, and to no other. */
+  get isOnlyBranch(): boolean {
+    const own = Object.keys(this.#properties).filter((key) => key.startsWith(this.#pipelinePrefix));
+    return own.length > 0 && own.every((key) => key.startsWith(this.#prefix));
   }
 
   get watermark(): string | undefined {
@@ -39,8 +47,12 @@ export class Receipts {
 
   /** The earliest checkpoint that was published here. */
   get first(): number | undefined {
-    const text = this.#properties[`${this.#prefix}first`];
-    return text === undefined ? undefined : Number(text);
+    return this.#number('first');
+  }
+
+  /** The sequence number of the last snapshot that left one. */
+  get sequence(): number | undefined {
+    return this.#number('sequence');
   }
 
   mark(partition: TopicPartition): Mark | undefined {
@@ -61,16 +73,22 @@ export class Receipts {
   /** The properties that record a publication. */
   edits(
     marks: (TopicPartition & Mark)[],
-    notes: { checkpoint: number; watermark?: string; replay?: string },
+    notes: { checkpoint: number; sequence: number; watermark?: string; replay?: string },
   ): Properties {
     const edits: Properties = {
       [`${this.#prefix}first`]: String(Math.min(this.first ?? Infinity, notes.checkpoint)),
+      [`${this.#prefix}sequence`]: String(notes.sequence),
     };
     for (const mark of marks)
       edits[this.#prefix + partitionKey(mark)] = `${mark.epoch}:${mark.offset}`;
     if (notes.watermark !== undefined) edits[`${this.#prefix}watermark`] = notes.watermark;
     if (notes.replay !== undefined) edits[`${this.#prefix}replay`] = notes.replay;
     return edits;
+  }
+
+  #number(name: string): number | undefined {
+    const text = this.#properties[this.#prefix + name];
+    return text === undefined ? undefined : Number(text);
   }
 }
 

@@ -1,11 +1,20 @@
 import type { TargetName } from '../../crds/pipeline-tables.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { findTable } from '../../iceberg/catalog/ensure.ts';
+import { hasCode } from '../../iceberg/errors.ts';
+import { headOf } from '../../iceberg/spec/metadata.ts';
 import { commitAppend } from '../../iceberg/table/append.ts';
+import { checkAppendable } from '../../iceberg/table/appendable.ts';
 import { ensureGlobalSpec, globalSpecId } from '../../iceberg/table/global-spec.ts';
 import type { Publication } from '../checkpoint/checkpoint-file.ts';
-import { CHECKPOINT_ID_SUMMARY } from '../ledger/ledger.ts';
 import { WATERMARK } from '../ledger/state.ts';
 import { partitionKey } from '../source/source.ts';
+import {
+  BranchHistory,
+  CHECKPOINT_ID_SUMMARY,
+  OFFSETS_SUMMARY,
+  PIPELINE_SUMMARY,
+} from './history.ts';
 import { Receipts } from './receipts.ts';
 
 export interface TargetAddress {
@@ -20,6 +29,8 @@ export class Target {
   readonly #address: TargetAddress;
   /** As last seen. */
   table: Table;
+  /** Set if no table had its name at the last refresh. */
+  isDropped = false;
 
   constructor(catalog: Catalog, table: Table, address: TargetAddress) {
     this.#catalog = catalog;
@@ -33,8 +44,43 @@ export class Target {
     return { catalog, identifier, branch, uuid: metadata['table-uuid'] };
   }
 
+  get branch(): string {
+    return this.#address.branch;
+  }
+
   get receipts(): Receipts {
-    return this.#receiptsOf(this.table);
+    return new Receipts(this.table.metadata.properties, this.#address.pipelineId, this.branch);
+  }
+
+  get history(): BranchHistory {
+    return new BranchHistory(this.table.metadata, this.branch, this.#address.pipelineId);
+  }
+
+  /** The sequence number of the last snapshot that the pipeline published here. */
+  get lastSequence(): number | undefined {
+    const { receipts } = this;
+    // Earlier releases leave no number, and a summary does not say which branch it was for.
+    const own = receipts.isOnlyBranch ? this.table.metadata.snapshots : [];
+    const latest = own.reduce(
+      (most, each) =>
+        each.summary[PIPELINE_SUMMARY] === this.#address.pipelineId
+          ? Math.max(most, each['sequence-number'])
+          : most,
+      receipts.sequence ?? 0,
+    );
+    return latest || undefined;
+  }
+
+  /** Why no commit to it could succeed, if none could. */
+  get refusal(): string | undefined {
+    if (this.isDropped) return `${this.toString()} does not exist`;
+    try {
+      checkAppendable(this.table, this.branch);
+      return undefined;
+    } catch (error) {
+      if (hasCode(error, 'Unsupported', 'Rejected', 'Invalid')) return error.message;
+      throw error;
+    }
   }
 
   toString(): string {
@@ -45,12 +91,21 @@ export class Target {
     return uuid === this.name.uuid && branch === this.name.branch;
   }
 
-  async refresh(): Promise<void> {
-    this.table = await this.#catalog.loadTable(this.table.identifier);
+  has({ ranges }: Publication): boolean {
+    const { receipts } = this;
+    return ranges.some((range) => receipts.reaches(range, { ...range, offset: range.to }));
   }
 
-  get branch(): string {
-    return this.#address.branch;
+  /** Whether the branch has been taken back to before this snapshot. */
+  lacks(sequence: number): boolean {
+    const head = headOf(this.table.metadata, this.branch);
+    return head?.['sequence-number'] !== sequence && this.history.lacks(sequence);
+  }
+
+  async refresh(): Promise<void> {
+    const table = await findTable(this.#catalog, this.table.identifier);
+    this.isDropped = !table;
+    this.table = table ?? this.table;
   }
 
   /** The spec of delete files that reach every partition, which is added if the table has none. */
@@ -60,30 +115,31 @@ export class Target {
   }
 
   /**
-   * Commits a checkpoint's files unless they are here already. Any number of processes may try at once.
-   * @returns false if the table that the files were written for has been dropped and made anew
+   * Commits a checkpoint's files, unless they are here already or the table is no longer intact. Any
+   * number of processes may try at once.
    */
   async publish(
     checkpoint: Publication,
     part: Publication['parts'][number],
-    signal?: AbortSignal,
-  ): Promise<boolean> {
+    options: { isIntact: (current: Target) => boolean; signal: AbortSignal | undefined },
+  ): Promise<void> {
     const marks = checkpoint.ranges.map((range) => ({ ...range, offset: range.to }));
     const { table } = await commitAppend(this.#catalog, this.table, {
       files: part.files,
       removes: part.truncates ? (live) => live : undefined,
-      branch: this.#address.branch,
-      signal,
-      prepare: (current) => {
-        const receipts = this.#receiptsOf(current);
-        const replaced = current.metadata['table-uuid'] !== part.name.uuid;
-        if (replaced || marks.some((mark) => receipts.reaches(mark, mark))) return 'skip';
+      branch: this.branch,
+      signal: options.signal,
+      prepare: (base) => {
+        const current = new Target(this.#catalog, base, this.#address);
+        if (!options.isIntact(current) || current.has(checkpoint)) return 'skip';
+        const { receipts } = current;
         // Times in this form sort as text, and the watermark never moves back.
         const watermark = [receipts.watermark, checkpoint.watermark].filter(Boolean).sort().at(-1);
         return {
           summary: this.#summary(checkpoint, watermark),
           setProperties: receipts.edits(marks, {
             checkpoint: checkpoint.id,
+            sequence: base.metadata['last-sequence-number'] + 1,
             watermark,
             replay: checkpoint.replay,
           }),
@@ -91,19 +147,14 @@ export class Target {
       },
     });
     this.table = table;
-    return this.is(part.name);
-  }
-
-  #receiptsOf({ metadata }: Table): Receipts {
-    return new Receipts(metadata.properties, this.#address.pipelineId, this.#address.branch);
   }
 
   #summary({ id, ranges }: Publication, watermark: string | undefined): Record<string, string> {
     const offsets = ranges.map((range) => [partitionKey(range), [range.from, range.to]]);
     return {
-      'frazil.pipeline': this.#address.pipelineId,
+      [PIPELINE_SUMMARY]: this.#address.pipelineId,
       [CHECKPOINT_ID_SUMMARY]: String(id),
-      'frazil.offsets': JSON.stringify(Object.fromEntries(offsets)),
+      [OFFSETS_SUMMARY]: JSON.stringify(Object.fromEntries(offsets)),
       ...(watermark !== undefined && { [WATERMARK]: watermark }),
     };
   }

@@ -10,8 +10,15 @@ import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import type { Catalog, Table } from '../../iceberg/catalog/catalog.ts';
 import { ensureTable, findTable } from '../../iceberg/catalog/ensure.ts';
+import { hasCode, messageOf } from '../../iceberg/errors.ts';
 import { MAIN_BRANCH } from '../../iceberg/spec/metadata.ts';
+import { checkFilesArePlain } from '../../iceberg/table/appendable.ts';
 import type { Catalogs } from '../config/catalogs.ts';
+import { PipelineError } from '../errors.ts';
+import type { LedgerState } from '../ledger/state.ts';
+import { type BranchName, branchKey } from '../ledger/target-record.ts';
+import type { TopicPartition } from '../source/source.ts';
+import { branchesOfPipeline, dynamicBranches, type Spec } from './branches.ts';
 import { openDeclaredTable } from './declared-table.ts';
 import { Target } from './target.ts';
 
@@ -21,12 +28,12 @@ export class Targets {
   readonly bySink: (Target | undefined)[] = [];
   deadLetters: Target | undefined;
   readonly #catalogs: Catalogs;
-  readonly #pipeline: StreamingPipeline;
+  readonly #spec: Spec;
 
   /** With no sinks' targets; it can still `find` those that a ledger names. */
-  constructor(catalogs: Catalogs, pipeline: StreamingPipeline) {
+  constructor(catalogs: Catalogs, spec: Spec) {
     this.#catalogs = catalogs;
-    this.#pipeline = pipeline;
+    this.#spec = spec;
   }
 
   /** Creates the tables that are missing. */
@@ -35,7 +42,7 @@ export class Targets {
     resources: Resources,
     pipeline: StreamingPipeline,
   ): Promise<Targets> {
-    const targets = new Targets(catalogs, pipeline);
+    const targets = new Targets(catalogs, { resources, pipeline });
     for (const { iceberg } of pipeline.spec.sinks) {
       if (!iceberg?.tableRef) {
         targets.bySink.push(undefined);
@@ -65,6 +72,8 @@ export class Targets {
         ensureTable(catalog, identifier, definition),
       );
     }
+    targets.checkWritable();
+    await Promise.all(targets.all.map(({ table, branch }) => checkFilesArePlain(table, branch)));
     return targets;
   }
 
@@ -78,18 +87,52 @@ export class Targets {
     await Promise.all(this.all.map((target) => target.refresh()));
   }
 
-  /** A target of an earlier checkpoint, even one that the spec has dropped; undefined if it is gone. */
-  async find(name: TargetName): Promise<Target | undefined> {
-    const known = this.all.find((target) => target.is(name));
-    if (known) return known;
-    const catalog = await this.catalog(name.catalog);
-    const table = await findTable(catalog, name.identifier);
-    if (table?.metadata['table-uuid'] !== name.uuid) return undefined;
-    return this.of(name.catalog, name.branch, table);
+  /** @throws SinkRefused if one of them, as last seen, could take no commit */
+  checkWritable(): void {
+    const why = this.all.map(({ refusal }) => refusal).find(Boolean);
+    if (why !== undefined) throw new PipelineError('SinkRefused', why);
+  }
+
+  /** Each once. */
+  specified(state: LedgerState): BranchName[] {
+    const names = branchesOfPipeline(this.#spec, state);
+    return [...new Map(names.map((name) => [branchKey(name), name])).values()];
+  }
+
+  isSpecified(name: BranchName, state: LedgerState): boolean {
+    return this.specified(state).some((each) => branchKey(each) === branchKey(name));
+  }
+
+  /** Less the dynamic tables that these partitions' last checkpoints did not go to. */
+  inUse(state: LedgerState, partitions: TopicPartition[]): BranchName[] {
+    const last = new Set(partitions.map((each) => state.position(each)?.checkpoint ?? 0));
+    const isIdle = (name: BranchName): boolean => ![...last].some((id) => state.wentTo(id, name));
+    const idle = new Set(dynamicBranches(this.#spec, state).filter(isIdle).map(branchKey));
+    return this.specified(state).filter((name) => !idle.has(branchKey(name)));
+  }
+
+  /** Whichever table has the name now. */
+  async load(name: BranchName): Promise<Target | undefined> {
+    const known = this.all.find((target) => branchKey(target.name) === branchKey(name));
+    if (known) return known.refresh().then(() => (known.isDropped ? undefined : known));
+    const table = await findTable(await this.catalog(name.catalog), name.identifier);
+    return table && this.of(name.catalog, name.branch, table);
+  }
+
+  /** A target of an earlier checkpoint, even one that the spec has dropped, or why it is out of reach. */
+  async find(name: TargetName, state: LedgerState): Promise<Target | { why: string }> {
+    try {
+      const target = this.all.find((each) => each.is(name)) ?? (await this.load(name));
+      return target?.is(name) ? target : { why: 'the table was dropped' };
+    } catch (error) {
+      const isRefusal = error instanceof PipelineError || hasCode(error, 'Forbidden', 'Rejected');
+      if (!isRefusal || this.isSpecified(name, state)) throw error;
+      return { why: messageOf(error) };
+    }
   }
 
   catalog(name: string): Promise<Catalog> {
-    return this.#catalogs.open(this.#pipeline.metadata.namespace, name);
+    return this.#catalogs.open(this.#spec.pipeline.metadata.namespace, name);
   }
 
   /** For a table that was chosen by a record. */
@@ -103,7 +146,7 @@ export class Targets {
     load: (catalog: Catalog) => Promise<Table>,
   ): Promise<Target> {
     const catalog = await this.catalog(catalogName);
-    const address = { pipelineId: pipelineId(this.#pipeline), catalogName, branch };
+    const address = { pipelineId: pipelineId(this.#spec.pipeline), catalogName, branch };
     return new Target(catalog, await load(catalog), address);
   }
 }

@@ -5,6 +5,7 @@ import { LENGTH, Simulation, TABLES } from './simulation.ts';
 import { takes } from './stand-ins.ts';
 
 vi.mock('../../iceberg/table/append.ts', () => import('./stand-ins.ts'));
+vi.mock('../../iceberg/table/appendable.ts', () => import('./stand-ins.ts'));
 vi.mock('../../runtime/checkpoint/stage.ts', async () => ({
   ...(await import('./stand-ins.ts')),
   deleteUploads: () => undefined,

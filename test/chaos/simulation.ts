@@ -32,7 +32,8 @@ export class Simulation {
     this.#random = randomFrom(seed);
     for (const name of ['ledger', ...TABLES]) {
       const properties = { [FORMAT_VERSION_PROPERTY]: '1' };
-      const metadata = { 'table-uuid': name, location: name, properties };
+      const history = { 'last-sequence-number': 0, snapshots: [], refs: {} };
+      const metadata = { 'table-uuid': name, location: name, properties, ...history };
       this.tables.set(name, { identifier: { namespace: ['db'], name }, metadata, paths: [] });
     }
   }
@@ -105,6 +106,7 @@ export class Simulation {
     const storage = {
       write: (path, bytes) => ask(() => this.#files.set(path, bytes)),
       delete: (path) => ask(() => this.#files.delete(path)),
+      exists: async () => true,
       read: async (path) =>
         (await ask(() => this.#files.get(path))) ??
         Promise.reject(new IcebergError('NotFound', path)),
@@ -117,9 +119,10 @@ export class Simulation {
     };
     const pipeline = {
       metadata: { namespace: 'default', name: 'p' },
-      spec: { source: { kafka: {} } },
+      spec: { source: { kafka: {} }, sinks: [] },
     };
-    const targets = new Targets(undefined, pipeline);
+    const targets = new Targets(undefined, { pipeline });
+    targets.specified = () => targets.all.map(({ name }) => name);
     const address = { pipelineId: 'default/p', catalogName: 'lake', branch: 'main' };
     targets.bySink.push(...TABLES.map((name) => new Target(catalog, view(name), address)));
     const ledger = Object.assign(new Ledger(catalog, view('ledger'), undefined), {
@@ -131,19 +134,28 @@ export class Simulation {
     return {
       ...{ pipeline, ledger, targets, startFrom: 'earliest' },
       source: { locate: () => ({ offset: 0, sourceId: 'log' }), seek: nothing },
-      sinks: { adopt: nothing },
-      folders: { publish: nothing },
+      sinks: { adopt: nothing, files: new Map() },
+      folders: { publish: nothing, findMissing: () => [] },
       log: { warn: nothing, info: () => this.counts.takenOver++ },
     };
   }
 
-  #swap({ identifier, metadata }, files, { setProperties, removeProperties = [] }) {
+  #swap({ identifier, metadata }, files, { summary, setProperties, removeProperties = [] }) {
     const current = this.tables.get(identifier.name);
     if (current.metadata !== metadata) return false;
     const properties = { ...metadata.properties, ...setProperties };
     for (const key of removeProperties) delete properties[key];
     const paths = [...current.paths, ...files.map(({ path }) => path)];
-    this.tables.set(identifier.name, { identifier, metadata: { ...metadata, properties }, paths });
+    const sequence = metadata['last-sequence-number'] + 1;
+    const parent = metadata.refs.main?.['snapshot-id'];
+    const snapshot = { 'snapshot-id': sequence, 'parent-snapshot-id': parent, summary };
+    const history = {
+      'last-sequence-number': sequence,
+      snapshots: [...metadata.snapshots, { ...snapshot, 'sequence-number': sequence }],
+      refs: { main: { 'snapshot-id': sequence } },
+    };
+    const next = { ...metadata, properties, ...history };
+    this.tables.set(identifier.name, { identifier, metadata: next, paths });
     return true;
   }
 }

@@ -50,3 +50,5 @@ export async function commitAppend(catalog, base, { files, prepare }) {
     if (next) return { table: next, committed: true };
   }
 }
+
+export const checkAppendable = () => undefined;

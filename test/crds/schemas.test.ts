@@ -167,7 +167,6 @@ describe.each([
       ],
       ['source.maxRecordSize', '65Mi', 'must be from 1 to 64Mi'],
       ['source.maxRecordSize', '16MB', 'must be a size such as'],
-      ['source.replay', { id: 'a' }, 'spec.source.replay: needs from, offsets or both'],
       ['source.replay', { id: 'a', offsets: [offset, offset] }, 'messages:0 is listed twice'],
       ['source.replay', { id: 'a', offsets: [{ ...offset, offset: 2 ** 53 }] }, 'must be at most'],
       ['checkpoint.interval', 30, 'must be a duration such as'],

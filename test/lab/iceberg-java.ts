@@ -53,6 +53,10 @@ export interface IcebergJava extends TableReader {
   registerFilesAgain(table: string): Promise<void>;
   /** Keeps the head of each ref, and deletes the files that only other snapshots used. */
   expireAllButLatest(table: string): Promise<void>;
+  /** Rolls `main` back, or forward again. */
+  setCurrentSnapshot(table: string, snapshotId: string): Promise<void>;
+  /** Leaves its files in the store. */
+  dropTable(table: string): Promise<void>;
   updateSchema(table: string, changes: readonly SchemaChange[]): Promise<void>;
 }
 
@@ -91,6 +95,9 @@ export async function startIcebergJava(
     deleteFile: (table, path) => java.call('deleteFile', { table, path }),
     registerFilesAgain: (table) => java.call('registerFilesAgain', { table }),
     expireAllButLatest: (table) => java.call('expireAllButLatest', { table }),
+    setCurrentSnapshot: (table, snapshotId) =>
+      java.call('setCurrentSnapshot', { table, snapshotId }),
+    dropTable: (table) => java.call('dropTable', { table }),
     updateSchema: (table, changes) => java.call('updateSchema', { table, changes }),
     async stop() {
       await java.stop();

@@ -17,12 +17,6 @@ async function ingest(scene, count, settings = {}) {
   await scene.catchUp();
 }
 
-async function drop(table) {
-  const [namespace, name] = table.split('.');
-  const url = `${lab.rest.uri}/v1/namespaces/${namespace}/tables/${name}`;
-  expect((await fetch(url, { method: 'DELETE' })).ok).toBe(true);
-}
-
 describe.concurrent('what the broker holds', () => {
   story('a new process commits the start of a backlog without waiting', async ({ scene }) => {
     await scene.open({ checkpoint: { interval: '1h' } });
@@ -236,7 +230,7 @@ describe.concurrent('a replay', () => {
       await scene.produce(10);
       const pod = await scene.start();
       await scene.landed();
-      await drop(scene.ledger);
+      await lab.java.dropTable(scene.ledger);
       await scene.produce(5);
       expect(await pod.exited).toMatchObject(failsWith('was dropped while'));
       expect(await scene.run()).toMatchObject(failsWith('would land twice'));
@@ -248,26 +242,11 @@ describe.concurrent('a replay', () => {
       await scene.catchUp();
       await scene.expectExactlyOnce(range(0, 15), { written: 5 });
 
-      await drop(scene.ledger);
+      await lab.java.dropTable(scene.ledger);
       expect(await scene.run()).toMatchObject(failsWith('would land twice'));
     },
   );
 });
-
-story(
-  'a table that is dropped between checkpoints takes no later row with it',
-  async ({ scene }) => {
-    await scene.open();
-    await scene.produce(5);
-    const pod = await scene.start();
-    await pod.logged('checkpoint committed');
-    await drop(scene.table());
-    await scene.produce(5);
-    expect(await pod.exited).toMatchObject(failsWith('events'));
-    await scene.catchUp();
-    await scene.expectExactlyOnce(range(5, 10), { written: 10 });
-  },
-);
 
 story(
   'rows that were staged for a table that is then replaced go to the new one',
@@ -277,7 +256,7 @@ story(
     await scene.start();
     const { release } = await scene.hold(upload);
     const { schema } = await lab.java.describe(scene.table());
-    await drop(scene.table());
+    await lab.java.dropTable(scene.table());
     await lab.java.createTable(scene.table(), { schema });
     release();
     await scene.expectExactlyOnce();

@@ -206,7 +206,9 @@ export class Scene {
   /** With `--offset` it gives that record's trace. */
   async audit(...flags) {
     const file = this.#directSpec();
-    const { code, stdout, stderr } = await frazil(['audit', '-f', file, '-o', 'json', ...flags]);
+    const { code, stdout, stderr } = await frazil(['audit', '-f', file, '-o', 'json', ...flags], {
+      env: this.#settings.env,
+    });
     expect(stdout, stderr).not.toBe('');
     const [audit] = JSON.parse(stdout);
     expect(code).toBe((audit.ok ?? audit.fates.length) ? 0 : 1);

@@ -10,8 +10,8 @@ import { planSchemaChange } from '../../../iceberg/table/evolution/plan.ts';
 import { BadRecord } from '../../decode/bad-record.ts';
 import { parseObject, spell } from '../../decode/json/tree.ts';
 import { fieldOf, mergeFields } from '../../decode/shapes.ts';
-import { PipelineError } from '../../errors.ts';
 import { primaryKeyOf } from '../../sql/upserts.ts';
+import { StopAtRecord } from '../../stop-policy.ts';
 import type { Census } from '../census.ts';
 import { type Decoding, planPile } from '../pile-spool.ts';
 import type { PiledChange, Version } from '../piles.ts';
@@ -89,7 +89,7 @@ export class Fitting {
             spell(respell(parseObject(change.bytes), this.fields, this.#aliasesOf(change.version))),
           );
     };
-    return { bytesOf, onFault: (fault, { version }) => this.#onFault(fault, version) };
+    return { bytesOf, onFault: (fault, change) => this.#onFault(fault, change) };
   }
 
   /** Undefined if the table needs none. @throws BadRecord */
@@ -101,7 +101,7 @@ export class Fitting {
       lastId,
       properties: this.history.edits,
     });
-    if (refusals[0]) throw this.#conflict(refusals[0].message);
+    if (refusals[0]) throw this.#conflict(refusals[0].message, this.#census.written.at(-1)?.starts);
     return change;
   }
 
@@ -110,22 +110,25 @@ export class Fitting {
   }
 
   /** Where rows have no schema, a value that its column cannot hold is all that shows a change of type. */
-  #onFault(fault: BadRecord, { declared }: Version): never {
+  #onFault(fault: BadRecord, { version, slot, offset }: PiledChange): never {
     const isConflict =
       fault.reason === 'BadValue' &&
-      !declared &&
+      !version.declared &&
       evolves(this.#sink) &&
       this.#sink.onSchemaConflict !== 'BestEffort';
-    throw isConflict ? this.#conflict(fault.message) : fault;
+    throw isConflict ? this.#conflict(fault.message, [[slot, offset]]) : fault;
   }
 
-  #conflict(finding: string): BadRecord {
+  /** @param starts where it first shows in each partition */
+  #conflict(finding: string, starts: Iterable<[slot: number, offset: number]> = []): BadRecord {
     const message = `${this.#name}: ${finding}`;
     if (this.#sink.onSchemaConflict === 'Stop') {
-      throw new PipelineError(
-        'SchemaConflict',
-        `${message}. Make the same change to the table, or set onSchemaConflict to BestEffort`,
+      const { ranges } = this.#sitting.intake;
+      const unfit = [...starts].flatMap(([slot, offset]) =>
+        ranges[slot] ? { ...ranges[slot], offset } : [],
       );
+      const remedy = 'Make the same change to the table, or set onSchemaConflict to BestEffort';
+      throw new StopAtRecord('SchemaConflict', `${message}. ${remedy}`, ranges, unfit);
     }
     if (!this.#hasWarned)
       this.#sitting.context.log.warn(
@@ -168,7 +171,7 @@ export class Fitting {
       ? this.history.conflicts(version, wanted, { fields: this.fields, key: this.#currentKey() })
       : [];
     try {
-      this.#answer(conflicts, fields);
+      this.#answer(conflicts, fields, version);
       this.fields = absorb(this.fields, fields);
     } catch (error) {
       if (!(error instanceof BadRecord)) throw error;
@@ -190,11 +193,11 @@ export class Fitting {
   }
 
   /** Rows that were merged by a key that no longer tells them apart would be lost, so no effort is made there. */
-  #answer(conflicts: Conflict[], fields: Field[]): void {
+  #answer(conflicts: Conflict[], fields: Field[], { starts }: Version): void {
     const fatal = conflicts.find(
       ({ kind }) => kind === 'key' || this.#sink.onSchemaConflict !== 'BestEffort',
     );
-    if (fatal) throw this.#conflict(fatal.message);
+    if (fatal) throw this.#conflict(fatal.message, starts);
     for (const { kind, message } of conflicts) {
       if (kind === 'reorder')
         this.fields = reorder(

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
 import { openSource } from '../../config/source.ts';
 import { PipelineError } from '../../errors.ts';
+import { DIVERGED } from '../../ledger/losses.ts';
 import {
   FILE_SOURCE_ID,
   LETTERS_SOURCE_ID,
@@ -10,7 +11,7 @@ import {
   type Source,
   type TopicPartition,
 } from '../../source/source.ts';
-import { type Finding, finding, type Findings, noFindings } from '../accounts.ts';
+import { type Finding, finding, type Findings, noFindings, rangeFinding } from '../accounts.ts';
 import { type Inspection, LEDGER_ROWS, rowsOf } from '../inspection.ts';
 
 const SILENCE_MS = 30_000;
@@ -65,6 +66,11 @@ async function checkPosition(
   const position = state.position(partition);
   if (!position) return [];
   try {
+    const cursor = await source.findDivergence?.(partition, position);
+    if (cursor && cursor.offset < position.offset) {
+      const cut = { ...partition, epoch: position.epoch, from: cursor.offset, to: position.offset };
+      return [rangeFinding('diverged', cut, DIVERGED)];
+    }
     await source.seek(partition, position);
   } catch (error) {
     if (!(error instanceof PipelineError && error.reason === 'SourceChanged')) throw error;
@@ -72,13 +78,8 @@ async function checkPosition(
   }
   const { offset: start } = await source.locate(partition, 'earliest');
   if (start <= position.offset) return [];
-  return [
-    finding(
-      'lost',
-      partition,
-      `offsets ${position.offset}-${start - 1} are deleted, and were not read`,
-    ),
-  ];
+  const unread = { ...partition, epoch: position.epoch, from: position.offset, to: start };
+  return [rangeFinding('lost', unread, 'are deleted, and were not read')];
 }
 
 /** Only where offsets are called absent could a record have been passed over. Compaction may have left fewer. */

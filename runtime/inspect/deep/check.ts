@@ -1,10 +1,10 @@
-import { deadLetterTable, ledgerCatalogName } from '../../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
-import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
+import { type BranchName, branchKey } from '../../ledger/target-record.ts';
 import { fileSinkOf } from '../../sinks/files/file-sink.ts';
 import { Folders } from '../../sinks/files/folders.ts';
+import { branchesOfSink, deadLetterBranch } from '../../targets/branches.ts';
 import { type Findings, joinFindings } from '../accounts.ts';
-import { type BranchName, branchesOfSink } from '../destinations.ts';
+import type { Delivery } from '../delivery.ts';
 import type { Inspection } from '../inspection.ts';
 import { unlessRefused } from '../refusals.ts';
 import { checkBroker } from './broker.ts';
@@ -15,13 +15,13 @@ import { checkTable } from './tables.ts';
 /** Checks the ledger against the tables, the Parquet files and the broker. */
 export async function checkDeeply(
   inspection: Inspection,
-  unpublished: ReadonlySet<number>,
+  { unpublished, passedOver }: Delivery,
 ): Promise<Findings> {
   const expected = new Expected(inspection, unpublished);
   const folders = new Folders(inspection.catalogs, inspection);
   const all: Findings[] = [];
   try {
-    for (const { branch, sinks } of branchesOf(inspection))
+    for (const { branch, sinks } of branchesOf(inspection, passedOver))
       all.push(
         await unlessRefused(
           formatIdentifier(branch.identifier),
@@ -43,20 +43,20 @@ export async function checkDeeply(
 }
 
 /** Each with the sinks that write to it; the dead letters' has none. */
-function branchesOf(inspection: Inspection): { branch: BranchName; sinks: string[] }[] {
-  const { resources, pipeline, deadLetters } = inspection;
+function branchesOf(
+  inspection: Inspection,
+  passedOver: Set<string>,
+): { branch: BranchName; sinks: string[] }[] {
+  const { pipeline, deadLetters } = inspection;
   const branches = new Map<string, { branch: BranchName; sinks: string[] }>();
   for (const sink of pipeline.spec.sinks) {
     for (const branch of branchesOfSink(inspection, inspection.state, sink)) {
-      const key = JSON.stringify(branch);
+      const key = branchKey(branch);
       branches.set(key, { branch, sinks: [...(branches.get(key)?.sinks ?? []), sink.name] });
     }
   }
-  const letters = {
-    catalog: ledgerCatalogName(resources, pipeline),
-    identifier: deadLetterTable(pipeline).identifier,
-    branch: MAIN_BRANCH,
-  };
-  const hasLetters = deadLetters !== undefined || pipeline.spec.badRecords.policy === 'DeadLetter';
-  return [...branches.values(), ...(hasLetters ? [{ branch: letters, sinks: [] }] : [])];
+  const letters = deadLetterBranch(inspection);
+  if (deadLetters !== undefined || pipeline.spec.badRecords.policy === 'DeadLetter')
+    branches.set(branchKey(letters), { branch: letters, sinks: [] });
+  return [...branches].flatMap(([key, each]) => (passedOver.has(key) ? [] : each));
 }

@@ -1,8 +1,9 @@
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
 import { LedgerState } from '../../ledger/state.ts';
 import { findTable } from '../../../iceberg/catalog/ensure.ts';
-import { ledgerCatalogName } from '../../../crds/pipeline-tables.ts';
-import type { Finding } from '../accounts.ts';
+import { offsetsWhere } from '../../ledger/losses.ts';
+import { formatOffsets, type OffsetRange } from '../../ledger/offset-ranges.ts';
+import { type Finding, notChecked } from '../accounts.ts';
 import { type Inspection, LEDGER_ROWS, rowsOf } from '../inspection.ts';
 
 /** Rows, by checkpoint. */
@@ -35,8 +36,70 @@ export class Expected {
     return checkpoint < this.#inspection.state.foldedBefore;
   }
 
-  isPublished(checkpoint: number): boolean {
-    return !this.#unpublished.has(checkpoint);
+  async checkpointsWhere(condition: string): Promise<Set<number>> {
+    const found = await rowsOf<{ id: number }>(
+      this.#inspection,
+      `SELECT DISTINCT checkpoint_id::DOUBLE AS id FROM ${LEDGER_ROWS} WHERE ${condition}`,
+    );
+    return new Set(found.map(({ id }) => id));
+  }
+
+  /** Tells whether a place should have a checkpoint: it is published, and no replay gave it up. */
+  async owedTo(place: string): Promise<(checkpoint: number) => boolean> {
+    const lost = this.#inspection.state.losses
+      .flatMap((loss) => (loss.place === place ? loss.offsets : []))
+      .map(({ topic, ...range }) =>
+        [quoteString(topic), range.partition, range.epoch, range.from, range.to].join(', '),
+      );
+    const accepted = await this.checkpointsWhere(
+      lost.length === 0
+        ? 'false'
+        : `EXISTS (FROM (VALUES (${lost.join('), (')})) AS gone(t, p, e, a, b)
+             WHERE t = topic AND p = "partition" AND e = epoch AND a < to_offset AND from_offset < b)`,
+    );
+    return (id) => !this.#unpublished.has(id) && !accepted.has(id);
+  }
+
+  /** Adds to each finding the offsets of its checkpoint, if that is known. */
+  async withOffsets(
+    all: { checkpoint: number | undefined; finding: Finding }[],
+  ): Promise<Finding[]> {
+    const ids = all
+      .flatMap(({ checkpoint }) => checkpoint ?? [])
+      .filter((id) => !this.isFolded(id));
+    const rows = await rowsOf<{ id: number; offsets: OffsetRange[] }>(
+      this.#inspection,
+      `SELECT checkpoint_id::DOUBLE AS id,
+         list({topic: topic, "partition": "partition", epoch: epoch, "from": from_offset::DOUBLE, "to": to_offset::DOUBLE} ORDER BY topic, "partition") AS offsets
+       FROM ${LEDGER_ROWS} WHERE to_offset > from_offset AND ${isAnyOf(ids)} GROUP BY 1`,
+    );
+    const byId = new Map(rows.map(({ id, offsets }) => [id, offsets]));
+    return all.map(({ checkpoint = 0, finding }) => {
+      const offsets = byId.get(checkpoint);
+      return offsets
+        ? { ...finding, message: `${finding.message} (${formatOffsets(offsets)})`, offsets }
+        : finding;
+    });
+  }
+
+  /** The checkpoints with rows for a place that it neither shows nor is held to. */
+  async unconfirmed(
+    place: string,
+    wanted: Counts,
+    found: Counts,
+    isDue: (checkpoint: number) => boolean,
+  ): Promise<number[]> {
+    const isOwed = await this.owedTo(place);
+    const isUnseen = (id: number): boolean => this.isFolded(id) || (!found.has(id) && !isDue(id));
+    return [...wanted].flatMap(([id, rows]) => (rows > 0 && isOwed(id) && isUnseen(id) ? id : []));
+  }
+
+  /** One finding for all these checkpoints, if there are any. `why` follows their offsets. */
+  async notChecked(place: string, checkpoints: number[], why: string): Promise<Finding[]> {
+    if (checkpoints.length === 0) return [];
+    const { connection } = this.#inspection;
+    const offsets = await offsetsWhere(connection, LEDGER_ROWS, isAnyOf(checkpoints));
+    return [{ ...notChecked(place, `${formatOffsets(offsets)} ${why}`), offsets }];
   }
 
   /**
@@ -49,18 +112,19 @@ export class Expected {
     found: Counts,
     isDue: (checkpoint: number) => boolean,
   ): Promise<Finding[]> {
-    const faults: Finding[] = [];
-    for (const [id, rows] of wanted) {
-      if (this.isFolded(id)) continue;
+    const isOwed = await this.owedTo(place);
+    const wrong = [...wanted].flatMap(([id, rows]) => {
       const held = found.get(id) ?? 0;
-      const isExcused = !this.isPublished(id) || (held === 0 && !isDue(id));
-      if (held === rows || (held < rows && isExcused)) continue;
+      const isExcused = !isOwed(id) || (held === 0 && !isDue(id));
+      if (this.isFolded(id) || held === rows || (held < rows && isExcused)) return [];
       const message = `checkpoint ${id} wrote ${rows} rows, but it has ${held}`;
-      faults.push({ kind: held < rows ? 'missing' : 'duplicate', place, message });
-    }
+      const finding: Finding = { kind: held < rows ? 'missing' : 'duplicate', place, message };
+      return { checkpoint: id, finding };
+    });
+    const faults = await this.withOffsets(wrong);
     // A ledger that begins with a replay took the place of one that was lost.
     const first = [...wanted.keys()].reduce((a, b) => Math.min(a, b), Infinity);
-    const begun = this.#inspection.state.isReplay(first) ? first : 0;
+    const begun = this.#inspection.state.replays.includes(first) ? first : 0;
     const unknown = [...found.keys()].filter(
       (id) => id >= begun && !wanted.has(id) && !this.isFolded(id),
     );
@@ -77,11 +141,7 @@ export class Expected {
 
   /** A running pipeline commits on. Each later checkpoint is above the last that its partitions had. */
   async #earliestSinceLook(): Promise<number> {
-    const { catalogs, resources, pipeline, ledger, state } = this.#inspection;
-    const catalog = await catalogs.open(
-      pipeline.metadata.namespace,
-      ledgerCatalogName(resources, pipeline),
-    );
+    const { catalog, ledger, state } = this.#inspection;
     const now = new LedgerState(
       ((await findTable(catalog, ledger.identifier)) ?? ledger).metadata.properties,
     );
@@ -93,6 +153,10 @@ export class Expected {
       Infinity,
     );
   }
+}
+
+function isAnyOf(checkpoints: number[]): string {
+  return `checkpoint_id IN (SELECT unnest([${checkpoints.join(', ')}]::BIGINT[]))`;
 }
 
 export function addCount(counts: Counts, checkpoint: number, rows: number): void {

@@ -7,7 +7,7 @@ import type { Inspection } from '../inspection.ts';
 import { addCount, type Counts, type Expected } from './expected.ts';
 
 export async function checkFolder(
-  { directory }: Inspection,
+  { directory, state }: Inspection,
   expected: Expected,
   sink: FileSink,
   name: string,
@@ -22,10 +22,23 @@ export async function checkFolder(
     addCount(found, checkpoint, (await inspectFile(path).catch(() => undefined))?.rowCount ?? 0);
     if (path.startsWith(directory)) await rm(path);
   }
-  const since = (await sink.readMarker())?.since ?? 0;
-  return {
-    faults: await expected.compare(root, await expected.counts([name]), found, (id) => id >= since),
-    notes: [],
-    unchecked: [],
-  };
+  // A folder that was emptied gets a new marker, so the ledger's own word counts too.
+  const starts = [(await sink.readMarker())?.since, state.firstInFolder(name, root)];
+  const known = starts.filter((id) => id !== undefined);
+  const since = known.length > 0 ? Math.min(...known) : 0;
+  const isDue = (id: number): boolean => id >= since;
+  const wanted = await expected.counts([name]);
+  const faults = await expected.compare(root, wanted, found, isDue);
+
+  const unseen = await expected.unconfirmed(root, wanted, found, isDue);
+  const folded = unseen.filter(isDue);
+  const written = folded.reduce((sum, id) => sum + (wanted.get(id) ?? 0), 0);
+  const held = [...found].reduce((sum, [id, rows]) => sum + (expected.isFolded(id) ? rows : 0), 0);
+  if (held < written) {
+    const message = `checkpoints before ${state.foldedBefore} wrote ${written} rows, but it has ${held}`;
+    faults.push({ kind: 'missing', place: root, message });
+  }
+  const earlier = unseen.filter((id) => !isDue(id));
+  const why = 'went to a folder that the sink had before';
+  return { faults, notes: [], unchecked: await expected.notChecked(root, earlier, why) };
 }

@@ -13,7 +13,7 @@ import {
   PARQUET_BY_HOUR,
   ROW_LINES,
 } from './encodings.ts';
-import type { Folders, StagedFile } from './folders.ts';
+import { type Folders, OWN_FOLDER, type StagedFile } from './folders.ts';
 import { randomUUID } from 'node:crypto';
 
 /** `since` is the first checkpoint that this ledger staged here. */
@@ -47,15 +47,18 @@ export class FileSink {
     this.encoding = encoding;
   }
 
-  /** Engines pass over folders that start with an underscore. */
   get #ownFolder(): string {
-    return `${this.root}/_frazil/${this.#owner}`;
+    return this.root + OWN_FOLDER + this.#owner;
   }
 
   /** The checkpoint that published a file, if it is this sink's. */
   checkpointOf(location: string): number | undefined {
     const [, owner, id] = /\/([^/]+)-(\d+)-[\da-f]{12}\.\w+$/.exec(location) ?? [];
     return owner === this.#owner ? Number(id) : undefined;
+  }
+
+  async hasStaged(checkpoint: number): Promise<boolean> {
+    return (await this.storage.children(this.#ownFolder, `${checkpoint}-`)).length > 0;
   }
 
   async readMarker(): Promise<z.output<typeof marker> | undefined> {

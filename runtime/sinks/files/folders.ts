@@ -17,6 +17,13 @@ export interface StagedFile {
   rows: number;
 }
 
+/** Engines pass over folders that start with an underscore. */
+export const OWN_FOLDER = '/_frazil/';
+
+export function rootOfStaged({ staged }: StagedFile): string {
+  return staged.slice(0, staged.lastIndexOf(OWN_FOLDER));
+}
+
 type Options = Pick<SourceOptions, 'resources' | 'pipeline' | 'warehouse'>;
 
 /** Where a pipeline keeps files that belong to no table. */
@@ -55,13 +62,23 @@ export class Folders {
     return opened.storage;
   }
 
+  /** Those that are neither staged nor published. A file is copied before it is deleted. */
+  async findMissing(files: StagedFile[]): Promise<StagedFile[]> {
+    const exist = await pLimit(CONCURRENT_COPIES).map(files, async ({ staged, path }) => {
+      const storage = this.storageOf(path);
+      return (await storage.exists(staged)) || storage.exists(path);
+    });
+    return files.filter((_, index) => !exist[index]);
+  }
+
   /** Any number of processes may do this at once: a file's name and bytes are the same each time. */
   async publish(files: StagedFile[]): Promise<void> {
     await pLimit(CONCURRENT_COPIES).map(files, async ({ staged, path }) => {
       const storage = this.storageOf(path);
       await storage.copy(staged, path).catch(async (error: unknown) => {
         // Stores answer in different ways for a source that is gone, as it is once it has been copied.
-        if (!hasCode(error, 'NotFound', 'Rejected') || (await storage.exists(staged))) throw error;
+        const isGone = hasCode(error, 'NotFound', 'Rejected') && !(await storage.exists(staged));
+        if (!isGone || !(await storage.exists(path))) throw error;
       });
       await storage.delete(staged);
     });

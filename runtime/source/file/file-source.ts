@@ -60,8 +60,12 @@ class FileSource implements Source {
 
   async locate(_: TopicPartition, point: StartPoint): Promise<Cursor> {
     if (point === 'earliest') return { offset: 0, sourceId: FILE_SOURCE_ID };
-    if (point === 'latest') return this.#locateEnd();
-    if ('offset' in point) return { offset: point.offset, sourceId: FILE_SOURCE_ID };
+    if (point === 'latest') return this.#readUpTo(Infinity, 'start from the latest record');
+    if ('offset' in point) {
+      const { offset } = point;
+      if (!this.#input.realPath) return { offset, sourceId: FILE_SOURCE_ID };
+      return { ...(await this.#readUpTo(offset, `find record ${offset}`)), offset };
+    }
     throw new PipelineError(
       'InvalidSpec',
       `the records of ${this.#input.name} have no times to start from; use earliest or an offset`,
@@ -130,10 +134,10 @@ class FileSource implements Source {
     });
   }
 
-  async #locateEnd(): Promise<Cursor> {
-    const reader = this.#readAgain('start from the latest record');
+  async #readUpTo(offset: number, purpose: string): Promise<Cursor> {
+    const reader = this.#readAgain(purpose);
     try {
-      await reader.skipTo(Infinity);
+      await reader.skipTo(offset);
       return { offset: reader.offset, sourceId: FILE_SOURCE_ID, fingerprint: reader.fingerprint() };
     } finally {
       reader.close();

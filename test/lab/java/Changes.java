@@ -27,6 +27,8 @@ class Changes {
       }
       case "expireAllButLatest" ->
           table.expireSnapshots().expireOlderThan(Long.MAX_VALUE).retainLast(1).commit();
+      case "setCurrentSnapshot" ->
+          table.manageSnapshots().setCurrentSnapshot(request.get("snapshotId").asLong()).commit();
       case "updateSchema" -> updateSchema(table, request.get("changes"));
       default -> throw new IllegalArgumentException("Unknown command " + request.get("command"));
     }

@@ -58,6 +58,8 @@ public class IcebergClient {
       case "createTable":
         create(TableIdentifier.parse(table), request);
         return null;
+      case "dropTable":
+        return catalog().dropTable(TableIdentifier.parse(table), false);
       default:
         Changes.apply(load(table), request);
         return null;

@@ -1,0 +1,118 @@
+/** Finds what the targets lack of the checkpoints that were decided last. It writes nothing. */
+import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
+import { unlessMissing } from '../../iceberg/errors.ts';
+import type { Storage } from '../../iceberg/storage/storage.ts';
+import type { Damage } from '../ledger/losses.ts';
+import type { LedgerState, Position } from '../ledger/state.ts';
+import { branchKey } from '../ledger/target-record.ts';
+import type { FileSink } from '../sinks/files/file-sink.ts';
+import type { Folders } from '../sinks/files/folders.ts';
+import type { TopicPartition } from '../source/source.ts';
+import type { Target } from '../targets/target.ts';
+import type { Targets } from '../targets/targets.ts';
+import { decodeCheckpointFile, type Publication } from './checkpoint-file.ts';
+import { blockedAt, unpublishable } from './publish.ts';
+
+export interface RecoveryContext {
+  ledger: { storage: Storage };
+  targets: Targets;
+  folders: Folders;
+  sinks: { files: { values(): Iterable<FileSink> } };
+}
+
+/** A decided checkpoint, with one of the partitions whose position it set. */
+interface Decided {
+  partition: TopicPartition;
+  position: Position;
+  decision: Decision;
+}
+
+interface NamedTarget {
+  name: TargetName;
+  target: Target;
+}
+
+export interface Unpublished extends Decided {
+  /** Undefined if its checkpoint file is gone. */
+  publication: Publication | undefined;
+  /** Those that lack it, and that it may still reach. */
+  tables: NamedTarget[];
+  damage: Damage[];
+}
+
+/** @param passOver branches not to look at, by `branchKey` */
+export async function findUnpublished(
+  context: RecoveryContext,
+  state: LedgerState,
+  partitions: TopicPartition[],
+  passOver: ReadonlySet<string> = new Set(),
+): Promise<Unpublished[]> {
+  const last = new Map<number, Decided>();
+  for (const partition of partitions) {
+    const position = state.position(partition);
+    const decision = position && state.decision(position.checkpoint);
+    if (decision && !last.has(position.checkpoint))
+      last.set(position.checkpoint, { partition, position, decision });
+  }
+  const found: Unpublished[] = [];
+  for (const decided of last.values()) {
+    const names = decided.decision.targets.filter((name) => !passOver.has(branchKey(name)));
+    const pending = await inspectCheckpoint(context, state, decided, names);
+    if (pending) found.push(pending);
+  }
+  return found;
+}
+
+async function inspectCheckpoint(
+  context: RecoveryContext,
+  state: LedgerState,
+  decided: Decided,
+  names: TargetName[],
+): Promise<Unpublished | undefined> {
+  const { partition, position, decision } = decided;
+  const tables: NamedTarget[] = [];
+  const outOfReach: Damage[] = [];
+  for (const name of names) {
+    const target = await context.targets.find(name, state);
+    if ('why' in target) outOfReach.push(blockedAt(name, position.checkpoint, target.why));
+    else if (!target.receipts.reaches(partition, position)) tables.push({ name, target });
+  }
+  if (tables.length + outOfReach.length === 0 && !decision.hasFiles) return undefined;
+
+  const bytes = await unlessMissing(context.ledger.storage.read(decision.path));
+  if (!bytes) {
+    const damage = await checkWithoutFile(context, decided, tables);
+    return damage.length > 0
+      ? { ...decided, publication: undefined, tables: [], damage }
+      : undefined;
+  }
+  const publication = decodeCheckpointFile(bytes, decision.path);
+  // A table that is gone no longer shows whether it had the checkpoint; the file does.
+  const isRetired = decision.hasFiles === true && publication.files.length === 0;
+  if (isRetired && tables.length === 0) return undefined;
+  return { ...decided, publication, tables, damage: isRetired ? [] : outOfReach };
+}
+
+/** Whoever publishes a checkpoint may delete its file, so only the targets can tell what that means. */
+async function checkWithoutFile(
+  { folders, sinks }: RecoveryContext,
+  { partition, position, decision }: Decided,
+  tables: NamedTarget[],
+): Promise<Damage[]> {
+  const { checkpoint } = position;
+  const why = `its file ${decision.path} is gone`;
+  const damage: Damage[] = [];
+  for (const { name, target } of tables) {
+    await target.refresh();
+    if (!target.receipts.reaches(partition, position))
+      damage.push(blockedAt(name, checkpoint, why));
+  }
+  const roots = new Set<string>();
+  for (const sink of decision.hasFiles ? sinks.files.values() : []) {
+    if (await sink.hasStaged(checkpoint)) roots.add(sink.root);
+  }
+  for (const { root, lastFile } of decision.folders ?? []) {
+    if (!(await folders.storageOf(root).exists(lastFile))) roots.add(root);
+  }
+  return [...damage, ...[...roots].map((root) => unpublishable(checkpoint, root, why))];
+}
