@@ -10,7 +10,6 @@ export const ErrorCode = {
   unknownMember: 25,
   rebalanceInProgress: 27,
   illegalSaslState: 34,
-  groupNotFound: 69,
   offsetNotAvailable: 78,
   memberIdRequired: 79,
 } as const;

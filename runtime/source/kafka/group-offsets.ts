@@ -1,9 +1,11 @@
 /** Reads what other consumer groups have committed. */
 import type { Kafka } from 'kafkajs';
+import { PipelineError } from '../../errors.ts';
 import type { TopicPartition } from '../source.ts';
 import { BrokerLink } from './broker-link.ts';
 import type { Cluster } from './cluster.ts';
 import { throwFirst, unavailable } from './failures.ts';
+import { type GroupState, requestGroupState } from './group-state.ts';
 import type { Session } from './kafkajs-internals.ts';
 import { WireReader, WireWriter } from './wire.ts';
 
@@ -35,8 +37,10 @@ export async function fetchStableOffset(
       return { throttleMs, found: topics.flat()[0], code: wire.int16() };
     },
   });
-  throwFirst([code, found?.code ?? 0], `read the offsets of group ${groupId}`);
-  return found && found.offset >= 0 ? found : undefined;
+  const task = `read the offsets of group ${groupId}`;
+  throwFirst([code, found?.code ?? 0], task);
+  if (!found) throw unavailable(`Cannot ${task}: the broker left a partition out of its answer`);
+  return found.offset >= 0 ? found : undefined;
 }
 
 /** For each partition in turn. A group that still has members would move on, so it is waited for. */
@@ -50,18 +54,26 @@ export async function finalOffsets(
     broker.findGroupCoordinator({ groupId, coordinatorType: 0 }),
   );
   const link = new BrokerLink(client, coordinator);
-  try {
-    const { groups } = await link.call(task, ({ broker }) =>
-      broker.describeGroups({ groupIds: [groupId] }),
-    );
-    if (groups.some(({ members }) => members.length > 0))
+  const checkStopped = async (): Promise<GroupState> => {
+    const state = await link.call(task, (session) => requestGroupState(session, groupId));
+    if (state === 'active')
       throw unavailable(`Cannot ${task} while it has members; stop them first`);
+    if (state !== 'share') return state;
+    const why = 'it is a share group, which has no offset below which all records were handled';
+    throw new PipelineError('InvalidSpec', `Cannot ${task}: ${why}; use source.replay`);
+  };
+  try {
+    await checkStopped();
     const offsets: (number | undefined)[] = [];
     for (const partition of partitions) {
       const found = await link.call(task, (session) =>
         fetchStableOffset(session, groupId, partition),
       );
       offsets.push(found?.offset);
+    }
+    // A member may have joined meanwhile. A broker that gives up a group just leaves it unlisted.
+    if ((await checkStopped()) === 'unlisted' && offsets.some((offset) => offset !== undefined)) {
+      throw unavailable(`Cannot ${task}: it has offsets, but its coordinator does not list it`);
     }
     return offsets;
   } finally {
