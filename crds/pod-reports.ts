@@ -7,8 +7,10 @@ export const TELEMETRY_PORT = 9090;
 export const progressReport = z.object({
   /** Why ingestion does not work, once the process has got as far as trying. */
   problem: z.string().optional(),
-  /** Over this process's partitions. */
+  /** Over this process's partitions. It is missing unless that of each is known, and recent. */
   lag: z.int().optional(),
+  /** How many partitions this process holds, of how many in the source. Missing in a rebalance. */
+  coverage: z.object({ partitions: z.int(), of: z.int() }).optional(),
   /** Over the whole pipeline, as this process last saw the ledger. */
   ledger: z
     .object({

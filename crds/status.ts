@@ -61,7 +61,10 @@ const pipelineDetails = z.object({
   replicas: z.int32().optional().describe('Pods that exist.'),
   readyReplicas: z.int32().optional().describe('Pods that can ingest.'),
   selector: z.string().optional().describe('The label selector of the pods, for autoscalers.'),
-  lag: z.int().optional().describe('Offsets at the broker that are not yet committed.'),
+  lag: z
+    .int()
+    .optional()
+    .describe('Offsets at the broker that are not yet committed. Absent while unknown.'),
   recordsWritten: z.int().optional().describe('Records written since the ledger began.'),
   deadLetters: z.int().optional().describe('Records dead-lettered since the ledger began.'),
   lateRecords: z.int().optional().describe('Records that came behind the watermark.'),

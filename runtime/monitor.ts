@@ -3,6 +3,7 @@ import type { ActivityReport, ProgressReport } from '../crds/pod-reports.ts';
 import type { PipelineSpec } from '../crds/streaming-pipeline.ts';
 import { durationMs } from '../crds/units.ts';
 import { History } from './history.ts';
+import { type Lag, measureLag, UNKNOWN_LAG } from './lag.ts';
 import type { Ledger } from './ledger/ledger.ts';
 import { addOutcomes, type LedgerRow, noOutcomes, OUTCOMES, type Outcomes } from './ledger/rows.ts';
 import type { Source, TopicPartition } from './source/source.ts';
@@ -26,6 +27,8 @@ export class Monitor {
   readonly totals: Outcomes = noOutcomes();
   recordsRead = 0;
   readonly #problems = new Map<string, string>();
+  readonly #overdue = new Set<{ activity: string; message: string }>();
+  #checkpointSince: number | undefined;
   #started = false;
   #history = new History(RATE_WINDOW.leastMs);
   #watched: Watched | undefined;
@@ -53,6 +56,10 @@ export class Monitor {
   readonly #watermark = this.#gauge('watermark_timestamp_seconds', 'The last published watermark.');
   readonly #ready = this.#gauge('ready', '1 while ingestion works.');
   readonly #lag = this.#gauge('lag_offsets', 'Offsets not yet committed.', ['topic', 'partition']);
+  readonly #lagKnown = this.#gauge('lag_known', '1 while the lag of all its partitions is known.');
+  readonly #endAge = this.#gauge('end_offset_age_seconds', 'The age of the oldest end offset.');
+  readonly #running = this.#gauge('checkpoint_running_seconds', 'How long this one has taken.');
+  readonly #overdueGauge = this.#gauge('overdue', '1 for work that is overdue.', ['activity']);
   readonly #duration = new Histogram({
     name: 'frazil_checkpoint_duration_seconds',
     help: 'Time from sealing a spool to publishing it.',
@@ -71,10 +78,11 @@ export class Monitor {
   }
 
   report(): ProgressReport {
-    const lag = this.#lags().reduce((sum, [, each]) => sum + each, 0);
+    const { total, coverage } = this.#measureLag();
     return {
       problem: this.#fault(),
-      lag: this.#started ? lag : undefined,
+      lag: total,
+      coverage,
       ledger: this.#watched?.ledger.state.totals,
       watermark: this.#publishedWatermark,
     };
@@ -88,9 +96,9 @@ export class Monitor {
     return {
       rates: { read, outcomes: history.rates('outcome/'), sinks: history.rates('sink/') },
       backpressure: Math.min(1, paused),
-      partitions: this.#lags().map(([partition, lag]) => {
+      partitions: this.#measureLag().partitions.map((partition) => {
         const time = state?.position(partition)?.eventTime;
-        return { ...partition, lag, watermark: time === undefined ? undefined : time - slack };
+        return { ...partition, watermark: time === undefined ? undefined : time - slack };
       }),
       checkpoints: history.checkpoints,
     };
@@ -99,7 +107,14 @@ export class Monitor {
   async metrics(): Promise<string> {
     this.#ready.set(this.problem() === undefined ? 1 : 0);
     this.#lag.reset();
-    for (const [partition, lag] of this.#lags()) this.#lag.set({ ...partition }, lag);
+    const { partitions, total, ageMs } = this.#measureLag();
+    for (const { lag, ...labels } of partitions) if (lag !== undefined) this.#lag.set(labels, lag);
+    this.#lagKnown.set(total === undefined ? 0 : 1);
+    this.#endAge.set(ageMs / 1000);
+    const now = performance.now();
+    this.#running.set((now - (this.#checkpointSince ?? now)) / 1000);
+    this.#overdueGauge.reset();
+    for (const { activity } of this.#overdue) this.#overdueGauge.set({ activity }, 1);
     return this.registry.metrics();
   }
 
@@ -121,6 +136,22 @@ export class Monitor {
 
   clearProblem(activity: string): void {
     this.#problems.delete(activity);
+  }
+
+  /** It stands until the function that is returned is called. */
+  reportOverdue(activity: string, message: string): () => void {
+    const entry = { activity, message };
+    this.#overdue.add(entry);
+    return () => void this.#overdue.delete(entry);
+  }
+
+  async checkpointing<T>(checkpoint: Promise<T>): Promise<T> {
+    this.#checkpointSince = performance.now();
+    try {
+      return await checkpoint;
+    } finally {
+      this.#checkpointSince = undefined;
+    }
   }
 
   read(records: number, spoolBytes: number): void {
@@ -207,15 +238,13 @@ export class Monitor {
     const [first] = [...this.#problems].map(
       ([activity, error]) => `${activity} is failing: ${error}`,
     );
-    return first ?? this.#watched?.source.problem();
+    const [overdue] = this.#overdue;
+    return first ?? this.#watched?.source.problem() ?? overdue?.message;
   }
 
-  #lags(): [TopicPartition, number][] {
-    const { source, ownership } = this.#watched ?? {};
-    return (ownership?.positions ?? []).flatMap(({ offset, ...partition }) => {
-      const end = source?.endOffset(partition);
-      return end === undefined ? [] : [[partition, Math.max(0, end - offset)]];
-    });
+  #measureLag(): Lag {
+    const watched = this.#watched;
+    return watched ? measureLag(watched.source, watched.ownership.positions) : UNKNOWN_LAG;
   }
 
   #counter(name: string, help: string, labelNames: string[] = []): Counter {

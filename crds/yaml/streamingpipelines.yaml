@@ -1850,7 +1850,7 @@ spec:
                   description: The label selector of the pods, for autoscalers.
                   type: string
                 lag:
-                  description: Offsets at the broker that are not yet committed.
+                  description: Offsets at the broker that are not yet committed. Absent while unknown.
                   type: integer
                   format: int64
                 recordsWritten:

@@ -1,8 +1,11 @@
 groups:
   - name: frazil
     rules:
+      # A sum that leaves out some partitions would look like a fall.
       - record: frazil:lag_offsets:sum
-        expr: sum by (namespace, frazil_dev_pipeline) (frazil_lag_offsets)
+        expr: |
+          sum by (namespace, frazil_dev_pipeline) (frazil_lag_offsets)
+          unless min by (namespace, frazil_dev_pipeline) (frazil_lag_known) == 0
 
       - alert: FrazilCheckpointsFailing
         expr: sum by (namespace, frazil_dev_pipeline) (increase(frazil_checkpoints_total{result="failed"}[15m])) > 0
@@ -25,6 +28,16 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The lag of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} keeps growing.
+
+      # A pod that cannot ingest has its own alert.
+      - alert: FrazilLagUnknown
+        expr: |
+          min by (namespace, frazil_dev_pipeline) (frazil_lag_known) == 0
+          unless min by (namespace, frazil_dev_pipeline) (frazil_ready) == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The lag of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} is not known.
 
       # It is 0 without eventTime, and rightly stands still while no records come.
       - alert: FrazilWatermarkStuck

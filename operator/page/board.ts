@@ -17,6 +17,8 @@ export interface Detail extends Overview {
   spec: PipelineSpec | undefined;
   /** Of each pod that answered. */
   activities: ActivityReport[];
+  /** Pods that run and did not answer. */
+  silentPods?: number;
 }
 
 export interface Board {

@@ -6,7 +6,7 @@ import type { Stored } from '../controller/reconciler.ts';
 import { readyCondition } from '../controller/status.ts';
 import type { KubeApi } from '../kube/api.ts';
 import { isPodReady } from '../pipeline/health.ts';
-import { askPod } from '../pipeline/progress.ts';
+import { askPod, isRunning } from '../pipeline/progress.ts';
 import { PIPELINES } from '../resources.ts';
 import { type Pod, PODS } from '../workload/children.ts';
 import { PIPELINE_LABEL } from '../workload/names.ts';
@@ -40,6 +40,7 @@ export function boardOfCluster(api: KubeApi, namespaces: string[] | undefined): 
         ...overviewOf(object),
         spec: streamingPipelineSchema.shape.spec.safeParse(object.spec).data,
         activities: answers.filter((answer) => answer !== undefined),
+        silentPods: pods.filter((pod, index) => isRunning(pod) && !answers[index]).length,
       };
     },
   };

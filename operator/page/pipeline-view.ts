@@ -11,11 +11,12 @@ const PARTITIONS_SHOWN = 200;
 type Survey = ActivityReport['survey'];
 
 export function pipelineView(detail: Detail): Html {
-  const { namespace, name, message, spec, activities } = detail;
+  const { namespace, name, message, spec, activities, silentPods = 0 } = detail;
   const survey = activities.find((each) => each.survey)?.survey;
   const heading = html`<header>
     <h1><a href="/">Pipelines</a> / ${namespace}/${name} ${badge(detail)}</h1>
     ${message !== '' && note(message)}
+    ${silentPods > 0 && note(`Rates and partitions leave out ${counted(silentPods, 'pod')} that did not answer.`)}
   </header>`;
   if (activities.length === 0)
     return html`${heading}${tiles(detail)}${card('Pods', note('No pod answers.'))}`;
@@ -30,7 +31,7 @@ function tiles({ figures, activities }: Detail): Html {
   const values = {
     Lag: count(figures.lag),
     Written: count(figures.recordsWritten),
-    Backpressure: `${Math.round(100 * backpressure)}%`,
+    Backpressure: activities.length > 0 ? `${Math.round(100 * backpressure)}%` : count(undefined),
     'Last checkpoint': ago(figures.lastCheckpointTime),
     Watermark: instant(figures.watermark),
   };
@@ -44,7 +45,9 @@ function partitions(activities: ActivityReport[]): Html {
     .flatMap((each) => each.partitions)
     .sort(
       (a, b) =>
-        (b.lag ?? 0) - (a.lag ?? 0) || a.topic.localeCompare(b.topic) || a.partition - b.partition,
+        (b.lag ?? Infinity) - (a.lag ?? Infinity) ||
+        a.topic.localeCompare(b.topic) ||
+        a.partition - b.partition,
     );
   const rows = all
     .slice(0, PARTITIONS_SHOWN)

@@ -11,14 +11,18 @@ const MAX_REPORT_BYTES = 2 * 2 ** 20;
 // A socket kept for each pod would cost more than it saves.
 const dispatcher = new Agent({ pipelining: 0, maxResponseSize: MAX_REPORT_BYTES });
 
+export function isRunning({ status }: Pod): boolean {
+  return status?.containerStatuses?.some(({ state }) => state?.running) ?? false;
+}
+
 /** Undefined for a pod that does not answer, which its readiness will tell of soon enough. */
 export async function askPod<Report>(
-  { status }: Pod,
+  pod: Pod,
   path: string,
   report: ZodType<Report>,
 ): Promise<Report | undefined> {
-  const address = status?.podIP;
-  if (!address || !status.containerStatuses?.some(({ state }) => state?.running)) return undefined;
+  const address = pod.status?.podIP;
+  if (!address || !isRunning(pod)) return undefined;
   const host = address.includes(':') ? `[${address}]` : address;
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
@@ -32,13 +36,29 @@ export async function askPod<Report>(
   }
 }
 
-/** Figures that no pod gives stay as they were, but for lag, which would only mislead. */
+/** A sum that leaves out a partition would be too low, so there is none then. */
+function totalLag(reports: (ProgressReport | undefined)[]): number | undefined {
+  const known = reports.filter((report) => report?.lag !== undefined);
+  if (known.length === 0) return undefined;
+  const coverages = known.flatMap((report) => report?.coverage ?? []);
+  const covered = coverages.reduce((sum, { partitions }) => sum + partitions, 0);
+  // Pods of an earlier release do not count their partitions.
+  const isWhole =
+    coverages.length === known.length
+      ? coverages.every(({ of }) => of === covered)
+      : known.length === reports.length;
+  return isWhole ? known.reduce((sum, report) => sum + (report?.lag ?? 0), 0) : undefined;
+}
+
+/**
+ * Figures that no pod gives stay as they were, but for lag, which would only mislead.
+ * @param reports one for each pod that runs
+ */
 export function recordProgress(
   status: Partial<PipelineDetails>,
   reports: (ProgressReport | undefined)[],
 ): void {
-  const lags = reports.map((report) => report?.lag).filter((lag) => lag !== undefined);
-  status.lag = lags.length > 0 ? lags.reduce((sum, lag) => sum + lag) : undefined;
+  status.lag = totalLag(reports);
   // Times in this form sort as text.
   status.watermark = [status, ...reports]
     .flatMap((each) => each?.watermark ?? [])

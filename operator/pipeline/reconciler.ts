@@ -31,7 +31,7 @@ import { cronJobFor } from '../maintenance/cron-job.ts';
 import { followMaintenance, recordMaintenance } from '../maintenance/results.ts';
 import { needsOf } from './needs.ts';
 import { checkConfigMaps, checkFolders } from './preconditions.ts';
-import { askPod, recordProgress } from './progress.ts';
+import { askPod, isRunning, recordProgress } from './progress.ts';
 import { Provisioner, type Wants } from '../workload/provisioner.ts';
 import { budgetFor, deploymentFor, serviceFor, wantedReplicas } from './workload.ts';
 import { catalogsOfPipeline } from '../usage.ts';
@@ -117,7 +117,7 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
     status.readyReplicas = pods.filter(isLive).filter(isPodReady).length;
     recordProgress(
       status,
-      sightings.map(({ report }) => report),
+      sightings.filter(({ pod }) => isRunning(pod)).map(({ report }) => report),
     );
     return sightings;
   }

@@ -11,16 +11,24 @@ const ACTIVITY = 'the checkpoint';
  * Drives a checkpoint to its end. An attempt rides out outages until `checkpoint.timeout`; one that
  * runs out of time or is refused has failed, and `tolerableFailures` of those may come in a row.
  */
-export async function completeCheckpoint(
+export function completeCheckpoint(
+  context: Context,
+  checkpoint: Checkpoint,
+): Promise<Committed | 'fenced'> {
+  return context.monitor.checkpointing(attemptUntilDone(context, checkpoint));
+}
+
+async function attemptUntilDone(
   { pipeline, retrier, monitor, log }: Context,
   checkpoint: Checkpoint,
 ): Promise<Committed | 'fenced'> {
+  const bytes = checkpoint.spoolBytes;
   const { timeout, tolerableFailures } = pipeline.spec.checkpoint;
   for (let failures = 1; ; failures++) {
     const started = performance.now();
     try {
       return await within(timeout, (deadline) =>
-        retrier.run(ACTIVITY, () => checkpoint.advance(deadline), { deadline }),
+        retrier.run(ACTIVITY, () => checkpoint.advance(deadline), { deadline, bytes }),
       );
     } catch (cause) {
       if (cause instanceof PipelineError) throw cause;

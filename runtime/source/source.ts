@@ -119,6 +119,8 @@ export interface Source {
   endOffset(partition: TopicPartition): number | undefined;
   /** For how long the end of a partition that grows has not been seen. */
   endOffsetAgeMs?(partition: TopicPartition): number | undefined;
+  /** For a source that is shared: this process's partitions, of how many. None in a rebalance. */
+  assignment?(): { partitions: TopicPartition[]; of: number } | undefined;
   /** Why records cannot be read right now, if they cannot. */
   problem(): string | undefined;
   close(): Promise<void>;

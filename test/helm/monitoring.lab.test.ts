@@ -19,6 +19,7 @@ const WHO = 'namespace="n", frazil_dev_pipeline="p"';
 /** A sample each minute for an hour. A case replaces some of these. */
 const HEALTHY = {
   'frazil_ready{}': '1x60',
+  'frazil_lag_known{}': '1x60',
   'frazil_records_read_total{}': '0+1000x60',
   'frazil_lag_offsets{partition="0"}': '90000 10 '.repeat(31).trim(),
   'frazil_watermark_timestamp_seconds{}': '1000+60x60',
@@ -36,6 +37,8 @@ const CASES = [
   ['FrazilCheckpointsFailing', { 'frazil_checkpoints_total{result="failed"}': '0x54 1x6' }],
   ['FrazilNotIngesting', { 'frazil_ready{}': '1x50 0x10' }],
   ['FrazilLagGrowing', { 'frazil_lag_offsets{partition="0"}': '0+500x60' }],
+  ['FrazilLagUnknown', { 'frazil_lag_known{}': '1x40 0x20' }],
+  ['FrazilNotIngesting', { 'frazil_lag_known{}': '1x40 0x20', 'frazil_ready{}': '1x40 0x20' }],
   ['FrazilWatermarkStuck', { 'frazil_watermark_timestamp_seconds{}': '1000x60' }],
   ['FrazilDeadLettersRising', { 'frazil_offsets_total{outcome="dead_lettered"}': '0+1x60' }],
   ['FrazilOffsetsLost', { 'frazil_offsets_total{outcome="lost"}': '_x50 7x10' }],

@@ -44,7 +44,7 @@ export class EndOffsets {
   watch(partitions: TopicPartition[]): void {
     const askedAt = performance.now();
     this.#watched = new Map(partitions.map((each) => [partitionKey(each), { ...each, askedAt }]));
-    this.#timer ??= setInterval(() => this.#refresh(), INTERVAL_MS).unref();
+    this.#timer ??= setInterval(() => this.refresh(), INTERVAL_MS).unref();
   }
 
   /** An answer that was long on its way may raise the end, but does not make it fresh. */
@@ -59,6 +59,11 @@ export class EndOffsets {
   current(key: string): number | undefined {
     const known = this.#watched.get(key);
     return known && !isOld(known) ? known.offset : undefined;
+  }
+
+  /** However old. */
+  last(key: string): number | undefined {
+    return this.#watched.get(key)?.offset;
   }
 
   ageMs(key: string): number | undefined {
@@ -78,7 +83,7 @@ export class EndOffsets {
     this.#keepLinks(new Set());
   }
 
-  #refresh(): void {
+  refresh(): void {
     const { view } = this.#options.cluster;
     const plan = new Map<Address, LedPartition[]>();
     for (const { topic, partition } of this.#watched.values()) {

@@ -17,7 +17,7 @@ import { Coordinator, type GroupOptions, type Position } from './coordinator.ts'
 import { Deliveries } from './deliveries.ts';
 import { DivergenceCheck } from './divergence.ts';
 import { EndOffsets } from './end-offsets.ts';
-import { isTransient, unavailable } from './failures.ts';
+import { isTransient, nameOf, unavailable } from './failures.ts';
 import { Fetcher } from './fetcher.ts';
 import { finalOffsets } from './group-offsets.ts';
 import { identityChange } from './identity.ts';
@@ -174,6 +174,10 @@ class KafkaSource implements Source {
     return this.#endOffsets.ageMs(partitionKey(partition));
   }
 
+  assignment(): { partitions: TopicPartition[]; of: number } | undefined {
+    return this.#membership.assignment;
+  }
+
   problem(): string | undefined {
     return this.#failure()?.message;
   }
@@ -216,12 +220,29 @@ class KafkaSource implements Source {
       this.#readers.assign(change.partitions);
       this.#endOffsets.watch(change.partitions);
     }
-    if (change?.kind === 'revoking') this.#readers.revoke();
+    if (change?.kind === 'revoking') {
+      this.#warnOfVanished();
+      this.#readers.revoke();
+    }
     if (change) return change;
 
     const delivery = this.#deliveries.next();
     if (this.#cluster.view) this.#fetcher.pump(this.#cluster.view);
     return delivery ?? (this.#readers.caughtUp() ? { kind: 'end' } : undefined);
+  }
+
+  /** A pattern just stops matching a topic that is deleted, or that an ACL now hides. */
+  #warnOfVanished(): void {
+    const { view } = this.#cluster;
+    for (const reader of view ? this.#readers.absentFrom(view) : []) {
+      const from = reader.delivered.offset;
+      const end = this.#endOffsets.last(reader.key) ?? from;
+      const unread =
+        end > from ? `offsets ${from}-${end - 1} and any later` : `any offsets from ${from} on`;
+      this.#options.log.warn(
+        `The broker no longer lists ${nameOf(reader)}; ${unread} were not read`,
+      );
+    }
   }
 
   /** The gravest thing that is wrong now. */

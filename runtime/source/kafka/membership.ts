@@ -39,6 +39,15 @@ export class Membership {
     this.#options = options;
   }
 
+  /** The partitions that were announced, until they are revoked or the group moves on. */
+  get assignment(): { partitions: TopicPartition[]; of: number } | undefined {
+    const { granted, announced, over, revoked } = this.#term ?? {};
+    if (!granted || !announced || over || revoked) return undefined;
+    const { topics } = this.#options.cluster.view ?? granted.view;
+    const of = [...topics.values()].reduce((sum, { leaders }) => sum + leaders.size, 0);
+    return { partitions: granted.partitions, of };
+  }
+
   /** Joins if need be, and gives the next change to this member's partitions. */
   advance(): GroupEvent | undefined {
     const term = this.#term;

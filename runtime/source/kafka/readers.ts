@@ -3,7 +3,7 @@ import { partitionKey, type TopicPartition } from '../source.ts';
 import type { ClusterView } from './cluster.ts';
 import type { LogPosition } from './divergence.ts';
 import { retryDelayMs } from './failures.ts';
-import { formatSourceId, identityChange } from './identity.ts';
+import { changed, formatSourceId, identityChange } from './identity.ts';
 
 /** One partition's reading since a seek. The next seek replaces it, which voids its fetches. */
 export class Reader implements TopicPartition {
@@ -54,7 +54,7 @@ export class Readers {
   /** In the order of their turn to be fetched. */
   readonly #current = new Map<string, Reader>();
   /** It outlasts rebalances, since deleting a topic causes one. */
-  readonly #sought = new Map<string, { topic: string; sourceId: string; stopAt: number }>();
+  readonly #sought = new Map<string, TopicPartition & { sourceId: string; stopAt: number }>();
   #assigned?: Set<string>;
 
   constructor(untilCaughtUp: boolean) {
@@ -82,7 +82,12 @@ export class Readers {
     const earlier = this.#sought.get(reader.key);
     const bound = this.#untilCaughtUp ? stableEnd : Infinity;
     const stopAt = earlier?.sourceId === sourceId ? Math.min(earlier.stopAt, bound) : bound;
-    this.#sought.set(reader.key, { topic: reader.topic, sourceId, stopAt });
+    this.#sought.set(reader.key, {
+      topic: reader.topic,
+      partition: reader.partition,
+      sourceId,
+      stopAt,
+    });
     reader.log = { topicId, stopAt };
   }
 
@@ -113,15 +118,20 @@ export class Readers {
     return [...this.#current.values()].flatMap(({ failure }) => failure ?? []);
   }
 
+  absentFrom({ topics }: ClusterView): Reader[] {
+    return [...this.#current.values()].filter(({ topic }) => !topics.has(topic));
+  }
+
   /** Says which topic is no longer the one that was sought, if any. */
   changeIn({ clusterId, topics }: ClusterView): PipelineError | undefined {
-    for (const { topic, sourceId } of this.#sought.values()) {
-      const change = identityChange(
-        topic,
-        sourceId,
-        formatSourceId(clusterId, topics.get(topic)?.id),
-      );
+    for (const { topic, partition, sourceId } of this.#sought.values()) {
+      const now = topics.get(topic);
+      const change = identityChange(topic, sourceId, formatSourceId(clusterId, now?.id));
       if (change) return change;
+      // Kafka never takes a partition from a topic, so this tells where there is no id to.
+      if (now && now.id === undefined && now.leaders.size > 0 && !now.leaders.has(partition)) {
+        return changed(`Topic ${topic} was created again: it no longer has partition ${partition}`);
+      }
     }
     return undefined;
   }

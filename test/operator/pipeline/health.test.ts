@@ -102,7 +102,6 @@ test('lag is summed, totals come from the latest sight of the ledger, and they o
   const status = {};
   recordProgress(status, [
     { lag: 1, ledger: seen(2, 20) },
-    undefined,
     { lag: 2, ledger: seen(1, 10) },
   ]);
   const totals = {
@@ -113,4 +112,20 @@ test('lag is summed, totals come from the latest sight of the ledger, and they o
   expect(status).toEqual({ lag: 3, ...totals });
   recordProgress(status, []);
   expect(status).toEqual(totals);
+});
+
+const holding = (partitions, lag) => ({ lag, coverage: { partitions, of: 4 } });
+test.each([
+  ['every partition is counted', [holding(3, 5), holding(1, 2)], 7],
+  ['a pod that is starting holds none', [holding(4, 5), {}, undefined], 5],
+  ['a pod does not report', [holding(3, 0), undefined], undefined],
+  ['a pod has died, and its partitions have no owner yet', [holding(3, 0)], undefined],
+  ['a pod does not know its lag', [holding(3, 0), holding(1, undefined)], undefined],
+  ['two pods count the same partition', [holding(3, 1), holding(2, 1)], undefined],
+  ['a pod of an earlier release reports', [holding(3, 5), { lag: 2 }], 7],
+  ['one beside it does not', [{ lag: 0 }, undefined], undefined],
+])('the lag when %s', (_, reports, lag) => {
+  const status = { lag: 99 };
+  recordProgress(status, reports);
+  expect(status.lag).toBe(lag);
 });

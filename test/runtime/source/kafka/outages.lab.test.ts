@@ -1,5 +1,9 @@
+import { pino } from 'pino';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { BrokerLink } from '../../../../runtime/source/kafka/broker-link.ts';
+import { createKafkaClient, parseAddress } from '../../../../runtime/source/kafka/connection.ts';
+import { requestFetch } from '../../../../runtime/source/kafka/fetch-request.ts';
+import { startBrokerThrottle } from '../../../lab/broker-throttle.ts';
 import { startKafka, type Kafka } from '../../../lab/kafka.ts';
 import { Consumer, failure, openSource, type Options } from './consumer.ts';
 import { startSecondBroker } from './second-broker.ts';
@@ -72,6 +76,27 @@ describe('older brokers, imitated by hiding request versions', () => {
     const { source } = await follow(['any']);
     await expect(source.partitions()).rejects.toMatchObject(failure('SourceRefused', 'Kafka 2.1'));
   });
+});
+
+test('an answer that keeps coming may outlast its timeout, and one that stops may not', async () => {
+  const topic = await topics.create();
+  await topics.produce(topic, ['x'.repeat(600_000)]);
+  const throttle = await startBrokerThrottle();
+  throttle.forwardTo(kafka.bootstrapServers[0]);
+  const connection = { bootstrapServers: [throttle.address], clientId: 'slow' };
+  const client = createKafkaClient(connection, pino({ level: 'silent' }));
+  const link = new BrokerLink(client, parseAddress(throttle.address));
+  onTestFinished(() => void (link.close(), throttle.stop()));
+  const wanted = [{ topic, partition: 0, leaderEpoch: -1, offset: 0 }];
+  const request = { wanted, minBytes: 1, maxWaitMs: 0, maxBytes: 1, partitionMaxBytes: 1 };
+  const fetch = (timeoutMs) =>
+    link.call('fetch', (session) => requestFetch(session, request), timeoutMs);
+
+  await fetch(30_000);
+  throttle.limit('slow', 200_000);
+  expect((await fetch(2000)).partitions[0].records.length).toBeGreaterThan(600_000);
+  throttle.limit('slow', 0);
+  await expect(fetch(200)).rejects.toMatchObject(failure('SourceUnavailable', 'did not answer'));
 });
 
 test('reading rides out a broker restart, and says so meanwhile', async () => {
