@@ -1,5 +1,5 @@
 /** What it costs to compact a table of upserts on random keys, where each delete may reach every file. */
-import { writeFile } from 'node:fs/promises';
+import { cp, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { loadResources } from '../../crds/load.ts';
 import { tableDefinition, tableIdentifier } from '../../crds/table-definition.ts';
@@ -21,11 +21,15 @@ const ROWS_PER_COMMIT = 250_000;
 const OVERLAP = 50_000;
 
 export async function benchCompaction(rows: number) {
+  const { run, remove } = await prepareCompaction(rows);
+  return run(builtCli()).finally(remove);
+}
+
+/** Makes the table once. Each `run` compacts it from that same state. */
+export async function prepareCompaction(rows: number) {
   const folder = await scratchFolder('compaction');
-  const [place, file] = [
-    { type: 'hadoop', warehouse: folder.path } as const,
-    join(folder.path, 'spec.yaml'),
-  ];
+  const [warehouse, original] = ['warehouse', 'original'].map((name) => join(folder.path, name));
+  const [place, file] = [{ type: 'hadoop', warehouse } as const, join(folder.path, 'spec.yaml')];
   const declared = tableOf(
     't',
     { id: 'string!', n: 'long', body: 'string' },
@@ -53,11 +57,17 @@ export async function benchCompaction(rows: number) {
     ({ table } = await commitAppend(catalog, table, { files }));
   }
   await engine.close();
+  await rename(warehouse, original);
 
-  const cost = await measure([builtCli(), 'maintain', '-f', file]);
-  const { summary } = headOf((await catalog.loadTable(table.identifier)).metadata);
-  await folder.remove();
-  if (Number(summary['total-records']) !== keys || summary['total-delete-files'] !== '0')
-    throw new Error(`${keys} keys were compacted to ${JSON.stringify(summary)}`);
-  return cost;
+  async function run(cli: string) {
+    await rm(warehouse, { recursive: true, force: true });
+    await cp(original, warehouse, { recursive: true });
+    const cost = await measure([cli, 'maintain', '-f', file]);
+    const { metadata } = await (await connectCatalog(place)).loadTable(table.identifier);
+    const { summary } = headOf(metadata);
+    if (Number(summary['total-records']) !== keys || summary['total-delete-files'] !== '0')
+      throw new Error(`${keys} keys were compacted to ${JSON.stringify(summary)}`);
+    return cost;
+  }
+  return { run, remove: folder.remove };
 }

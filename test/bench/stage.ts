@@ -88,11 +88,14 @@ export async function setStage() {
     },
 
     /** Lands a topic in a new table with default settings; Iceberg Java then counts the rows. */
-    async land({ topic, rows }, { layout = {}, spec = {}, mode = 'append' } = {}) {
+    async land(
+      { topic, rows },
+      { layout = {}, spec = {}, mode = 'append', cli = builtCli() } = {},
+    ) {
       const name = `run${++runs}`;
       const sinks = [sink(name, { iceberg: { tableRef: { name }, mode } })];
       const file = await specify(name, topic, { sinks, ...spec }, table(name, COLUMNS, layout));
-      const cost = await measure([builtCli(), 'run', '-f', file, '--until-caught-up']);
+      const cost = await measure([cli, 'run', '-f', file, '--until-caught-up']);
       const files = await java.planFiles(`db.${name}`);
       const landed = files.reduce((sum, { recordCount }) => sum + recordCount, 0);
       if (landed !== rows) throw new Error(`${landed} of ${rows} rows landed`);

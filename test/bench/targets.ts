@@ -1,6 +1,8 @@
-/** `npm run bench`. Run nothing else meanwhile. It exits with 1 if a target is missed. */
+/** Measures today's code, and holds it to its targets. */
 import { join } from 'node:path';
+import { changes } from '../../examples/generator/changes.ts';
 import { messages } from '../../examples/generator/messages.ts';
+import { backfill, BY_DAY, ROWS, withList } from './cases.ts';
 import { DYNAMIC, mirror, UPSERT } from './changes.ts';
 import { benchCommits } from './commits.ts';
 import { benchCompaction } from './compaction.ts';
@@ -9,29 +11,8 @@ import { type Cost, inTurns, measure, medianOf, RUNS } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage } from './stage.ts';
 
-const ROWS = Number(process.env.FRAZIL_BENCH_ROWS ?? 2_000_000);
 const BACKFILL = { rows: 50_000, days: 5000 };
 const MEMORY_MIB = 512;
-
-function* backfill() {
-  let index = 0;
-  for (const message of messages(BACKFILL.rows)) {
-    yield { ...message, timestamp: new Date((index++ % BACKFILL.days) * 86_400_000).toISOString() };
-  }
-}
-
-/** No entry is in any message, so each is read to its end. Each starts as a word of theirs does. */
-function withList(size: number) {
-  const words = [...messages(size)].map(
-    ({ message_body: body }, index) => `${body.slice(0, 3 + (index % 9))}${index.toString(36)}x`,
-  );
-  return {
-    spec: {
-      wordLists: [{ name: 'list', words }],
-      transform: { filter: "NOT matches_list(message_body, 'list')" },
-    },
-  };
-}
 
 const results: [path: string, rows: number, cost: Cost][] = [];
 
@@ -50,7 +31,7 @@ async function measureIngestion() {
   try {
     console.error('Filling topics');
     const usual = await stage.fill('usual', messages(ROWS));
-    const scattered = await stage.fill('scattered', backfill());
+    const scattered = await stage.fill('scattered', backfill(BACKFILL));
     const loop = [
       '--import',
       'tsx',
@@ -58,7 +39,6 @@ async function measureIngestion() {
       stage.broker,
       usual.topic,
     ];
-    const byDay = { layout: { partitionBy: ['day(timestamp)'] } };
     const runLoop = () => measure([...loop, String(ROWS), join(stage.folder, 'loop.parquet')]);
     // These two are compared, so they take turns, and before the large topic keeps the disk busy.
     const [theirs, ours] = await inTurns([
@@ -76,7 +56,7 @@ async function measureIngestion() {
       scattered: await record(
         `Frazil, ${BACKFILL.days} day partitions`,
         scattered.rows,
-        () => stage.land(scattered, byDay),
+        () => stage.land(scattered, BY_DAY),
         1,
       ),
       shortList: await record('Frazil, a list of 10 words', ROWS, () =>
@@ -88,7 +68,8 @@ async function measureIngestion() {
       dynamic: await record(
         `Frazil, CDC into ${DYNAMIC.tables} tables`,
         DYNAMIC.rows,
-        () => mirror(stage),
+        async () =>
+          mirror(stage, await stage.fill('changes', changes(DYNAMIC.rows, DYNAMIC.tables))),
         1,
       ),
       compacted: await record('Compaction', ROWS, () => benchCompaction(ROWS), 1),
