@@ -5,6 +5,7 @@ import { errorName } from './kafkajs-internals.ts';
 
 export const ErrorCode = {
   offsetOutOfRange: 1,
+  corruptMessage: 2,
   unknownTopic: 3,
   illegalGeneration: 22,
   unknownMember: 25,

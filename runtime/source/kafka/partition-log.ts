@@ -95,11 +95,12 @@ export class PartitionLog {
       return response.partitions[0];
     });
     if (errorCode === ErrorCode.offsetOutOfRange) return undefined;
+    // A replay must be able to start just after a damaged batch.
+    if (errorCode === ErrorCode.corruptMessage) return undefined;
     throwFirst([errorCode], task);
     try {
       return readBatchHeader(records, 0);
     } catch {
-      // A replay must be able to start just after a damaged batch.
       return undefined;
     }
   }
