@@ -153,6 +153,22 @@ describe.concurrent('a store that accepts requests and never answers', () => {
   });
 });
 
+story('an idle pod notices a catalog that never answers, and recovers', async ({ scene }) => {
+  await scene.open();
+  const pod = await scene.start();
+  await pod.owns(1);
+  let answer;
+  const answering = new Promise((resolve) => (answer = resolve));
+  scene.intercept((request, forward) => (toStore(request) ? undefined : answering.then(forward)));
+  await pod.logged('checking the catalog is overdue');
+  expect(await pod.get('/readyz')).toMatchObject({
+    status: 503,
+    body: expect.stringContaining('checking the catalog'),
+  });
+  answer();
+  await pod.reaches('ready', 1);
+});
+
 describe.concurrent('a topic that a pattern matched, and that is deleted unread', () => {
   async function vanish(scene, settings) {
     const other = await lab.topics.create({ topic: `${scene.name}-other` });

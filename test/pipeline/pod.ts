@@ -52,7 +52,12 @@ export class Pod {
   /** A series, such as `offsets_total{outcome="lost"}`. */
   async metric(series) {
     const lines = (await this.get('/metrics')).body.split('\n');
-    return Number(lines.find((line) => line.startsWith(`frazil_${series} `))?.split(' ')[1]);
+    return Number(
+      lines
+        .find((line) => line.startsWith(`frazil_${series} `))
+        ?.split(' ')
+        .at(-1),
+    );
   }
 
   reaches(series, value) {
