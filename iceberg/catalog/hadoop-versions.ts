@@ -59,25 +59,7 @@ export class HadoopVersions {
   async publish(base: Version | undefined, metadata: TableMetadata): Promise<Version> {
     const number = (base?.number ?? 0) + 1;
     const version = await this.#create(number, metadata);
-    const [hint, fingerprint] = await Promise.all([
-      base && this.#readHint(),
-      base && this.#storage.fingerprint(base.location),
-    ]);
-    const isBaseUntouched = fingerprint === base?.fingerprint;
-    const isHinted = base && hint === base.number && !deletesOldVersions(base.metadata);
-    // A name is free again once its version has been deleted, so creating it proves nothing to a
-    // writer that was paused. The newest version is never deleted, so a listing settles the matter.
-    if (!(isHinted && isBaseUntouched) && (await this.#highestListed()) > number) {
-      await this.#deleteIfOutdated(version);
-      throw new IcebergError(
-        'CommitUnknown',
-        `${version.location} is no longer the latest version`,
-      );
-    }
-    if (base && !isBaseUntouched && (await this.#wasDropped(base))) {
-      await this.#storage.delete(version.location);
-      throw new IcebergError('CommitConflict', 'the table was dropped or replaced');
-    }
+    await this.#checkIsLatest(base, version);
     this.#last = version;
     // The commit stands whatever happens now.
     await Promise.allSettled([
@@ -111,6 +93,29 @@ export class HadoopVersions {
       throw new IcebergError('CommitConflict', `another writer created ${location} first`);
     }
     return { number, location, metadata, fingerprint: await this.#storage.fingerprint(location) };
+  }
+
+  /**
+   * A name is free again once its version has been deleted, so creating it proves nothing to a
+   * writer that was paused. The newest version is never deleted, so a listing settles the matter.
+   */
+  async #checkIsLatest(base: Version | undefined, version: Version): Promise<void> {
+    const [hint, fingerprint] = base
+      ? await Promise.all([this.#readHint(), this.#storage.fingerprint(base.location)])
+      : [];
+    const isUntouched = fingerprint === base?.fingerprint;
+    if (base && isUntouched && hint === base.number && !deletesOldVersions(base.metadata)) return;
+    if ((await this.#highestListed()) > version.number) {
+      await this.#deleteIfOutdated(version);
+      throw new IcebergError(
+        'CommitUnknown',
+        `${version.location} is no longer the latest version`,
+      );
+    }
+    if (base && !isUntouched && (await this.#wasDropped(base))) {
+      await this.#storage.delete(version.location);
+      throw new IcebergError('CommitConflict', 'the table was dropped or replaced');
+    }
   }
 
   /** With no later version to have outdated it, the base goes only with its table. */

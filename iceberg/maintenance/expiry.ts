@@ -11,7 +11,7 @@ import {
   type TableMetadata,
 } from '../spec/metadata.ts';
 import { countProperty } from '../spec/properties.ts';
-import type { TableChange } from '../spec/updates.ts';
+import type { TableChange, TableRequirement } from '../spec/updates.ts';
 import { checkRefs } from '../table/appendable.ts';
 import { deleteFiles, ownRoots } from '../table/own-files.ts';
 import { pathOf, referencedFiles, spareReferenced, whyFilesAreShared } from './references.ts';
@@ -80,12 +80,7 @@ export async function expireSnapshots(
     const change: TableChange = {
       requirements: [
         { type: 'assert-table-uuid', uuid: metadata['table-uuid'] },
-        // A server drops a ref with its snapshot, so one that was rolled back meanwhile would be lost.
-        ...Object.entries(metadata.refs).map(([ref, { 'snapshot-id': id }]) => ({
-          type: 'assert-ref-snapshot-id' as const,
-          ref,
-          'snapshot-id': id,
-        })),
+        ...assertRefs(metadata),
       ],
       updates: [
         ...refs.map(([name]) => ({ action: 'remove-snapshot-ref' as const, 'ref-name': name })),
@@ -107,6 +102,15 @@ export async function expireSnapshots(
       table = await reloadTable(catalog, table);
     }
   }
+}
+
+/** A server drops a ref with its snapshot, so one that was rolled back meanwhile would be lost. */
+function assertRefs({ refs }: TableMetadata): TableRequirement[] {
+  return Object.entries(refs).map(([ref, { 'snapshot-id': id }]) => ({
+    type: 'assert-ref-snapshot-id',
+    ref,
+    'snapshot-id': id,
+  }));
 }
 
 async function deleteUnreachable(before: Table, after: Table): Promise<number> {

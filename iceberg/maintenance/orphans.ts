@@ -4,7 +4,7 @@ import { hasCode, IcebergError } from '../errors.ts';
 import { readAvroFile } from '../manifest/avro-file.ts';
 import { type EntryRecord, STATUS } from '../manifest/entry-record.ts';
 import { headOf, MAIN_BRANCH } from '../spec/metadata.ts';
-import type { StoredFile } from '../storage/storage.ts';
+import type { Storage, StoredFile } from '../storage/storage.ts';
 import { commitAppend } from '../table/append.ts';
 import { checkRefs } from '../table/appendable.ts';
 import { fenceOf, ORPHAN_FENCE, stampOf } from '../table/orphan-fence.ts';
@@ -128,19 +128,24 @@ async function awaitedCommits(
 ): Promise<string[]> {
   const ids = new Set<string>();
   for (const file of files) {
-    const { location } = file;
-    const id = UNSTAMPED_MANIFEST.exec(location)?.[1];
+    const id = UNSTAMPED_MANIFEST.exec(file.location)?.[1];
     if (id === undefined || ids.has(id)) continue;
-    try {
-      for await (const entry of readAvroFile<EntryRecord>(await storage.read(location), location)) {
-        const added = { ...file, location: entry.data_file.file_path };
-        if (entry.status === STATUS.added && isAwaited(added)) ids.add(id);
-      }
-    } catch (error) {
-      if (!hasCode(error, 'NotFound', 'Invalid')) throw error;
-    }
+    const added = await filesAddedBy(storage, file.location);
+    if (added.some((location) => isAwaited({ ...file, location }))) ids.add(id);
   }
   return [...ids];
+}
+
+async function filesAddedBy(storage: Storage, manifest: string): Promise<string[]> {
+  const added: string[] = [];
+  try {
+    for await (const entry of readAvroFile<EntryRecord>(await storage.read(manifest), manifest))
+      if (entry.status === STATUS.added) added.push(entry.data_file.file_path);
+  } catch (error) {
+    // No commit can use one that is gone or damaged.
+    if (!hasCode(error, 'NotFound', 'Invalid')) throw error;
+  }
+  return added;
 }
 
 function outdated(

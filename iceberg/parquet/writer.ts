@@ -96,8 +96,7 @@ async function writeIn(workspace: Workspace, request: WriteRequest): Promise<Dat
   }
 }
 
-/** @throws Unsupported or Invalid, for a schema, layout or property that no file can be written under */
-export function planWrite(metadata: TableMetadata): WritePlan {
+function planWrite(metadata: TableMetadata): WritePlan {
   const schema = currentSchema(metadata);
   refuseCaseTwins(schema);
   const leaves = leavesOf(schema);

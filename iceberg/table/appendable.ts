@@ -5,8 +5,6 @@ import { readManifestList } from '../manifest/manifest-list.ts';
 import { type ManifestEntry, readLiveEntries } from '../manifest/manifest-reader.ts';
 import { planMerges } from '../manifest/merge-plan.ts';
 import { PartitionLayout } from '../manifest/partition-layout.ts';
-import { dataLocationOf } from '../parquet/properties.ts';
-import { planWrite } from '../parquet/writer.ts';
 import { headOf, MAIN_BRANCH, metadataFolderOf, refByName } from '../spec/metadata.ts';
 import { countProperty } from '../spec/properties.ts';
 import { RoutedStorage } from '../storage/routed-storage.ts';
@@ -30,18 +28,18 @@ export function checkCommittable(table: Table, branch = MAIN_BRANCH): void {
   checkRefs(table, [refByName(metadata, branch) ? branch : MAIN_BRANCH]);
 }
 
-/** @throws Unsupported, Rejected or Invalid, if no rows could be written and committed to this branch */
+/**
+ * For use before files are staged. What would fail only the writing of data files fails there.
+ * @throws Unsupported, Rejected or Invalid, if no new files could be committed to this branch
+ */
 export function checkAppendable(table: Table, branch = MAIN_BRANCH): void {
   const { metadata, storage } = table;
   checkCommittable(table, branch);
-  planWrite(metadata);
   new PartitionLayout(metadata, metadata['default-spec-id']).avroFields();
   planMerges([], metadata.properties);
   fenceOf(metadata);
   for (const name of COMMIT_COUNTS) countProperty(metadata.properties, name, 0);
-  if (storage instanceof RoutedStorage)
-    for (const folder of [dataLocationOf(metadata), metadataFolderOf(metadata)])
-      storage.checkScheme(folder);
+  if (storage instanceof RoutedStorage) storage.checkScheme(metadataFolderOf(metadata));
 }
 
 /** @throws Invalid if a ref's snapshot is missing, which would pass for a table with no rows */

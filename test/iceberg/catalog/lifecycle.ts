@@ -3,7 +3,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { compact } from '../../../iceberg/maintenance/compaction.ts';
 import { expireSnapshots } from '../../../iceberg/maintenance/expiry.ts';
-import { findOrphans } from '../../../iceberg/maintenance/orphans.ts';
+import { removeOrphans } from '../../../iceberg/maintenance/orphans.ts';
 import { commitAppend } from '../../../iceberg/table/append.ts';
 import { evolveTable } from '../../../iceberg/table/evolve.ts';
 import { startAnswerDropper } from '../../lab/answer-dropper.ts';
@@ -64,13 +64,13 @@ export function survivesAsCatalog({ url, config, commit, reader }) {
     });
     const stray = `${table.metadata.location}/data/stray.parquet`;
     await table.storage.write(stray, Buffer.from('x'));
-    const orphans = await findOrphans(table, {
+    const orphans = await removeOrphans(table, {
       catalog,
       olderThan: later,
       versionsOlderThan: later,
       isAwaited: () => () => false,
     });
-    expect(orphans.map(({ location }) => location)).toEqual([stray]);
+    expect(orphans).toEqual([stray]);
 
     const rows = await engine.read([...identifier.namespace, identifier.name].join('.'));
     expect(rows.sort((a, b) => a.id - b.id)).toEqual([

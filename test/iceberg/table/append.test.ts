@@ -8,7 +8,8 @@ import { readManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import { readLiveEntries } from '../../../iceberg/manifest/manifest-reader.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
 import { openAnyStorage } from '../../../iceberg/storage/open.ts';
-import { checkAppendable, commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/append.ts';
+import { checkAppendable } from '../../../iceberg/table/appendable.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { appendEach, liveIds, range, rewriteMetadata, tableOnFolder } from './fixtures.ts';
 import { definition, sampleFile } from './samples.ts';
@@ -127,7 +128,6 @@ it.each([
   [{ 'encryption.key-id': 'k' }, 'is encrypted'],
   [{ 'commit.retry.num-retries': 'many' }, 'commit.retry.num-retries'],
   [{ 'commit.manifest.target-size-bytes': '8MB' }, 'commit.manifest.target-size-bytes'],
-  [{ 'write.parquet.compression-codec': 'lzo' }, 'write.parquet.compression-codec'],
   [{ 'write.metadata.path': 'gs://bucket/metadata' }, 'cannot reach gs://bucket/metadata'],
 ])('a table with %j is refused before anything is written', async (properties, message) => {
   const { table } = await tableOnFolder();

@@ -19,6 +19,8 @@ import { sabotage } from '../../support/sabotage.ts';
 import { catalog, pipeline, table, toYaml } from '../../support/specs.ts';
 import { jsonLines, scratchFolder } from '../../support/workspace.ts';
 
+const SCHEMA = { type: 'struct', fields: [{ id: 1, name: 'id', required: false, type: 'int' }] };
+
 let rest, java, release;
 
 beforeAll(async () => {
@@ -54,8 +56,10 @@ async function newPipeline({ branch = 'main', ...spec } = {}) {
     return ['run', '-f', file, '--input', input];
   };
   const age = () => {
-    for (const each of [events, ledger])
-      ageFiles(join(fileURLToPath(rest.warehouse), ...each.split('.')));
+    const folders = [events, ledger].map((each) =>
+      join(fileURLToPath(rest.warehouse), ...each.split('.')),
+    );
+    folders.filter(existsSync).forEach(ageFiles);
   };
   return {
     events,
@@ -160,10 +164,9 @@ describe('orphan removal beside a paused commit', () => {
   ])('%s', async (_, isBroken) => {
     const it = await newPipeline();
     await java.createTable(it.events, {
-      schema: { type: 'struct', fields: [{ id: 1, name: 'id', required: false, type: 'int' }] },
+      schema: SCHEMA,
     });
     for (const id of [1, 2]) await java.append(it.events, [{ id }]);
-    await it.run([]);
     const broken = sabotage({ 'iceberg/table/orphan-fence.ts': { findRemoved: () => undefined } });
     const [orphans, { code }] = await Promise.all([
       it.during(it.events, it.sweep),
@@ -188,10 +191,14 @@ describe('orphan removal beside a paused commit', () => {
   });
 });
 
-test('expiry keeps the snapshot that main is rolled back to meanwhile', async () => {
+test.each([
+  ['keeps the snapshot that main is rolled back to meanwhile', false],
+  ['would take main with that snapshot if it asserted no ref', true],
+])('expiry %s', async (_, isBroken) => {
   const it = await newPipeline();
-  await it.run([1]);
-  await java.append(it.events, [{ id: 2 }]);
+  await java.createTable(it.events, { schema: SCHEMA });
+  for (const id of [1, 2]) await java.append(it.events, [{ id }]);
+  const broken = sabotage({ 'iceberg/maintenance/expiry.ts': { assertRefs: () => [] } });
   const rollBack = async () => {
     const [{ snapshotId }] = (await java.describe(it.events)).snapshots;
     const ref = { 'ref-name': 'main', type: 'branch', 'snapshot-id': BigInt(snapshotId) };
@@ -199,9 +206,12 @@ test('expiry keeps the snapshot that main is rolled back to meanwhile', async ()
   };
   await Promise.all([
     it.during(it.events, rollBack, 'remove-snapshots'),
-    it.command(['maintain', '--table', 'events', '--expire-snapshots-older-than', '0s']),
+    it.command(
+      ['maintain', '--table', 'events', '--expire-snapshots-older-than', '0s'],
+      isBroken ? broken : {},
+    ),
   ]);
-  expect(await it.ids()).toEqual([1]);
+  expect(await java.read(it.events)).toEqual(isBroken ? [] : [{ id: 1 }]);
 });
 
 test.each([
@@ -210,7 +220,7 @@ test.each([
 ])('a table that is encrypted between decide and publish %s', async (_, isBroken) => {
   const it = await newPipeline({ checkpoint: { tolerableFailures: 0 } });
   await java.createTable(it.events, {
-    schema: { type: 'struct', fields: [{ id: 1, name: 'id', required: false, type: 'int' }] },
+    schema: SCHEMA,
     properties: { 'format-version': '3' },
   });
   const encrypt = async () => {
