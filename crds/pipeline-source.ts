@@ -84,7 +84,7 @@ const kafka = kafkaAccess
       .enum(['Stop', 'Continue'])
       .default('Stop')
       .describe(
-        'What to do when retention removed unread records. The loss is recorded either way.',
+        'What to do when retention removed unread records, or an unclean election cut the log. The loss is recorded either way.',
       ),
   })
   .superRefine(({ topics, topicPattern, groupId, takeOverFrom }, context) => {

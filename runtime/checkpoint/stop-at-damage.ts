@@ -1,5 +1,6 @@
 import type { Context } from '../context.ts';
 import { type FailureReason, PipelineError } from '../errors.ts';
+import { type Ledger, newCheckpointId } from '../ledger/ledger.ts';
 import { type Damage, describeLoss, type Loss, readLosses } from '../ledger/losses.ts';
 import { LedgerState } from '../ledger/state.ts';
 
@@ -25,11 +26,28 @@ export async function stopAtDamage(
   const losses = await readLosses(engine, table, damage);
   for (const loss of losses)
     log.error({ place: loss.place, offsets: loss.offsets }, `${loss.place}: ${describeLoss(loss)}`);
+  await rememberRollbacks(ledger, new LedgerState(table.metadata.properties), losses);
   const [first, ...more] = losses;
   if (!first) return;
   const others = more.length > 0 ? `; frazil audit names ${more.length} more` : '';
   const message = `${first.place}: ${describeLoss(first)}${others}. ${REMEDY}`;
   throw new PipelineError(REASONS[first.kind], message);
+}
+
+/** Or the pipeline would go on once maintenance had expired the snapshots that show them. */
+async function rememberRollbacks(
+  ledger: Ledger,
+  state: LedgerState,
+  losses: Loss[],
+): Promise<void> {
+  const targets = losses.flatMap(({ target: name, sequence, offsets }) => {
+    const known = name && state.target(name);
+    if (!name || sequence === undefined || known?.rollback?.sequence === sequence) return [];
+    const record = { uuid: name.uuid, first: known?.first ?? 0, rollback: { sequence, offsets } };
+    return { name, record };
+  });
+  if (targets.length > 0)
+    await ledger.record({ checkpoint: newCheckpointId(), moves: [], targets });
 }
 
 /** A replay usually comes with a new spec, which this process does not have. */

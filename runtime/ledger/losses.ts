@@ -6,6 +6,7 @@ import { z } from 'zod';
 import { targetName } from '../../crds/pipeline-tables.ts';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { selectLiveRows } from '../../iceberg/parquet/live-rows.ts';
+import { quoteString } from '../../iceberg/parquet/sql.ts';
 import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
 import { liveEntries } from '../../iceberg/table/scan.ts';
 import type { Engine } from '../sql/engine.ts';
@@ -39,6 +40,17 @@ export function describeLoss({ kind, cause, offsets }: Loss): string {
   const effect =
     kind === 'keys-lost' ? 'duplicates could pass of the records at' : 'it lacks its rows from';
   return `${cause}, so ${effect} ${formatOffsets(offsets)}`;
+}
+
+/** A condition for the ledger's rows that have any of these offsets. */
+export function overlapsSql(ranges: OffsetRange[]): string {
+  if (ranges.length === 0) return 'false';
+  const rows = ranges.map(
+    ({ topic, partition, epoch, from, to }) =>
+      `(${quoteString(topic)}, ${partition}, ${epoch}, ${from}, ${to})`,
+  );
+  return `EXISTS (FROM (VALUES ${rows.join(', ')}) AS given(t, p, e, a, b)
+    WHERE t = topic AND p = "partition" AND e = epoch AND a < to_offset AND from_offset < b)`;
 }
 
 /** The offsets of the ledger's rows that meet a condition, with adjacent ranges joined. */

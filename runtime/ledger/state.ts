@@ -286,7 +286,7 @@ export class LedgerState {
     const record = this.target(target);
     if (kind === 'rolled-back') {
       const { uuid } = target;
-      set[key] = JSON.stringify({ uuid, first: record?.first ?? 0, rolledBack: sequence });
+      set[key] = JSON.stringify({ uuid, first: record?.first ?? 0, acceptedRollback: sequence });
     } else if (kind === 'unpublishable') {
       if (record) set[key] = JSON.stringify({ ...record, last: undefined });
     } else {

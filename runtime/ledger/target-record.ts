@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import type { TargetName } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
+import { offsetRange } from './offset-ranges.ts';
 
 /** A branch by its name, whichever table has that name now. */
 export type BranchName = Omit<TargetName, 'uuid'>;
@@ -22,8 +23,10 @@ export const targetRecord = z.object({
       checkpoint: z.int(),
     })
     .optional(),
+  /** One that a process stopped at, kept since the snapshots that show it will expire. */
+  rollback: z.object({ sequence: z.int(), offsets: z.array(offsetRange) }).optional(),
   /** A replay has accepted the rollback of the snapshot with this sequence number. */
-  rolledBack: z.int().optional(),
+  acceptedRollback: z.int().optional(),
 });
 
 export type TargetRecord = z.output<typeof targetRecord>;
@@ -45,5 +48,7 @@ export function mergeRecords(stored: TargetRecord | undefined, seen: TargetRecor
     first: Math.min(stored.first, seen.first),
     sequence: Math.max(stored.sequence ?? 0, seen.sequence ?? 0) || undefined,
     last: seen.last ?? stored.last,
+    // A table that takes a checkpoint has been restored.
+    rollback: seen.last ? undefined : (seen.rollback ?? stored.rollback),
   };
 }

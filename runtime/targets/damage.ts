@@ -1,6 +1,6 @@
 /** Tells whether a table is still the one that the ledger wrote to, with all that was published. */
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
-import type { Damage } from '../ledger/losses.ts';
+import { type Damage, overlapsSql } from '../ledger/losses.ts';
 import type { LedgerState, Position } from '../ledger/state.ts';
 import type { BranchName, TargetRecord } from '../ledger/target-record.ts';
 import type { TopicPartition } from '../source/source.ts';
@@ -55,13 +55,23 @@ export function damageOf(
   const isBehind =
     (receipts.sequence ?? 0) < (record?.sequence ?? 0) ||
     due.some((mark) => !receipts.reaches(mark, mark));
+  return isBehind || lacksLastSnapshot(target, record) ? rolledBack(target, record) : undefined;
+}
+
+function lacksLastSnapshot(target: Target, record: TargetRecord | undefined): boolean {
   const sequence = target.lastSequence;
-  const isAccepted = sequence === undefined || sequence <= (record?.rolledBack ?? 0);
-  if (!isBehind && (isAccepted || !target.lacks(sequence))) return undefined;
+  if (sequence === undefined || sequence <= (record?.acceptedRollback ?? 0)) return false;
+  const wasSeen = record?.rollback?.sequence === sequence;
+  return wasSeen ? !target.history.has(sequence) : target.lacks(sequence);
+}
+
+function rolledBack(target: Target, record: TargetRecord | undefined): Damage {
+  const first = record?.first ?? target.receipts.first ?? 0;
+  const seen = overlapsSql(record?.rollback?.offsets ?? []);
   return {
-    ...{ kind: 'rolled-back', place: target.toString(), target: target.name, sequence },
-    cause: 'it was rolled back',
-    where: `checkpoint_id >= ${record?.first ?? receipts.first ?? 0} AND ${lostFrom(target.history)}`,
+    ...{ kind: 'rolled-back', place: target.toString(), cause: 'it was rolled back' },
+    ...{ target: target.name, sequence: target.lastSequence },
+    where: `checkpoint_id >= ${first} AND (${lostFrom(target.history)} OR ${seen})`,
   };
 }
 

@@ -81,10 +81,13 @@ export class BranchHistory {
     );
   }
 
+  has(sequence: number): boolean {
+    return this.published.some((each) => each['sequence-number'] === sequence);
+  }
+
   /** False too if the history that would tell has expired. */
   lacks(sequence: number): boolean {
-    const has = (each: Snapshot): boolean => each['sequence-number'] === sequence;
-    return this.#covers(sequence) && !this.published.some(has) && !this.#mayBePicked();
+    return this.#covers(sequence) && !this.has(sequence) && !this.#mayBePicked();
   }
 
   #covers(sequence: number): boolean {

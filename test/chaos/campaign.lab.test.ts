@@ -7,7 +7,7 @@ import { settle, useWorlds } from './stage.ts';
 
 const FAULTS = Number(process.env.FRAZIL_CHAOS_FAULTS ?? 25);
 const AT_ONCE = 3;
-const { story, newWorld } = useWorlds();
+const { story, newWorld } = useWorlds({ isCluster: true });
 
 /** Draws faults by weight, after one of each kind, until enough have struck. */
 async function campaign(faults: Faults, report: (struck: number) => Promise<void>) {
@@ -40,8 +40,8 @@ async function campaign(faults: Faults, report: (struck: number) => Promise<void
 }
 
 story(
-  `a campaign of ${FAULTS} faults loses nothing and repeats nothing`,
-  { timeout: 400_000 + FAULTS * 10_000 },
+  `a campaign of ${FAULTS} faults repeats nothing, and names every offset that it loses`,
+  { timeout: 600_000 + FAULTS * 10_000 },
   async ({ scene }) => {
     const world = newWorld(scene);
     await world.open();
@@ -65,7 +65,15 @@ story(
       crashes: world.crashes.length,
       causes: new Set(world.crashes.map((line) => line.replaceAll(/\S*[/\d]\S*/g, '…'))),
     });
-    expect(await findDamage(world)).toEqual([]);
-    expect(await scene.audit('--deep')).toMatchObject({ ok: true, faults: [] });
+    const audit = await scene.audit('--deep');
+    const losses = audit.notes.filter(({ offsets }) => offsets);
+    console.log({
+      stops: world.reports.length,
+      losses: losses.map(({ place = 'the source', message }) => `${place}: ${message}`),
+      notChecked: audit.notChecked.map(({ place, message }) => `${place}: ${message}`),
+    });
+    expect(await findDamage(world, losses)).toEqual([]);
+    expect(audit).toMatchObject({ ok: true, faults: [] });
+    for (const { message, faults: found } of world.reports) expect(found, message).not.toEqual([]);
   },
 );

@@ -32,7 +32,7 @@ story(
     await pod.stop('SIGKILL');
     expect(await findDamage(world)).toEqual(
       expect.arrayContaining([
-        expect.stringContaining('the table repeats 59'),
+        expect.stringContaining('the table events repeats 59'),
         expect.stringContaining('the ledger repeats 60'),
       ]),
     );

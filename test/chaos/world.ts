@@ -3,11 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { startFaultProxy } from '../lab/fault-proxy.ts';
 import { range, refusal, SHORT_SESSION } from '../pipeline/scene.ts';
+import { eventually } from '../support/eventually.ts';
 import { secret, sink } from '../support/specs.ts';
 
 export const PARTITIONS = 6;
 /** A whole number of rounds of the partitions, so that a key stays in one. */
 export const KEYS = 50 * PARTITIONS;
+export const TABLES = ['events', 'latest', 'spare'];
+/** How a pod's last line ends when only a person can let it go on. */
+const ASKS_FOR_REPLAY = /give source\.replay a new id/;
 export const isBad = (id: number) => id % 97 === 0;
 
 export class World {
@@ -17,6 +21,10 @@ export class World {
   /** Tokens of an earlier generation are refused. */
   generation = 0;
   refusedTokens = 0;
+  /** What each audit said, when a pod had stopped at a loss. */
+  reports = [];
+  /** The records that each unclean election cut from the log. */
+  truncations = [];
   #isLoading = false;
   #perSecond = 0;
   #load;
@@ -43,16 +51,16 @@ export class World {
     await lab.topics.create({ topic: this.topic, partitions: 2 });
     await scene.open({
       partitions: PARTITIONS,
-      kafka: SHORT_SESSION,
+      kafka: { ...SHORT_SESSION, onOffsetsLost: 'Continue' },
       polaris: { uri: authority.url, warehouse: 'lake', clientId: 'id', clientSecret: 'secret' },
       secrets: [secret('clickhouse', house.login)],
-      tables: ['events', 'latest'],
+      tables: TABLES,
       columns: { id: 'int', slot: 'int!' },
       layout: { primaryKey: ['slot'] },
       checkpoint: { interval: '2s' },
       spec: {
         sinks: [
-          ...[sink('events'), upserts, { name: 'house', clickhouse }],
+          ...[sink('events'), upserts, sink('spare'), { name: 'house', clickhouse }],
           { name: 'out', kafka: { topic: this.topic } },
           { name: 'plain', parquet: { path: this.folder } },
         ],
@@ -101,9 +109,24 @@ export class World {
   async stopLoad() {
     this.#isLoading = false;
     await this.#load;
-    const ends = await this.lab.topics.offsets(this.scene.name);
-    const held = ends.reduce((sum, { high }) => sum + Number(high), 0);
-    expect(held, 'the source topic holds each record once').toBe(this.scene.sent);
+  }
+
+  /** Waits until the pods have decided all that the topic holds, with every divergence behind them. */
+  untilCaughtUp() {
+    const { scene, lab } = this;
+    const isCaughtUp = async () => {
+      const { properties } = await lab.java.describe(scene.ledger);
+      for (const { partition, high } of await lab.topics.offsets(scene.name)) {
+        const position = JSON.parse(properties[`frazil.position.${scene.name}:${partition}`]);
+        expect(position.offset).toBe(Number(high));
+      }
+    };
+    return eventually(isCaughtUp, 240_000);
+  }
+
+  /** Waits for whatever is being done about a pod that stopped. */
+  supervised() {
+    return this.#supervision;
   }
 
   async withoutLoad(work) {
@@ -113,11 +136,23 @@ export class World {
   }
 
   #watch(pod) {
+    const accepted = this.reports.length;
     this.#pods = [...this.pods, pod];
     void pod.exited.then(({ stderr }) => {
-      if (!this.#dismissed.has(pod)) this.crashes.push(stderr.trim().split('\n').at(-1));
+      const lastLine = stderr.trim().split('\n').at(-1);
+      if (ASKS_FOR_REPLAY.test(lastLine))
+        this.#supervision = this.#supervision.then(() => this.#accept(lastLine, accepted));
+      else if (!this.#dismissed.has(pod)) this.crashes.push(lastLine);
       return this.scale(this.replicas);
     });
+  }
+
+  /** As the person on call would: audit, and then roll the pods with a new replay. */
+  async #accept(message: string, acceptedAtStart: number) {
+    if (this.reports.length > acceptedAtStart) return;
+    await Promise.all(this.pods.map((pod) => this.dismiss(pod, 'SIGKILL')));
+    this.reports.push({ message, faults: (await this.scene.audit()).faults });
+    this.scene.configure({ replay: { id: `accept-${this.reports.length}` } });
   }
 
   /** Iceberg's own catalog has no logins, so they are added in front of it. */

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, test } from 'vitest';
 import { startIcebergJava } from '../lab/iceberg-java.ts';
 import { startKafka } from '../lab/kafka.ts';
+import { startKafkaCluster } from '../lab/kafka-cluster.ts';
 import { startRestCatalog } from '../lab/rest-catalog.ts';
 import { startS3 } from '../lab/s3.ts';
 import { connectTopics } from '../runtime/source/kafka/topics.ts';
@@ -8,11 +9,11 @@ import { builtCli } from '../support/built-cli.ts';
 import { Scene } from './scene.ts';
 
 /** Starts the servers for one file. Each `story` is a test that runs beside others, in its own scene. */
-export function useLab(kafkaOptions = {}) {
+export function useLab({ isCluster = false, ...kafkaOptions } = {}) {
   const lab = {};
 
   async function startBroker() {
-    lab.kafka = await startKafka(kafkaOptions);
+    lab.kafka = await (isCluster ? startKafkaCluster : startKafka)(kafkaOptions);
     lab.topics = await connectTopics(lab.kafka.bootstrapServers);
   }
 

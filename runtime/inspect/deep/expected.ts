@@ -1,7 +1,7 @@
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
 import { LedgerState } from '../../ledger/state.ts';
 import { findTable } from '../../../iceberg/catalog/ensure.ts';
-import { offsetsWhere } from '../../ledger/losses.ts';
+import { offsetsWhere, overlapsSql } from '../../ledger/losses.ts';
 import { formatOffsets, type OffsetRange } from '../../ledger/offset-ranges.ts';
 import { type Finding, notChecked } from '../accounts.ts';
 import { type Inspection, LEDGER_ROWS, rowsOf } from '../inspection.ts';
@@ -46,16 +46,9 @@ export class Expected {
 
   /** Tells whether a place should have a checkpoint: it is published, and no replay gave it up. */
   async owedTo(place: string): Promise<(checkpoint: number) => boolean> {
-    const lost = this.#inspection.state.losses
-      .flatMap((loss) => (loss.place === place ? loss.offsets : []))
-      .map(({ topic, ...range }) =>
-        [quoteString(topic), range.partition, range.epoch, range.from, range.to].join(', '),
-      );
+    const losses = this.#inspection.state.losses.filter((loss) => loss.place === place);
     const accepted = await this.checkpointsWhere(
-      lost.length === 0
-        ? 'false'
-        : `EXISTS (FROM (VALUES (${lost.join('), (')})) AS gone(t, p, e, a, b)
-             WHERE t = topic AND p = "partition" AND e = epoch AND a < to_offset AND from_offset < b)`,
+      overlapsSql(losses.flatMap(({ offsets }) => offsets)),
     );
     return (id) => !this.#unpublished.has(id) && !accepted.has(id);
   }

@@ -29,7 +29,9 @@ public class Consume {
               record.key() == null
                   ? null
                   : Utils.toPositive(Utils.murmur2(record.key())) % partitions.size();
-          found.add(Arrays.asList(record.partition(), home, record.key(), record.value(), headers));
+          found.add(
+              Arrays.asList(
+                  record.partition(), home, record.key(), record.value(), headers, record.offset()));
         }
       }
     }

@@ -27,8 +27,8 @@ export async function javaConsume(servers: string, topic: string) {
     topic,
   ]);
   const text = (bytes: string | null) => bytes && Buffer.from(bytes, 'base64').toString();
-  return JSON.parse(await run(command)).map(([partition, home, key, value, headers]) => ({
-    ...{ partition, home, key: text(key), value: text(value) },
+  return JSON.parse(await run(command)).map(([partition, home, key, value, headers, offset]) => ({
+    ...{ partition, offset, home, key: text(key), value: text(value) },
     headers: headers.map(([name, bytes]) => [name, text(bytes)]),
   }));
 }

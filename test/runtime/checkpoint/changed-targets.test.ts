@@ -105,6 +105,14 @@ guarded("a rollback is known by the branch's history", {
   removeMend: () => replace(Target.prototype, 'lacks', () => false),
 });
 
+test('a rollback that was reported outlasts the snapshots that showed it', async () => {
+  const { send, run } = await afterFault('upsert', FAULTS['is rolled back'][0]);
+  await run.maintain({ now: Date.now() + 30 * 86_400_000 });
+  const { snapshots } = (await run.load('db.t')).metadata;
+  expect(snapshots.filter(({ summary }) => summary['frazil.pipeline'])).toEqual([]);
+  expectReported({ audit: await run.audit(), failure: await failureOf(send([])) }, 2);
+});
+
 test.each([
   ['dropped', drop, 0],
   ['set back', (run) => restoreOlderMetadata(run, 1), 4],

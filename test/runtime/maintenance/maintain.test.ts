@@ -137,7 +137,8 @@ describe('compaction', () => {
   test('stops at a table that is replaced between two steps', async () => {
     const run = await inCheckpoints(stream(appending()), [[{ id: 1 }], [{ id: 2 }]]);
     beforeNextCommit(async () => {
-      rmSync(join(run.warehouse, 'db'), { recursive: true });
+      for (const namespace of ['db', 'frazil_default'])
+        rmSync(join(run.warehouse, namespace), { recursive: true });
       await stream(appending(), undefined, run.warehouse)([]);
     });
     const { resources } = run;
