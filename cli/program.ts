@@ -77,7 +77,7 @@ export async function runCli(args: string[]): Promise<number> {
     .addOption(secretsOption())
     .addOption(outputOption())
     .option('--pipeline <name>', 'audit only this pipeline')
-    .option('--deep', 'also check the ledger against the tables, the files and the broker')
+    .option('--deep', 'also check the ledger against the tables, the other sinks and the broker')
     .addOption(
       new Option('--offset <topic:partition:offset>', 'say where this record went')
         .argParser(parseRecordAddress)

@@ -77,10 +77,10 @@ export class Ownership {
     }
     const places = [...owned.values()];
     await sinks.adopt(
-      places.map(({ topic, partition, position }) => ({
-        topic,
-        partition,
-        epoch: position?.epoch ?? 0,
+      places.map(({ topic, partition, position, cursor: { offset, sourceId } }) => ({
+        ...{ topic, partition, epoch: position?.epoch ?? 0, offset, sourceId },
+        sinks: position?.sinks,
+        findDivergence: async (cursor) => source.findDivergence?.({ topic, partition }, cursor),
       })),
       ledger.stamp,
     );
@@ -116,6 +116,7 @@ export class Ownership {
       ...{ eventTime: from?.eventTime, priorEventTime: from?.eventTime },
       ...{ keysFrom: from?.keysFrom, divergences: from?.divergences, origin: from?.origin },
       indexFrom: this.#index && (this.#index.firstMissing(range) ?? checkpoint),
+      sinks: from?.sinks,
     };
     return { topic, partition, from, to };
   }

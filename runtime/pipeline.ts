@@ -8,7 +8,7 @@ import { ChangeReader } from './changes/reader.ts';
 import { Planner } from './checkpoint/planner.ts';
 import { Catalogs } from './config/catalogs.ts';
 import { openFormat } from './config/format.ts';
-import { openSource, type SourceOptions } from './config/source.ts';
+import { aliasOf, openSource, type SourceOptions } from './config/source.ts';
 import type { Context } from './context.ts';
 import { Deduplicator } from './duplicates/deduplicator.ts';
 import { Ingestion } from './ingestion.ts';
@@ -136,9 +136,4 @@ async function start(
   if (!letters) await applyReplay(context);
   await pinStart(context);
   return { context, planner };
-}
-
-/** A file is known by its path, which no topic's name could be. */
-function aliasOf(source: string, topics: string[] | undefined): string {
-  return /^[\w.-]+$/.test(source) ? source : (topics?.[0] ?? source);
 }

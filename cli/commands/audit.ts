@@ -96,7 +96,8 @@ function formatAudit(result: Audit): string {
 
 /** Claims no more than was checked. */
 function formatScope({ deep, notChecked }: Audit): string {
-  if (notChecked.length === 0) return deep ? ' The tables, the files and the broker agree.' : '';
+  if (notChecked.length === 0)
+    return deep ? ' The tables, the other sinks and the broker agree.' : '';
   return ` ${counted(notChecked.length, 'thing')} could not be checked${deep ? '; the rest agrees' : ''}.`;
 }
 

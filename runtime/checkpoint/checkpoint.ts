@@ -180,6 +180,7 @@ export class Checkpoint {
     } = await stageFiles(this.#context, this.#intake, { end, signal });
     try {
       const moves = tallies.map((tally) => this.#rowOf(tally));
+      await this.#context.sinks.addReceipts(moves);
       const ranges = moves.map(({ topic, partition, fromOffset, to }) => {
         return { topic, partition, epoch: to.epoch, from: fromOffset, to: to.offset };
       });

@@ -62,3 +62,8 @@ function groupId({ pipeline, warehouse, groupSuffix }: SourceOptions): string {
   const place = createHash('sha256').update(`${hostname()}:${resolve(warehouse)}`);
   return `${group}.local-${place.digest('hex').slice(0, 8)}`;
 }
+
+/** A file is known by its path, which no topic's name could be. */
+export function aliasOf(source: string, topics: string[] | undefined): string {
+  return /^[\w.-]+$/.test(source) ? source : (topics?.[0] ?? source);
+}

@@ -30,7 +30,7 @@ export interface DeadLetterGroup extends TopicPartition {
 export interface Audit {
   pipeline: string;
   ok: boolean;
-  /** Whether the ledger was checked against the tables, the files and the broker. */
+  /** Whether the ledger was checked against the tables, the other sinks and the broker. */
   deep: boolean;
   ledger: string;
   totals: Outcomes;

@@ -49,3 +49,19 @@ export function hasOffset(encoded: Uint8Array, from: number, offset: number): bo
   }
   return false;
 }
+
+/** The set's unbroken runs, in order; the second offset of each is not in it. */
+export function* runsOf(encoded: Uint8Array, from: number): Generator<[number, number]> {
+  const pairs = inflateRawSync(encoded);
+  let word = Math.floor(from / WORD_BITS);
+  let run: [number, number] | undefined;
+  for (let at = 0; at < pairs.length; at += PAIR_BYTES) {
+    word += pairs.readUInt32LE(at);
+    for (let rest = pairs.readInt32LE(at + 4); rest !== 0; rest &= rest - 1) {
+      const offset = word * WORD_BITS + 31 - Math.clz32(rest & -rest);
+      if (run && run[1] < offset) yield run;
+      run = [run?.[1] === offset ? run[0] : offset, offset + 1];
+    }
+  }
+  if (run) yield run;
+}

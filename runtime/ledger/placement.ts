@@ -160,7 +160,13 @@ async function place(
       placement({
         ...partition,
         from,
-        to: { ...cursor, epoch, checkpoint, indexFrom: from ? from.indexFrom : checkpoint },
+        to: {
+          ...cursor,
+          epoch,
+          checkpoint,
+          indexFrom: from ? from.indexFrom : checkpoint,
+          sinks: from?.sinks,
+        },
       }),
     );
   }

@@ -21,6 +21,7 @@ import {
   type TargetRecord,
   targetRecord,
 } from './target-record.ts';
+import { sinkPosition } from './sink-position.ts';
 
 const POSITION = 'frazil.position.';
 const TOTALS = 'frazil.totals';
@@ -57,6 +58,8 @@ const position = z.object({
   keysFrom: z.int().optional(),
   /** The epochs that log divergence has opened since the last replay. Keys outlast those. */
   divergences: z.int().optional(),
+  /** By name, the Kafka and ClickHouse sinks that have taken rows of it. */
+  sinks: z.record(z.string(), sinkPosition).optional(),
   /** The source table of its last change, which a tombstone does not name. */
   origin: origin.optional(),
   /** Set while the offsets from here to `offset` are the last thing recorded, and were lost. */

@@ -1,9 +1,12 @@
 import type { SourceOptions } from '../config/source.ts';
+import type { LedgerRow } from '../ledger/rows.ts';
+import { positionOf } from '../ledger/sink-position.ts';
 import type { Stamp } from '../ledger/stamp.ts';
 import type { Program } from '../sql/terms.ts';
 import type { ClickHouseSink } from './clickhouse/clickhouse-sink.ts';
 import { type FileSink, fileSinkOf } from './files/file-sink.ts';
 import type { Folders } from './files/folders.ts';
+import { marksKey } from './kafka/marks.ts';
 import type { LiveSink, Place } from './live-sink.ts';
 
 /** A pipeline's sinks that are no Iceberg table, each by its index in the spec. */
@@ -11,6 +14,7 @@ export class Sinks {
   readonly files = new Map<number, FileSink>();
   readonly live = new Map<number, LiveSink>();
   readonly clickHouse = new Map<number, ClickHouseSink>();
+  readonly #liveByName = new Map<string, LiveSink>();
 
   /** Reaches no server yet. */
   static async open(options: SourceOptions, folders: Folders): Promise<Sinks> {
@@ -27,6 +31,8 @@ export class Sinks {
         sinks.live.set(index, table);
         sinks.clickHouse.set(index, table);
       }
+      const live = sinks.live.get(index);
+      if (live) sinks.#liveByName.set(sink.name, live);
     }
     return sinks;
   }
@@ -42,6 +48,30 @@ export class Sinks {
   async adopt(places: Place[], stamp: Stamp): Promise<void> {
     for (const sink of this.files.values()) await sink.check(stamp);
     for (const sink of this.live.values()) await sink.adopt(places, stamp);
+  }
+
+  /**
+   * Adds to a checkpoint's rows where the live sinks put their records, once all are delivered.
+   * @throws TargetChanged
+   */
+  async addReceipts(rows: LedgerRow[]): Promise<void> {
+    for (const { to } of rows) {
+      const kept = Object.entries(to.sinks ?? {}).filter(([name]) => this.#liveByName.has(name));
+      to.sinks = kept.length > 0 ? Object.fromEntries(kept) : undefined;
+    }
+    for (const [name, sink] of this.#liveByName) {
+      const taken = rows.filter(({ sinkRows }) =>
+        sinkRows.some(([taker, count]) => taker === name && count > 0),
+      );
+      if (taken.length > 0) await sink.verify();
+      for (const row of taken) {
+        const { topic, partition, fromOffset: from, to } = row;
+        const range = { topic, partition, epoch: to.epoch, from, to: to.offset };
+        const { position, marks } = sink.receiptOf(range, positionOf(to.sinks, name));
+        to.sinks = { ...to.sinks, [name]: position };
+        if (marks) row.routes = [...(row.routes ?? []), [marksKey(name), marks]];
+      }
+    }
   }
 
   /** Tells whether any was missing. */

@@ -10,9 +10,10 @@ import { unlessRefused } from '../refusals.ts';
 import { checkBroker } from './broker.ts';
 import { Expected } from './expected.ts';
 import { checkFolder } from './folders.ts';
+import { checkLiveSinks } from './sinks/check.ts';
 import { checkTable } from './tables.ts';
 
-/** Checks the ledger against the tables, the Parquet files and the broker. */
+/** Checks the ledger against the tables, the other sinks and the broker. */
 export async function checkDeeply(
   inspection: Inspection,
   { unpublished, passedOver }: Delivery,
@@ -29,12 +30,13 @@ export async function checkDeeply(
         ),
       );
     for (const sink of inspection.pipeline.spec.sinks) {
-      const files = sink.parquet && fileSinkOf(inspection.pipeline, sink, folders);
+      const files = fileSinkOf(inspection.pipeline, sink, folders);
       if (files)
         all.push(
           await unlessRefused(files.root, checkFolder(inspection, expected, files, sink.name)),
         );
     }
+    if (!folders.areLocal) all.push(await checkLiveSinks(inspection));
     all.push(await unlessRefused('the source', checkBroker(inspection)));
   } finally {
     folders.close();

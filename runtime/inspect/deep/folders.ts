@@ -1,6 +1,5 @@
-/** Holds a folder of Parquet files to the ledger, by the rows that each file says it has. */
+/** Holds a sink's folder to the ledger, by the rows that each file says it has. */
 import { rm } from 'node:fs/promises';
-import { inspectFile } from '../../../iceberg/parquet/footer.ts';
 import type { FileSink } from '../../sinks/files/file-sink.ts';
 import type { Findings } from '../accounts.ts';
 import type { Inspection } from '../inspection.ts';
@@ -19,7 +18,7 @@ export async function checkFolder(
     if (checkpoint === undefined) continue;
     const path = await storage.localCopy(location, directory);
     // A file that cannot be read holds no rows.
-    addCount(found, checkpoint, (await inspectFile(path).catch(() => undefined))?.rowCount ?? 0);
+    addCount(found, checkpoint, await sink.encoding.countRows(path).catch(() => 0));
     if (path.startsWith(directory)) await rm(path);
   }
   // A folder that was emptied gets a new marker, so the ledger's own word counts too.

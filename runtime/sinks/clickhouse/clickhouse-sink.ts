@@ -8,27 +8,21 @@ import { serviceAccess } from '../../config/service.ts';
 import type { SourceOptions } from '../../config/source.ts';
 import { fieldOf } from '../../decode/shapes.ts';
 import { PipelineError } from '../../errors.ts';
+import type { SinkPosition } from '../../ledger/sink-position.ts';
 import type { Stamp } from '../../ledger/stamp.ts';
+import { isTransient } from '../../retrier.ts';
 import { partitionKey } from '../../source/source.ts';
 import { CHECKED, internalSql } from '../../sql/envelope.ts';
 import type { SinkColumn } from '../../sql/terms.ts';
-import type { Delivery, LiveSink, Place } from '../live-sink.ts';
+import { TargetGuard } from '../identity.ts';
+import type { DeliveredRange, Delivery, LiveSink, Place, Receipt } from '../live-sink.ts';
 import { Server } from './server.ts';
+import { addressOfTable, type DescribedColumn, describeTable, nameOfTable } from './table.ts';
 import { clickHouseType, quoteName, readType } from './types.ts';
 
 const VERSION_COLUMN = 'inserted_at';
 /** Without a window, a table that is not replicated ignores deduplication tokens. */
 const TABLE_SETTINGS = 'allow_nullable_key = 1, non_replicated_deduplication_window = 1000';
-const DESCRIBE_TIMEOUT_MS = 10_000;
-const DESCRIBE = `SELECT name, type, default_kind AS kind FROM system.columns
-  WHERE database = {database:String} AND table = {table:String} ORDER BY position`;
-
-interface Described {
-  name: string;
-  type: string;
-  /** Empty, DEFAULT, or a kind that cannot be inserted into. */
-  kind: string;
-}
 
 /** Inserts rows as Parquet, at least once. */
 export class ClickHouseSink implements LiveSink {
@@ -36,7 +30,8 @@ export class ClickHouseSink implements LiveSink {
   readonly #server: Server;
   readonly #name: string;
   readonly #sink: string;
-  #described: Described[] = [];
+  readonly #guard: TargetGuard;
+  #described: DescribedColumn[] = [];
   #epochs = new Map<string, number>();
   #ledger = '';
 
@@ -45,28 +40,25 @@ export class ClickHouseSink implements LiveSink {
     this.#server = new Server(
       serviceAccess(spec, secretsOf(resources, pipeline, ['sinks', index, 'clickhouse'])),
     );
-    this.#name = `${quoteName(spec.database)}.${quoteName(spec.table)}`;
+    this.#name = nameOfTable(spec);
     this.#sink = pipeline.spec.sinks[index]?.name ?? '';
+    this.#guard = new TargetGuard(
+      this.#sink,
+      `the ClickHouse table ${spec.database}.${spec.table}`,
+      addressOfTable(spec),
+    );
   }
 
   get isMissing(): boolean {
     return this.#described.length === 0;
   }
 
-  /** Looks at the table's columns. */
+  /** Describes the table. */
   async connect(): Promise<void> {
-    const { database, table, create } = this.#spec;
-    const request = {
-      query: DESCRIBE,
-      query_params: { database, table },
-      format: 'JSONEachRow',
-    } as const;
-    this.#described = await this.#server.run(`describe ${this.#name}`, async (client) =>
-      (
-        await client.query({ ...request, abort_signal: AbortSignal.timeout(DESCRIBE_TIMEOUT_MS) })
-      ).json<Described>(),
-    );
-    if (this.isMissing && !create) {
+    const table = await describeTable(this.#server, this.#spec);
+    this.#guard.observe(table?.identity);
+    this.#described = table?.columns ?? [];
+    if (this.isMissing && !this.#spec.create) {
       throw new PipelineError(
         'SinkRefused',
         `ClickHouse has no table ${this.#name}; make it, or give the sink create`,
@@ -111,9 +103,10 @@ export class ClickHouseSink implements LiveSink {
       throw new PipelineError('SinkUnavailable', `the new table ${this.#name} is not there yet`);
   }
 
-  adopt(places: Place[], { ledger }: Stamp): Promise<void> {
+  adopt(places: Place[], stamp: Stamp): Promise<void> {
+    this.#guard.adopt(places, stamp);
     this.#epochs = new Map(places.map((place) => [partitionKey(place), place.epoch]));
-    this.#ledger = ledger;
+    this.#ledger = stamp.ledger;
     return Promise.resolve();
   }
 
@@ -139,9 +132,24 @@ export class ClickHouseSink implements LiveSink {
         max_partitions_per_insert_block: '0',
       },
     } as const;
-    await this.#server
-      .run(`insert into ${this.#name}`, (client) => client.insert(insert), true)
-      .finally(() => values.destroy());
+    this.#guard.markWritten();
+    try {
+      await this.#server.run(`insert into ${this.#name}`, (client) => client.insert(insert), true);
+    } catch (error) {
+      // If the table was dropped, that says more than the refusal.
+      if (!isTransient(error)) await this.connect();
+      throw error;
+    } finally {
+      values.destroy();
+    }
+  }
+
+  verify(): Promise<void> {
+    return this.connect();
+  }
+
+  receiptOf(range: DeliveredRange, before: SinkPosition | undefined): Receipt {
+    return { position: this.#guard.positionAfter(range, before) };
   }
 
   close(): Promise<void> {

@@ -1,4 +1,6 @@
 /** How a file sink's rows become local files. */
+import { createReadStream } from 'node:fs';
+import { inspectFile } from '../../../iceberg/parquet/footer.ts';
 import { writeHourlyFiles } from '../../../iceberg/parquet/hourly-files.ts';
 import { quoteIdentifier, quoteString } from '../../../iceberg/parquet/sql.ts';
 import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
@@ -16,10 +18,12 @@ export interface Encoding {
     workspace: Workspace,
     rows: Rows,
   ): AsyncIterable<{ path: string; folder: string; rows: number }>;
+  countRows(path: string): Promise<number>;
 }
 
 export const PARQUET_BY_HOUR: Encoding = {
   extension: 'parquet',
+  countRows: async (path) => (await inspectFile(path)).rowCount,
   async *write(workspace, { query, columns }) {
     const fields = columns.map(({ name, type }) => fieldOf(name, type));
     for await (const { path, hour, rows } of writeHourlyFiles(workspace, query, fields)) {
@@ -47,9 +51,18 @@ export const PARQUET_BY_HOUR: Encoding = {
   },
 };
 
+async function countLines(path: string): Promise<number> {
+  let count = 0;
+  for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
+    for (let at = chunk.indexOf('\n'); at >= 0; at = chunk.indexOf('\n', at + 1)) count++;
+  }
+  return count;
+}
+
 function lines(lineOf: (columns: Member[]) => string): Encoding {
   return {
     extension: 'jsonl',
+    countRows: countLines,
     async *write(workspace, { query, columns }) {
       const path = workspace.newPath();
       const options = "FORMAT csv, HEADER false, QUOTE '', ESCAPE ''";

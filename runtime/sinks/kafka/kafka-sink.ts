@@ -1,14 +1,17 @@
 import { createHash } from 'node:crypto';
 import pLimit from 'p-limit';
+import type { Logger } from 'pino';
 import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
 import { kafkaConnection } from '../../config/kafka.ts';
 import { groupOf, type SourceOptions } from '../../config/source.ts';
+import { positionOf, type SinkPosition } from '../../ledger/sink-position.ts';
 import type { Stamp } from '../../ledger/stamp.ts';
 import { partitionKey, type TopicPartition } from '../../source/source.ts';
-import type { Delivery, LiveSink, Place } from '../live-sink.ts';
+import type { DeliveredRange, Delivery, LiveSink, Place, Receipt } from '../live-sink.ts';
 import { Destination } from './destination.ts';
 import { asSinkFailure } from './failures.ts';
+import { encodeMarks } from './marks.ts';
 import type { Message } from './record-batch.ts';
 import { Transactor } from './transactor.ts';
 
@@ -21,6 +24,8 @@ type Row = [slot: number, offset: bigint, key: Blob, headers: Headers, value: Bl
 /** Sends each record once, as far as read_committed consumers can tell. */
 export class KafkaSink implements LiveSink {
   readonly #destination: Destination;
+  readonly #name: string;
+  readonly #log: Logger;
   readonly #groupId: string;
   readonly #isFromKafka: boolean;
   readonly #hasSourceTopics: boolean;
@@ -31,8 +36,11 @@ export class KafkaSink implements LiveSink {
     index: number,
     spec: KafkaSinkSpec,
   ) {
-    this.#destination = new Destination(kafkaConnection(resources, pipeline, index), spec, log);
-    this.#groupId = `${groupOf(pipeline)}.sink.${pipeline.spec.sinks[index]?.name ?? ''}`;
+    const name = (this.#name = pipeline.spec.sinks[index]?.name ?? '');
+    const connection = kafkaConnection(resources, pipeline, index);
+    this.#destination = new Destination(connection, { ...spec, name }, { log, mayCreate: true });
+    this.#log = log;
+    this.#groupId = `${groupOf(pipeline)}.sink.${name}`;
     this.#isFromKafka = input === undefined && !letters;
     this.#hasSourceTopics = !spec.cluster && this.#isFromKafka;
   }
@@ -42,7 +50,9 @@ export class KafkaSink implements LiveSink {
   }
 
   /** At once, since that also aborts what a dead owner left open, which holds up consumers. */
-  adopt(places: Place[], stamp: Stamp): Promise<void> {
+  async adopt(places: Place[], stamp: Stamp): Promise<void> {
+    await this.verify();
+    this.#destination.guard.adopt(places, stamp);
     this.#transactors = new Map(
       places.map((place) => [partitionKey(place), this.#transactorOf(place, stamp)]),
     );
@@ -56,8 +66,22 @@ export class KafkaSink implements LiveSink {
     const filled = piles.filter(({ messages }) => messages.length > 0);
     if (filled.length === 0) return;
     await this.#forEach(filled, ({ partition, messages }) =>
-      this.#find(partition).send(messages, partition.partition),
+      this.#find(partition).send(messages, partition),
     );
+  }
+
+  verify(): Promise<void> {
+    this.#destination.doubt();
+    return this.connect();
+  }
+
+  receiptOf(range: DeliveredRange, before: SinkPosition | undefined): Receipt {
+    const marks = this.#find(range).marksOf(range);
+    const position = {
+      ...this.#destination.guard.positionAfter(range, before),
+      mark: marks.at(-1),
+    };
+    return { position, marks: encodeMarks({ ...position, marks }) };
   }
 
   close(): Promise<void> {
@@ -66,7 +90,8 @@ export class KafkaSink implements LiveSink {
   }
 
   /** A broker takes offsets only for topics that it has, so otherwise the sink's own stands in. */
-  #transactorOf({ topic, partition, epoch }: Place, stamp: Stamp): Transactor {
+  #transactorOf(place: Place, stamp: Stamp): Transactor {
+    const { topic, partition } = place;
     const name = this.#isFromKafka
       ? topic
       : createHash('sha256').update(topic).digest('hex').slice(0, 12);
@@ -74,7 +99,17 @@ export class KafkaSink implements LiveSink {
     const anchor = this.#hasSourceTopics
       ? { groupId: this.#groupId, topic, partition }
       : { groupId: transactionalId, topic: this.#destination.topic, partition: 0 };
-    return new Transactor(this.#destination, { transactionalId, anchor, stamp, epoch });
+    const known = this.#destination.guard.ownPosition(positionOf(place.sinks, this.#name));
+    const isCurrent = known?.epoch === place.epoch && known.replay === stamp.replay;
+    const mark = isCurrent ? known.mark : undefined;
+    return new Transactor(this.#destination, {
+      transactionalId,
+      anchor,
+      stamp,
+      place,
+      mark,
+      log: this.#log,
+    });
   }
 
   #find(partition: TopicPartition): Transactor {

@@ -1,4 +1,4 @@
-import { throwFirst } from '../../source/kafka/failures.ts';
+import { throwFirst, unavailable } from '../../source/kafka/failures.ts';
 import type { Session } from '../../source/kafka/kafkajs-internals.ts';
 import { WireReader, WireWriter } from '../../source/kafka/wire.ts';
 
@@ -40,4 +40,8 @@ export async function produce(
     },
   });
   throwFirst(codes, `write to topic ${topic}`);
+  if (codes.length < batches.length)
+    throw unavailable(
+      `Cannot write to topic ${topic}: the broker left a partition out of its answer`,
+    );
 }

@@ -23,6 +23,8 @@ export interface Message {
 export interface Producer {
   producerId: string;
   producerEpoch: number;
+  /** Of the transaction, which all its messages share. */
+  time: number;
 }
 
 /** Each is within the limit, or has one message. */
@@ -45,12 +47,11 @@ export function splitIntoBatches(messages: Message[], maxBytes: number): Message
 }
 
 export function encodeBatch(messages: Message[], producer: Producer, sequence: number): Buffer {
-  const now = Date.now();
   const head = new WireWriter()
     .int16(TRANSACTIONAL)
     .int32(messages.length - 1)
-    .int64(now)
-    .int64(now);
+    .int64(producer.time)
+    .int64(producer.time);
   head
     .int64(BigInt(producer.producerId))
     .int16(producer.producerEpoch)

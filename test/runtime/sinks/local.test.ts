@@ -44,6 +44,21 @@ test('a row as JSON keeps every value, in spellings that Frazil reads back', asy
   expect(linesOf('out')).toEqual([line]);
 });
 
+test("a deep audit counts the lines that stand in for a topic's messages and a table's rows", async () => {
+  const sinks = [
+    { name: 'out', kafka: { topic: 'out' } },
+    {
+      name: 'house',
+      clickhouse: { url: 'http://house.invalid', table: 't', create: { orderBy: ['id'] } },
+    },
+  ];
+  const specs = [pipeline({ source: declared({ id: 'int' }), sinks, checkpoint: LEDGER })];
+  const { warehouse, filesOf, audit } = await ingest(specs, [{ id: 1 }, { id: 2 }]);
+  expect(await audit({ deep: true })).toMatchObject({ ok: true, notChecked: [] });
+  rmSync(join(warehouse, '_sinks/out', filesOf('out')[0]));
+  expect((await audit({ deep: true })).faults).toMatchObject([{ kind: 'missing' }]);
+});
+
 describe('the Parquet sink', () => {
   const specs = [
     pipeline({
