@@ -521,7 +521,7 @@ spec:
                               message: must be from 1ms to 24h
                           default: 30s
                         onOffsetsLost:
-                          description: 'What to do when retention removed unread records. The loss is recorded either way. Default: "Stop".'
+                          description: 'What to do when retention removed unread records, or an unclean election cut the log. The loss is recorded either way. Default: "Stop".'
                           type: string
                           enum:
                             - Stop
