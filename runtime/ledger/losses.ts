@@ -10,7 +10,7 @@ import { quoteString } from '../../iceberg/parquet/sql.ts';
 import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
 import { liveEntries } from '../../iceberg/table/scan.ts';
 import type { Engine } from '../sql/engine.ts';
-import { formatOffsets, type OffsetRange, offsetRange } from './offset-ranges.ts';
+import { formatOffsets, joinRanges, type OffsetRange, offsetRange } from './offset-ranges.ts';
 
 /** Follows the offsets in a message. */
 export const DIVERGED =
@@ -33,6 +33,8 @@ export type Loss = z.output<typeof loss>;
 export interface Damage extends Omit<Loss, 'offsets'> {
   /** A condition that the ledger's rows for those offsets meet. */
   where: string;
+  /** Those that were found before. */
+  known?: OffsetRange[] | undefined;
 }
 
 export function describeLoss({ kind, cause, offsets }: Loss): string {
@@ -75,8 +77,10 @@ export async function locateDamage(
   damage: Damage[],
 ): Promise<Loss[]> {
   const losses: Loss[] = [];
-  for (const { where, ...rest } of damage)
-    losses.push({ ...rest, offsets: await offsetsWhere(connection, ledgerRows, where) });
+  for (const { where, known = [], ...rest } of damage) {
+    const found = await offsetsWhere(connection, ledgerRows, where);
+    losses.push({ ...rest, offsets: joinRanges([...known, ...found]) });
+  }
   return losses;
 }
 

@@ -23,6 +23,25 @@ export function formatOffsets(ranges: readonly OffsetRange[]): string {
   return `offsets ${named.join(', ')}${more > 0 ? ` and ${more} more ranges` : ''}`;
 }
 
+/** In order, with those that touch made one. */
+export function joinRanges(ranges: OffsetRange[]): OffsetRange[] {
+  const sorted = ranges.toSorted(
+    (a, b) =>
+      a.topic.localeCompare(b.topic) ||
+      a.partition - b.partition ||
+      a.epoch - b.epoch ||
+      a.from - b.from,
+  );
+  const joined: OffsetRange[] = [];
+  for (const range of sorted) {
+    const last = joined.at(-1);
+    if (last && overlaps({ ...last, to: last.to + 1 }, range))
+      last.to = Math.max(last.to, range.to);
+    else joined.push({ ...range });
+  }
+  return joined;
+}
+
 export function overlaps(a: OffsetRange, b: OffsetRange): boolean {
   const isSameLog = a.topic === b.topic && a.partition === b.partition && a.epoch === b.epoch;
   return isSameLog && a.from < b.to && b.from < a.to;

@@ -1,6 +1,7 @@
 /** Tells whether a table is still the one that the ledger wrote to, with all that was published. */
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { type Damage, overlapsSql } from '../ledger/losses.ts';
+import type { Damage } from '../ledger/losses.ts';
+import { FOLDED_WRITER } from '../ledger/rows.ts';
 import type { LedgerState, Position } from '../ledger/state.ts';
 import type { BranchName, TargetRecord } from '../ledger/target-record.ts';
 import type { TopicPartition } from '../source/source.ts';
@@ -67,11 +68,13 @@ function lacksLastSnapshot(target: Target, record: TargetRecord | undefined): bo
 
 function rolledBack(target: Target, record: TargetRecord | undefined): Damage {
   const first = record?.first ?? target.receipts.first ?? 0;
-  const seen = overlapsSql(record?.rollback?.offsets ?? []);
+  const known = record?.rollback?.offsets;
+  // A row that was folded since would add offsets that the table has.
+  const unfolded = known ? ` AND writer <> '${FOLDED_WRITER}'` : '';
   return {
     ...{ kind: 'rolled-back', place: target.toString(), cause: 'it was rolled back' },
-    ...{ target: target.name, sequence: target.lastSequence },
-    where: `checkpoint_id >= ${first} AND (${lostFrom(target.history)} OR ${seen})`,
+    ...{ target: target.name, sequence: target.lastSequence, known },
+    where: `checkpoint_id >= ${first} AND ${lostFrom(target.history)}${unfolded}`,
   };
 }
 

@@ -134,7 +134,7 @@ export class Simulation {
     return {
       ...{ pipeline, ledger, targets, startFrom: 'earliest' },
       source: { locate: () => ({ offset: 0, sourceId: 'log' }), seek: nothing },
-      sinks: { adopt: nothing, files: new Map() },
+      sinks: { adopt: nothing, addReceipts: nothing, files: new Map() },
       folders: { publish: nothing, findMissing: () => [] },
       log: { warn: nothing, info: () => this.counts.takenOver++ },
     };

@@ -227,6 +227,7 @@ describe('broken records', () => {
 
     const run = await ingest(specs().with(0, table('t', { n: 'long' })), records, folder);
     expect(await run.column('SELECT n FROM db.t ORDER BY 1')).toEqual([1, 3]);
-    expect(run.totals).toMatchObject({ written: 2, dead_lettered: 1 });
+    // The first run committed the record before the bad one.
+    expect(run.totals).toMatchObject({ written: 1, dead_lettered: 1 });
   });
 });
