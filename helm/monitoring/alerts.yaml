@@ -63,10 +63,13 @@ groups:
           sum by (namespace, frazil_dev_pipeline) (
             frazil_offsets_total{outcome="lost"} > 0
             unless frazil_offsets_total{outcome="lost"} == frazil_offsets_total{outcome="lost"} offset 1h)
+          or sum by (namespace, frazil_dev_pipeline) (
+            frazil_log_divergences_total > 0
+            unless frazil_log_divergences_total == frazil_log_divergences_total offset 1h)
           or max by (namespace, frazil_dev_pipeline) (frazil_pipeline_stalled{reason="OffsetsLost"})
         labels: { severity: critical }
         annotations:
-          summary: Retention removed records before {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} read them.
+          summary: Retention or an unclean election removed records of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }}.
 
       - alert: FrazilPipelineStalled
         expr: frazil_pipeline_stalled{reason!="OffsetsLost"}

@@ -42,6 +42,7 @@ const CASES = [
   ['FrazilWatermarkStuck', { 'frazil_watermark_timestamp_seconds{}': '1000x60' }],
   ['FrazilDeadLettersRising', { 'frazil_offsets_total{outcome="dead_lettered"}': '0+1x60' }],
   ['FrazilOffsetsLost', { 'frazil_offsets_total{outcome="lost"}': '_x50 7x10' }],
+  ['FrazilOffsetsLost', { 'frazil_log_divergences_total{}': '0x50 1x10' }],
   ['FrazilOffsetsLost', { 'frazil_pipeline_stalled{reason="OffsetsLost"}': '1x60' }],
   ['FrazilPipelineStalled', { 'frazil_pipeline_stalled{reason="BadRecord"}': '1x60' }],
 ];
