@@ -1,8 +1,8 @@
 import { CommanderError } from 'commander';
 import { SpecError } from '../crds/problems.ts';
 import { messageOf } from '../iceberg/errors.ts';
-import { PipelineError } from '../runtime/errors.ts';
-import { SqlError } from '../runtime/sql/syntax-tree.ts';
+import { PipelineError } from '../runtime/model/errors.ts';
+import { SqlError } from '../runtime/transform/sql/syntax-tree.ts';
 import { printable } from './output.ts';
 
 export const EXIT = { done: 0, failed: 1, badUsage: 2 } as const;

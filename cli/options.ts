@@ -5,8 +5,8 @@ import { pipelineId } from '../crds/pipeline-tables.ts';
 import type { Resources } from '../crds/resources.ts';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
 import { messageOf } from '../iceberg/errors.ts';
-import { parseTimestamp } from '../runtime/decode/temporal.ts';
-import type { RecordAddress } from '../runtime/inspect/trace.ts';
+import { parseTimestamp } from '../runtime/formats/temporal.ts';
+import type { RecordAddress } from '../runtime/tools/audit/trace.ts';
 import { UsageError } from './errors.ts';
 import type { ListenAddress } from './telemetry.ts';
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { LosslessNumber } from 'lossless-json';
-import type { Plain } from '../runtime/inspect/values.ts';
+import type { Plain } from '../runtime/tools/query/values.ts';
 
 /** Writes to standard output, at the pace of whoever reads it. */
 export function print(text: string): Promise<void> {

@@ -1,7 +1,7 @@
 /** The command line. Each command loads its own code, so that none pays for another's. */
 import { Command, Option } from 'commander';
 import { orphanAge, snapshotAge } from '../crds/maintenance.ts';
-import type { DraftRequest } from '../runtime/draft/draft.ts';
+import type { DraftRequest } from '../runtime/tools/init/draft.ts';
 import type { AuditOptions } from './commands/audit.ts';
 import type { ListOptions, ReplayOptions } from './commands/dead-letters.ts';
 import type { MaintainOptions } from './commands/maintain.ts';

@@ -1,4 +1,4 @@
-import { OUTCOMES, type Outcomes } from '../runtime/ledger/rows.ts';
+import { OUTCOMES, type Outcomes } from '../runtime/model/ledger/rows.ts';
 import { counted } from './output.ts';
 
 export function summarise(totals: Outcomes): string {

@@ -1,16 +1,16 @@
 import type { Logger } from 'pino';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
-import type { ChangeReader } from './changes/reader.ts';
-import type { Deduplicator } from './duplicates/deduplicator.ts';
-import type { Format } from './decode/format.ts';
-import type { Folders } from './sinks/files/folders.ts';
-import type { Sinks } from './sinks/sinks.ts';
-import type { Ledger } from './ledger/ledger.ts';
-import type { Retrier } from './retrier.ts';
-import type { Source } from './source/source.ts';
-import type { Engine } from './sql/engine.ts';
-import type { Targets } from './targets/targets.ts';
-import type { Monitor } from './monitor.ts';
+import type { ChangeReader } from './formats/format.ts';
+import type { Deduplicator } from './transform/deduplication/deduplicator.ts';
+import type { Format } from './formats/encoding.ts';
+import type { Folders } from './config/folders.ts';
+import type { Sinks } from './sinks/registry.ts';
+import type { Ledger } from './commit/ledger.ts';
+import type { Retrier } from './health/retrier.ts';
+import type { Source } from './model/source.ts';
+import type { Engine } from './transform/engine/engine.ts';
+import type { Targets } from './sinks/iceberg/targets.ts';
+import type { Monitor } from './health/monitor.ts';
 
 /** All that a running pipeline is connected to. */
 export interface Context {

@@ -1,15 +1,15 @@
 import { loadResources } from '../../crds/load.ts';
-import type { Finding } from '../../runtime/inspect/accounts.ts';
-import { type Audit, auditPipeline } from '../../runtime/inspect/audit.ts';
-import type { Subject } from '../../runtime/inspect/inspection.ts';
+import type { Finding } from '../../runtime/tools/audit/accounts.ts';
+import { type Audit, auditPipeline } from '../../runtime/tools/audit/audit.ts';
+import type { Subject } from '../../runtime/tools/inspection.ts';
 import {
   type Fate,
   type RecordAddress,
   type Trace,
   traceRecord,
-} from '../../runtime/inspect/trace.ts';
-import { OUTCOMES } from '../../runtime/ledger/rows.ts';
-import { partitionKey } from '../../runtime/source/source.ts';
+} from '../../runtime/tools/audit/trace.ts';
+import { OUTCOMES } from '../../runtime/model/ledger/rows.ts';
+import { partitionKey } from '../../runtime/model/source.ts';
 import { type CommonOptions, type OutputFormat, selectPipelines } from '../options.ts';
 import { counted, formatTable, print, printable } from '../output.ts';
 

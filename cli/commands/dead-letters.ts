@@ -1,8 +1,8 @@
 import { loadResources } from '../../crds/load.ts';
-import type { Plain } from '../../runtime/inspect/values.ts';
-import { type LetterFilter, listLetters } from '../../runtime/letters/list.ts';
-import { replayLetters } from '../../runtime/letters/replay.ts';
-import { Monitor } from '../../runtime/monitor.ts';
+import type { Plain } from '../../runtime/tools/query/values.ts';
+import { type LetterFilter, listLetters } from '../../runtime/tools/dead-letters/list.ts';
+import { replayLetters } from '../../runtime/tools/dead-letters/replay.ts';
+import { Monitor } from '../../runtime/health/monitor.ts';
 import { type CommonOptions, type OutputFormat, selectPipeline } from '../options.ts';
 import { counted, formatTable, print, toJson } from '../output.ts';
 import { createLog, runService, type ServiceOptions } from '../service.ts';

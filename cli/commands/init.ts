@@ -1,4 +1,4 @@
-import { type DraftRequest, draftResources } from '../../runtime/draft/draft.ts';
+import { type DraftRequest, draftResources } from '../../runtime/tools/init/draft.ts';
 import { UsageError } from '../errors.ts';
 import { counted, print, printable } from '../output.ts';
 

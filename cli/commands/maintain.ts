@@ -8,8 +8,8 @@ import { messageOf } from '../../iceberg/errors.ts';
 import {
   maintain as maintainTables,
   type TableReport,
-} from '../../runtime/maintenance/maintain.ts';
-import type { Selection } from '../../runtime/maintenance/patients.ts';
+} from '../../runtime/tools/maintain/maintain.ts';
+import type { Selection } from '../../runtime/tools/maintain/targets.ts';
 import { UsageError } from '../errors.ts';
 import { type CommonOptions, type OutputFormat, selectPipelines } from '../options.ts';
 import { counted, print, printable } from '../output.ts';

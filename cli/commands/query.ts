@@ -1,5 +1,5 @@
 import { loadResources } from '../../crds/load.ts';
-import { type QueryResult, runQuery } from '../../runtime/inspect/query.ts';
+import { type QueryResult, runQuery } from '../../runtime/tools/query/query.ts';
 import type { CommonOptions, OutputFormat } from '../options.ts';
 import { counted, print, TableLayout, toJson } from '../output.ts';
 

@@ -11,7 +11,7 @@ import { selectPipelines } from '../../cli/options.ts';
 import { runCli } from '../../cli/program.ts';
 import { loadResources } from '../../crds/load.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
-import { Monitor } from '../../runtime/monitor.ts';
+import { Monitor } from '../../runtime/health/monitor.ts';
 import { messages } from '../generator/messages.ts';
 
 const MESSAGES = 500_000;

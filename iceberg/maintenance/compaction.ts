@@ -12,7 +12,7 @@ import { withWorkspace } from '../parquet/workspace.ts';
 import { writeDataFiles } from '../parquet/writer.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { currentSchema, hasLineage, headOf, type TableMetadata } from '../spec/metadata.ts';
-import { type AppendDetails, commitAppend } from '../table/append.ts';
+import { type AppendDetails, commitAppend } from '../table/commit.ts';
 import { checkCommittable } from '../table/appendable.ts';
 import { DeleteIndex, EVERYWHERE, isData, scopeOf } from '../table/delete-index.ts';
 import { refuseEncrypted, signInFiles } from '../table/encryption.ts';

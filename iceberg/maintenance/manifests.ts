@@ -2,7 +2,7 @@ import type { Catalog, Table } from '../catalog/catalog.ts';
 import { liveFileCount, readManifestList } from '../manifest/manifest-list.ts';
 import { planFullMerges } from '../manifest/merge-plan.ts';
 import { headOf } from '../spec/metadata.ts';
-import { commitAppend } from '../table/append.ts';
+import { commitAppend } from '../table/commit.ts';
 
 /** A few more manifests than need be are not worth a snapshot. */
 const LEAST_SAVING = 4;

@@ -5,7 +5,7 @@ import { readAvroFile } from '../manifest/avro-file.ts';
 import { type EntryRecord, STATUS } from '../manifest/entry-record.ts';
 import { headOf, MAIN_BRANCH } from '../spec/metadata.ts';
 import type { Storage, StoredFile } from '../storage/storage.ts';
-import { commitAppend } from '../table/append.ts';
+import { commitAppend } from '../table/commit.ts';
 import { checkRefs } from '../table/appendable.ts';
 import { fenceOf, ORPHAN_FENCE, stampOf } from '../table/orphan-fence.ts';
 import { deleteFiles, foreignVersions, METADATA_FILE } from '../table/own-files.ts';

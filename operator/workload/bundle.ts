@@ -9,7 +9,7 @@ import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { Stalled } from '../controller/outcome.ts';
 import type { Scope } from '../controller/reconciler.ts';
 import type { KubeSecret, Secrets } from '../secrets.ts';
-import { digest } from '../workload/names.ts';
+import { digest } from './names.ts';
 
 /** A catalog, and the pipeline's own principal in it if it is Polaris. */
 export interface CatalogAccess {

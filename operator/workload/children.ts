@@ -13,7 +13,7 @@ import {
   MANAGED_BY,
   ownerLabels,
   PIPELINE_LABEL,
-} from '../workload/names.ts';
+} from './names.ts';
 
 export interface Deployment extends KubeObject {
   spec: Json<V1DeploymentSpec>;

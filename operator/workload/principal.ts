@@ -14,8 +14,8 @@ import {
 } from '../polaris/credentials.ts';
 import type { Holder } from '../polaris/roles.ts';
 import { type KubeSecret, SECRETS } from '../secrets.ts';
-import { checkOwner } from '../workload/children.ts';
-import { childMetadata, ROTATE_ANNOTATION } from '../workload/names.ts';
+import { checkOwner } from './children.ts';
+import { childMetadata, ROTATE_ANNOTATION } from './names.ts';
 
 export interface PrincipalRequest {
   principal: Principal;

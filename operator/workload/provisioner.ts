@@ -19,8 +19,8 @@ import {
 } from '../polaris/roles.ts';
 import { parse, required } from '../resources.ts';
 import { SECRETS } from '../secrets.ts';
-import type { CatalogAccess } from '../workload/bundle.ts';
-import { digest, principalFor, ROTATE_ANNOTATION } from '../workload/names.ts';
+import type { CatalogAccess } from './bundle.ts';
+import { digest, principalFor, ROTATE_ANNOTATION } from './names.ts';
 import { ensurePrincipal } from './principal.ts';
 
 /** How long a check of the catalogs holds while nothing changes, and while pods are failing. */

@@ -1,6 +1,6 @@
-import type { Origin } from '../ledger/state.ts';
-import type { Pile, Version } from './piles.ts';
-import type { Sitting } from './sitting.ts';
+import type { Origin } from '../model/ledger/state.ts';
+import type { Pile, Version } from '../schema/misfit-file.ts';
+import type { Sitting } from '../schema/misfits.ts';
 
 /** What is left of a pile once it is sifted. */
 export interface Census {

@@ -6,16 +6,16 @@ import type { ChangeIntake } from '../checkpoint/intakes.ts';
 import { type Judgement, type Load, OP, TURN } from '../checkpoint/judgement.ts';
 import { Verdicts } from '../checkpoint/verdicts.ts';
 import type { Context } from '../context.ts';
-import { BadRecord } from '../decode/bad-record.ts';
-import { stopClock } from '../sql/clock.ts';
-import { internalSql, OPS } from '../sql/envelope.ts';
-import { FAULT, readSpool, routeSpool, type Routing, selectRows } from '../sql/routing.ts';
-import { storedRouting, storeRouting } from '../sql/stored-routing.ts';
-import { ProgramError } from '../sql/terms.ts';
-import { Destinations } from './destinations.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { stopClock } from '../transform/sql/clock.ts';
+import { internalSql, OPS } from '../transform/sql/metadata.ts';
+import { FAULT, readSpool, routeSpool, type Routing, selectRows } from '../transform/sql/routing.ts';
+import { storedRouting, storeRouting } from '../transform/sql/stored-routing.ts';
+import { ProgramError } from '../transform/sql/terms.ts';
+import { Destinations } from '../sinks/iceberg/dynamic-tables.ts';
 import { planPile, spoolPile } from './pile-spool.ts';
-import type { Pile } from './piles.ts';
-import { Sitting } from './sitting.ts';
+import type { Pile } from '../schema/misfit-file.ts';
+import { Sitting } from '../schema/misfits.ts';
 
 const PLACE = ['slot', 'offset'].map(internalSql).join(', ');
 const [REASON, DETAIL, TIME, LATE, SINKS] = ['reason', 'detail', 'time', 'late', 'sinks'].map(

@@ -1,18 +1,18 @@
 /** Decodes a pile into a spool that a plan's SQL can read. */
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
-import { EnvelopeColumns } from '../checkpoint/envelope-columns.ts';
-import { FieldColumns } from '../checkpoint/field-columns.ts';
+import { EnvelopeColumns } from '../spool/record-columns.ts';
+import { FieldColumns } from '../transform/table-buffer.ts';
 import { bind, spoolContext } from '../checkpoint/verdicts.ts';
-import { BadRecord } from '../decode/bad-record.ts';
+import { BadRecord } from '../model/bad-record.ts';
 import { columnOf, layOut } from '../spool/layout.ts';
 import { SpoolFile } from '../spool/spool-file.ts';
-import type { Binding } from '../sql/binder.ts';
-import { internal, internalSql } from '../sql/envelope.ts';
-import { makePlan, type Plan } from '../sql/plan.ts';
-import { readSpool, type Spool } from '../sql/routing.ts';
-import { ProgramError, type Surroundings } from '../sql/terms.ts';
-import type { Pile, PiledChange } from './piles.ts';
-import type { Sitting } from './sitting.ts';
+import type { Binding } from '../transform/sql/binder.ts';
+import { internal, internalSql } from '../transform/sql/metadata.ts';
+import { makePlan, type Plan } from '../transform/sql/plan.ts';
+import { readSpool, type Spool } from '../transform/sql/routing.ts';
+import { ProgramError, type Surroundings } from '../transform/sql/terms.ts';
+import type { Pile, PiledChange } from '../schema/misfit-file.ts';
+import type { Sitting } from '../schema/misfits.ts';
 
 const ORIGIN_PARTS = ['database', 'schema', 'table'] as const;
 

@@ -1,12 +1,12 @@
 import { rm } from 'node:fs/promises';
 import type { Field } from '../../iceberg/spec/types.ts';
 import { TURN } from '../checkpoint/judgement.ts';
-import { mergeFields } from '../decode/shapes.ts';
-import { unwantedRows } from '../sql/routing.ts';
-import { ProgramError } from '../sql/terms.ts';
+import { mergeFields } from '../formats/shapes.ts';
+import { unwantedRows } from '../transform/sql/routing.ts';
+import { ProgramError } from '../transform/sql/terms.ts';
 import { planPile, spoolPile } from './pile-spool.ts';
-import type { Pile } from './piles.ts';
-import type { Sitting } from './sitting.ts';
+import type { Pile } from '../schema/misfit-file.ts';
+import type { Sitting } from '../schema/misfits.ts';
 
 /** Rules out the changes that the conditions turn away, so that they neither make nor shape a table. */
 export async function sift(sitting: Sitting, pile: Pile, columns: Field[]): Promise<void> {

@@ -1,16 +1,16 @@
 import { mkdtempSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Contents, Range } from '../checkpoint/intake.ts';
+import type { Contents, Range } from '../buffer/checkpoint-buffer.ts';
 import type { Context } from '../context.ts';
-import { BadRecord } from '../decode/bad-record.ts';
-import { spell } from '../decode/json/tree.ts';
-import type { Origin } from '../ledger/state.ts';
-import type { RecordBatch } from '../source/source.ts';
-import type { Change } from './formats/message.ts';
-import { Pile, PileFile } from './piles.ts';
-import type { ChangeReader, Read } from './reader.ts';
-import { type TableNamer, tableNamer } from './table-name.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { spell } from '../formats/json/tree.ts';
+import type { Origin } from '../model/ledger/state.ts';
+import type { RecordBatch } from '../model/source.ts';
+import type { Change } from '../formats/envelopes/message.ts';
+import { Pile, PileFile } from '../schema/misfit-file.ts';
+import type { ChangeReader, Read } from '../formats/format.ts';
+import { type TableNamer, tableNamer } from '../sinks/iceberg/table-name.ts';
 
 /** Names that a sink has not written to, of which the filters may still rule out any number. */
 const MAX_NEW_NAMES = 20_000;

@@ -2,13 +2,13 @@
 import { sizeBytes } from '../../crds/units.ts';
 import { ChangeSorter } from '../changes/sorter.ts';
 import type { Context } from '../context.ts';
-import type { BulkDecoder } from '../decode/decoder.ts';
-import { isTransient } from '../retrier.ts';
+import type { BulkDecoder } from '../formats/decoder.ts';
+import { isTransient } from '../health/retrier.ts';
 import type { Column } from '../spool/column.ts';
 import { columnOf } from '../spool/layout.ts';
-import { FieldColumns } from './field-columns.ts';
-import { Intake } from './intake.ts';
-import type { Planner, TablePlan } from './planner.ts';
+import { FieldColumns } from '../transform/table-buffer.ts';
+import { Intake } from '../buffer/checkpoint-buffer.ts';
+import type { Planner, TablePlan } from '../buffer/planner.ts';
 
 /** Each record is one row, decoded at once by a plan that was made beforehand. */
 export class PlannedColumns extends FieldColumns {

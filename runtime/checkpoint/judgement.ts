@@ -1,11 +1,11 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import type { Context } from '../context.ts';
-import type { DynamicTable } from '../ledger/state.ts';
-import { internalSql } from '../sql/envelope.ts';
-import { selectRows } from '../sql/routing.ts';
-import type { Upsert } from '../sql/terms.ts';
-import type { Target } from '../targets/target.ts';
+import type { DynamicTable } from '../model/ledger/state.ts';
+import { internalSql } from '../transform/sql/metadata.ts';
+import { selectRows } from '../transform/sql/routing.ts';
+import type { Upsert } from '../transform/sql/terms.ts';
+import type { Target } from '../sinks/iceberg/target.ts';
 import type { RowIntake } from './intakes.ts';
 import { Verdicts } from './verdicts.ts';
 

@@ -2,16 +2,16 @@
 import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
 import { unlessMissing } from '../../iceberg/errors.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
-import type { Damage } from '../ledger/losses.ts';
-import type { LedgerState, Position } from '../ledger/state.ts';
-import { branchKey } from '../ledger/target-record.ts';
-import type { FileSink } from '../sinks/files/file-sink.ts';
-import type { Folders } from '../sinks/files/folders.ts';
-import type { TopicPartition } from '../source/source.ts';
-import type { Target } from '../targets/target.ts';
-import type { Targets } from '../targets/targets.ts';
-import { decodeCheckpointFile, type Publication } from './checkpoint-file.ts';
-import { blockedAt, unpublishable } from './publish.ts';
+import type { Damage } from '../model/ledger/losses.ts';
+import type { LedgerState, Position } from '../model/ledger/state.ts';
+import { branchKey } from '../model/ledger/target-record.ts';
+import type { FileSink } from '../sinks/parquet/folder.ts';
+import type { Folders } from '../config/folders.ts';
+import type { TopicPartition } from '../model/source.ts';
+import type { Target } from '../sinks/iceberg/target.ts';
+import type { Targets } from '../sinks/iceberg/targets.ts';
+import { decodeCheckpointFile, type Publication } from '../model/ledger/checkpoint-file.ts';
+import { blockedAt, unpublishable } from '../sinks/iceberg/publish.ts';
 
 export interface RecoveryContext {
   ledger: { storage: Storage };

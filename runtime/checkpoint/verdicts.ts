@@ -1,20 +1,20 @@
 /** Asks DuckDB what became of an intake's records. */
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Context } from '../context.ts';
-import type { End } from '../source/bounded.ts';
-import type { Binding } from '../sql/binder.ts';
-import { stopClock } from '../sql/clock.ts';
-import { type CheckpointContext, internalSql, metadataSql } from '../sql/envelope.ts';
-import type { Evidence } from '../sql/inference.ts';
-import { bindKeys } from '../sql/key-bindings.ts';
-import type { Plan } from '../sql/plan.ts';
-import { FAULT, readSpool, type Routing, routeSpool } from '../sql/routing.ts';
-import { storedRouting } from '../sql/stored-routing.ts';
-import { ProgramError } from '../sql/terms.ts';
-import { StopAtRecord } from '../stop-policy.ts';
-import type { Intake, Range } from './intake.ts';
+import type { End } from '../sources/bounded.ts';
+import type { Binding } from '../transform/sql/binder.ts';
+import { stopClock } from '../transform/sql/clock.ts';
+import { type CheckpointContext, internalSql, metadataSql } from '../transform/sql/metadata.ts';
+import type { Evidence } from '../transform/sql/inference.ts';
+import { bindKeys } from '../transform/sql/key-bindings.ts';
+import type { Plan } from '../transform/sql/plan.ts';
+import { FAULT, readSpool, type Routing, routeSpool } from '../transform/sql/routing.ts';
+import { storedRouting } from '../transform/sql/stored-routing.ts';
+import { ProgramError } from '../transform/sql/terms.ts';
+import { StopAtRecord } from '../commit/stop-policy.ts';
+import type { Intake, Range } from '../buffer/checkpoint-buffer.ts';
 import type { RowIntake } from './intakes.ts';
-import type { Segment } from './segment.ts';
+import type { Segment } from '../buffer/micro-batch.ts';
 
 export class Verdicts {
   readonly routing: Routing;

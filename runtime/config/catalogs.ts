@@ -3,7 +3,7 @@ import type { Resources } from '../../crds/resources.ts';
 import type { Catalog } from '../../iceberg/catalog/catalog.ts';
 import { type CatalogConfig, connectCatalog } from '../../iceberg/catalog/connect.ts';
 import type { StorageSettings } from '../../iceberg/storage/open.ts';
-import { PipelineError } from '../errors.ts';
+import { PipelineError } from '../model/errors.ts';
 import { secretsOf } from './secrets.ts';
 
 /** Connects to each declared catalog when it is first needed; or, given a folder, to that for all. */

@@ -1,8 +1,8 @@
 /** Where the spec, as it now stands, sends each sink's rows. */
 import type { Sink } from '../../crds/pipeline-sinks.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
-import { branchOf } from '../targets/branches.ts';
-import type { Subject } from './inspection.ts';
+import { branchOf } from '../sinks/iceberg/branches.ts';
+import type { Subject } from '../tools/inspection.ts';
 
 export function describeSink(subject: Subject, sink: Sink): string {
   const branch = branchOf(subject, sink);

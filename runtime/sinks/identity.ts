@@ -1,10 +1,10 @@
 /** Tells the topic or table that a sink wrote to from another of the same name. */
 import { createHash } from 'node:crypto';
-import { PipelineError } from '../errors.ts';
-import { positionOf, type SinkPosition, type TargetIdentity } from '../ledger/sink-position.ts';
-import type { Stamp } from '../ledger/stamp.ts';
-import { partitionKey } from '../source/source.ts';
-import type { DeliveredRange, Place } from './live-sink.ts';
+import { PipelineError } from '../model/errors.ts';
+import { positionOf, type SinkPosition, type TargetIdentity } from '../model/ledger/sink-position.ts';
+import type { Stamp } from '../model/ledger/stamp.ts';
+import { partitionKey } from '../model/source.ts';
+import type { DeliveredRange, Place } from './sink.ts';
 
 const PARTITIONS_NAMED = 5;
 

@@ -1,11 +1,11 @@
 import { withWorkspace } from '../../iceberg/parquet/workspace.ts';
 import type { RowIntake } from '../checkpoint/intakes.ts';
-import type { Segment } from '../checkpoint/segment.ts';
+import type { Segment } from '../buffer/micro-batch.ts';
 import { Verdicts } from '../checkpoint/verdicts.ts';
 import type { Context } from '../context.ts';
-import { internalSql } from '../sql/envelope.ts';
-import { selectRows } from '../sql/routing.ts';
-import type { LiveSink } from './live-sink.ts';
+import { internalSql } from '../transform/sql/metadata.ts';
+import { selectRows } from '../transform/sql/routing.ts';
+import type { LiveSink } from './sink.ts';
 
 const DELIVERY_BYTES = 16 * 2 ** 20;
 

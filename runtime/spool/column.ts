@@ -1,6 +1,6 @@
 import type { SchemaElement } from 'hyparquet';
 import type { Literal } from '../../iceberg/spec/types.ts';
-import { ByteBuffer } from './byte-buffer.ts';
+import { ByteBuffer } from '../model/byte-buffer.ts';
 import { LevelRuns } from './level-runs.ts';
 
 /** The highest definition and repetition levels that a column can hold. */

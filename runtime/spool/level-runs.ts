@@ -1,4 +1,4 @@
-import { ByteBuffer } from './byte-buffer.ts';
+import { ByteBuffer } from '../model/byte-buffer.ts';
 
 const NO_LEVEL = -1;
 

@@ -7,7 +7,7 @@ import { connectCatalog } from '../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../iceberg/catalog/ensure.ts';
 import { readManifestList } from '../../iceberg/manifest/manifest-list.ts';
 import { headOf, type Properties } from '../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../iceberg/table/append.ts';
+import { commitAppend } from '../../iceberg/table/commit.ts';
 import { definition, sampleFile } from '../iceberg/table/samples.ts';
 
 const EARLY_COMMIT = 20;

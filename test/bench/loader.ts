@@ -2,11 +2,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32c } from '@node-rs/crc32';
 import { pino } from 'pino';
-import { produce } from '../../runtime/sinks/kafka/produce.ts';
-import { encodeBatch } from '../../runtime/sinks/kafka/record-batch.ts';
-import { BrokerLink } from '../../runtime/source/kafka/broker-link.ts';
-import { createKafkaClient, parseAddress } from '../../runtime/source/kafka/connection.ts';
-import { BrokerError } from '../../runtime/source/kafka/failures.ts';
+import { produce } from '../../runtime/kafka/produce.ts';
+import { encodeBatch } from '../../runtime/kafka/batch-writer.ts';
+import { BrokerLink } from '../../runtime/kafka/broker-link.ts';
+import { createKafkaClient, parseAddress } from '../../runtime/kafka/connection.ts';
+import { BrokerError } from '../../runtime/kafka/failures.ts';
 
 const CHECKSUM_AT = 17;
 const ATTRIBUTES_AT = 21;

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { messages } from '../../examples/generator/messages.ts';
 import { connectCatalog } from '../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../iceberg/catalog/ensure.ts';
-import { commitAppend } from '../../iceberg/table/append.ts';
+import { commitAppend } from '../../iceberg/table/commit.ts';
 import { definition, sampleFile } from '../iceberg/table/samples.ts';
 import { benchCommits } from './commits.ts';
 import { printTable, printTargets } from './report.ts';

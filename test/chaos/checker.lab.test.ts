@@ -14,8 +14,8 @@ story(
     await world.open();
     scene.configure({
       env: sabotage({
-        'runtime/ledger/state.ts': { 'LedgerState.prototype.judge': () => 'valid' },
-        'runtime/targets/receipts.ts': { 'Receipts.prototype.reaches': () => false },
+        'runtime/model/ledger/state.ts': { 'LedgerState.prototype.judge': () => 'valid' },
+        'runtime/sinks/iceberg/receipts.ts': { 'Receipts.prototype.reaches': () => false },
       }),
     });
     await world.produce(60);

@@ -1,12 +1,12 @@
 import { expect, test, vi } from 'vitest';
-import { LedgerState } from '../../runtime/ledger/state.ts';
+import { LedgerState } from '../../runtime/model/ledger/state.ts';
 import { SEED } from '../support/random.ts';
 import { LENGTH, Simulation, TABLES } from './simulation.ts';
 import { takes } from './stand-ins.ts';
 
-vi.mock('../../iceberg/table/append.ts', () => import('./stand-ins.ts'));
+vi.mock('../../iceberg/table/commit.ts', () => import('./stand-ins.ts'));
 vi.mock('../../iceberg/table/appendable.ts', () => import('./stand-ins.ts'));
-vi.mock('../../runtime/checkpoint/stage.ts', async () => ({
+vi.mock('../../runtime/sinks/iceberg/stage.ts', async () => ({
   ...(await import('./stand-ins.ts')),
   deleteUploads: () => undefined,
 }));

@@ -5,12 +5,12 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { FORMAT_VERSION_PROPERTY } from '../../crds/pipeline-tables.ts';
 import { IcebergError } from '../../iceberg/errors.ts';
-import { Checkpoint } from '../../runtime/checkpoint/checkpoint.ts';
-import { Ledger, newCheckpointId } from '../../runtime/ledger/ledger.ts';
-import { Ownership } from '../../runtime/ownership.ts';
-import { isTransient } from '../../runtime/retrier.ts';
-import { Target } from '../../runtime/targets/target.ts';
-import { Targets } from '../../runtime/targets/targets.ts';
+import { Checkpoint } from '../../runtime/commit/checkpoint.ts';
+import { Ledger, newCheckpointId } from '../../runtime/commit/ledger.ts';
+import { Ownership } from '../../runtime/commit/ownership.ts';
+import { isTransient } from '../../runtime/health/retrier.ts';
+import { Target } from '../../runtime/sinks/iceberg/target.ts';
+import { Targets } from '../../runtime/sinks/iceberg/targets.ts';
 import { randomFrom } from '../support/random.ts';
 import { fileAt } from './stand-ins.ts';
 

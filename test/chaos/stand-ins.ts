@@ -1,5 +1,5 @@
 /** The parts of a checkpoint that the simulation replaces. */
-import { noOutcomes } from '../../runtime/ledger/rows.ts';
+import { noOutcomes } from '../../runtime/model/ledger/rows.ts';
 
 export const takes = (table: string, offset: number) => table === 'all' || offset % 2 === 0;
 

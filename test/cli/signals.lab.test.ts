@@ -101,7 +101,7 @@ test.each([
   };
   const env = sabotage({
     'iceberg/parquet/writer.ts': { writeDataFiles: endless },
-    ...(isBroken && { 'runtime/sql/scratch.ts': { removeAtExit: () => undefined } }),
+    ...(isBroken && { 'runtime/transform/engine/scratch.ts': { removeAtExit: () => undefined } }),
   });
   const init = startAsInit(['maintain', '-f', 'spec.yaml', '--termination-log', 'result'], {
     env,

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
 import { startPyIceberg } from '../lab/pyiceberg.ts';
 import { s3Properties } from '../lab/s3.ts';
-import { connectTopics } from '../runtime/source/kafka/topics.ts';
+import { connectTopics } from '../runtime/sources/kafka/topics.ts';
 import { ROOT } from '../support/built-cli.ts';
 import { loginIn, polarisApi } from '../support/polaris-api.ts';
 import { pipeline, secret, sink, table } from '../support/specs.ts';

@@ -4,7 +4,7 @@ import { collectDefaultMetrics } from 'prom-client';
 import { beforeAll, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { OperatorMonitor } from '../../operator/telemetry.ts';
-import { Monitor } from '../../runtime/monitor.ts';
+import { Monitor } from '../../runtime/health/monitor.ts';
 import { promtool } from '../lab/promtool.ts';
 import { run } from '../lab/support/process.ts';
 import { ROOT } from '../support/built-cli.ts';

@@ -6,7 +6,7 @@ import { dottedName, leavesOf } from '../../iceberg/parquet/columns.ts';
 import { currentSchema, headOf, type Transform } from '../../iceberg/spec/metadata.ts';
 import { canTransform } from '../../iceberg/spec/transforms.ts';
 import type { Schema } from '../../iceberg/spec/types.ts';
-import { commitAppend } from '../../iceberg/table/append.ts';
+import { commitAppend } from '../../iceberg/table/commit.ts';
 import { liveFiles } from '../../iceberg/table/scan.ts';
 import { startIcebergJava, type IcebergJava } from '../lab/iceberg-java.ts';
 import { startPyIceberg } from '../lab/pyiceberg.ts';

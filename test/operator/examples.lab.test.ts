@@ -9,7 +9,7 @@ import { startIcebergJava } from '../lab/iceberg-java.ts';
 import { readParquetFolder, startPyIceberg } from '../lab/pyiceberg.ts';
 import { s3Properties } from '../lab/s3.ts';
 import { run } from '../lab/support/process.ts';
-import { connectTopics } from '../runtime/source/kafka/topics.ts';
+import { connectTopics } from '../runtime/sources/kafka/topics.ts';
 import { ROOT } from '../support/built-cli.ts';
 import { polarisApi } from '../support/polaris-api.ts';
 import { example, exampleLines, secret } from '../support/specs.ts';

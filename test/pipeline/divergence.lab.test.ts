@@ -78,7 +78,7 @@ test.concurrent('a pipeline that was down stops, and names the offsets', async (
 test.concurrent('without the leader epoch, a hundred records are skipped', async () => {
   const { blind: scene } = scenes;
   const env = sabotage({
-    'runtime/source/kafka/divergence.ts': {
+    'runtime/kafka/divergence.ts': {
       'DivergenceCheck.prototype.find': async () => undefined,
     },
   });

@@ -4,7 +4,7 @@ import { startKafka } from '../lab/kafka.ts';
 import { startKafkaCluster } from '../lab/kafka-cluster.ts';
 import { startRestCatalog } from '../lab/rest-catalog.ts';
 import { startS3 } from '../lab/s3.ts';
-import { connectTopics } from '../runtime/source/kafka/topics.ts';
+import { connectTopics } from '../runtime/sources/kafka/topics.ts';
 import { builtCli } from '../support/built-cli.ts';
 import { Scene } from './scene.ts';
 

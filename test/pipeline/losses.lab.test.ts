@@ -95,7 +95,7 @@ story('an idle pod notices a rollback, and goes on once it is undone', async ({ 
 });
 
 story('without its check, a rollback passes and the rows are gone', async ({ scene }) => {
-  const env = sabotage({ 'runtime/targets/damage.ts': { damageOf: () => undefined } });
+  const env = sabotage({ 'runtime/sinks/iceberg/damage.ts': { damageOf: () => undefined } });
   const pod = await running(scene, { ...UPSERTS, env });
   await rollBackToFirst(scene);
   await scene.produce(5);
@@ -145,7 +145,7 @@ story('an idle pod notices a catalog outage, and recovers unaided', async ({ sce
 
 story('without its check, an idle pod stays ready in an outage', async ({ scene }) => {
   const env = sabotage({
-    'runtime/target-watch.ts': { 'TargetWatch.prototype.tick': () => undefined },
+    'runtime/commit/target-watch.ts': { 'TargetWatch.prototype.tick': () => undefined },
   });
   const blind = await running(scene, { ...UPSERTS, env });
   scene.configure({ env: {}, kafka: { groupId: `${scene.name}-other` } });

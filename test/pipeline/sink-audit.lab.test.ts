@@ -86,7 +86,7 @@ describe.concurrent('a Kafka sink', () => {
       expect(summary((await scene.audit('--deep')).faults)).toEqual(['missing out 0..2 3..5']);
       const mend = { 'TopicComparison.prototype.add': () => undefined };
       expect(
-        await auditWithout(scene, { 'runtime/inspect/deep/sinks/topic-comparison.ts': mend }),
+        await auditWithout(scene, { 'runtime/sinks/kafka/audit/topic-comparison.ts': mend }),
       ).toMatchObject(CLEAN);
 
       for (const [name, value, why] of [
@@ -240,7 +240,7 @@ describe.concurrent('a ClickHouse sink', () => {
       ]);
       const mend = { compareOffsets: async () => undefined, compareCounts: async () => undefined };
       expect(
-        await auditWithout(scene, { 'runtime/inspect/deep/sinks/clickhouse.ts': mend }),
+        await auditWithout(scene, { 'runtime/sinks/clickhouse/audit.ts': mend }),
       ).toMatchObject(CLEAN);
     },
   );

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startClickHouse } from '../lab/clickhouse.ts';
 import { startKafkaCluster } from '../lab/kafka-cluster.ts';
-import { connectTopics } from '../runtime/source/kafka/topics.ts';
+import { connectTopics } from '../runtime/sources/kafka/topics.ts';
 import { builtCli, frazil, spawnFrazil } from '../support/built-cli.ts';
 import { eventually } from '../support/eventually.ts';
 import { sabotage } from '../support/sabotage.ts';

@@ -8,15 +8,15 @@ import { toJson } from '../../cli/output.ts';
 import { parseResources } from '../../crds/load.ts';
 import { parseIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { liveFiles } from '../../iceberg/table/scan.ts';
-import { maintain } from '../../runtime/maintenance/maintain.ts';
+import { maintain } from '../../runtime/tools/maintain/maintain.ts';
 import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
 import { formatType } from '../../iceberg/spec/type-syntax.ts';
 import { Catalogs } from '../../runtime/config/catalogs.ts';
-import { auditPipeline } from '../../runtime/inspect/audit.ts';
-import { runQuery } from '../../runtime/inspect/query.ts';
-import { traceRecord } from '../../runtime/inspect/trace.ts';
+import { auditPipeline } from '../../runtime/tools/audit/audit.ts';
+import { runQuery } from '../../runtime/tools/query/query.ts';
+import { traceRecord } from '../../runtime/tools/audit/trace.ts';
 import { runPipeline } from '../../runtime/pipeline.ts';
-import { Monitor } from '../../runtime/monitor.ts';
+import { Monitor } from '../../runtime/health/monitor.ts';
 import { catalog, toYaml } from './specs.ts';
 
 export function scratchFolder() {

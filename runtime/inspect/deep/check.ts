@@ -1,17 +1,17 @@
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
-import { type BranchName, branchKey } from '../../ledger/target-record.ts';
-import { fileSinkOf } from '../../sinks/files/file-sink.ts';
-import { Folders } from '../../sinks/files/folders.ts';
-import { branchesOfSink, deadLetterBranch } from '../../targets/branches.ts';
-import { type Findings, joinFindings } from '../accounts.ts';
-import type { Delivery } from '../delivery.ts';
-import type { Inspection } from '../inspection.ts';
-import { unlessRefused } from '../refusals.ts';
-import { checkBroker } from './broker.ts';
-import { Expected } from './expected.ts';
-import { checkFolder } from './folders.ts';
+import { type BranchName, branchKey } from '../../model/ledger/target-record.ts';
+import { fileSinkOf } from '../../sinks/parquet/folder.ts';
+import { Folders } from '../../config/folders.ts';
+import { branchesOfSink, deadLetterBranch } from '../../sinks/iceberg/branches.ts';
+import { type Findings, joinFindings } from '../../tools/audit/accounts.ts';
+import type { Delivery } from '../../tools/audit/delivery.ts';
+import type { Inspection } from '../../tools/inspection.ts';
+import { unlessRefused } from '../../sinks/audit/refusals.ts';
+import { checkBroker } from '../../tools/audit/broker.ts';
+import { Expected } from '../../sinks/audit/expected.ts';
+import { checkFolder } from '../../sinks/parquet/audit.ts';
 import { checkLiveSinks } from './sinks/check.ts';
-import { checkTable } from './tables.ts';
+import { checkTable } from '../../sinks/iceberg/audit.ts';
 
 /** Checks the ledger against the tables, the other sinks and the broker. */
 export async function checkDeeply(

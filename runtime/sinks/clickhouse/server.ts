@@ -7,7 +7,7 @@ import {
 } from '@clickhouse/client';
 import { describeFailure, trusting } from '../../../iceberg/storage/network.ts';
 import type { ServiceAccess } from '../../config/service.ts';
-import { PipelineError } from '../../errors.ts';
+import { PipelineError } from '../../model/errors.ts';
 
 const REQUEST_TIMEOUT_MS = 60_000;
 /** Faults of the login, the table or the statement, which trying again cannot mend. */

@@ -1,6 +1,6 @@
 /** What ClickHouse says of a sink's table. */
 import type { ClickHouseSinkSpec } from '../../../crds/pipeline-sinks.ts';
-import { PipelineError } from '../../errors.ts';
+import { PipelineError } from '../../model/errors.ts';
 import { digestOf, type FoundTarget } from '../identity.ts';
 import type { Server } from './server.ts';
 import { quoteName } from './types.ts';

@@ -6,8 +6,8 @@ import {
   type PrimitiveType,
   type Type,
 } from '../../../iceberg/spec/types.ts';
-import { fieldOf, listOf, mapOf, structOf } from '../../decode/shapes.ts';
-import { anyOf, member } from '../../sql/exact-cast.ts';
+import { fieldOf, listOf, mapOf, structOf } from '../../formats/shapes.ts';
+import { anyOf, member } from '../../transform/sql/exact-cast.ts';
 
 export interface Reading {
   type: Type;

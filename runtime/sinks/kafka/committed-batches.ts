@@ -1,8 +1,8 @@
 /** Reads which transactional producer committed how many messages, from the headers of batches. */
 import { messageOf } from '../../../iceberg/errors.ts';
-import { type BatchHeader, readBatchHeader } from '../../source/kafka/batch-header.ts';
-import { nameOf, throwFirst, unavailable } from '../../source/kafka/failures.ts';
-import { type FetchedPartition, requestFetch } from '../../source/kafka/fetch-request.ts';
+import { type BatchHeader, readBatchHeader } from '../../kafka/batch-header.ts';
+import { nameOf, throwFirst, unavailable } from '../../kafka/failures.ts';
+import { type FetchedPartition, requestFetch } from '../../kafka/fetch-request.ts';
 import type { Destination } from './destination.ts';
 
 const PRODUCER_EPOCH_AT = 51;

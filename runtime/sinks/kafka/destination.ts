@@ -2,22 +2,22 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import { sizeBytes } from '../../../crds/units.ts';
-import type { BrokerLink } from '../../source/kafka/broker-link.ts';
-import { Cluster } from '../../source/kafka/cluster.ts';
+import type { BrokerLink } from '../../kafka/broker-link.ts';
+import { Cluster } from '../../kafka/cluster.ts';
 import {
   createKafkaClient,
   type KafkaConnection,
   parseAddress,
-} from '../../source/kafka/connection.ts';
-import { unavailable } from '../../source/kafka/failures.ts';
-import type { Leader } from '../../source/kafka/metadata-request.ts';
-import { PartitionLog } from '../../source/kafka/partition-log.ts';
-import { Subscription } from '../../source/kafka/subscription.ts';
+} from '../../kafka/connection.ts';
+import { unavailable } from '../../kafka/failures.ts';
+import type { Leader } from '../../kafka/metadata-request.ts';
+import { PartitionLog } from '../../kafka/partition-log.ts';
+import { Subscription } from '../../kafka/subscription.ts';
 import { digestOf, type FoundTarget, TargetGuard } from '../identity.ts';
 import { onceFree } from './failures.ts';
-import { murmur2 } from './murmur2.ts';
-import { type Message, splitIntoBatches } from './record-batch.ts';
-import { describeRetention, type Retention } from './retention.ts';
+import { murmur2 } from '../../kafka/murmur2.ts';
+import { type Message, splitIntoBatches } from '../../kafka/batch-writer.ts';
+import { describeRetention, type Retention } from '../../kafka/retention.ts';
 
 const VIEW_LIFETIME_MS = 30_000;
 /** A broker that creates a topic on demand first answers that there is none. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PipelineError } from '../../errors.ts';
-import { BrokerError } from '../../source/kafka/failures.ts';
-import { errorName } from '../../source/kafka/kafkajs-internals.ts';
+import { PipelineError } from '../../model/errors.ts';
+import { BrokerError } from '../../kafka/failures.ts';
+import { errorName } from '../../kafka/kafkajs-internals.ts';
 
 /** No leader yet, a coordinator that is loading or being made, or a transaction that is still ending. */
 const BUSY = [5, 14, 15, 51, 88];

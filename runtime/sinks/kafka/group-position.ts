@@ -1,10 +1,10 @@
 /** The position that a Kafka sink's transactions commit to a consumer group. */
 import { z } from 'zod';
-import { PipelineError } from '../../errors.ts';
-import type { ProducerMark } from '../../ledger/sink-position.ts';
-import { checkStamp, type Stamp, stamp } from '../../ledger/stamp.ts';
+import { PipelineError } from '../../model/errors.ts';
+import type { ProducerMark } from '../../model/ledger/sink-position.ts';
+import { checkStamp, type Stamp, stamp } from '../../model/ledger/stamp.ts';
 import { compareTargets } from '../identity.ts';
-import type { Place } from '../live-sink.ts';
+import type { Place } from '../sink.ts';
 import type { Destination } from './destination.ts';
 
 /** The committed offset's metadata. The first release wrote only the stamp and the epoch. */

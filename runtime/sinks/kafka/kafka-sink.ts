@@ -3,17 +3,17 @@ import pLimit from 'p-limit';
 import type { Logger } from 'pino';
 import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
-import { kafkaConnection } from '../../config/kafka.ts';
-import { groupOf, type SourceOptions } from '../../config/source.ts';
-import { positionOf, type SinkPosition } from '../../ledger/sink-position.ts';
-import type { Stamp } from '../../ledger/stamp.ts';
-import { partitionKey, type TopicPartition } from '../../source/source.ts';
-import type { DeliveredRange, Delivery, LiveSink, Place, Receipt } from '../live-sink.ts';
+import { kafkaConnection } from '../../kafka/settings.ts';
+import { groupOf, type SourceOptions } from '../../sources/open.ts';
+import { positionOf, type SinkPosition } from '../../model/ledger/sink-position.ts';
+import type { Stamp } from '../../model/ledger/stamp.ts';
+import { partitionKey, type TopicPartition } from '../../model/source.ts';
+import type { DeliveredRange, Delivery, LiveSink, Place, Receipt } from '../sink.ts';
 import { Destination } from './destination.ts';
 import { asSinkFailure } from './failures.ts';
 import { encodeMarks } from './marks.ts';
-import type { Message } from './record-batch.ts';
-import { Transactor } from './transactor.ts';
+import type { Message } from '../../kafka/batch-writer.ts';
+import { Transactor } from './transactional-producer.ts';
 
 const CONCURRENT_TRANSACTIONS = 32;
 

@@ -1,7 +1,7 @@
 /** The marks of a Kafka sink's transactions, as a ledger row keeps them: deflated JSON. */
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { z } from 'zod';
-import { type ProducerMark, targetIdentity } from '../../ledger/sink-position.ts';
+import { type ProducerMark, targetIdentity } from '../../model/ledger/sink-position.ts';
 
 const target = targetIdentity.pick({ address: true, id: true });
 /** Each number is the step from the mark before. */

@@ -1,4 +1,4 @@
-import type { ProducerMark } from '../../ledger/sink-position.ts';
+import type { ProducerMark } from '../../model/ledger/sink-position.ts';
 import { fetchCommitted } from './committed-batches.ts';
 import type { Destination } from './destination.ts';
 

@@ -7,7 +7,7 @@ import { connectCatalog, type CatalogConfig } from '../../../iceberg/catalog/con
 import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
 import { encodeManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import { currentSchema, defaultSpec, headOf } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { liveIds, newIdentifier, range, temporaryFolder } from '../table/fixtures.ts';
 import { definition, sampleFile } from '../table/samples.ts';
 

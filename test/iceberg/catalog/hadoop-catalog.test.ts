@@ -6,7 +6,7 @@ import { connectCatalog } from '../../../iceberg/catalog/connect.ts';
 import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
 import { HadoopCatalog } from '../../../iceberg/catalog/hadoop-catalog.ts';
 import { LocalStorage } from '../../../iceberg/storage/local-storage.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { appendEach, liveIds, range, tableOnFolder, temporaryFolder } from '../table/fixtures.ts';
 import { definition, sampleFile } from '../table/samples.ts';
 import { conformsAsCatalog } from './conformance.ts';

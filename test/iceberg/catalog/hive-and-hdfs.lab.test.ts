@@ -5,7 +5,7 @@ import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { whileLocked } from '../../../iceberg/catalog/hive/lock.ts';
 import { inSession } from '../../../iceberg/catalog/hive/session.ts';
 import { fieldOf, struct, text, textMapOf, textOf } from '../../../iceberg/catalog/hive/thrift.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { startAnswerDropper } from '../../lab/answer-dropper.ts';
 import { startHdfs } from '../../lab/hdfs.ts';
 import { startHive } from '../../lab/hive.ts';

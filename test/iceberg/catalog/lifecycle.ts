@@ -4,7 +4,7 @@ import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { compact } from '../../../iceberg/maintenance/compaction.ts';
 import { expireSnapshots } from '../../../iceberg/maintenance/expiry.ts';
 import { removeOrphans } from '../../../iceberg/maintenance/orphans.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { evolveTable } from '../../../iceberg/table/evolve.ts';
 import { startAnswerDropper } from '../../lab/answer-dropper.ts';
 import { openWorkshop } from '../parquet/workshop.ts';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { makeCertificates } from '../../lab/certificates.ts';
 import { startFaultProxy, type Request } from '../../lab/fault-proxy.ts';
 import { startPolaris, type Polaris } from '../../lab/polaris.ts';

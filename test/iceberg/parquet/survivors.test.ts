@@ -4,7 +4,7 @@ import { selectSurvivors } from '../../../iceberg/parquet/survivors.ts';
 import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
 import { currentSchema, headOf } from '../../../iceberg/spec/metadata.ts';
 import { liveEntries } from '../../../iceberg/table/scan.ts';
-import { Engine } from '../../../runtime/sql/engine.ts';
+import { Engine } from '../../../runtime/transform/engine/engine.ts';
 import { debezium } from '../../support/changes.ts';
 import { pipeline, table } from '../../support/specs.ts';
 import { stream } from '../../support/workspace.ts';

@@ -8,7 +8,7 @@ import { readManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import { readLiveEntries } from '../../../iceberg/manifest/manifest-reader.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
 import { openAnyStorage } from '../../../iceberg/storage/open.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { checkAppendable } from '../../../iceberg/table/appendable.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { appendEach, liveIds, range, rewriteMetadata, tableOnFolder } from './fixtures.ts';

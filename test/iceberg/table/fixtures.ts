@@ -8,7 +8,7 @@ import { connectCatalog } from '../../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { serializeMetadata } from '../../../iceberg/spec/metadata-json.ts';
 import { headOf, type Properties, type TableMetadata } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { definition, sampleFile } from './samples.ts';
 

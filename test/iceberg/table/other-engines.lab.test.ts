@@ -6,7 +6,7 @@ import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { readManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/append.ts';
+import { commitAppend } from '../../../iceberg/table/commit.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { startIcebergJava, type IcebergJava } from '../../lab/iceberg-java.ts';
 import { startPyIceberg } from '../../lab/pyiceberg.ts';

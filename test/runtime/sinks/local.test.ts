@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { hasOffset, OffsetSet } from '../../../runtime/ledger/offset-set.ts';
+import { hasOffset, OffsetSet } from '../../../runtime/model/ledger/offset-set.ts';
 import { computed, pipeline, sink, table } from '../../support/specs.ts';
 import { ingest, loadSpecs, scratchFolder } from '../../support/workspace.ts';
 

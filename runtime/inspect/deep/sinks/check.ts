@@ -1,9 +1,9 @@
 import { SpecError } from '../../../../crds/problems.ts';
-import { PipelineError } from '../../../errors.ts';
-import { type Findings, joinFindings, noFindings, notChecked } from '../../accounts.ts';
+import { PipelineError } from '../../../model/errors.ts';
+import { type Findings, joinFindings, noFindings, notChecked } from '../../../tools/audit/accounts.ts';
 import { describeSink } from '../../destinations.ts';
-import type { Inspection } from '../../inspection.ts';
-import { unlessRefused } from '../../refusals.ts';
+import type { Inspection } from '../../../tools/inspection.ts';
+import { unlessRefused } from '../../../sinks/audit/refusals.ts';
 
 /**
  * Holds the Kafka and ClickHouse sinks to the ledger. An audit often runs where it has no way to
@@ -33,10 +33,10 @@ export async function checkLiveSinks(inspection: Inspection): Promise<Findings> 
 async function checkSink(inspection: Inspection, index: number, place: string): Promise<Findings> {
   const { name = '', kafka, clickhouse } = inspection.pipeline.spec.sinks[index] ?? {};
   if (kafka) {
-    const { checkTopic } = await import('./topic.ts');
+    const { checkTopic } = await import('../../../sinks/kafka/audit/topic.ts');
     return checkTopic(inspection, index, { ...kafka, name }, place);
   }
   if (!clickhouse) return noFindings();
-  const { checkClickHouse } = await import('./clickhouse.ts');
+  const { checkClickHouse } = await import('../../../sinks/clickhouse/audit.ts');
   return checkClickHouse(inspection, index, { ...clickhouse, name }, place);
 }

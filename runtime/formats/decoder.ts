@@ -1,0 +1,28 @@
+import type { RecordBatch } from '../model/source.ts';
+import type { Column } from '../spool/column.ts';
+import type { Layout } from '../spool/layout.ts';
+import type { Sightings } from './sightings.ts';
+
+/** The fields that a pipeline wants from each record, and where their values go. */
+export interface DecodeTarget {
+  fields: { name: string; layout: Layout }[];
+  /** Columns that take any value as text, while its kind is noted for inference. */
+  inferred: ReadonlyMap<Column, Sightings>;
+}
+
+/**
+ * Adds one record's fields to their columns.
+ * @throws BadRecord, perhaps after adding to some of them
+ */
+export type Decoder = (bytes: Buffer, start: number, end: number) => void;
+
+export interface BulkTarget extends DecodeTarget {
+  /** A record that leaves one of these fields null is not decoded in bulk. */
+  neverNull: Layout[];
+}
+
+/**
+ * A quicker way through a batch. It adds runs of records to their columns, and gives the length of
+ * each; 0 leaves the next record to a `Decoder`, which must be done with it before this goes on.
+ */
+export type BulkDecoder = (batch: RecordBatch, maxRecordBytes: number) => Iterable<number>;

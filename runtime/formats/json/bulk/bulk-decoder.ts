@@ -1,0 +1,123 @@
+/**
+ * Decodes runs of JSON records in WebAssembly, which compares sixteen bytes at once. It asks the
+ * scanner for unusual names and values, and leaves a bad record whole to `jsonDecoder`.
+ */
+import type { RecordBatch } from '../../../model/source.ts';
+import type { ByteBuffer } from '../../../model/byte-buffer.ts';
+import type { Column } from '../../../spool/column.ts';
+import { BadRecord } from '../../../model/bad-record.ts';
+import type { BulkDecoder, BulkTarget } from '../../decoder.ts';
+import { JsonScanner } from '../scanner.ts';
+import { type Address, type Host, type Machine, REFUSED, sharedMachine } from './machine.ts';
+import { canDescribe, type Place, Places } from './places.ts';
+import { Window } from './window.ts';
+
+/** Small enough for the processor's cache. A value that its lane cannot hold refuses its record. */
+const MAX_LANE_BYTES = 64 * 1024;
+const MIN_LANE_BYTES = 2 * 1024;
+const ALL_LANES_BYTES = 2 * 2 ** 20;
+
+/** Undefined for fields that are inferred or hold a map. */
+export function jsonBulkDecoder(target: BulkTarget): BulkDecoder | undefined {
+  const fits =
+    target.inferred.size === 0 && target.fields.every(({ layout }) => canDescribe(layout));
+  const machine = fits && sharedMachine();
+  if (!machine) return undefined;
+  let tenancy: Tenancy | undefined;
+  return (batch, maxRecordBytes) => {
+    if (!tenancy || machine.host !== tenancy) tenancy = new Tenancy(machine, target);
+    return tenancy.decode(batch, maxRecordBytes);
+  };
+}
+
+/** A target's turn at the machine. */
+class Tenancy implements Host {
+  readonly #machine: Machine;
+  readonly #columns: Column[];
+  readonly #places: Places;
+  readonly #window: Window;
+  readonly #memory: Buffer;
+  readonly #scanner = new JsonScanner();
+  #named: Address | undefined;
+  #value: ByteBuffer | undefined;
+
+  constructor(machine: Machine, target: BulkTarget) {
+    const { exports } = machine;
+    this.#machine = machine;
+    this.#columns = target.fields.flatMap(({ layout }) => layout.columns);
+    const share = Math.floor(ALL_LANES_BYTES / this.#columns.length);
+    exports.reset(this.#columns.length, Math.min(Math.max(share, MIN_LANE_BYTES), MAX_LANE_BYTES));
+    this.#places = new Places(exports, target);
+    // Growing the memory voids its views, so these come last.
+    this.#window = new Window(exports);
+    this.#memory = Buffer.from(exports.memory.buffer);
+    machine.host = this;
+  }
+
+  *decode(batch: RecordBatch, maxRecordBytes: number): Generator<number> {
+    const { exports } = this.#machine;
+    const window = this.#window;
+    for (let first = 0; first < batch.count;) {
+      const count = window.load(batch, first, maxRecordBytes);
+      for (let done = 0; done < count;) {
+        const run = exports.decode(this.#places.root, window.boundsOf(done), count - done);
+        yield run;
+        done += Math.max(run, 1);
+      }
+      first += count;
+    }
+  }
+
+  readName(struct: number, at: Address, end: Address): Address {
+    const scanner = this.#scanner;
+    const { members } = this.#resume(struct, at, end);
+    try {
+      this.#named = members?.find(scanner)?.value;
+      if (this.#named === undefined) scanner.skipValue();
+      return scanner.position;
+    } catch (error) {
+      return refuse(error);
+    }
+  }
+
+  namedPlace(): Address {
+    return this.#named ?? 0;
+  }
+
+  readValue(place: number, at: Address, end: Address): Address {
+    const { read } = this.#resume(place, at, end);
+    try {
+      this.#value = read?.(this.#scanner);
+      return this.#scanner.position;
+    } catch (error) {
+      return refuse(error);
+    }
+  }
+
+  copyValue(to: Address, limit: Address): Address {
+    const value = this.#value;
+    if (!value || to + value.length > limit) return REFUSED;
+    value.copyTo(this.#memory, to);
+    return to + value.length;
+  }
+
+  takeLevels(lane: number, repetition: number, definition: number, count: number): void {
+    this.#columns[lane]?.addRun(repetition, definition, count);
+  }
+
+  takeValues(lane: number, start: Address, end: Address): void {
+    this.#columns[lane]?.values.putBytes(this.#memory, start, end);
+  }
+
+  #resume(id: number, at: Address, end: Address): Place {
+    const place = this.#places.byId[id];
+    if (!place) throw new RangeError(`no place has the id ${id}`);
+    this.#scanner.resume(this.#memory, at, end, place.depth);
+    return place;
+  }
+}
+
+function refuse(error: unknown): Address {
+  if (error instanceof BadRecord) return REFUSED;
+  throw error;
+}

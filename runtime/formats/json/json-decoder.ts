@@ -1,0 +1,218 @@
+import { formatType } from '../../../iceberg/spec/type-syntax.ts';
+import { isPrimitive } from '../../../iceberg/spec/types.ts';
+import type { Column } from '../../spool/column.ts';
+import { addEmpty, addNull, columnOf, type Layout, membersOf } from '../../spool/layout.ts';
+import { BadRecord, badValue } from '../../model/bad-record.ts';
+import type { Decoder, DecodeTarget } from '../decoder.ts';
+import { MemberIndex } from './members.ts';
+import { type PlainKind, plainKindOf, storePlain } from './plain-values.ts';
+import { inferredReader, scalarReader, type ValueReader } from './scalars.ts';
+import * as characters from './characters.ts';
+import { JsonScanner } from './scanner.ts';
+
+const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, LETTER_N, OPEN_ARRAY, OPEN_OBJECT, QUOTE, SPACE } =
+  characters;
+
+/** A place in the record, such as `order.items.element`, with the reader of its values. */
+interface Place {
+  readonly path: string;
+  readonly layout: Layout;
+  readonly read: ValueReader;
+  readonly plainKind: PlainKind;
+  /** The first, if there are several. */
+  readonly column: Column;
+  /** The object in which this member was last met. */
+  seenIn: number;
+}
+
+/** Decodes JSON objects straight into columns: no record becomes a JavaScript object. */
+export function jsonDecoder(target: DecodeTarget): Decoder {
+  return new JsonDecoder(target).decode;
+}
+
+/** Many producers put one space after each colon and comma. */
+function pastSpace({ bytes, end }: JsonScanner, at: number): number {
+  return at < end && bytes[at] === SPACE ? at + 1 : at;
+}
+
+class JsonDecoder {
+  readonly #scanner = new JsonScanner();
+  readonly #inferred: DecodeTarget['inferred'];
+  readonly #readRecord: ValueReader;
+  /** Where reading stands, for the message if it fails. */
+  #current: Place | undefined;
+
+  constructor({ fields, inferred }: DecodeTarget) {
+    this.#inferred = inferred;
+    this.#readRecord = this.#structReader('', fields);
+  }
+
+  readonly decode: Decoder = (bytes, start, end) => {
+    const scanner = this.#scanner;
+    scanner.reset(bytes, start, end);
+    const first = scanner.peek();
+    if (first !== OPEN_OBJECT) {
+      scanner.skipValue();
+      scanner.expectEnd();
+      throw new BadRecord('Malformed', 'not a JSON object');
+    }
+    try {
+      this.#readRecord(scanner, first, 0);
+    } catch (error) {
+      if (!(error instanceof BadRecord) || error.reason !== 'BadValue' || !this.#current)
+        throw error;
+      const { path, layout } = this.#current;
+      throw badValue(`${path} (${formatType(layout.type)}): ${error.message}`);
+    }
+    scanner.expectEnd();
+  };
+
+  #place(path: string, layout: Layout): Place {
+    const column = columnOf(layout);
+    const plainKind = plainKindOf(this.#inferred.has(column) ? undefined : layout.type);
+    return { path, layout, read: this.#reader(path, layout), plainKind, column, seenIn: 0 };
+  }
+
+  #reader(path: string, layout: Layout): ValueReader {
+    const { type, children } = layout;
+    if (isPrimitive(type)) {
+      const column = columnOf(layout);
+      const sightings = this.#inferred.get(column);
+      return sightings ? inferredReader(column, sightings) : scalarReader(type, column);
+    }
+    if (type.type === 'struct') return this.#structReader(`${path}.`, membersOf(layout));
+    const [first, second] = children;
+    if (!first) throw new RangeError(`${path} has no items`);
+    if (!second) return this.#listReader(layout, this.#place(`${path}.element`, first));
+    const key = this.#place(`${path}.key`, first);
+    return this.#mapReader(layout, key, this.#place(`${path}.value`, second));
+  }
+
+  #readValue(place: Place, repetition: number): void {
+    const scanner = this.#scanner;
+    const first = scanner.peek();
+    this.#current = place;
+    if (first === LETTER_N) {
+      scanner.scanWord();
+      addNull(place.layout, repetition);
+    } else {
+      place.read(scanner, first, repetition);
+    }
+  }
+
+  /** Returns where the value ends, which the scanner may not know. */
+  #readValueAt(start: number, place: Place, repetition: number): number {
+    const scanner = this.#scanner;
+    const { plainKind, column } = place;
+    const end = storePlain(plainKind, scanner, pastSpace(scanner, start), column.values);
+    if (end >= 0) {
+      column.add(repetition);
+      return end;
+    }
+    scanner.position = start;
+    this.#readValue(place, repetition);
+    return scanner.position;
+  }
+
+  #structReader(prefix: string, fields: DecodeTarget['fields']): ValueReader {
+    const members = fields.map(({ name, layout }): [string, Place] => [
+      name,
+      this.#place(prefix + name, layout),
+    ]);
+    const index = new MemberIndex(members);
+    let objects = 0;
+
+    return (scanner, first, repetition) => {
+      if (first !== OPEN_OBJECT) throw badValue('not an object');
+      const object = ++objects;
+      const { bytes, end } = scanner;
+      let missing = members.length;
+      let previous = index.start;
+      let more = scanner.enter(CLOSE_OBJECT);
+      // Most of a pipeline's time is spent here, so the scanner is called only for what is unusual.
+      let at = scanner.position;
+      while (more) {
+        let member = previous.next;
+        if (member?.isAt(scanner, at)) at += member.length;
+        else {
+          scanner.position = at;
+          member = index.read(scanner, previous);
+          if (!member) scanner.skipValue();
+          at = scanner.position;
+        }
+        if (member) {
+          const place = member.value;
+          at = this.#readValueAt(at, place, repetition);
+          if (place.seenIn === object) throw this.#refuse(place, 'given twice');
+          place.seenIn = object;
+          missing--;
+          previous = member;
+        }
+        if (at < end && bytes[at] === COMMA) at = pastSpace(scanner, at + 1);
+        else {
+          scanner.position = at;
+          more = scanner.advance(CLOSE_OBJECT);
+          at = scanner.position;
+        }
+      }
+      if (missing === 0) return;
+      for (const [, place] of members) {
+        if (place.seenIn !== object) addNull(place.layout, repetition);
+      }
+    };
+  }
+
+  #listReader(list: Layout, element: Place): ValueReader {
+    return (scanner, first, repetition) => {
+      if (first !== OPEN_ARRAY) throw badValue('not an array');
+      if (!scanner.enter(CLOSE_ARRAY)) {
+        addEmpty(list, repetition);
+        return;
+      }
+      this.#readValue(element, repetition);
+      while (scanner.advance(CLOSE_ARRAY)) this.#readValue(element, list.itemLevel);
+    };
+  }
+
+  /** A map is an object or, since a JSON name is always a string, an array of [key, value] pairs. */
+  #mapReader(map: Layout, key: Place, value: Place): ValueReader {
+    return (scanner, first, repetition) => {
+      if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) throw badValue('not an object');
+      const pairs = first === OPEN_ARRAY;
+      const close = pairs ? CLOSE_ARRAY : CLOSE_OBJECT;
+      const keys = new Set<string>();
+      for (let more = scanner.enter(close); more; more = scanner.advance(close)) {
+        const level = keys.size === 0 ? repetition : map.itemLevel;
+        if (pairs) {
+          if (scanner.peek() !== OPEN_ARRAY) throw this.#refuse(key, 'not in a [key, value] pair');
+          scanner.position++;
+        } else if (scanner.peek() !== QUOTE) {
+          throw scanner.malformed('expected "');
+        }
+        this.#readKey(key, level, keys);
+        scanner.expect(pairs ? COMMA : COLON);
+        this.#readValue(value, level);
+        if (pairs) scanner.expect(CLOSE_ARRAY);
+      }
+      if (keys.size === 0) addEmpty(map, repetition);
+    };
+  }
+
+  #readKey(key: Place, repetition: number, earlier: Set<string>): void {
+    if (this.#scanner.peek() === LETTER_N) throw this.#refuse(key, 'null');
+    // Keys are compared as stored, since "1" and "01" are the same int.
+    const { columns } = key.layout;
+    const starts = columns.map(({ values }) => values.length);
+    this.#readValue(key, repetition);
+    const stored = columns
+      .map(({ values }, index) => values.bytes.toString('latin1', starts[index], values.length))
+      .join();
+    if (earlier.has(stored)) throw this.#refuse(key, 'given twice');
+    earlier.add(stored);
+  }
+
+  #refuse(place: Place, problem: string): BadRecord {
+    this.#current = place;
+    return badValue(problem);
+  }
+}

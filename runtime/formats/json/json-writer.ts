@@ -1,0 +1,144 @@
+import { ByteBuffer } from '../../model/byte-buffer.ts';
+import { BadRecord, badValue } from '../../model/bad-record.ts';
+import { QUOTE } from './characters.ts';
+import { MAX_DEPTH } from './scanner.ts';
+
+const BACKSLASH = 0x5c;
+const ZERO = 0x30;
+/** A few bytes can claim to be a billion empty items. */
+const MAX_EXPANSION = 256;
+const LEAST_ROOM = 2 ** 20;
+const MOST_ROOM = 256 * 2 ** 20;
+const MAX_DECIMAL_BYTES = 512;
+const MS_PER_DAY = 86_400_000;
+const YEAR_0 = Date.parse('0000-01-01T00:00:00Z') / MS_PER_DAY;
+const YEAR_10000 = Date.parse('+010000-01-01T00:00:00Z') / MS_PER_DAY;
+
+/** Writes one record at a time as JSON, in the spellings that the decoder reads exactly. */
+export class JsonWriter extends ByteBuffer {
+  #room = 0;
+  #depth = 0;
+  #day = { number: NaN, text: '' };
+
+  begin(recordBytes: number): void {
+    this.length = 0;
+    this.#depth = 0;
+    this.#room = Math.min(LEAST_ROOM + MAX_EXPANSION * recordBytes, MOST_ROOM);
+  }
+
+  open(bracket: number): void {
+    if (++this.#depth > MAX_DEPTH) {
+      throw new BadRecord('TooDeep', `nested more than ${MAX_DEPTH} levels deep`);
+    }
+    this.putByte(bracket);
+  }
+
+  close(bracket: number): void {
+    this.#depth--;
+    this.putByte(bracket);
+  }
+
+  checkRoom(): void {
+    if (this.length <= this.#room) return;
+    throw new BadRecord('TooLarge', `it expands to more than ${this.#room} bytes`);
+  }
+
+  putAscii(text: string): void {
+    this.reserve(text.length);
+    for (let at = 0; at < text.length; at++) this.bytes[this.length++] = text.charCodeAt(at);
+  }
+
+  /** The decoder checks that it is UTF-8. */
+  putString(source: Uint8Array, start = 0, end: number = source.length): void {
+    this.putByte(QUOTE);
+    let from = start;
+    for (let at = start; at < end; at++) {
+      const byte = source[at] ?? 0;
+      if (byte >= 0x20 && byte !== QUOTE && byte !== BACKSLASH) continue;
+      this.putBytes(source, from, at);
+      this.putAscii(`\\u${byte.toString(16).padStart(4, '0')}`);
+      from = at + 1;
+    }
+    this.putBytes(source, from, end);
+    this.putByte(QUOTE);
+  }
+
+  putBase64(bytes: Buffer): void {
+    this.putAscii(`"${bytes.toString('base64')}"`);
+  }
+
+  putFloating(value: number): void {
+    if (Number.isFinite(value)) this.putAscii(Object.is(value, -0) ? '-0.0' : String(value));
+    else this.putAscii(`"${value}"`);
+  }
+
+  /** @param bytes big-endian two's complement */
+  putDecimal(bytes: Buffer, scale: number): void {
+    if (bytes.length > MAX_DECIMAL_BYTES || Math.abs(scale) > 3 * MAX_DECIMAL_BYTES)
+      throw badValue('a decimal is too long');
+    const unscaled =
+      BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`)) *
+      10n ** BigInt(Math.max(0, -scale));
+    const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
+    const point = digits.length - Math.max(0, scale);
+    const fraction = scale > 0 ? `.${digits.slice(point)}` : '';
+    this.putAscii(`${unscaled < 0n ? '-' : ''}${digits.slice(0, point)}${fraction}`);
+  }
+
+  putDate(day: number): void {
+    this.putAscii(`"${this.#dayText(day)}"`);
+  }
+
+  putTime(micros: number): void {
+    if (!(micros >= 0 && micros < MS_PER_DAY * 1000)) throw badValue('no such time of day');
+    this.putByte(QUOTE);
+    this.#putClock(Math.floor(micros / 1e6), micros % 1e6);
+    this.putByte(QUOTE);
+  }
+
+  /** A count of units since 1970. */
+  putEpoch(count: number | bigint, unitsPerSecond: number): void {
+    const [seconds, rest] =
+      typeof count === 'number'
+        ? [Math.trunc(count / unitsPerSecond), count % unitsPerSecond]
+        : [Number(count / BigInt(unitsPerSecond)), Number(count % BigInt(unitsPerSecond))];
+    const fraction = rest < 0 ? rest + unitsPerSecond : rest;
+    this.putTimestamp(
+      rest < 0 ? seconds - 1 : seconds,
+      Math.floor((fraction * 1e6) / unitsPerSecond),
+    );
+  }
+
+  putTimestamp(seconds: number, micros: number): void {
+    const day = Math.floor(seconds / 86_400);
+    this.putByte(QUOTE);
+    this.putAscii(this.#dayText(day));
+    this.putAscii('T');
+    this.#putClock(seconds - day * 86_400, micros);
+    this.putAscii('Z"');
+  }
+
+  #dayText(day: number): string {
+    if (day === this.#day.number) return this.#day.text;
+    if (!(day >= YEAR_0 && day < YEAR_10000))
+      throw badValue('a date lies outside the years 0 to 9999');
+    this.#day = { number: day, text: new Date(day * MS_PER_DAY).toISOString().slice(0, 10) };
+    return this.#day.text;
+  }
+
+  #putClock(second: number, micros: number): void {
+    this.#putDigits(Math.floor(second / 3600), 2, ':');
+    this.#putDigits(Math.floor(second / 60) % 60, 2, ':');
+    this.#putDigits(second % 60, 2, '.');
+    this.#putDigits(micros, 6, '');
+  }
+
+  #putDigits(value: number, count: number, after: string): void {
+    this.reserve(count);
+    for (let place = count - 1, rest = value; place >= 0; place--, rest = Math.floor(rest / 10)) {
+      this.bytes[this.length + place] = ZERO + (rest % 10);
+    }
+    this.length += count;
+    this.putAscii(after);
+  }
+}

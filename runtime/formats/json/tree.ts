@@ -1,0 +1,119 @@
+/** JSON as values, for formats that must be taken apart first. Numbers stay as they were written. */
+import { BadRecord } from '../../model/bad-record.ts';
+import {
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  QUOTE,
+  startsNumber,
+} from './characters.ts';
+import { JsonScanner } from './scanner.ts';
+
+export class JsonNumber {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
+/** A value that was checked, but not taken apart. */
+export class RawJson {
+  readonly bytes: Buffer;
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes;
+  }
+}
+
+export type JsonObject = Map<string, Json>;
+export type Json = null | boolean | string | JsonNumber | RawJson | Json[] | JsonObject;
+
+const scanner = new JsonScanner();
+
+/**
+ * @param raw the top-level members to leave as they are
+ * @throws BadRecord
+ */
+export function parseTree(bytes: Buffer, raw: string[] = []): Json {
+  scanner.reset(bytes, 0, bytes.length);
+  const value = readValue(raw);
+  scanner.expectEnd();
+  return value;
+}
+
+export function parseObject(bytes: Buffer, raw: string[] = []): JsonObject {
+  const value = parseTree(bytes, raw);
+  if (value instanceof Map) return value;
+  throw new BadRecord('Malformed', 'not a JSON object');
+}
+
+function readValue(raw?: string[]): Json {
+  const first = scanner.peek();
+  if (first === OPEN_OBJECT) return readMembers(raw);
+  if (first === OPEN_ARRAY) {
+    const items: Json[] = [];
+    for (let more = scanner.enter(CLOSE_ARRAY); more; more = scanner.advance(CLOSE_ARRAY))
+      items.push(readValue());
+    return items;
+  }
+  if (first === QUOTE) {
+    scanner.scanString();
+    return scanner.text();
+  }
+  if (startsNumber(first)) {
+    scanner.scanNumber();
+    return new JsonNumber(scanner.text());
+  }
+  const word = scanner.scanWord();
+  return word === 'null' ? null : word === 'true';
+}
+
+function readMembers(raw: string[] | undefined): JsonObject {
+  const members: JsonObject = new Map();
+  for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
+    scanner.peek();
+    scanner.scanString();
+    const name = scanner.text();
+    scanner.expect(COLON);
+    if (members.has(name)) throw new BadRecord('BadValue', 'a field is given twice');
+    if (raw?.includes(name) && scanner.peek() === OPEN_OBJECT) {
+      const start = scanner.position;
+      scanner.skipValue();
+      members.set(name, new RawJson(scanner.bytes.subarray(start, scanner.position)));
+    } else members.set(name, readValue());
+  }
+  return members;
+}
+
+export function spell(value: Json): string {
+  if (value === null || typeof value !== 'object') return JSON.stringify(value);
+  if (value instanceof JsonNumber) return value.text;
+  if (value instanceof RawJson) return value.bytes.toString();
+  if (Array.isArray(value)) return `[${value.map(spell).join()}]`;
+  return `{${Array.from(value, ([name, member]) => `${JSON.stringify(name)}:${spell(member)}`).join()}}`;
+}
+
+export function objectAt(parent: JsonObject | undefined, name: string): JsonObject | undefined {
+  const value = parent?.get(name);
+  return value instanceof Map ? value : undefined;
+}
+
+/** Of a string, a number or a boolean. */
+export function textOf(value: Json | undefined): string | undefined {
+  if (value instanceof JsonNumber) return value.text;
+  return typeof value === 'string' || typeof value === 'boolean' ? String(value) : undefined;
+}
+
+/** Of a whole number that is safe in JavaScript, quoted or not. */
+export function numberOf(value: Json | undefined): number | undefined {
+  const text = textOf(value) ?? '';
+  return /^-?\d{1,15}$/.test(text) ? Number(text) : undefined;
+}
+
+/** Takes apart an object that was left raw. */
+export function expand(value: Json | undefined): JsonObject | undefined {
+  return value instanceof RawJson ? parseObject(value.bytes) : undefined;
+}

@@ -1,0 +1,34 @@
+/** Protobuf's scalars, and the well-known messages that stand for one. */
+import type { Type } from '../../../iceberg/spec/types.ts';
+import { badValue } from '../../model/bad-record.ts';
+import type { JsonWriter } from '../json/json-writer.ts';
+
+export type Write = (value: unknown, json: JsonWriter) => void;
+
+const NANOS_PER_SECOND = 1e9;
+
+const asWritten: Write = (value, json) => json.putAscii(String(value));
+const asFloating: Write = (value, json) => json.putFloating(Number(value));
+const each = (names: string, type: Type, write: Write): [string, { type: Type; write: Write }][] =>
+  names.split(' ').map((name) => [name, { type, write }]);
+
+export const SCALARS = new Map([
+  ...each('bool', 'boolean', asWritten),
+  ...each('int32 sint32 sfixed32', 'int', asWritten),
+  ...each('uint32 fixed32 int64 sint64 sfixed64', 'long', asWritten),
+  ...each('uint64 fixed64', 'decimal(20,0)', asWritten),
+  ...each('float', 'float', asFloating),
+  ...each('double', 'double', asFloating),
+  ...each('string', 'string', (value, json) => json.putString(Buffer.from(String(value)))),
+  ...each('bytes', 'binary', (value, json) => json.putBase64(Buffer.from(value as Uint8Array))),
+]);
+
+export const WRAPPER = /^\.google\.protobuf\.(Double|Float|U?Int(32|64)|Bool|String|Bytes)Value$/;
+export const TIMESTAMP = '.google.protobuf.Timestamp';
+
+export const writeTimestamp: Write = (value, json) => {
+  const { seconds, nanos } = value as { seconds: unknown; nanos: number };
+  if (nanos < 0 || nanos >= NANOS_PER_SECOND)
+    throw badValue("a timestamp's nanos are out of range");
+  json.putTimestamp(Number(String(seconds)), Math.floor(nanos / 1000));
+};

@@ -1,0 +1,169 @@
+/** Turns a Protobuf schema into a reader of one of its messages. */
+import { isUtf8 } from 'node:buffer';
+import protobuf from 'protobufjs';
+import { messageOf } from '../../../iceberg/errors.ts';
+import { childrenOf, type Type } from '../../../iceberg/spec/types.ts';
+import { BadRecord } from '../../model/bad-record.ts';
+import type { JsonWriter } from '../json/json-writer.ts';
+import {
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+} from '../json/characters.ts';
+import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
+import { checkFields, MAX_FIELDS, SchemaError, type WriterSchema } from '../transcoding.ts';
+import { SCALARS, TIMESTAMP, WRAPPER, writeTimestamp } from './scalars.ts';
+
+type Message = Record<string, unknown>;
+
+/** The library's own reader would put U+FFFD in place of what is not UTF-8. */
+class StrictReader extends protobuf.BufferReader {
+  override string(): string {
+    const bytes = this.bytes();
+    if (!isUtf8(bytes)) throw new Error('a string is not UTF-8');
+    return bytes.toString();
+  }
+}
+
+/**
+ * @param place the message's index in its file, and then that of each nested one
+ * @throws SchemaError
+ */
+export function compileProtobuf(text: string, references: string[], place: number[]): WriterSchema {
+  const message = findMessage(text, references, place);
+  const type = new Typer().ofMessage(message, []);
+  return {
+    fields: checkFields(childrenOf(type)),
+    toJson: (bytes, start, end, json) =>
+      writeMessage(message, decode(message, bytes.subarray(start, end)), json),
+  };
+}
+
+function findMessage(text: string, references: string[], place: number[]): protobuf.Type {
+  const root = new protobuf.Root();
+  const parse = (source: string, into: protobuf.Root): protobuf.IParserResult =>
+    protobuf.parse(source, into, { keepCase: true });
+  try {
+    const files = [...references, text].map((source) => parse(source, root));
+    for (const name of new Set(files.flatMap(({ imports = [] }) => imports))) {
+      const known = protobuf.common.get(name)?.nested;
+      if (known) root.addJSON(known);
+    }
+    root.resolveAll();
+    // Alone, so that the messages of other files in its package are not counted.
+    const alone = parse(text, new protobuf.Root());
+    let scope: protobuf.ReflectionObject | null | undefined = alone.package
+      ? alone.root.lookup(alone.package)
+      : alone.root;
+    for (const index of place) {
+      const nested: protobuf.ReflectionObject[] =
+        (scope as protobuf.Namespace | undefined)?.nestedArray ?? [];
+      scope = nested.filter((each) => each instanceof protobuf.Type)[index];
+    }
+    if (!scope) throw new Error(`it has no message at index ${place.join('.')}`);
+    return root.lookupType(scope.fullName);
+  } catch (error) {
+    throw new SchemaError(messageOf(error));
+  }
+}
+
+function decode(message: protobuf.Type, bytes: Buffer): Message {
+  try {
+    return message.decode(new StrictReader(bytes));
+  } catch (error) {
+    throw new BadRecord('Malformed', `not valid Protobuf for its schema: ${messageOf(error)}`);
+  }
+}
+
+class Typer {
+  #fields = 0;
+
+  /** Within itself a message is kept as JSON text, since no column can nest without end. */
+  ofMessage(message: protobuf.Type, within: protobuf.Type[]): Type {
+    if (within.includes(message)) return 'string';
+    this.#fields += message.fieldsArray.length;
+    if (this.#fields > MAX_FIELDS) throw new SchemaError(`it has more than ${MAX_FIELDS} fields`);
+    const inside = [...within, message];
+    return structOf(
+      message.fieldsArray.map((field) => fieldOf(field.name, this.#ofField(field, inside))),
+    );
+  }
+
+  #ofField(field: protobuf.Field, within: protobuf.Type[]): Type {
+    const item = this.#ofValue(field, within);
+    if (field instanceof protobuf.MapField)
+      return mapOf(SCALARS.get(field.keyType)?.type ?? 'string', item);
+    return field.repeated ? listOf(item) : item;
+  }
+
+  #ofValue({ type, resolvedType: named }: protobuf.Field, within: protobuf.Type[]): Type {
+    if (!(named instanceof protobuf.Type)) return SCALARS.get(type)?.type ?? 'string';
+    if (named.fullName === TIMESTAMP) return 'timestamptz';
+    const wrapped = WRAPPER.test(named.fullName) && named.fieldsArray[0];
+    return wrapped ? this.#ofValue(wrapped, within) : this.ofMessage(named, within);
+  }
+}
+
+function writeAll<T>(
+  json: JsonWriter,
+  brackets: [number, number],
+  items: T[],
+  write: (item: T) => void,
+): void {
+  json.open(brackets[0]);
+  items.forEach((item, index) => {
+    if (index > 0) json.putByte(COMMA);
+    write(item);
+    json.checkRoom();
+  });
+  json.close(brackets[1]);
+}
+
+/** A field that was not sent is null if Protobuf can tell, and otherwise has its default. */
+function writeMessage(type: protobuf.Type, message: Message, json: JsonWriter): void {
+  const given = type.fieldsArray.filter(
+    (field) => Object.hasOwn(message, field.name) || !field.hasPresence,
+  );
+  writeAll(json, [OPEN_OBJECT, CLOSE_OBJECT], given, (field) => {
+    json.putAscii(`"${field.name}":`);
+    writeField(field, message[field.name], json);
+  });
+}
+
+function writeField(field: protobuf.Field, value: unknown, json: JsonWriter): void {
+  if (field instanceof protobuf.MapField) {
+    writeAll(json, [OPEN_OBJECT, CLOSE_OBJECT], Object.entries(value as Message), ([key, item]) => {
+      // The library keeps a 64-bit key as eight characters.
+      const text = field.keyType.endsWith('64')
+        ? (protobuf.util.longFromHash(key, /^[uf]/.test(field.keyType)) as unknown)
+        : key;
+      json.putString(Buffer.from(String(text)));
+      json.putByte(COLON);
+      writeValue(field, item, json);
+    });
+  } else if (field.repeated) {
+    writeAll(json, [OPEN_ARRAY, CLOSE_ARRAY], value as unknown[], (item) =>
+      writeValue(field, item, json),
+    );
+  } else writeValue(field, value, json);
+}
+
+function writeValue(
+  { type, resolvedType: named }: protobuf.Field,
+  value: unknown,
+  json: JsonWriter,
+): void {
+  if (value === null || value === undefined) json.putAscii('null');
+  else if (!named) SCALARS.get(type)?.write(value, json);
+  else if (named instanceof protobuf.Enum)
+    json.putAscii(`"${named.valuesById[Number(value)] ?? Number(value)}"`);
+  else if (named.fullName === TIMESTAMP) writeTimestamp(value, json);
+  else {
+    const wrapped = WRAPPER.test(named.fullName) && named.fieldsArray[0];
+    if (wrapped) writeValue(wrapped, (value as Message).value, json);
+    else writeMessage(named, value as Message, json);
+  }
+}

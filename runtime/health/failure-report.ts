@@ -1,0 +1,40 @@
+import type { FailureReport } from '../../crds/pod-reports.ts';
+import { SpecError } from '../../crds/problems.ts';
+import { IcebergError, messageOf } from '../../iceberg/errors.ts';
+import { type FailureReason, PipelineError } from '../model/errors.ts';
+
+/** Kubernetes keeps 4 KiB of a termination message, and JSON that is cut off says nothing. */
+const MAX_MESSAGE_LENGTH = 600;
+const PASSING: FailureReason[] = [
+  'SourceUnavailable',
+  'SinkUnavailable',
+  'Superseded',
+  'CheckpointsFailing',
+];
+
+/** Why a run ended, for the operator to put in the pipeline's status. */
+export function failureReportOf(error: unknown): FailureReport {
+  const { reason, message, lasting } = classify(error);
+  return { reason, message: message.slice(0, MAX_MESSAGE_LENGTH), lasting };
+}
+
+function classify(error: unknown): FailureReport {
+  const message = messageOf(error);
+  if (error instanceof SpecError) {
+    // The lines are those of the operator's copy of the spec, which nobody wrote.
+    const faults = error.problems.map((each) =>
+      [each.field, each.message].filter(Boolean).join(': '),
+    );
+    return { reason: 'InvalidSpec', message: faults.join('; '), lasting: true };
+  }
+  if (error instanceof PipelineError) {
+    return { reason: error.reason, message, lasting: !PASSING.includes(error.reason) };
+  }
+  if (!(error instanceof IcebergError)) return { reason: 'PodFailed', message, lasting: false };
+  if (error.retryable) return { reason: 'CatalogUnavailable', message, lasting: false };
+  return {
+    reason: error.code === 'Forbidden' ? 'AccessDenied' : 'CatalogRefused',
+    message,
+    lasting: true,
+  };
+}

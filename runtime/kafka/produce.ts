@@ -1,0 +1,47 @@
+import { throwFirst, unavailable } from './failures.ts';
+import type { Session } from './kafkajs-internals.ts';
+import { WireReader, WireWriter } from './wire.ts';
+
+const PRODUCE = { apiKey: 0, apiVersion: 7 };
+const ALL_REPLICAS = -1;
+const PRODUCE_TIMEOUT_MS = 20_000;
+
+export interface Produce {
+  transactionalId: string;
+  topic: string;
+  batches: [partition: number, batch: Buffer][];
+}
+
+/** kafkajs would reorder headers, and make several objects of each message. */
+export async function produce(
+  session: Session,
+  { transactionalId, topic, batches }: Produce,
+): Promise<void> {
+  const out = new WireWriter()
+    .string(transactionalId)
+    .int16(ALL_REPLICAS)
+    .int32(PRODUCE_TIMEOUT_MS);
+  out.array([topic], () =>
+    out.string(topic).array(batches, ([partition, batch]) => out.int32(partition).bytes(batch)),
+  );
+  const { codes } = await session.send({
+    ...PRODUCE,
+    body: out.finish(),
+    decode(body) {
+      const wire = new WireReader(body);
+      const readPartition = (): number => {
+        wire.skip(4); // index
+        const code = wire.int16();
+        wire.skip(24); // base_offset, log_append_time_ms, log_start_offset
+        return code;
+      };
+      const topics = wire.array(() => (wire.string(), wire.array(readPartition)));
+      return { codes: topics.flat(), throttleMs: wire.int32() };
+    },
+  });
+  throwFirst(codes, `write to topic ${topic}`);
+  if (codes.length < batches.length)
+    throw unavailable(
+      `Cannot write to topic ${topic}: the broker left a partition out of its answer`,
+    );
+}

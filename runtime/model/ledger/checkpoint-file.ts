@@ -1,0 +1,42 @@
+/** The file from which any process can publish a checkpoint that another decided. */
+import { z } from 'zod';
+import { FORMAT_VERSION, targetName } from '../../../crds/pipeline-tables.ts';
+import { dataFileFromJson, dataFileToJson } from '../../../iceberg/spec/data-file-json.ts';
+import { PipelineError } from '../errors.ts';
+import { offsetRange } from './offset-ranges.ts';
+
+const checkpointFile = z.object({
+  id: z.int(),
+  ranges: z.array(offsetRange),
+  watermark: z.string().optional(),
+  replay: z.string().optional(),
+  parts: z.array(
+    z.object({
+      name: targetName,
+      files: z.array(z.unknown().transform(dataFileFromJson)),
+      truncates: z.boolean().optional(),
+    }),
+  ),
+  files: z.array(z.object({ staged: z.string(), path: z.string(), rows: z.int() })).default([]),
+});
+
+export type Publication = z.output<typeof checkpointFile>;
+
+export function encodeCheckpointFile({ parts, ...rest }: Publication): Buffer {
+  const encoded = parts.map(({ name, files, truncates }) => ({
+    name,
+    truncates,
+    files: files.map(dataFileToJson),
+  }));
+  return Buffer.from(JSON.stringify({ formatVersion: FORMAT_VERSION, ...rest, parts: encoded }));
+}
+
+export function decodeCheckpointFile(bytes: Buffer, path: string): Publication {
+  try {
+    const versioned = checkpointFile.extend({ formatVersion: z.literal(FORMAT_VERSION) });
+    return versioned.parse(JSON.parse(bytes.toString()));
+  } catch (cause) {
+    const message = `the checkpoint file ${path} is damaged, or from a later release`;
+    throw new PipelineError('LedgerMismatch', message, { cause });
+  }
+}

@@ -1,0 +1,189 @@
+/** Finds what rows need of a table: columns for their new fields, wider numbers, and leave to be null. */
+import { MAX_COLUMNS } from '../../crds/fields.ts';
+import { MAX_TYPE_DEPTH } from '../../iceberg/spec/type-syntax.ts';
+import {
+  childrenOf,
+  decimalOf,
+  type Field,
+  isPrimitive,
+  type Type,
+  withChildren,
+} from '../../iceberg/spec/types.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { type Json, JsonNumber, type JsonObject } from '../formats/json/tree.ts';
+import { fieldOf, listOf, MAX_PRECISION } from '../formats/shapes.ts';
+import { checkNewName, lower } from './fields.ts';
+
+const ELEMENT = 'element';
+
+type Kind = 'text' | 'boolean' | 'whole' | 'fraction' | 'object' | 'array';
+
+/** One place in the rows. */
+class Spot {
+  readonly name: string;
+  readonly known: Field | undefined;
+  readonly kinds = new Set<Kind>();
+  /** By name in lower case. A list's items, and a map's keys and values, are members too. */
+  readonly members: Map<string, Spot>;
+  values = 0;
+  /** How many values each of its members should have. */
+  openings = 0;
+  /** The whole number furthest from zero, among those with too many digits for an int to be sure of. */
+  extreme = 0n;
+  wholeDigits = 0;
+
+  constructor(name: string, known?: Field) {
+    this.name = name;
+    this.known = known;
+    this.members = new Map(
+      childrenOf(known?.type ?? 'string').map((child) => [
+        lower(child.name),
+        new Spot(child.name, child),
+      ]),
+    );
+  }
+
+  /** Undefined while it has no column. */
+  get nesting(): 'struct' | 'list' | 'map' | 'none' | undefined {
+    const type = this.known?.type;
+    return type && (isPrimitive(type) ? 'none' : type.type);
+  }
+
+  get size(): number {
+    return [...this.members.values()].reduce((sum, member) => sum + member.size, 1);
+  }
+
+  /** The values inside this one that have places of their own. A string column takes any value whole. */
+  inside(value: Json, depth: number): Iterable<[string, Json]> {
+    const { nesting: kind } = this;
+    if (depth >= MAX_TYPE_DEPTH) return [];
+    if (Array.isArray(value))
+      return (kind ?? 'list') === 'list' ? value.map((item) => [ELEMENT, item]) : [];
+    if (!(value instanceof Map)) return [];
+    if (kind === 'map') return Array.from(value.values(), (item) => ['value', item]);
+    return (kind ?? 'struct') === 'struct' ? value : [];
+  }
+}
+
+export class Survey {
+  /** Whether some row spells a name in another case than its column does. */
+  hasOtherSpellings = false;
+  readonly #root: Spot;
+  #room: number;
+
+  constructor(fields: Field[]) {
+    this.#root = new Spot('', fieldOf('', { type: 'struct', fields }));
+    this.#room = MAX_COLUMNS - this.#root.size + 1;
+  }
+
+  /** @throws BadRecord, and then notes nothing */
+  add(row: JsonObject): void {
+    const added = countNew(this.#root, row, 0);
+    if (added > 0 && added > this.#room)
+      throw new BadRecord('TooLarge', `the table would have more than ${MAX_COLUMNS} fields`);
+    this.#note(this.#root, row, 0);
+  }
+
+  has(name: string): boolean {
+    return this.#root.members.has(lower(name));
+  }
+
+  /** @param fixed top-level names, in lower case, that stay required */
+  fields(fixed: ReadonlySet<string>): Field[] {
+    return membersOf(this.#root, 0).map((field) => {
+      const { known } = this.#root.members.get(lower(field.name)) ?? {};
+      return known && fixed.has(lower(field.name)) ? { ...field, required: known.required } : field;
+    });
+  }
+
+  #note(spot: Spot, value: Json, depth: number): void {
+    if (value === null) return;
+    spot.values++;
+    spot.kinds.add(value instanceof JsonNumber ? noteNumber(spot, value.text) : kindOf(value));
+    const isStruct = value instanceof Map && spot.nesting !== 'map';
+    if (isStruct) spot.openings++;
+    for (const [name, member] of spot.inside(value, depth)) {
+      if (!isStruct) spot.openings++;
+      let place = spot.members.get(lower(name));
+      if (!place) {
+        spot.members.set(lower(name), (place = new Spot(name)));
+        this.#room--;
+      }
+      this.hasOtherSpellings ||= place.name !== name;
+      this.#note(place, member, depth + 1);
+    }
+  }
+}
+
+const NOWHERE = new Spot('');
+
+/** At most how many fields the value adds; the items of a list share theirs. */
+function countNew(spot: Spot, value: Json, depth: number): number {
+  let count = 0;
+  for (const [name, member] of spot.inside(value, depth)) {
+    const place = spot.members.get(lower(name));
+    if (!place) checkNewName(name, depth === 0);
+    const added = (place ? 0 : 1) + countNew(place ?? NOWHERE, member, depth + 1);
+    count = Array.isArray(value) ? Math.max(count, added) : count + added;
+  }
+  return count;
+}
+
+function kindOf(value: Json): Kind {
+  if (typeof value === 'boolean') return 'boolean';
+  if (Array.isArray(value)) return 'array';
+  return value instanceof Map ? 'object' : 'text';
+}
+
+function noteNumber(spot: Spot, text: string): Kind {
+  const end = text.search(/[.e]|$/i);
+  const digits = end - (text.startsWith('-') ? 1 : 0);
+  spot.wholeDigits = Math.max(spot.wholeDigits, digits);
+  if (end < text.length) return 'fraction';
+  if (digits > 9 && digits <= MAX_PRECISION) {
+    const value = BigInt(text);
+    const size = value < 0n ? -value - 1n : value;
+    if (size > spot.extreme) spot.extreme = size;
+  }
+  return 'whole';
+}
+
+function membersOf(parent: Spot, depth: number): Field[] {
+  return [...parent.members.values()].flatMap((spot): Field[] => {
+    const { known, name, values } = spot;
+    if (known)
+      return [
+        {
+          ...known,
+          required: known.required && values >= parent.openings,
+          type: grown(spot, known.type, depth + 1),
+        },
+      ];
+    const type = inferred(spot, depth + 1);
+    return type ? [fieldOf(name, type)] : [];
+  });
+}
+
+function grown(spot: Spot, type: Type, depth: number): Type {
+  if (!isPrimitive(type)) return withChildren(type, membersOf(spot, depth));
+  if (type === 'int' && spot.extreme >= 2n ** 31n && spot.extreme < 2n ** 63n) return 'long';
+  const { precision = Infinity, scale = 0 } = decimalOf(type) ?? {};
+  const needed = spot.wholeDigits + scale;
+  return needed > precision && needed <= MAX_PRECISION && spot.wholeDigits > 1
+    ? `decimal(${needed},${scale})`
+    : type;
+}
+
+/** Undefined until a value shows it. Text holds a mixture, each value as it was sent. */
+function inferred(spot: Spot, depth: number): Type | undefined {
+  const kinds = [...spot.kinds].sort().join();
+  if (kinds === '') return undefined;
+  if (kinds === 'boolean') return 'boolean';
+  if (kinds === 'fraction' || kinds === 'fraction,whole')
+    return spot.extreme < 2n ** 53n ? 'double' : 'string';
+  if (kinds === 'whole' && spot.wholeDigits <= MAX_PRECISION)
+    return spot.extreme < 2n ** 63n ? 'long' : `decimal(${MAX_PRECISION},0)`;
+  if ((kinds !== 'object' && kinds !== 'array') || depth >= MAX_TYPE_DEPTH) return 'string';
+  const fields = membersOf(spot, depth);
+  return fields[0] && (kinds === 'array' ? listOf(fields[0].type) : { type: 'struct', fields });
+}

@@ -1,0 +1,163 @@
+/** Holds an Iceberg table to the ledger, by its metadata and by which of its files exist. */
+import { type PipelineSpec, readsChanges } from '../../../crds/streaming-pipeline.ts';
+import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
+import type { ManifestEntry } from '../../../iceberg/manifest/manifest-reader.ts';
+import type { DataFile } from '../../../iceberg/spec/data-file.ts';
+import { liveEntries } from '../../../iceberg/table/scan.ts';
+import { missingFiles } from './publish.ts';
+import type { BranchName } from '../../model/ledger/target-record.ts';
+import { type BranchHistory, checkpointOf, followsSql } from './history.ts';
+import type { Target } from './target.ts';
+import { Targets } from './targets.ts';
+import { type Finding, type Findings, joinFindings, noFindings, notChecked } from '../../tools/audit/accounts.ts';
+import type { Inspection } from '../../tools/inspection.ts';
+import { addCount, type Counts, type Expected } from '../audit/expected.ts';
+
+/** What the ledger's count of a checkpoint's records says of the table. */
+type Certainty = 'as many rows' | 'a snapshot' | 'nothing';
+
+export async function checkTable(
+  inspection: Inspection,
+  expected: Expected,
+  name: BranchName,
+  sinks: string[],
+): Promise<Findings> {
+  const target = await new Targets(inspection.catalogs, inspection).load(name);
+  if (target) {
+    const first = target.receipts.first ?? inspection.state.target(name)?.first ?? 0;
+    const certainty = certaintyOf(inspection.pipeline.spec, sinks);
+    return new TableCheck(target, expected, { first, certainty, sinks }).run();
+  }
+  const place = formatIdentifier(name.identifier);
+  return {
+    ...noFindings(),
+    faults: [{ kind: 'missing', place, message: 'the table does not exist' }],
+  };
+}
+
+function certaintyOf(spec: PipelineSpec, names: string[]): Certainty {
+  const sinks = spec.sinks.flatMap(({ name, iceberg }) => (names.includes(name) && iceberg) || []);
+  // Its records may have gone to other tables, or all have been older than the stored rows.
+  if (sinks.some(({ dynamic, versionColumn }) => dynamic ?? versionColumn)) return 'nothing';
+  const replaces = readsChanges(spec) || spec.transform.deduplicate?.keep === 'last';
+  return sinks.some(({ mode }) => replaces || mode === 'upsert') ? 'a snapshot' : 'as many rows';
+}
+
+interface Terms {
+  /** What came before went to whichever table the sink had then. */
+  first: number;
+  certainty: Certainty;
+  sinks: string[];
+}
+
+class TableCheck {
+  readonly #target: Target;
+  readonly #place: string;
+  readonly #history: BranchHistory;
+  readonly #expected: Expected;
+  readonly #terms: Terms;
+
+  constructor(target: Target, expected: Expected, terms: Terms) {
+    this.#target = target;
+    this.#place = target.toString();
+    this.#history = target.history;
+    this.#expected = expected;
+    this.#terms = terms;
+  }
+
+  async run(): Promise<Findings> {
+    const { certainty, sinks } = this.#terms;
+    const entries = await liveEntries(this.#target.table, this.#history.ancestors[0]);
+    const files = entries.map(({ file }) => file);
+    const wanted = await this.#expected.counts(sinks);
+    const found: Counts = new Map();
+    for (const snapshot of this.#history.published) {
+      const id = checkpointOf(snapshot);
+      const added = Number(snapshot.summary['added-records'] ?? 0);
+      addCount(found, id, certainty === 'as many rows' ? added : (wanted.get(id) ?? 0));
+    }
+    const all = joinFindings([
+      { ...noFindings(), faults: await this.#checkFiles(entries) },
+      await this.#checkHistory(wanted, found),
+      certainty === 'as many rows' ? await this.#checkTotal(wanted, found, files) : noFindings(),
+    ]);
+    if (all.faults.length > 0) return { ...all, notes: [] };
+    return { ...all, unchecked: [...all.unchecked, ...this.#foreignChanges(files)] };
+  }
+
+  async #checkFiles(entries: ManifestEntry[]): Promise<Finding[]> {
+    const place = this.#place;
+    const faults: Finding[] = [];
+    const byPath = new Map<string, ManifestEntry>();
+    for (const entry of entries) {
+      const { path } = entry.file;
+      if (byPath.has(path))
+        faults.push({ kind: 'duplicate', place, message: `it lists the file ${path} twice` });
+      byPath.set(path, entry);
+    }
+    const ids = new Map(
+      this.#history.published.map((one) => [one['snapshot-id'], checkpointOf(one)]),
+    );
+    const files = [...byPath.values()].map(({ file }) => file);
+    const gone = (await missingFiles(this.#target.table.storage, files)).map((path) => ({
+      checkpoint: ids.get(byPath.get(path)?.snapshotId ?? -1n),
+      finding: { kind: 'missing' as const, place, message: `its file ${path} is gone` },
+    }));
+    return [...faults, ...(await this.#expected.withOffsets(gone))];
+  }
+
+  async #checkHistory(wanted: Counts, found: Counts): Promise<Findings> {
+    const { first, certainty } = this.#terms;
+    const [history, place, expected] = [this.#history, this.#place, this.#expected];
+    // A summary does not say which branch it was for.
+    const mayJudgeDetached = certainty !== 'nothing' || this.#target.receipts.isOnlyBranch;
+    const detached = new Set(mayJudgeDetached ? history.detached.map(checkpointOf) : []);
+    // A partition's checkpoints are published in order, so none has expired after one that has not.
+    const unexpired = await expected.checkpointsWhere(
+      history.isWhole ? 'true' : followsSql(history.published),
+    );
+    const isDue = (id: number): boolean =>
+      id >= first && (detached.has(id) || (certainty !== 'nothing' && unexpired.has(id)));
+    const faults = await expected.compare(place, wanted, found, isDue);
+
+    const unseen = await expected.unconfirmed(place, wanted, found, isDue);
+    const earlier = certainty === 'nothing' ? [] : unseen.filter((id) => id < first);
+    const expired = unseen.filter((id) => id >= first && !unexpired.has(id));
+    const rest = certainty === 'as many rows' ? '; only the total of its rows was' : '';
+    const unchecked = [
+      ...(await expected.notChecked(place, earlier, 'went to a table that the sink had before')),
+      ...(await expected.notChecked(place, expired, `are older than its snapshots${rest}`)),
+    ];
+    return { faults, notes: [], unchecked };
+  }
+
+  async #checkTotal(wanted: Counts, found: Counts, files: DataFile[]): Promise<Findings> {
+    const [place, expected] = [this.#place, this.#expected];
+    const isOwed = await expected.owedTo(place);
+    const due = new Map([
+      ...[...wanted].filter(([id]) => id >= this.#terms.first && isOwed(id)),
+      ...[...found].filter(([id]) => !expected.isFolded(id)),
+    ]);
+    const written = [...due.values()].reduce((sum, rows) => sum + rows, 0);
+    const count = (content: DataFile['content']): number =>
+      files.reduce((sum, file) => sum + (file.content === content ? file.recordCount : 0), 0);
+    const [stored, deleted] = [count('data'), count('position-deletes')];
+    const less = deleted > 0 ? `, less ${deleted} that are deleted` : '';
+    const message = `the pipeline wrote ${written} rows, and its data files hold ${stored}${less}`;
+    return {
+      faults: stored - deleted < written ? [{ kind: 'missing', place, message }] : [],
+      notes: stored - deleted > written ? [{ kind: 'foreign', place, message }] : [],
+      unchecked: [],
+    };
+  }
+
+  /** No count can tell whose rows another engine removed. */
+  #foreignChanges(files: DataFile[]): Finding[] {
+    const change = this.#history.foreignChanges[0];
+    const hasDeletes =
+      this.#terms.certainty === 'as many rows' && files.some(({ content }) => content !== 'data');
+    if (!change && !hasDeletes) return [];
+    const when = change ? `, last in snapshot ${change['snapshot-id']}` : '';
+    return [notChecked(this.#place, `another writer has deleted or replaced rows${when}`)];
+  }
+}

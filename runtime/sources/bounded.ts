@@ -1,0 +1,70 @@
+/** Reads part of a source again. */
+import {
+  continuityOf,
+  type Cursor,
+  partitionKey,
+  type RecordBatch,
+  type Source,
+  type SourceEvent,
+  type TopicPartition,
+} from '../model/source.ts';
+
+export type End = TopicPartition & { offset: number };
+
+/**
+ * The source's partitions up to these offsets, from wherever `seek` puts them. It ends early if
+ * anything but records comes, such as a rebalance.
+ */
+export function boundedBy(source: Source, ends: End[]): Source {
+  const limits = new Map(ends.map((end) => [partitionKey(end), end.offset]));
+  const unfinished = new Set<string>();
+  const cursors = new Map<string, Cursor>();
+  let [isAnnounced, hasEnded] = [false, false];
+
+  function* within(batches: Iterable<RecordBatch>): Generator<RecordBatch> {
+    for (const batch of batches) {
+      const key = partitionKey(batch);
+      const end = cursors.get(key);
+      if (!end || !unfinished.has(key)) continue;
+      if (batch.to >= end.offset) unfinished.delete(key);
+      yield batch.to <= end.offset ? batch : cutAt(batch, end);
+      if (unfinished.size === 0) return;
+    }
+  }
+
+  return {
+    partitions: () => source.partitions(),
+    locate: (partition, point) => source.locate(partition, point),
+    acknowledge: (positions) => source.acknowledge(positions),
+    endOffset: (partition) => source.endOffset(partition),
+    endOffsetAgeMs: (partition) => source.endOffsetAgeMs?.(partition),
+    problem: () => source.problem(),
+    close: () => Promise.resolve(),
+    async seek(partition, cursor) {
+      const key = partitionKey(partition);
+      const offset = limits.get(key) ?? 0;
+      if (cursor.offset >= offset) return void unfinished.delete(key);
+      cursors.set(key, await source.locate(partition, { offset }));
+      await source.seek(partition, cursor);
+      unfinished.add(key);
+    },
+    async poll(): Promise<SourceEvent> {
+      if (!isAnnounced) {
+        isAnnounced = true;
+        const partitions = ends.map(({ topic, partition }) => ({ topic, partition }));
+        return { kind: 'assigned', partitions };
+      }
+      if (hasEnded || unfinished.size === 0) return { kind: 'end' };
+      const event = await source.poll();
+      if (event.kind === 'records') return { kind: 'records', batches: within(event.batches) };
+      hasEnded = event.kind !== 'idle';
+      return { kind: 'idle' };
+    },
+  };
+}
+
+function cutAt(batch: RecordBatch, end: Cursor): RecordBatch {
+  const beyond = batch.offsets.subarray(0, batch.count).findIndex((each) => each >= end.offset);
+  const count = beyond < 0 ? batch.count : beyond;
+  return { ...batch, to: end.offset, count, ...continuityOf(end) };
+}

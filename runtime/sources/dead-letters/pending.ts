@@ -1,0 +1,35 @@
+/**
+ * The dead letters of a partition are replayed as a partition of their own, with the same offsets,
+ * and so the ledger holds them to exactly once. One that fails again is a dead letter of that one.
+ */
+import { quoteString } from '../../../iceberg/parquet/sql.ts';
+import { type Inspection, LEDGER_ROWS } from '../../tools/inspection.ts';
+import { partitionKey } from '../../model/source.ts';
+
+const RETRY = '#retry';
+const RETRIES = new RegExp(`(${RETRY}\\d*)+$`);
+
+/** A table of every dead letter, with its `retry_topic` and whether it `is_pending`. */
+export const LETTERS = 'letters';
+
+export function originalTopic(topic: string): string {
+  return topic.replace(RETRIES, '');
+}
+
+/** Each epoch has a topic of its own, since a source's replay can give an offset a second letter. */
+export async function findLetters({ connection, state, deadLetters }: Inspection): Promise<void> {
+  const positions = state
+    .partitions()
+    .map((each) => `(${quoteString(partitionKey(each))}, ${state.position(each)?.offset ?? 0})`);
+  await connection.run(
+    `CREATE VIEW ${LETTERS} AS
+     SELECT * EXCLUDE (source, reached), "offset" >= coalesce(reached, 0) AS is_pending
+     FROM (
+       SELECT letter.*, letter.topic || '${RETRY}' || coalesce(nullif(epoch, 0)::VARCHAR, '') AS retry_topic
+       FROM (${deadLetters ?? ''}) AS letter
+       ASOF LEFT JOIN (SELECT topic, "partition", epoch, min(checkpoint_id) AS since FROM ${LEDGER_ROWS} GROUP BY ALL) AS epochs
+         ON letter.topic = epochs.topic AND letter."partition" = epochs."partition" AND letter.checkpoint_id >= since)
+     LEFT JOIN (VALUES ${["('', 0)", ...positions].join(', ')}) AS positions(source, reached)
+       ON source = retry_topic || ':' || "partition"`,
+  );
+}

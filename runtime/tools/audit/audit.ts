@@ -1,0 +1,121 @@
+/** Says, from a pipeline's ledger, what became of every offset. It writes nothing. */
+import { deadLetterTable, pipelineId } from '../../../crds/pipeline-tables.ts';
+import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
+import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../../model/ledger/rows.ts';
+import { findLetters, LETTERS } from '../../sources/dead-letters/pending.ts';
+import type { TopicPartition } from '../../model/source.ts';
+import {
+  type Account,
+  Accounts,
+  type AuditedRow,
+  type Finding,
+  joinFindings,
+  noFindings,
+} from './accounts.ts';
+import { checkDeeply } from '../../inspect/deep/check.ts';
+import { checkDelivery } from './delivery.ts';
+import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from '../inspection.ts';
+import { refusalOf } from '../../sinks/audit/refusals.ts';
+
+const DEAD_LETTER_KINDS_SHOWN = 20;
+
+/** Dead letters that failed in the same way, and where the first of them came from. */
+export interface DeadLetterGroup extends TopicPartition {
+  reason: string;
+  detail: string;
+  count: number;
+  offset: number;
+}
+
+export interface Audit {
+  pipeline: string;
+  ok: boolean;
+  /** Whether the ledger was checked against the tables, the other sinks and the broker. */
+  deep: boolean;
+  ledger: string;
+  totals: Outcomes;
+  partitions: Account[];
+  faults: Finding[];
+  notes: Finding[];
+  /** What the audit could not check, and why. */
+  notChecked: Finding[];
+  deadLetterTable: string;
+  /** The most frequent kinds, of those that have not been replayed. */
+  deadLetters: DeadLetterGroup[];
+  deadLettersByReason: Record<string, number>;
+}
+
+export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<Audit> {
+  const letters = formatIdentifier(deadLetterTable(subject.pipeline).identifier);
+  const refusals: Finding[] = [];
+  const audit = async (inspection: Inspection): Promise<Audit> => {
+    const { pipeline, ledger } = inspection;
+    const { accounts, ...own }: Pick<Accounts, 'accounts' | 'faults' | 'notes'> =
+      await readAccounts(inspection);
+    const delivery = await checkDelivery(inspection, deep);
+    const { faults, notes, unchecked } = joinFindings([
+      { ...noFindings(), ...own },
+      delivery,
+      deep ? await checkDeeply(inspection, delivery) : noFindings(),
+    ]);
+    const totals = noOutcomes();
+    for (const { outcomes } of accounts) addOutcomes(totals, outcomes);
+    return {
+      pipeline: pipelineId(pipeline),
+      ok: faults.length === 0,
+      deep,
+      ledger: formatIdentifier(ledger.identifier),
+      totals,
+      partitions: accounts,
+      faults,
+      notes,
+      notChecked: distinct(refusals.concat(unchecked)),
+      deadLetterTable: letters,
+      ...(await groupLetters(inspection)),
+    };
+  };
+  return inspect(subject, audit, (error) => refusals.push(refusalOf(letters, error)));
+}
+
+function distinct(findings: Finding[]): Finding[] {
+  return [...new Map(findings.map((each) => [JSON.stringify(each), each])).values()];
+}
+
+async function readAccounts({ connection, pipeline, state }: Inspection): Promise<Accounts> {
+  const accounts = new Accounts(pipeline.spec.source.kafka.onOffsetsLost === 'Continue');
+  const result = await connection.run(
+    `SELECT topic, "partition", epoch, opens_epoch AS "opensEpoch",
+       NOT list_contains([${state.replays.join(', ')}]::BIGINT[], checkpoint_id) AS "hasDiverged",
+       replaced_offset::DOUBLE AS "replacedOffset", from_offset::DOUBLE AS "from", to_offset::DOUBLE AS "to",
+       ${OUTCOMES.map((outcome) => `${outcome}::DOUBLE AS ${outcome}`).join(', ')}
+     FROM ${LEDGER_ROWS} ORDER BY topic, "partition", epoch, from_offset, to_offset`,
+  );
+  for await (const rows of result.yieldRowObjectJs()) {
+    for (const row of rows as unknown as AuditedRow[]) accounts.add(row);
+  }
+  accounts.close(state);
+  return accounts;
+}
+
+async function groupLetters(
+  inspection: Inspection,
+): Promise<Pick<Audit, 'deadLetters' | 'deadLettersByReason'>> {
+  if (inspection.deadLetters === undefined) return { deadLetters: [], deadLettersByReason: {} };
+  await findLetters(inspection);
+  const reasons = await rowsOf<{ reason: string; count: number }>(
+    inspection,
+    `SELECT reason, count(*)::DOUBLE AS count FROM ${LETTERS} WHERE is_pending GROUP BY 1 ORDER BY 2 DESC, 1`,
+  );
+  const deadLetters = await rowsOf<DeadLetterGroup>(
+    inspection,
+    `SELECT * FROM (
+       SELECT reason, count(*)::DOUBLE AS count,
+         unnest(min({topic: topic, "partition": "partition", "offset": "offset"::DOUBLE, detail: detail}))
+       FROM ${LETTERS} WHERE is_pending GROUP BY reason, regexp_replace(detail, '\\b\\d+\\b', '', 'g'))
+     ORDER BY count DESC, topic, "partition", "offset" LIMIT ${DEAD_LETTER_KINDS_SHOWN}`,
+  );
+  return {
+    deadLetters,
+    deadLettersByReason: Object.fromEntries(reasons.map(({ reason, count }) => [reason, count])),
+  };
+}

@@ -1,0 +1,81 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { deadLetterTable, ledgerCatalogName, ledgerTable } from '../../crds/pipeline-tables.ts';
+import type { Resources } from '../../crds/resources.ts';
+import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { findTable } from '../../iceberg/catalog/ensure.ts';
+import { IcebergError } from '../../iceberg/errors.ts';
+import { Catalogs } from '../config/catalogs.ts';
+import { LedgerState } from '../model/ledger/state.ts';
+import { Engine } from '../transform/engine/engine.ts';
+import { selectTable } from './query/reading.ts';
+
+export const LEDGER_ROWS = 'ledger_rows';
+/** It may run in a pipeline's pod. */
+const MEMORY_LIMIT = '256MiB';
+
+export interface Subject {
+  resources: Resources;
+  pipeline: StreamingPipeline;
+  warehouse?: string | undefined;
+}
+
+/** A pipeline's ledger at one moment. Its rows are the connection's view `LEDGER_ROWS`. */
+export interface Inspection extends Subject {
+  catalogs: Catalogs;
+  /** The ledger's. */
+  catalog: Catalog;
+  engine: Engine;
+  connection: DuckDBConnection;
+  directory: string;
+  ledger: Table;
+  state: LedgerState;
+  /** A SELECT, if there is a table of them. */
+  deadLetters: string | undefined;
+}
+
+export async function inspect<T>(
+  subject: Subject,
+  work: (inspection: Inspection) => Promise<T>,
+  /** If it returns, the work goes on without the dead letters. */
+  onLettersError?: (error: unknown) => void,
+): Promise<T> {
+  const { resources, pipeline, warehouse } = subject;
+  const catalogs = new Catalogs(resources, warehouse);
+  const engine = await Engine.open({ memory_limit: MEMORY_LIMIT });
+  try {
+    const { directory } = engine;
+    const catalog = await catalogs.open(
+      pipeline.metadata.namespace,
+      ledgerCatalogName(resources, pipeline),
+    );
+    const { identifier } = ledgerTable(pipeline);
+    const ledger = await findTable(catalog, identifier);
+    if (!ledger) {
+      const message = `there is no ledger ${formatIdentifier(identifier)}: the pipeline has not run here, or its ledger was dropped`;
+      throw new IcebergError('NotFound', message);
+    }
+    const state = new LedgerState(ledger.metadata.properties);
+    const deadLetters = await findTable(catalog, deadLetterTable(pipeline).identifier)
+      .then(async (letters) => letters && (await selectTable(letters, directory)).sql)
+      .catch((error: unknown) => {
+        if (!onLettersError) throw error;
+        onLettersError(error);
+        return undefined;
+      });
+    return await engine.use(async (connection) => {
+      await connection.run(
+        `CREATE VIEW ${LEDGER_ROWS} AS ${(await selectTable(ledger, directory)).sql}`,
+      );
+      const opened = { catalogs, catalog, engine, connection, directory };
+      return work({ ...subject, ...opened, ledger, state, deadLetters });
+    });
+  } finally {
+    await catalogs.close();
+    await engine.close();
+  }
+}
+
+export async function rowsOf<Row>({ connection }: Inspection, sql: string): Promise<Row[]> {
+  return (await connection.runAndReadAll(sql)).getRowObjectsJS() as unknown as Row[];
+}

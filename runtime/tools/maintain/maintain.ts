@@ -1,0 +1,172 @@
+/** Keeps tables healthy: those that are declared, and each pipeline's own. */
+import type { Maintenance } from '../../../crds/maintenance.ts';
+import type { Resources } from '../../../crds/resources.ts';
+import { durationMs } from '../../../crds/units.ts';
+import { type Catalog, formatIdentifier, type Table } from '../../../iceberg/catalog/catalog.ts';
+import { findTable, reloadTable } from '../../../iceberg/catalog/ensure.ts';
+import { hasCode, messageOf } from '../../../iceberg/errors.ts';
+import { compact, type Compacted } from '../../../iceberg/maintenance/compaction.ts';
+import { expireSnapshots } from '../../../iceberg/maintenance/expiry.ts';
+import { rewriteManifests } from '../../../iceberg/maintenance/manifests.ts';
+import { removeOrphans } from '../../../iceberg/maintenance/orphans.ts';
+import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
+import { checkFilesArePlain } from '../../../iceberg/table/appendable.ts';
+import { refuseEncrypted, signOfEncryption } from '../../../iceberg/table/encryption.ts';
+import { Catalogs } from '../../config/catalogs.ts';
+import { Engine } from '../../transform/engine/engine.ts';
+import { WORKING_SETTINGS } from '../../transform/engine/allowance.ts';
+import { awaitedFiles, publishedBranches } from '../../sinks/iceberg/receipts.ts';
+import { foldingOf, ledgerOrphans } from './ledger.ts';
+import { type Patient, patientsOf, type Selection } from './targets.ts';
+
+const DEFAULT_ORPHAN_AGE = '3d';
+const DEFAULT_VERSION_AGE = '1d';
+
+export interface MaintainRequest extends Selection {
+  resources: Resources;
+  warehouse?: string | undefined;
+  dryRun?: boolean | undefined;
+  /** In place of what the resources say. */
+  overrides?: Partial<Maintenance>;
+  /** The time that ages are counted from. */
+  now?: number;
+}
+
+export interface TableReport extends Compacted {
+  table: string;
+  manifestsMerged: number;
+  snapshotsExpired: number;
+  /** Those that only the expired snapshots used. */
+  filesDeleted: number;
+  orphans: string[];
+  notes: string[];
+  errors: string[];
+}
+
+/** One table's failure does not hold up the others. */
+export async function* maintain(request: MaintainRequest): AsyncGenerator<TableReport> {
+  const catalogs = new Catalogs(request.resources, request.warehouse);
+  // A second thread would hold a second row group of each file, and take a core from ingestion.
+  const engine = await Engine.open({ ...WORKING_SETTINGS, threads: '1' });
+  try {
+    for await (const patient of patientsOf(request.resources, catalogs, request)) {
+      yield await new Treatment(patient, engine, request).run(catalogs);
+    }
+  } finally {
+    await catalogs.close();
+    await engine.close();
+  }
+}
+
+class Treatment {
+  readonly #patient: Patient;
+  readonly #settings: Partial<Maintenance>;
+  readonly #engine: Engine;
+  readonly #dryRun: boolean | undefined;
+  readonly #now: number | undefined;
+  readonly #report: TableReport;
+
+  constructor(patient: Patient, engine: Engine, { overrides, dryRun, now }: MaintainRequest) {
+    this.#patient = patient;
+    this.#settings = { ...patient.settings, ...overrides };
+    this.#engine = engine;
+    this.#dryRun = dryRun;
+    this.#now = now;
+    this.#report = {
+      table: formatIdentifier(patient.identifier),
+      ...{
+        filesRewritten: 0,
+        filesWritten: 0,
+        deleteFilesDropped: 0,
+        manifestsMerged: 0,
+        snapshotsExpired: 0,
+        filesDeleted: 0,
+      },
+      ...{ orphans: [], notes: [], errors: [] },
+    };
+  }
+
+  /** Each step starts from the table as it then is, so one that fails does not stop the next. */
+  async run(catalogs: Catalogs): Promise<TableReport> {
+    const { namespace, catalog: name, identifier } = this.#patient;
+    const catalog = await catalogs.open(namespace, name);
+    const steps = {
+      compaction: (table: Table) => this.#compact(catalog, table),
+      expiry: (table: Table) => this.#expire(catalog, table),
+      'orphan removal': (table: Table) => this.#sweep(catalog, table),
+    };
+    let table: Table | undefined;
+    for (const [step, work] of Object.entries(steps)) {
+      try {
+        table = await (table ? reloadTable(catalog, table) : findTable(catalog, identifier));
+        if (!table) return { ...this.#report, notes: ['it does not exist'] };
+        refuseEncrypted(this.#report.table, signOfEncryption(table.metadata));
+        await checkFilesArePlain(table);
+        await work(table);
+      } catch (error) {
+        const isSkipped = hasCode(error, 'Unsupported');
+        (isSkipped ? this.#report.notes : this.#report.errors).push(
+          `${step} ${isSkipped ? 'was skipped' : 'failed'}: ${messageOf(error)}`,
+        );
+      }
+    }
+    return this.#report;
+  }
+
+  #ago(age: string): number {
+    return (this.#now ?? Date.now()) - durationMs(age);
+  }
+
+  async #compact(catalog: Catalog, loaded: Table): Promise<void> {
+    const { keepDetailFor } = this.#patient;
+    let table = loaded;
+    for (const branch of new Set([MAIN_BRANCH, ...publishedBranches(table.metadata)])) {
+      const request = {
+        catalog,
+        branch,
+        dryRun: this.#dryRun,
+        scratchDirectory: this.#engine.directory,
+      };
+      const revision =
+        keepDetailFor === undefined ? undefined : foldingOf(table, this.#ago(keepDetailFor));
+      if (this.#settings.compact !== false) {
+        table = await this.#engine.use((connection) =>
+          compact(table, { ...request, connection, revision }, this.#report),
+        );
+      }
+      const rewritten = await rewriteManifests(table, request);
+      this.#report.manifestsMerged += rewritten.merged;
+      ({ table } = rewritten);
+    }
+  }
+
+  async #expire(catalog: Catalog, table: Table): Promise<void> {
+    const { expireSnapshotsOlderThan: age, retainSnapshots: minSnapshots } = this.#settings;
+    const retention = { maxAgeMs: age === undefined ? undefined : durationMs(age), minSnapshots };
+    const { snapshots, files } = await expireSnapshots(table, {
+      catalog,
+      dryRun: this.#dryRun,
+      now: this.#ago('0s'),
+      ...retention,
+    });
+    this.#report.snapshotsExpired = snapshots;
+    this.#report.filesDeleted = files;
+  }
+
+  async #sweep(catalog: Catalog, table: Table): Promise<void> {
+    const {
+      removeOrphansOlderThan: age = DEFAULT_ORPHAN_AGE,
+      expireSnapshotsOlderThan: versionAge = DEFAULT_VERSION_AGE,
+    } = this.#settings;
+    this.#report.orphans = await removeOrphans(table, {
+      catalog,
+      dryRun: this.#dryRun,
+      // A snapshot on main would keep it from being fast-forwarded to a pipeline's branch.
+      branch: publishedBranches(table.metadata)[0],
+      olderThan: this.#ago(age),
+      versionsOlderThan: this.#ago(versionAge),
+      isAwaited: ({ metadata }) => awaitedFiles(metadata.properties),
+      ...(this.#patient.keepDetailFor !== undefined && ledgerOrphans(durationMs(age))),
+    });
+  }
+}

@@ -1,0 +1,37 @@
+/** How much of a container's cores and memory DuckDB may use. */
+import { availableParallelism, totalmem } from 'node:os';
+import { WRITER_SETTINGS } from '../../../iceberg/parquet/writer.ts';
+
+/** Node's thread decodes, on a core of its own, and cannot feed more than these. */
+const MAX_THREADS = 4;
+const LEAST_MIB = 192;
+/** The rest is for Node, for buffers, and for what DuckDB does not count. */
+const SHARE = 3 / 16;
+
+/** @param limitBytes undefined where nothing limits the process, which then stays small */
+export function allowanceFor(
+  cores: number,
+  limitBytes: number | undefined,
+): { threads: number; mib: number } {
+  const mib = Math.max(LEAST_MIB, Math.floor((SHARE * (limitBytes ?? 0)) / 2 ** 20));
+  return {
+    threads: Math.min(Math.max(1, cores - 1), MAX_THREADS, Math.floor((2 * mib) / LEAST_MIB)),
+    mib,
+  };
+}
+
+const limit = process.constrainedMemory();
+const { threads, mib } = allowanceFor(
+  availableParallelism(),
+  limit > 0 && limit < totalmem() ? limit : undefined,
+);
+
+/** For an engine that writes tables in bounded memory. */
+export const WORKING_SETTINGS = {
+  ...WRITER_SETTINGS,
+  threads: String(threads),
+  memory_limit: `${mib}MiB`,
+  // What one query frees would otherwise still be held while the next one peaks.
+  allocator_flush_threshold: '8MiB',
+  allocator_bulk_deallocation_flush_threshold: '8MiB',
+};

@@ -1,0 +1,298 @@
+/** Resolves every name in a pipeline's SQL and in its targets' schemas to a term. */
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { didYouMean } from '../../../crds/nearest.ts';
+import type { FieldPath } from '../../../crds/problems.ts';
+import type { Sink } from '../../../crds/pipeline-sinks.ts';
+import { isCdc, type PipelineSpec, readsChanges } from '../../../crds/streaming-pipeline.ts';
+import { sizeBytes } from '../../../crds/units.ts';
+import { parseType } from '../../../iceberg/spec/type-syntax.ts';
+import { NO_SHAPE } from '../../formats/encoding.ts';
+import { fieldOf } from '../../formats/shapes.ts';
+import { PARTITION_TIME } from './metadata.ts';
+import { rowNames, takesRow } from './row.ts';
+import { type Expression, parseExpression } from './expression.ts';
+import { type FieldUses, inferenceWarning, typeField } from './field-types.ts';
+import { upsertOf } from './upserts.ts';
+import { SqlError } from './syntax-tree.ts';
+import {
+  type ExpressionTerm,
+  type FieldTerm,
+  METADATA_NAMES,
+  ORIGIN_NAMES,
+  type Program,
+  ProgramError,
+  type SinkProgram,
+  type SpecNote,
+  type Surroundings,
+  type Term,
+  withInputs,
+} from './terms.ts';
+
+/** Computed columns, by name in lower case, since SQL ignores case. */
+type Scope = ReadonlyMap<string, Term>;
+
+/** A filter with its computed columns: the transform's, or one sink's. */
+interface Stage {
+  columns: Sink['columns'];
+  condition: string | undefined;
+  at: FieldPath;
+  conditionKey: 'filter' | 'when';
+}
+
+interface Staged {
+  scope: Scope;
+  condition: ExpressionTerm | undefined;
+}
+
+/** @throws ProgramError */
+export async function buildProgram(
+  connection: DuckDBConnection,
+  spec: PipelineSpec,
+  surroundings: Surroundings,
+): Promise<Program> {
+  return new ProgramBuilder(connection, spec, surroundings).build();
+}
+
+/** @throws ProgramError */
+export async function checkSyntax(connection: DuckDBConnection, spec: PipelineSpec): Promise<void> {
+  await new ProgramBuilder(connection, spec, { columns: [], shape: NO_SHAPE }).parse();
+}
+
+class ProgramBuilder {
+  readonly #connection: DuckDBConnection;
+  readonly #spec: PipelineSpec;
+  readonly #surroundings: Surroundings;
+  readonly #terms: Term[] = [];
+  readonly #fields = new Map<string, FieldUses & { term: FieldTerm }>();
+  readonly #computed: { name: string; term: Term; at: FieldPath }[] = [];
+  readonly #errors: SpecNote[] = [];
+  /** The names that the record's fields are known to have. */
+  readonly #spellings: string[];
+
+  constructor(connection: DuckDBConnection, spec: PipelineSpec, surroundings: Surroundings) {
+    this.#connection = connection;
+    this.#spec = spec;
+    this.#surroundings = surroundings;
+    const { columns, shape } = surroundings;
+    const stored = spec.sinks.flatMap((sink, index) => {
+      const computed = [...spec.transform.columns, ...sink.columns].map(({ name }) => lower(name));
+      return (columns[index] ?? []).filter(({ name }) => !computed.includes(lower(name)));
+    });
+    this.#spellings = [...shape.fields, ...spec.source.columns, ...stored].map(({ name }) => name);
+  }
+
+  async parse(): Promise<{ shared: Staged; sinks: SinkProgram[] }> {
+    const { transform } = this.#spec;
+    const shared = await this.#stage(new Map(), {
+      columns: transform.columns,
+      condition: transform.filter,
+      at: ['spec', 'transform'],
+      conditionKey: 'filter',
+    });
+    const sinks: SinkProgram[] = [];
+    for (const [index, sink] of this.#spec.sinks.entries()) {
+      sinks.push(await this.#sink(shared.scope, sink, index));
+    }
+    if (this.#errors.length > 0) throw new ProgramError(this.#errors);
+    return { shared, sinks };
+  }
+
+  async build(): Promise<Program> {
+    const { shared, sinks } = await this.parse();
+    const time = this.#spec.eventTime;
+    const eventTime = time && this.#eventTime(shared.scope, time.column);
+    const keyAt = ['spec', 'transform', 'deduplicate', 'key'];
+    const duplicateKey =
+      this.#spec.transform.deduplicate?.key.map((name) =>
+        this.#resolve(shared.scope, name, keyAt),
+      ) ?? [];
+    const used = withInputs(
+      [
+        ...[shared.condition, eventTime, ...duplicateKey],
+        ...sinks.flatMap(({ when, outputs, row }) => [
+          when,
+          ...[...outputs, ...row].map(({ term }) => term),
+        ]),
+      ].filter((term) => term !== undefined),
+    );
+    const warnings = [...this.#unusedColumns(used), ...this.#typeFields()];
+    for (const term of withInputs(duplicateKey))
+      if (term.kind === 'field' && term.inferred) term.hasForms = true;
+    return {
+      // An unused expression is checked all the same; DuckDB does not run it.
+      terms: withInputs([...used, ...this.#terms.filter(({ kind }) => kind === 'expression')]),
+      filter: shared.condition,
+      eventTime,
+      lateRecords: time?.lateRecords ?? 'Keep',
+      duplicateKey,
+      hasOps: readsChanges(this.#spec) || sinks.some(({ upsert }) => upsert),
+      sinks,
+      warnings,
+    };
+  }
+
+  async #sink(outer: Scope, sink: Sink, index: number): Promise<SinkProgram> {
+    const at = ['spec', 'sinks', index];
+    const stage: Stage = { columns: sink.columns, condition: sink.when, at, conditionKey: 'when' };
+    const { scope, condition } = await this.#stage(outer, stage);
+    const columns = this.#surroundings.columns[index];
+    const outputs = (columns ?? []).map((column) => {
+      const term = this.#resolve(scope, column.name, at);
+      const uses = this.#usesOf(term);
+      if (sink.iceberg) uses?.stored.push(column.type);
+      else if (uses) uses.fallback ??= column.type;
+      return { column, term };
+    });
+    if (sink.parquet) {
+      const timeAt = [...at, 'parquet', 'partitionByTime'];
+      const time = await this.#computedTerm(scope, sink.parquet.partitionByTime, timeAt);
+      const column = { ...fieldOf(PARTITION_TIME, 'timestamptz'), required: true };
+      const uses = time && this.#usesOf(time.term);
+      if (uses) uses.fallback ??= column.type;
+      if (time) outputs.push({ column, term: time.term });
+    }
+    const names = !columns && takesRow(sink) ? rowNames(this.#spec, sink, this.#surroundings) : [];
+    return {
+      name: sink.name,
+      when: condition,
+      outputs,
+      row: names.map((name) => ({ name, term: this.#resolve(scope, name, at) })),
+      upsert: upsertOf(this.#spec, index, outputs, this.#surroundings.keys?.[index]),
+      message: sink.kafka && {
+        value: sink.kafka.value,
+        maxBytes: sizeBytes(sink.kafka.maxMessageSize),
+      },
+    };
+  }
+
+  /** An expression that only names a field is that field, and so lends it its type. */
+  async #computedTerm(
+    scope: Scope,
+    text: string,
+    at: FieldPath,
+  ): Promise<{ term: Term; expression: Expression } | undefined> {
+    const expression = await this.#parse(text, at);
+    if (!expression) return undefined;
+    const { bareName } = expression;
+    const term =
+      bareName === undefined
+        ? this.#expression(scope, expression, at)
+        : this.#resolve(scope, bareName, at);
+    return { term, expression };
+  }
+
+  /** As in a SELECT, the condition may use the computed columns, but not one that hides a name. */
+  async #stage(outer: Scope, stage: Stage): Promise<Staged> {
+    const scope = new Map(outer);
+    const conditionScope = new Map(outer);
+    for (const [index, { name, expression: text }] of stage.columns.entries()) {
+      const at = [...stage.at, 'columns', index];
+      const computed = await this.#computedTerm(scope, text, [...at, 'expression']);
+      if (!computed) continue;
+      const { term, expression } = computed;
+      const others = [...expression.references, ...this.#spec.source.columns];
+      const hides = outer.has(lower(name)) || others.some((o) => lower(o.name) === lower(name));
+      if (!hides) conditionScope.set(lower(name), term);
+      scope.set(lower(name), term);
+      this.#computed.push({ name, term, at: [...at, 'name'] });
+    }
+    const at = [...stage.at, stage.conditionKey];
+    const parsed =
+      stage.condition === undefined ? undefined : await this.#parse(stage.condition, at);
+    return { scope, condition: parsed && this.#expression(conditionScope, parsed, at) };
+  }
+
+  async #parse(text: string, at: FieldPath): Promise<Expression | undefined> {
+    try {
+      return await parseExpression(
+        this.#connection,
+        text,
+        this.#spec.wordLists.map(({ name }) => name),
+      );
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw error;
+      this.#errors.push({ at, message: error.message });
+      return undefined;
+    }
+  }
+
+  #expression(scope: Scope, expression: Expression, at: FieldPath): ExpressionTerm {
+    const inputs = new Map<string, Term>();
+    for (const reference of expression.references) {
+      const term = this.#resolve(scope, reference.name, at);
+      this.#usesOf(term)?.references.push(reference);
+      inputs.set(lower(reference.name), term);
+    }
+    return this.#add({ kind: 'expression', id: this.#terms.length, expression, inputs, at });
+  }
+
+  #eventTime(scope: Scope, name: string): Term {
+    const term = this.#resolve(scope, name, ['spec', 'eventTime', 'column']);
+    const uses = this.#usesOf(term);
+    if (uses) uses.fallback ??= 'timestamptz';
+    return term;
+  }
+
+  #resolve(scope: Scope, name: string, at: FieldPath): Term {
+    const computed = scope.get(lower(name));
+    if (computed) return computed;
+    const metadata = [...METADATA_NAMES, ...(isCdc(this.#spec.source) ? ORIGIN_NAMES : [])].find(
+      (known) => known === lower(name),
+    );
+    if (metadata) return this.#add({ kind: 'metadata', id: this.#terms.length, name: metadata });
+
+    const names = [...this.#spellings, ...this.#fields.keys()];
+    const spelling = names.includes(name) ? name : names.find((n) => lower(n) === lower(name));
+    return this.#field(spelling ?? name, at);
+  }
+
+  #field(name: string, at: FieldPath): FieldTerm {
+    const known = this.#fields.get(name);
+    if (known) return known.term;
+    const declaration = this.#spec.source.columns.find((column) => column.name === name);
+    const { fields, isLoose } = this.#surroundings.shape;
+    const described = fields.find((field) => field.name === name)?.type;
+    const [strict, fallback] = isLoose ? [undefined, described] : [described];
+    const declared = strict ?? (declaration && parseType(declaration.type));
+    const id = this.#terms.length;
+    const term = this.#add<FieldTerm>({ kind: 'field', id, name, type: 'string', inferred: true });
+    this.#fields.set(name, { name, declared, fallback, stored: [], references: [], at, term });
+    return term;
+  }
+
+  #usesOf(term: Term): FieldUses | undefined {
+    return term.kind === 'field' ? this.#fields.get(term.name) : undefined;
+  }
+
+  #add<T extends Term>(term: T): T {
+    this.#terms.push(term);
+    return term;
+  }
+
+  #typeFields(): SpecNote[] {
+    const fields = [...this.#fields.values()];
+    for (const uses of fields) Object.assign(uses.term, typeField(uses));
+    const names = [
+      ...this.#spellings,
+      ...this.#computed.map(({ name }) => name),
+      ...METADATA_NAMES,
+    ];
+    return fields.filter(({ term }) => term.inferred).map((uses) => inferenceWarning(uses, names));
+  }
+
+  #unusedColumns(used: Term[]): SpecNote[] {
+    const stored = this.#surroundings.columns
+      .flatMap((columns) => columns ?? [])
+      .map(({ name }) => name);
+    return this.#computed
+      .filter(({ term }) => !used.includes(term))
+      .map(({ name, at }) => ({
+        at,
+        message: `no target table has a column "${name}", and no expression uses it${didYouMean(name, stored)}`,
+      }));
+  }
+}
+
+function lower(name: string): string {
+  return name.toLowerCase();
+}

@@ -1,0 +1,250 @@
+/** The SQL of each term's value, and of the checks that it must pass. */
+import { BLOB } from '@duckdb/node-api';
+import { formatPath } from '../../../crds/problems.ts';
+import { quoteIdentifier } from '../../../iceberg/parquet/sql.ts';
+import { formatType } from '../../../iceberg/spec/type-syntax.ts';
+import { isPrimitive, type Type } from '../../../iceberg/spec/types.ts';
+import type { BadRecordReason } from '../../model/bad-record.ts';
+import type { Binding } from './binder.ts';
+import {
+  CHECKED,
+  type CheckpointContext,
+  internalSql,
+  labelOf,
+  metadataSql,
+  OPS,
+  PARTITION_TIME,
+  termName,
+} from './metadata.ts';
+import { anyOf, type Cast, exactCast } from './exact-cast.ts';
+import { shapeOf } from './field-types.ts';
+import { applyGuesses, sentText } from './inference.ts';
+import { isInfallible } from './infallible.ts';
+import type { Member } from './json.ts';
+import { messageFrom } from './message.ts';
+import { lacksRequired } from './required.ts';
+import {
+  type ExpressionTerm,
+  type FieldTerm,
+  type Output,
+  type SinkProgram,
+  type Term,
+  type Upsert,
+  withInputs,
+} from './terms.ts';
+
+interface Check {
+  fails: string;
+  reason: BadRecordReason;
+  detail: string;
+  /** Set if only a delete can fail it, or a record that leaves one of these null. */
+  needsNullIn?: FieldTerm[] | undefined;
+}
+
+export function guarded(guard: string, checks: Check[]): Check[] {
+  return checks.map((check) => ({ ...check, fails: `${guard} AND ${check.fails}` }));
+}
+
+export class Router {
+  readonly #binding: Binding;
+  readonly #context: CheckpointContext;
+  readonly #textOf: (spooled: string) => string;
+
+  /** @param textOf reads a value that was spooled with its form */
+  constructor(binding: Binding, context: CheckpointContext, textOf = sentText) {
+    this.#textOf = textOf;
+    this.#binding = binding;
+    this.#context = context;
+  }
+
+  /** A record answers only for the values that are needed of it, on the way that it goes. */
+  sink(
+    sink: SinkProgram,
+    passes: string,
+    filter: Term | undefined,
+  ): { routed: string; columns: Member[]; checks: Check[] } {
+    const routed = `${passes} AND ${this.holds(sink.when)}`;
+    const stored = sink.outputs.map(({ term, column }) => {
+      const required = column.required || column.name === sink.upsert?.version;
+      return this.#store({ term, column: { ...column, required } }, sink.name);
+    });
+    const removal = sink.upsert && this.#removal(sink, sink.upsert, filter);
+    const inputs = this.checksOf(...sink.outputs.map(({ term }) => term));
+    const row = stored.map(({ column }) => column);
+    const checks = [...inputs, ...stored.flatMap((each) => each.checks)];
+    const message = sink.message && messageFrom(row, sink.message);
+    if (message) {
+      const detail = `the message for sink ${sink.name} is larger than its maxMessageSize`;
+      checks.push({ fails: message.isTooLarge, reason: 'TooLarge', detail });
+    }
+    return {
+      routed: removal ? `((${routed}) OR (${removal.routed}))` : routed,
+      columns: message?.columns ?? row,
+      checks: [
+        ...guarded(passes, this.checksOf(sink.when)),
+        ...guarded(routed, checks),
+        ...(removal?.checks ?? []),
+      ],
+    };
+  }
+
+  /** A delete may carry only its key, so a condition stops it only by being false. */
+  #removal(
+    sink: SinkProgram,
+    { key, shortKey }: Upsert,
+    filter: Term | undefined,
+  ): { routed: string; checks: Check[] } {
+    const op = internalSql('op');
+    const conditions = [filter, sink.when].map((term) => this.holds(term, 'true'));
+    const has = (names: string[]): string =>
+      sink.outputs
+        .filter(({ column }) => names.includes(column.name))
+        .map(({ term, column }) => {
+          const { sql, unfit } = this.#cast(term, column.type);
+          const lacks = anyOf([
+            unfit,
+            this.value(term).unfit,
+            column.required ? `(${sql}) IS NULL` : undefined,
+          ]);
+          return lacks ? `NOT ${lacks}` : 'true';
+        })
+        .join(' AND ');
+    const routed = [
+      `${op} <> ${OPS.write}`,
+      ...conditions,
+      `(${op} <> ${OPS.retract} OR (${has(key)}))`,
+    ].join(' AND ');
+    const detail = `a delete lacks the key of sink ${sink.name}: ${(shortKey ?? key).join(', ')}`;
+    return {
+      routed,
+      checks: [
+        {
+          fails: `${routed} AND ${op} = ${OPS.delete} AND NOT (${has(shortKey ?? key)})`,
+          reason: 'MissingValue',
+          detail,
+          needsNullIn: [],
+        },
+      ],
+    };
+  }
+
+  /** @param ifNull SQL for what a null counts as */
+  holds(condition: Term | undefined, ifNull = 'false'): string {
+    return condition ? `coalesce(${this.value(condition).sql}::BOOLEAN, ${ifNull})` : 'true';
+  }
+
+  valueOrNull(term: Term, type: Type): string {
+    const { sql, unfit } = this.#cast(term, type);
+    return unfit ? `CASE WHEN NOT ${unfit} THEN ${sql} END` : sql;
+  }
+
+  checksOf(...terms: (Term | undefined)[]): Check[] {
+    return withInputs(terms.filter((term) => term !== undefined)).flatMap((term): Check[] => {
+      const fails = this.value(term).unfit;
+      if (fails === undefined) return [];
+      if (term.kind === 'expression') {
+        const detail = `${formatPath(term.at)} fails for this record, as when a cast or a sum does not fit`;
+        return [{ fails, reason: 'ExpressionFailed', detail }];
+      }
+      const type = this.#binding.types.get(term)?.toString() ?? '';
+      const detail = `${term.name}: not a ${type}, as was inferred; give its type in source.columns`;
+      return [{ fails, reason: 'BadValue', detail }];
+    });
+  }
+
+  /**
+   * Adds a column for each expression. TRY makes an error null, and the struct around the value
+   * tells that from a null result. Expressions that agree on what their names mean share a SELECT.
+   */
+  compute(terms: Term[], from: string): string {
+    return layersOf(terms).reduce((inner, { names, expressions }) => {
+      const aliases = [...names].map(
+        ([name, term]) => `, ${this.value(term).sql} AS ${quoteIdentifier(name)}`,
+      );
+      const hidden =
+        names.size > 0 ? ` EXCLUDE (${[...names.keys()].map(quoteIdentifier).join(', ')})` : '';
+      const results = expressions.map((term) => {
+        const { sql } = term.expression;
+        return `${isInfallible(term) ? sql : `TRY(struct_pack(v := ${sql}))`} AS ${internalSql(termName(term))}`;
+      });
+      return `(SELECT *${hidden}, ${results.join(', ')} FROM (SELECT *${aliases.join('')} FROM ${inner}))`;
+    }, from);
+  }
+
+  value(term: Term): Cast {
+    const column = internalSql(termName(term));
+    switch (term.kind) {
+      case 'metadata':
+        return { sql: metadataSql(term.name, this.#context) };
+      case 'expression':
+        if (isInfallible(term)) return { sql: column };
+        return { sql: `struct_extract(${column}, 'v')`, unfit: `${column} IS NULL` };
+      case 'field': {
+        const guesses = this.#binding.guesses.get(term);
+        const textOf = term.hasForms ? this.#textOf : undefined;
+        return guesses ? applyGuesses(column, term.type, [...guesses], textOf) : { sql: column };
+      }
+    }
+  }
+
+  #cast(term: Term, type: Type): Cast {
+    const value = `(${this.value(term).sql})`;
+    if (isDecodedAs(term, type)) return { sql: value };
+    const found = this.#binding.types.get(term);
+    if (!found) throw new RangeError(`${termName(term)} is not bound`);
+    return exactCast(value, found, type);
+  }
+
+  #store({ term, column }: Output, sink: string): { column: Member; checks: Check[] } {
+    const isBytes = column.takesBytes && this.#binding.types.get(term)?.typeId === BLOB.typeId;
+    const type = isBytes ? 'binary' : column.type;
+    const { sql, unfit: inexact } = this.#cast(term, type);
+    const unfit = anyOf([inexact, column.outOfRange?.replaceAll(CHECKED, () => `(${sql})`)]);
+    const missing = lacksRequired(`(${sql})`, column);
+    const label = column.name === PARTITION_TIME ? labelOf(column) : column.name;
+    const place = `${label} (${formatType(column.type)}) in sink ${sink}`;
+    const checks: Check[] = [];
+    if (unfit)
+      checks.push({
+        fails: unfit,
+        reason: 'BadValue',
+        detail: `${place}: the value does not fit exactly`,
+      });
+    if (missing)
+      checks.push({
+        fails: missing,
+        reason: 'MissingValue',
+        detail: `${place}: a required value is null or missing`,
+        needsNullIn: isDecodedAs(term, type) && isPrimitive(type) ? [term] : undefined,
+      });
+    return { column: { name: column.name, type, sql }, checks };
+  }
+}
+
+function isDecodedAs(term: Term, type: Type): term is FieldTerm & { inferred: false } {
+  return term.kind === 'field' && !term.inferred && shapeOf(term.type) === shapeOf(type);
+}
+
+interface Layer {
+  names: Map<string, Term>;
+  expressions: ExpressionTerm[];
+}
+
+function layersOf(terms: Term[]): Layer[] {
+  const layers: Layer[] = [];
+  for (const term of terms) {
+    if (term.kind !== 'expression') continue;
+    const inputs = [...term.inputs];
+    const after = layers.findLastIndex(({ expressions }) =>
+      expressions.some((earlier) => inputs.some(([, input]) => input === earlier)),
+    );
+    const fitting = layers
+      .slice(after + 1)
+      .find(({ names }) => inputs.every(([name, input]) => (names.get(name) ?? input) === input));
+    const layer: Layer = fitting ?? { names: new Map(), expressions: [] };
+    if (!fitting) layers.push(layer);
+    for (const [name, input] of inputs) layer.names.set(name, input);
+    layer.expressions.push(term);
+  }
+  return layers;
+}

@@ -1,0 +1,56 @@
+/** What a sink's mode asks of its table. */
+import { didYouMean } from '../../../crds/nearest.ts';
+import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
+import { isPrimitive, type Schema } from '../../../iceberg/spec/types.ts';
+import { type Output, ProgramError, type Upsert } from './terms.ts';
+
+/** Empty if it has none, or one with a nested field. */
+export function primaryKeyOf(schema: Schema): string[] {
+  const ids = schema['identifier-field-ids'] ?? [];
+  const key = schema.fields.filter(({ id }) => ids.includes(id));
+  return key.length === ids.length ? key.map(({ name }) => name) : [];
+}
+
+/**
+ * @param key undefined while the table is not known
+ * @throws ProgramError
+ */
+export function upsertOf(
+  spec: PipelineSpec,
+  index: number,
+  outputs: Output[],
+  key: string[] | undefined,
+): Upsert | undefined {
+  const { mode, versionColumn: version } = spec.sinks[index]?.iceberg ?? {};
+  if (!key) return undefined;
+  const at = ['spec', 'sinks', index, 'iceberg'];
+  const names = outputs
+    .filter(({ column }) => isPrimitive(column.type))
+    .map(({ column }) => column.name);
+  const refuse = (path: (string | number)[], message: string): never => {
+    throw new ProgramError([{ at: path, message }]);
+  };
+  if (mode !== 'upsert') {
+    const { keep, key: repeated = [] } = spec.transform.deduplicate ?? {};
+    const missing = repeated.find((name) => !names.includes(name));
+    if (keep === 'last' && missing)
+      refuse(
+        at,
+        `keep: last finds an earlier row by its key, so the table needs a column "${missing}"`,
+      );
+    return undefined;
+  }
+  if (key.length === 0)
+    refuse([...at, 'mode'], 'upsert needs a table with a primaryKey of top-level columns');
+  if (version !== undefined && !names.includes(version)) {
+    refuse(
+      [...at, 'versionColumn'],
+      `the table has no column "${version}" of single values${didYouMean(version, names)}`,
+    );
+  }
+  const given = outputs.filter(
+    ({ column, term }) => key.includes(column.name) && term.kind === 'field',
+  );
+  const isPart = given.length > 0 && given.length < key.length;
+  return { key, shortKey: isPart ? given.map(({ column }) => column.name) : undefined, version };
+}

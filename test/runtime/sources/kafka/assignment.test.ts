@@ -1,0 +1,68 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import {
+  assign,
+  decodeInterest,
+  decodeShare,
+  encodeInterest,
+  encodeShare,
+} from '../../../../runtime/kafka/assignment.ts';
+import { partitionKey } from '../../../../runtime/model/source.ts';
+
+const anyInterest = fc
+  .array(fc.tuple(fc.constantFrom('a', 'B', 'c.d', '__proto__'), fc.integer({ min: 1, max: 40 })))
+  .map((entries) => new Map(entries));
+const anyId = fc.string({ minLength: 1 });
+const anyGroup = fc.uniqueArray(fc.tuple(anyId, anyInterest), {
+  minLength: 1,
+  selector: ([id]) => id,
+});
+
+const keysOf = (interest: Map<string, number>) =>
+  [...interest].flatMap(([topic, count]) =>
+    Array.from({ length: count }, (_, n) => `${topic}:${n}`),
+  );
+
+test('each partition goes to exactly one member that knows it, whatever their order', () => {
+  fc.assert(
+    fc.property(anyGroup, (members) => {
+      const shares = assign(new Map(members));
+      const wanted = new Set(members.flatMap(([, interest]) => keysOf(interest)));
+      expect([...shares.values()].flat().map(partitionKey).sort()).toEqual([...wanted].sort());
+      for (const [id, interest] of members) {
+        expect(keysOf(interest)).toEqual(expect.arrayContaining(shares.get(id)!.map(partitionKey)));
+      }
+      expect(assign(new Map(members.toReversed()))).toEqual(shares);
+    }),
+  );
+});
+
+test('like members get even shares, of the whole and of each topic', () => {
+  fc.assert(
+    fc.property(fc.uniqueArray(anyId, { minLength: 1 }), anyInterest, (ids, interest) => {
+      const shares = [...assign(new Map(ids.map((id) => [id, interest]))).values()];
+      for (const only of [undefined, ...interest.keys()]) {
+        const sizes = shares.map(
+          (share) => share.filter(({ topic }) => topic === (only ?? topic)).length,
+        );
+        expect(Math.max(...sizes) - Math.min(...sizes)).toBeLessThanOrEqual(1);
+      }
+    }),
+  );
+});
+
+test('interests and shares survive their encoding', () => {
+  fc.assert(
+    fc.property(anyInterest, (interest) => {
+      const share = assign(new Map([['only', interest]])).get('only')!;
+      expect(decodeInterest(encodeInterest(interest))).toEqual(interest);
+      expect(decodeShare(encodeShare(share))).toEqual(share);
+    }),
+  );
+});
+
+test('the encoding of an interest stays what running pods expect', () => {
+  expect(encodeInterest(new Map([['t', 3]])).toString('hex')).toBe(
+    ['0000', '00000001', '000174', '00000004', '00000003'].join(''),
+  );
+});
