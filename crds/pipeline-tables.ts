@@ -23,7 +23,7 @@ export const targetName = z.object({
 export const decision = z.object({
   path: z.string(),
   targets: z.array(targetName),
-  /** It has files that belong to no table, which are unpublished for as long as its file lists them. */
+  /** It has files that belong to no table, which are unpublished for as long as its file exists. */
   hasFiles: z.literal(true).optional(),
   /** Where those go, with one file that shows that they did, should its own file be gone. */
   folders: z.array(z.object({ root: z.string(), lastFile: z.string() })).optional(),
@@ -82,9 +82,14 @@ export function decidedTargets(properties: Properties): TargetName[] {
   return decisionsIn(properties).flatMap(({ targets }) => targets);
 }
 
-/** The checkpoint files that it may read. */
+/** An empty file which says that a checkpoint's files have reached their folders. */
+export function receiptPath({ path }: Decision): string {
+  return `${path}.published`;
+}
+
+/** The checkpoint files and receipts that it may read. */
 export function decidedPaths(properties: Properties): string[] {
-  return decisionsIn(properties).map(({ path }) => path);
+  return decisionsIn(properties).flatMap((each) => [each.path, receiptPath(each)]);
 }
 
 export function ledgerTable(pipeline: StreamingPipeline): PipelineTable {

@@ -160,7 +160,7 @@ export class Checkpoint {
     });
     damage.push(...(await publishFolderParts(folders, publication)));
     await stopAtDamage(this.#context, damage);
-    if (decision) await retireCheckpointFile(ledger.storage, decision, publication);
+    if (decision) await retireCheckpointFile(ledger.storage, decision);
   }
 
   async #stage(signal: AbortSignal): Promise<Staged> {

@@ -1,6 +1,6 @@
 /** Step 3 of a checkpoint, for the process that decided it and for one that takes over. */
 import pLimit from 'p-limit';
-import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
+import { type Decision, receiptPath, type TargetName } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { hasCode } from '../../iceberg/errors.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
@@ -9,7 +9,7 @@ import type { TargetRecord } from '../ledger/target-record.ts';
 import { type Folders, rootOfStaged, type StagedFile } from '../sinks/files/folders.ts';
 import { damageOf } from '../targets/damage.ts';
 import type { Target } from '../targets/target.ts';
-import { encodeCheckpointFile, type Publication } from './checkpoint-file.ts';
+import type { Publication } from './checkpoint-file.ts';
 
 const CONCURRENT_LOOKUPS = 16;
 
@@ -94,20 +94,14 @@ export async function publishFolderParts(
   return damage;
 }
 
-/**
- * Once every target has the checkpoint. A table keeps a receipt and a folder does not, so for
- * folders the file stays, with no staged file left in it.
- */
-export async function retireCheckpointFile(
-  storage: Storage,
-  { path, hasFiles }: Decision,
-  publication: Publication,
-): Promise<void> {
-  await Promise.allSettled([
-    hasFiles
-      ? storage.write(path, encodeCheckpointFile({ ...publication, files: [] }))
-      : storage.delete(path),
-  ]);
+/** Once every target has the checkpoint. A table keeps a receipt; for folders one takes the file's place. */
+export async function retireCheckpointFile(storage: Storage, decision: Decision): Promise<void> {
+  try {
+    if (decision.hasFiles) await storage.write(receiptPath(decision), Buffer.alloc(0));
+    await storage.delete(decision.path);
+  } catch {
+    // The next owner publishes it again, to no effect.
+  }
 }
 
 function describeMissing([first, ...more]: string[]): string | undefined {

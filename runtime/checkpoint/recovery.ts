@@ -39,7 +39,7 @@ export async function recover(
     damage.push(...found);
     if (!publication || found.length > 0) continue;
     if (!decision.targets.some((name) => changed.has(branchKey(name))))
-      await retireCheckpointFile(context.ledger.storage, decision, publication);
+      await retireCheckpointFile(context.ledger.storage, decision);
     const facts = { checkpoint: position.checkpoint };
     context.log.info(facts, 'published a checkpoint that another process decided');
   }

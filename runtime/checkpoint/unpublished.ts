@@ -1,5 +1,5 @@
 /** Finds what the targets lack of the checkpoints that were decided last. It writes nothing. */
-import type { Decision, TargetName } from '../../crds/pipeline-tables.ts';
+import { type Decision, receiptPath, type TargetName } from '../../crds/pipeline-tables.ts';
 import { unlessMissing } from '../../iceberg/errors.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
 import type { Damage } from '../ledger/losses.ts';
@@ -87,15 +87,12 @@ async function inspectCheckpoint(
       : undefined;
   }
   const publication = decodeCheckpointFile(bytes, decision.path);
-  // A table that is gone no longer shows whether it had the checkpoint; the file does.
-  const isRetired = decision.hasFiles === true && publication.files.length === 0;
-  if (isRetired && tables.length === 0) return undefined;
-  return { ...decided, publication, tables, damage: isRetired ? [] : outOfReach };
+  return { ...decided, publication, tables, damage: outOfReach };
 }
 
 /** Whoever publishes a checkpoint may delete its file, so only the targets can tell what that means. */
 async function checkWithoutFile(
-  { folders, sinks }: RecoveryContext,
+  { ledger, folders, sinks }: RecoveryContext,
   { partition, position, decision }: Decided,
   tables: NamedTarget[],
 ): Promise<Damage[]> {
@@ -107,8 +104,9 @@ async function checkWithoutFile(
     if (!target.receipts.reaches(partition, position))
       damage.push(blockedAt(name, checkpoint, why));
   }
+  if (!decision.hasFiles || (await ledger.storage.exists(receiptPath(decision)))) return damage;
   const roots = new Set<string>();
-  for (const sink of decision.hasFiles ? sinks.files.values() : []) {
+  for (const sink of sinks.files.values()) {
     if (await sink.hasStaged(checkpoint)) roots.add(sink.root);
   }
   for (const { root, lastFile } of decision.folders ?? []) {

@@ -1,4 +1,5 @@
 import { randomInt, randomUUID } from 'node:crypto';
+import { receiptPath } from '../../crds/pipeline-tables.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
@@ -125,11 +126,11 @@ export class Ledger {
     return this.decide(entry, await this.stage(entry));
   }
 
-  /** The file of a checkpoint that went to folders stays for as long as a position names it. */
+  /** The receipt of a checkpoint that went to folders stays for as long as a position names it. */
   async #deleteSuperseded(before: LedgerState): Promise<void> {
     const kept = before.decisions.filter(({ hasFiles }) => hasFiles);
     const named = new Set(kept.length > 0 ? this.state.decisions.map(({ path }) => path) : []);
     const spent = kept.filter(({ path }) => !named.has(path));
-    await Promise.allSettled(spent.map(({ path }) => this.storage.delete(path)));
+    await Promise.allSettled(spent.map((each) => this.storage.delete(receiptPath(each))));
   }
 }

@@ -189,7 +189,7 @@ describe.concurrent('the audit', () => {
     const path = await firstFile(scene.table());
     await lab.s3.remove(path);
     expect((await scene.audit('--deep')).faults).toMatchObject([
-      { kind: 'missing', message: `its file ${path} is gone` },
+      { kind: 'missing', message: `its file ${path} is gone (offsets 0-1 of ${scene.name}:0)` },
     ]);
     await lab.java.deleteFile(scene.table(), path);
     expect((await scene.audit('--deep')).faults).toMatchObject([

@@ -160,7 +160,7 @@ test('published files that a consumer has taken away stop nothing, and no checkp
     remove(run, /_sinks\/plain\/.*\.parquet$/);
     await send(ids(next, next + 1));
   }
-  expect(filesIn(run.warehouse, CHECKPOINT_FILE)).toHaveLength(1);
+  expect(filesIn(run.warehouse, /checkpoints\/./)).toHaveLength(1);
 });
 
 guarded('a folder that was emptied, marker and all, fails the audit', {
