@@ -28,6 +28,14 @@ const ABOVE_ICEBERG = [folder(['cli', 'operator', 'runtime', 'crds']), KAFKA, KU
 const ABOVE_CRDS = [folder(['cli', 'operator', 'runtime']), KAFKA, KUBERNETES, DUCKDB];
 const ABOVE_RUNTIME = [folder(['cli', 'operator']), KUBERNETES];
 
+/** Each of the runtime's parts may import only those before it. */
+const LAYERS = [
+  ...['model', 'config', 'health', 'spool', 'kafka', 'formats', 'sources', 'transform', 'schema'],
+  ...['sinks', 'buffer', 'commit', 'pipeline.ts', 'tools'],
+];
+/** What lies outside the sinks' contract and registry. */
+const ONE_KIND_OF_SINK = '/sinks/(?!audit/)[^/]+/';
+
 const WITH_DUCKDB = ['iceberg/parquet/**', 'iceberg/maintenance/**'];
 
 export default defineConfig(
@@ -61,8 +69,18 @@ export default defineConfig(
   ),
   forbidImports(['crds/**'], [...ABOVE_CRDS, '/iceberg/(?!spec/|errors)']),
   forbidImports(['crds/catalog-config.ts', 'crds/aws.ts'], ABOVE_CRDS),
-  forbidImports(['runtime/source/kafka/**'], ABOVE_RUNTIME),
-  forbidImports(['runtime/**'], [...ABOVE_RUNTIME, KAFKA], ['runtime/source/kafka/**']),
+  ...LAYERS.map((layer, index) =>
+    forbidImports(
+      [`runtime/${layer}`, `runtime/${layer}/**`],
+      [
+        ...ABOVE_RUNTIME,
+        ...(layer === 'kafka' ? [] : [KAFKA]),
+        ...LAYERS.slice(index + 1).map((later) => `^(\\./|(\\.\\./)+)${later}(/|$)`),
+        ...(layer === 'tools' ? [] : [ONE_KIND_OF_SINK]),
+      ],
+    ),
+  ),
+  forbidImports(['runtime/tools/audit/**'], [...ABOVE_RUNTIME, KAFKA, ONE_KIND_OF_SINK]),
   forbidImports(
     ['operator/**'],
     [folder(['cli', 'runtime']), '/iceberg/(parquet|maintenance)/', DUCKDB],

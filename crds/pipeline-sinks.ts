@@ -16,6 +16,7 @@ import { icebergSink } from './iceberg-sink.ts';
 import { kafkaAccess, topicName } from './kafka-access.ts';
 
 export const SINK_KINDS = ['iceberg', 'kafka', 'clickhouse', 'parquet'] as const;
+export type SinkKind = (typeof SINK_KINDS)[number];
 export const ONE_KIND = `needs exactly one of ${SINK_KINDS.join(', ')}`;
 
 const computedColumn = z.strictObject({
@@ -76,12 +77,20 @@ const parquetSink = z.strictObject({
     .describe('SQL for the time that chooses year=/month=/day=/hour=, in UTC.'),
 });
 
+const unnest = z.strictObject({
+  expression: sqlExpression.describe('SQL that gives a list.'),
+  as: columnName.describe("The element's name, in the sink's columns and condition."),
+});
+
 export const pipelineSink = z
   .strictObject({
     name: shortName.describe("The sink's name, unique within the pipeline."),
     when: sqlExpression
       .optional()
       .describe('A SQL condition; the sink takes records that meet it.'),
+    unnest: unnest
+      .optional()
+      .describe('Gives the sink a row for each element of a list; none if it is empty or null.'),
     columns: computedColumns.describe('Columns computed for this sink alone.'),
     iceberg: icebergSink.optional().describe('Writes to an Iceberg table, exactly once.'),
     kafka: kafkaSink.optional().describe('Sends to a Kafka topic, exactly once.'),
@@ -94,8 +103,25 @@ export const pipelineSink = z
     // A misspelt kind is reported already.
     if (context.issues.length > 0) return;
     if (SINK_KINDS.filter((kind) => sink[kind]).length !== 1) refuse(context, [], ONE_KIND);
+    if (sink.unnest && sink.kafka?.value === 'original')
+      refuse(context, ['unnest'], 'needs kafka.value: json, since an element is no record');
   });
 
-export type Sink = z.output<typeof pipelineSink>;
+export type SinkSpec = z.output<typeof pipelineSink>;
 export type KafkaSinkSpec = z.output<typeof kafkaSink>;
 export type ClickHouseSinkSpec = z.output<typeof clickhouseSink>;
+
+export function kindOf(sink: SinkSpec): SinkKind {
+  return SINK_KINDS.find((kind) => sink[kind]) ?? 'iceberg';
+}
+
+/** The names that SQL gives a sink's rows beside the record's fields. */
+export function computedNames(transform: Pick<SinkSpec, 'columns'>, sink: SinkSpec): string[] {
+  const namesIn = ({ columns }: typeof transform): string[] => columns.map(({ name }) => name);
+  return [...namesIn(transform), ...(sink.unnest ? [sink.unnest.as] : []), ...namesIn(sink)];
+}
+
+/** In lower case, if what is unnested is just a field. Its elements' rows do not repeat it. */
+export function unnestedField(sink: SinkSpec): string | undefined {
+  return /^\s*"?(\w+)"?\s*$/.exec(sink.unnest?.expression ?? '')?.[1]?.toLowerCase();
+}

@@ -129,12 +129,31 @@ const schema = z.strictObject({
   inline: text(262_144).describe('An Avro schema, as JSON.'),
 });
 
+const ENVELOPES = ['none', 'debezium', 'debezium-unwrapped', 'canal'] as const;
+export type EnvelopeName = (typeof ENVELOPES)[number];
+const IMPLIED_ENVELOPES: Partial<Record<string, EnvelopeName>> = {
+  'canal-json': 'canal',
+  'debezium-json': 'debezium',
+};
+
+export function envelopeOf(given: { format: string; envelope?: EnvelopeName }): EnvelopeName {
+  return given.envelope ?? IMPLIED_ENVELOPES[given.format] ?? 'none';
+}
+
+export function hasEnvelope(given: { format: string; envelope?: EnvelopeName }): boolean {
+  return envelopeOf(given) !== 'none';
+}
+
 const source = z.strictObject({
   kafka: kafka.describe('The Kafka cluster and topics.'),
   format: z
     .enum(['json', 'avro', 'protobuf', 'json-schema', 'canal-json', 'debezium-json'])
     .default('json')
-    .describe('How the values of records are encoded.'),
+    .describe('How records are encoded. canal-json and debezium-json are json with an envelope.'),
+  envelope: z
+    .enum(ENVELOPES)
+    .optional()
+    .describe('How a record says which rows have changed. With none, the default, it is one row.'),
   schema: schema
     .optional()
     .describe('For avro with no registry: what every record was written with.'),
@@ -152,9 +171,12 @@ const source = z.strictObject({
 });
 
 function checkFormat(
-  { format, schema, schemaRegistry }: z.output<typeof source>,
+  { format, envelope, schema, schemaRegistry }: z.output<typeof source>,
   context: z.RefinementCtx,
 ): void {
+  const implied = IMPLIED_ENVELOPES[format];
+  if (implied && envelope && envelope !== implied)
+    refuse(context, ['envelope'], `must be ${implied} with the format ${format}`);
   if (schema && format !== 'avro') refuse(context, ['schema'], 'applies only to the avro format');
   if (schema && schemaRegistry)
     refuse(context, ['schema'], 'give this or schemaRegistry, not both');

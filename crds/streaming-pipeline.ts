@@ -16,7 +16,6 @@ import {
   text,
   uniqueNames,
 } from './fields.ts';
-import { isShapedByRecords } from './iceberg-sink.ts';
 import { pipelineMaintenance } from './maintenance.ts';
 import { pipelinePod } from './pipeline-pod.ts';
 import { computedColumns, pipelineSink } from './pipeline-sinks.ts';
@@ -168,36 +167,15 @@ function checkSinks(
   });
 }
 
-export function isCdc({ format }: { format: string }): boolean {
-  return format === 'canal-json' || format === 'debezium-json';
-}
-
-/** Whether records are sorted by table, and decoded only once each table's columns are settled. */
-export function readsChanges({ source, sinks }: z.output<typeof spec>): boolean {
-  return isCdc(source) || sinks.some(({ iceberg }) => isShapedByRecords(iceberg));
-}
-
-function checkCombinations(pipeline: z.output<typeof spec>, context: z.RefinementCtx): void {
-  if (context.issues.length > 0) return;
-  const {
-    source,
-    transform: { deduplicate: dedupe },
-    sinks,
-  } = pipeline;
-  const changes = readsChanges(pipeline) && 'a CDC format, dynamic or schemaEvolution';
-  if (changes && !source.format.endsWith('json')) {
-    refuse(
-      context,
-      ['source', 'format'],
-      'must be json, canal-json or debezium-json with dynamic or schemaEvolution',
-    );
-  }
-  if (changes && dedupe)
-    refuse(context, ['transform', 'deduplicate'], `cannot be used with ${changes}`);
-  const cause = changes || (dedupe?.keep === 'last' && 'keep: last, which takes rows back');
-  const other = sinks.findIndex(({ iceberg }) => !iceberg);
-  if (cause && other >= 0)
-    refuse(context, ['sinks', other], `must be an iceberg sink with ${cause}`);
+function checkDeduplication(pipeline: z.output<typeof spec>, context: z.RefinementCtx): void {
+  const other = pipeline.sinks.findIndex(({ iceberg }) => !iceberg);
+  if (context.issues.length > 0 || pipeline.transform.deduplicate?.keep !== 'last' || other < 0)
+    return;
+  refuse(
+    context,
+    ['sinks', other],
+    'must be an iceberg sink with keep: last, which takes rows back',
+  );
 }
 
 export const streamingPipelineSchema = z
@@ -209,7 +187,7 @@ export const streamingPipelineSchema = z
       .describe('Standard Kubernetes metadata.'),
     spec: spec
       .superRefine(checkSinks)
-      .superRefine(checkCombinations)
+      .superRefine(checkDeduplication)
       .describe('The source, the transform and the sinks.'),
     status,
   })

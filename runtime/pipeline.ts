@@ -1,31 +1,39 @@
-/** Connects a pipeline to its source, ledger and targets, and runs it. */
-import { isShapedByRecords } from '../crds/iceberg-sink.ts';
+/** The only file that wires a pipeline's parts together. */
 import { ledgerCatalogName, pipelineId } from '../crds/pipeline-tables.ts';
 import { formatProblem, SpecError } from '../crds/problems.ts';
 import type { Reload } from '../crds/reload.ts';
-import { readsChanges } from '../crds/streaming-pipeline.ts';
-import { ChangeReader } from './formats/format.ts';
+import type { PipelineSpec } from '../crds/streaming-pipeline.ts';
+import { CheckpointBuffer } from './buffer/checkpoint-buffer.ts';
 import { Planner } from './buffer/planner.ts';
-import { Catalogs } from './config/catalogs.ts';
-import { openFormat } from './formats/open.ts';
-import { aliasOf, openSource, type SourceOptions } from './sources/open.ts';
-import type { Context } from './context.ts';
-import { Deduplicator } from './transform/deduplication/deduplicator.ts';
+import { WriteAhead } from './buffer/write-ahead.ts';
 import { Ingestion } from './commit/ingestion.ts';
-import { Ledger } from './commit/ledger.ts';
+import { Ledger, newCheckpointId } from './commit/ledger.ts';
 import { OffsetIndex } from './commit/offset-index.ts';
 import { openLedgerTable } from './commit/open-ledger.ts';
-import { applyReplay, pinStart } from './commit/placement.ts';
-import { originalTopic } from './sources/dead-letters/pending.ts';
-import { isTransient, Retrier } from './health/retrier.ts';
+import { Ownership } from './commit/ownership.ts';
+import { applyReplay, pinStart, type PlacementParts } from './commit/placement.ts';
+import { progressOf } from './commit/recovery.ts';
+import { stopAtDamage } from './commit/stop-at-damage.ts';
+import { ingestUntilStopped } from './commit/stop-policy.ts';
+import { watermarkAfter } from './commit/watermark.ts';
+import { Catalogs } from './config/catalogs.ts';
 import { Folders } from './config/folders.ts';
-import { Sinks } from './sinks/registry.ts';
+import type { SourceOptions } from './config/options.ts';
+import type { Format } from './formats/format.ts';
+import { openFormat } from './formats/open.ts';
+import type { Monitor } from './health/monitor.ts';
+import { Retrier } from './health/retrier.ts';
+import { isRetryable } from './model/errors.ts';
+import type { SinkTraits } from './model/rows.ts';
+import type { Source } from './model/source.ts';
+import { openSinks, traitsOf } from './sinks/registry.ts';
+import type { Sink, SinkOptions } from './sinks/sink.ts';
+import { aliasOf, openSource } from './sources/open.ts';
+import { checkSql, placeNotes } from './transform/check.ts';
+import { Deduplicator } from './transform/deduplication/deduplicator.ts';
+import type { Engine } from './transform/engine/engine.ts';
 import { openPipelineEngine } from './transform/sql/plan.ts';
 import { ProgramError } from './transform/sql/terms.ts';
-import { ingestUntilStopped } from './commit/stop-policy.ts';
-import { Targets } from './sinks/iceberg/targets.ts';
-import type { Monitor } from './health/monitor.ts';
-import { checkSql, placeNotes } from './transform/check.ts';
 import { WordLists } from './transform/word-lists/word-lists.ts';
 
 export interface RunOptions extends SourceOptions {
@@ -36,55 +44,73 @@ export interface RunOptions extends SourceOptions {
   reload?: Reload | undefined;
 }
 
-type Connected = Pick<Context, 'source' | 'format' | 'sinks' | 'folders' | 'engine' | 'retrier'> & {
-  catalogs: Catalogs;
-};
+interface Opened extends SinkOptions {
+  spec: PipelineSpec;
+  traits: SinkTraits[];
+  source: Source;
+  format: Format;
+  sinks: Sink[];
+  engine: Engine;
+  retrier: Retrier;
+  monitor: Monitor;
+}
+
+type Started = Opened & PlacementParts & { planner: Planner; duplicates: Deduplicator | undefined };
 
 /** @throws SpecError, PipelineError or IcebergError */
 export async function runPipeline(options: RunOptions): Promise<void> {
   const { resources, pipeline, stop, monitor, log } = options;
+  const { spec } = pipeline;
   const retrier = new Retrier(stop, monitor, log);
   // A run that is meant to end has someone waiting for it, who should hear of a wrong address.
   const patience = { hurried: options.input !== undefined || options.untilCaughtUp === true };
-  const opened: { close?(): unknown }[] = [];
-  const own = <T extends (typeof opened)[number]>(part: T): T => (opened.push(part), part);
+  const owned: { close?(): unknown }[] = [];
+  const own = <T extends (typeof owned)[number]>(part: T): T => (owned.push(part), part);
   try {
-    const wordLists = new WordLists();
+    const [wordLists, traits] = [new WordLists(), traitsOf(spec)];
     const engine = own(await openPipelineEngine(wordLists));
-    const { errors } = await checkSql(engine, resources, pipeline);
+    const { errors } = await checkSql(engine, options, traits);
     if (errors.length > 0) throw new SpecError(errors);
     wordLists.load(resources, pipeline);
     own(followEdits(wordLists, options));
 
     const catalogs = own(new Catalogs(resources, options.warehouse));
     const folders = own(new Folders(catalogs, options));
-    const format = own(await openFormat(options));
-    const sinks = own(await Sinks.open(options, folders));
+    const format = await openFormat(options);
+    own(format.encoding);
+    const sinks = (await openSinks({ ...options, catalogs, folders })).map(own);
     const source = own(
       await retrier.run('connecting to the source', () => openSource(options), patience),
     );
-    const parts = { source, format, sinks, folders, catalogs, engine, retrier };
-    const { context, planner } = await retrier.run(
-      'starting',
-      () => start(options, parts),
-      patience,
-    );
-    const indexPath = pipeline.spec.checkpoint.offsetIndexPath;
+    const opened = {
+      ...options,
+      spec,
+      traits,
+      catalogs,
+      folders,
+      source,
+      format,
+      sinks,
+      engine,
+      retrier,
+    };
+    const started = await retrier.run('starting', () => start(opened), patience);
+    const indexPath = spec.checkpoint.offsetIndexPath;
     const index =
       indexPath === undefined
         ? undefined
-        : own(new OffsetIndex(context, folders.rootOf(indexPath, '_offset-index')));
-    const settings = { index, isEndless: !patience.hurried };
+        : own(new OffsetIndex(started, folders.rootOf(indexPath, '_offset-index')));
     await ingestUntilStopped(source, (part) =>
-      new Ingestion({ ...context, source: part }, planner, settings).run(),
+      ingestionOf({ ...started, source: part }, index, !patience.hurried)
+        .run()
+        .catch((error: unknown) => stopAtDamage(started, error)),
     );
   } catch (error) {
-    if (error instanceof ProgramError)
-      throw new SpecError(placeNotes(resources, pipeline, error.notes));
+    if (error instanceof ProgramError) throw new SpecError(placeNotes(options, error.notes));
     // Asked to stop while waiting for a server, with nothing read: that is no failure.
-    if (!stop.aborted || !isTransient(error)) throw error;
+    if (!stop.aborted || !isRetryable(error)) throw error;
   } finally {
-    for (const part of opened.reverse()) await part.close?.();
+    for (const part of owned.reverse()) await part.close?.();
   }
 }
 
@@ -99,41 +125,49 @@ function followEdits(
   return { close: () => closing.abort() };
 }
 
-async function start(
-  { resources, pipeline, input, letters, monitor, log }: RunOptions,
-  { catalogs, ...parts }: Connected,
-): Promise<{ context: Context; planner: Planner }> {
-  const targets = await Targets.open(catalogs, resources, pipeline);
-  await parts.sinks.connect();
-  const planner = new Planner({ ...parts, pipeline, targets, log });
-  // With a registry or tables that follow the records, there is nothing to plan by until a record has come.
-  const canPlan =
-    parts.format.shape && !pipeline.spec.sinks.some(({ iceberg }) => isShapedByRecords(iceberg));
-  const warnings = canPlan ? (await planner.current()).program.warnings : [];
-  for (const warning of placeNotes(resources, pipeline, warnings)) log.warn(formatProblem(warning));
-
-  const catalog = await catalogs.open(
+async function start(opened: Opened): Promise<Started> {
+  const { resources, pipeline, spec, sinks, engine, format, input, letters, log } = opened;
+  for (const sink of sinks) await sink.connect();
+  const catalog = await opened.catalogs.open(
     pipeline.metadata.namespace,
     ledgerCatalogName(resources, pipeline),
   );
   const ledger = new Ledger(
     catalog,
-    await openLedgerTable(catalog, pipeline, targets.all),
-    parts.engine,
+    await openLedgerTable(catalog, pipeline, progressOf(sinks)),
+    engine,
   );
-  const { topics, startFrom } = pipeline.spec.source.kafka;
-  const { deduplicate } = pipeline.spec.transform;
-  const context: Context = {
-    ...{ ...parts, pipeline, ledger, targets, monitor, log },
-    changes: readsChanges(pipeline.spec)
-      ? new ChangeReader({ pipeline, ledger, targets })
-      : undefined,
-    duplicates:
-      deduplicate && new Deduplicator({ ledger, engine: parts.engine }, pipeline.spec, deduplicate),
-    topicAlias: (topic) => aliasOf(originalTopic(topic), topics),
-    startFrom: input === undefined && !letters ? startFrom : 'earliest',
-  };
-  if (!letters) await applyReplay(context);
-  await pinStart(context);
-  return { context, planner };
+  const planner = new Planner({ ...opened, ledger });
+  // With a registry, an envelope or tables that follow the records, there is nothing to plan by yet.
+  const first = format.encoding.shape && !planner.isPerSink ? await planner.planAll() : undefined;
+  for (const warning of placeNotes(opened, first?.plan.program.warnings ?? []))
+    log.warn(formatProblem(warning));
+
+  const { deduplicate } = spec.transform;
+  const duplicates = deduplicate && new Deduplicator({ ledger, engine }, spec, deduplicate);
+  const startFrom = input === undefined && !letters ? spec.source.kafka.startFrom : 'earliest';
+  const started = { ...opened, ledger, planner, duplicates, startFrom };
+  if (!letters) await applyReplay(started);
+  await pinStart(started);
+  return started;
+}
+
+function ingestionOf(
+  started: Started,
+  index: OffsetIndex | undefined,
+  isEndless: boolean,
+): Ingestion {
+  const { spec, format, duplicates, planner } = started;
+  const writeAhead = WriteAhead.isNeeded(started, planner.isPerSink)
+    ? new WriteAhead(started)
+    : undefined;
+  const topicAlias = (topic: string): string => aliasOf(topic, spec.source.kafka.topics);
+  const bufferParts = { ...started, writeAhead, topicAlias, tried: new WeakMap() };
+  const followers = [format, duplicates, index].filter((each) => each !== undefined);
+  return new Ingestion({
+    ...{ ...started, writeAhead, isEndless },
+    ownership: new Ownership({ ...started, index, followers }),
+    openBuffer: () => CheckpointBuffer.open(newCheckpointId(), bufferParts),
+    watermarkAfter: (moves) => watermarkAfter(started, moves),
+  });
 }

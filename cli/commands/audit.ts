@@ -1,7 +1,7 @@
 import { loadResources } from '../../crds/load.ts';
-import type { Finding } from '../../runtime/tools/audit/accounts.ts';
+import type { Finding } from '../../runtime/model/findings.ts';
 import { type Audit, auditPipeline } from '../../runtime/tools/audit/audit.ts';
-import type { Subject } from '../../runtime/tools/inspection.ts';
+import type { Subject } from '../../runtime/config/options.ts';
 import {
   type Fate,
   type RecordAddress,

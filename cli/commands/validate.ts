@@ -1,6 +1,6 @@
 import { loadResources } from '../../crds/load.ts';
 import { formatProblem } from '../../crds/problems.ts';
-import { validatePipelines } from '../../runtime/transform/check.ts';
+import { validatePipelines } from '../../runtime/tools/validate.ts';
 import { UsageError } from '../errors.ts';
 import type { CommonOptions } from '../options.ts';
 import { counted, print, printable } from '../output.ts';

@@ -1,5 +1,7 @@
 /** A catalog that keeps each table's history of pointers as numbered files, under the folder in its `registry` property. */
-import type { Catalog, CatalogKit, TableName } from '../../iceberg/catalog/api.ts';
+import type { Catalog } from '../../iceberg/catalog/catalog.ts';
+import type { CatalogKit } from '../../iceberg/catalog/custom.ts';
+import type { TableName } from '../../iceberg/catalog/metastore/metastore.ts';
 
 const DATABASE_MARK = '_database';
 /** A dropped table's last pointer. */

@@ -545,7 +545,7 @@ spec:
                           reason: FieldValueRequired
                           fieldPath: .tls
                     format:
-                      description: 'How the values of records are encoded. Default: "json".'
+                      description: 'How records are encoded. canal-json and debezium-json are json with an envelope. Default: "json".'
                       type: string
                       enum:
                         - json
@@ -555,6 +555,14 @@ spec:
                         - canal-json
                         - debezium-json
                       default: json
+                    envelope:
+                      description: How a record says which rows have changed. With none, the default, it is one row.
+                      type: string
+                      enum:
+                        - none
+                        - debezium
+                        - debezium-unwrapped
+                        - canal
                     schema:
                       description: "For avro with no registry: what every record was written with."
                       type: object
@@ -948,6 +956,27 @@ spec:
                         minLength: 1
                         maxLength: 65536
                         pattern: \S
+                      unnest:
+                        description: Gives the sink a row for each element of a list; none if it is empty or null.
+                        type: object
+                        required:
+                          - expression
+                          - as
+                        properties:
+                          expression:
+                            description: SQL that gives a list.
+                            type: string
+                            minLength: 1
+                            maxLength: 65536
+                            pattern: \S
+                          as:
+                            description: The element's name, in the sink's columns and condition.
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                            x-kubernetes-validations:
+                              - rule: self.matches("^\\P{Cc}*$")
+                                message: must not hold control characters
                       columns:
                         description: Columns computed for this sink alone.
                         type: array

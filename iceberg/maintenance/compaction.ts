@@ -12,7 +12,8 @@ import { withWorkspace } from '../parquet/workspace.ts';
 import { writeDataFiles } from '../parquet/writer.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { currentSchema, hasLineage, headOf, type TableMetadata } from '../spec/metadata.ts';
-import { type AppendDetails, commitAppend } from '../table/commit.ts';
+import { rewriteFiles } from '../table/actions.ts';
+import type { CommitDetails } from '../table/commit.ts';
 import { checkCommittable } from '../table/appendable.ts';
 import { DeleteIndex, EVERYWHERE, isData, scopeOf } from '../table/delete-index.ts';
 import { refuseEncrypted, signInFiles } from '../table/encryption.ts';
@@ -28,7 +29,7 @@ const MAX_PASSES = 4;
 export interface Revision {
   isDue(entry: ManifestEntry): boolean;
   sql(rows: string): string;
-  details(current: Table): AppendDetails;
+  details(current: Table): CommitDetails;
 }
 
 export interface CompactionRequest {
@@ -164,15 +165,15 @@ class Compaction {
     const { catalog, branch, revision } = this.#request;
     let removed: ManifestEntry[] = [];
     let { metadata } = this.table;
-    ({ table: this.table } = await commitAppend(catalog, this.table, {
+    ({ table: this.table } = await rewriteFiles(catalog, this.table, {
       branch,
       files,
-      rewrittenAt: this.#sequenceNumber,
+      dataSequenceNumber: this.#sequenceNumber,
       prepare: (current) => {
         ({ metadata } = current);
         return revision?.details(current) ?? {};
       },
-      removes: (live) => (removed = this.#removals(metadata, bins, live)),
+      selectRemoved: (live) => (removed = this.#removals(metadata, bins, live)),
     }));
     this.#done.filesWritten += files.length;
     this.#done.filesRewritten += removed.filter(isData).length;

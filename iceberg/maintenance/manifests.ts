@@ -2,7 +2,7 @@ import type { Catalog, Table } from '../catalog/catalog.ts';
 import { liveFileCount, readManifestList } from '../manifest/manifest-list.ts';
 import { planFullMerges } from '../manifest/merge-plan.ts';
 import { headOf } from '../spec/metadata.ts';
-import { commitAppend } from '../table/commit.ts';
+import { mergeManifests } from '../table/actions.ts';
 
 /** A few more manifests than need be are not worth a snapshot. */
 const LEAST_SAVING = 4;
@@ -21,11 +21,9 @@ export async function rewriteManifests(
   const merged = merges.reduce((sum, { inputs }) => sum + inputs.length, 0);
   if (!head || merged - merges.length < LEAST_SAVING) return { table, merged: 0 };
   if (dryRun) return { table, merged };
-  const result = await commitAppend(catalog, table, {
+  const result = await mergeManifests(catalog, table, {
     branch,
-    files: [],
-    rewrittenAt: head['sequence-number'],
-    mergesAll: true,
+    dataSequenceNumber: head['sequence-number'],
   });
   return { table: result.table, merged };
 }

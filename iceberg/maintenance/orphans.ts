@@ -5,7 +5,7 @@ import { readAvroFile } from '../manifest/avro-file.ts';
 import { type EntryRecord, STATUS } from '../manifest/entry-record.ts';
 import { headOf, MAIN_BRANCH } from '../spec/metadata.ts';
 import type { Storage, StoredFile } from '../storage/storage.ts';
-import { commitAppend } from '../table/commit.ts';
+import { rewriteFiles } from '../table/actions.ts';
 import { checkRefs } from '../table/appendable.ts';
 import { fenceOf, ORPHAN_FENCE, stampOf } from '../table/orphan-fence.ts';
 import { deleteFiles, foreignVersions, METADATA_FILE } from '../table/own-files.ts';
@@ -107,10 +107,10 @@ async function raiseFence(
   if (stamp <= fenceOf(table.metadata)) return table;
   // A server does not check the sequence number of a snapshot with no parent; that asserts main.
   const branch = headOf(table.metadata) ? request.branch : MAIN_BRANCH;
-  const result = await commitAppend(request.catalog, table, {
+  const result = await rewriteFiles(request.catalog, table, {
     branch,
     files: [],
-    rewrittenAt: table.metadata['last-sequence-number'],
+    dataSequenceNumber: table.metadata['last-sequence-number'],
     prepare: ({ metadata }) =>
       stamp <= fenceOf(metadata) ? 'skip' : { setProperties: { [ORPHAN_FENCE]: String(stamp) } },
   });

@@ -31,44 +31,45 @@ const DEFAULT_MAX_WAIT_MS = 2000;
 const SLOW_COMMIT_MS = 1000;
 
 /** What a commit records beside its files. */
-export interface AppendDetails extends SnapshotNotes {
+export interface CommitDetails extends SnapshotNotes {
   setProperties?: Properties;
   removeProperties?: string[];
 }
 
-export interface AppendRequest extends FileChanges {
+export interface CommitOptions {
   branch?: string;
   signal?: AbortSignal;
   /** Runs before every attempt, on the state that the attempt asserts. Throwing ends the commit. */
-  prepare?: (current: Table) => 'skip' | AppendDetails;
+  prepare?: (current: Table) => 'skip' | CommitDetails;
 }
 
-export interface AppendResult {
+type CommitRequest = FileChanges & CommitOptions;
+
+export interface CommitResult {
   table: Table;
   committed: boolean;
 }
 
 /**
- * Adds one snapshot with these files, at most once. `table` may be stale.
- * After an error keep the files: only a reload can show that no attempt landed.
- * @throws FilesRemoved if orphan removal has taken one of them
+ * What every one of `actions.ts` comes to. Each attempt applies it to the table as it then is.
+ * @throws FilesRemoved if orphan removal has taken one of its files
  */
-export async function commitAppend(
+export async function commitSnapshot(
   catalog: Catalog,
   table: Table,
-  request: AppendRequest,
-): Promise<AppendResult> {
-  const append = new Append(catalog, table, request);
+  request: CommitRequest,
+): Promise<CommitResult> {
+  const commit = new SnapshotCommit(catalog, table, request);
   try {
-    return await append.run();
+    return await commit.run();
   } finally {
-    await append.cleanUp();
+    await commit.cleanUp();
   }
 }
 
-class Append {
+class SnapshotCommit {
   readonly #catalog: Catalog;
-  readonly #request: AppendRequest;
+  readonly #request: CommitRequest;
   readonly #branch: string;
   readonly #writer: SnapshotWriter;
   readonly #startedAt = Date.now();
@@ -77,7 +78,7 @@ class Append {
   #sent: Draft[] = [];
   #faults = 0;
 
-  constructor(catalog: Catalog, table: Table, request: AppendRequest) {
+  constructor(catalog: Catalog, table: Table, request: CommitRequest) {
     this.#catalog = catalog;
     this.#table = table;
     this.#request = request;
@@ -85,7 +86,7 @@ class Append {
     this.#writer = new SnapshotWriter(request);
   }
 
-  async run(): Promise<AppendResult> {
+  async run(): Promise<CommitResult> {
     const { properties } = this.#table.metadata;
     const retries = countProperty(properties, 'commit.retry.num-retries', DEFAULT_RETRIES);
     const minWait = countProperty(properties, 'commit.retry.min-wait-ms', DEFAULT_MIN_WAIT_MS);
@@ -122,7 +123,7 @@ class Append {
     await this.#writer.deleteAllBut(this.#table, winner ? [winner] : this.#sent);
   }
 
-  async #attempt(details: AppendDetails): Promise<IcebergError | undefined> {
+  async #attempt(details: CommitDetails): Promise<IcebergError | undefined> {
     const base = this.#table;
     try {
       // As in Iceberg Java, a new branch starts from main.
@@ -140,7 +141,7 @@ class Append {
     }
   }
 
-  #change(snapshot: Snapshot, { setProperties, removeProperties }: AppendDetails): TableChange {
+  #change(snapshot: Snapshot, { setProperties, removeProperties }: CommitDetails): TableChange {
     const { metadata } = this.#table;
     const ref = refByName(metadata, this.#branch);
     const moved = { ...ref, type: 'branch', 'snapshot-id': snapshot['snapshot-id'] } as const;
@@ -176,7 +177,7 @@ class Append {
       const table = await findTable(this.#catalog, identifier);
       if (table?.metadata['table-uuid'] === metadata['table-uuid']) {
         this.#table = table;
-        return await this.#settleDrafts();
+        return await this.#resolveDrafts();
       }
     } catch (cause) {
       const isInDoubt = failure.retryable || hasCode(cause, 'Unavailable');
@@ -189,7 +190,7 @@ class Append {
   }
 
   /** Forgets the drafts that lost, and returns whether one landed. */
-  async #settleDrafts(): Promise<boolean> {
+  async #resolveDrafts(): Promise<boolean> {
     for (const draft of this.#sent) {
       const outcome = await outcomeOf(this.#table, this.#branch, draft.snapshot);
       if (outcome === 'landed') return true;

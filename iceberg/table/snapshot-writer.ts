@@ -11,7 +11,7 @@ import {
 } from '../manifest/manifest-list.ts';
 import { type ManifestEntry, readLiveEntries } from '../manifest/manifest-reader.ts';
 import { ManifestWriter, type NewManifest } from '../manifest/manifest-writer.ts';
-import { planFullMerges, planMerges, type Merge } from '../manifest/merge-plan.ts';
+import { planMerges, type Merge } from '../manifest/merge-plan.ts';
 import { PartitionLayout } from '../manifest/partition-layout.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { hasLineage, metadataFolderOf, type Properties, type Snapshot } from '../spec/metadata.ts';
@@ -31,11 +31,10 @@ export interface Draft {
 export interface FileChanges {
   files: DataFile[];
   /** Chooses, among each attempt's live files, those to take out. Throwing ends the commit. */
-  removes?: (live: ManifestEntry[]) => ManifestEntry[];
+  selectRemoved?: (live: ManifestEntry[]) => ManifestEntry[];
   /** Set if the new files hold the same rows as those removed, as of this sequence number. */
-  rewrittenAt?: number;
-  /** Merges every small manifest, not only those that are due. */
-  mergesAll?: boolean;
+  dataSequenceNumber?: number;
+  planMerges?: typeof planMerges;
 }
 
 export interface SnapshotNotes {
@@ -76,10 +75,7 @@ export class SnapshotWriter {
     const { kept, rewritten, removed } = await this.#remove(table, live);
     const ours = [...this.#added, ...rewritten];
     let manifests = [...ours.map((manifest) => manifest.listedAt(sequenceNumber)), ...kept];
-    for (const merge of (this.#changes.mergesAll ? planFullMerges : planMerges)(
-      kept,
-      metadata.properties,
-    )) {
+    for (const merge of (this.#changes.planMerges ?? planMerges)(kept, metadata.properties)) {
       const merged = await this.#merge(table, merge);
       manifests = replacing(manifests, merge.inputs, merged.listedAt(sequenceNumber));
       ours.push(merged);
@@ -134,7 +130,7 @@ export class SnapshotWriter {
   }
 
   #summarize(parent: Snapshot | undefined, removed: DataFile[], notes: SnapshotNotes): Properties {
-    const rewrite = this.#changes.rewrittenAt === undefined ? undefined : 'replace';
+    const rewrite = this.#changes.dataSequenceNumber === undefined ? undefined : 'replace';
     const operation = notes.operation ?? rewrite;
     return {
       ...notes.summary,
@@ -150,7 +146,7 @@ export class SnapshotWriter {
       const key = `${file.specId}/${content}`;
       const writer = writers.get(key) ?? this.#newWriter(table, file.specId, content);
       writers.set(key, writer);
-      writer.addNew(file, this.#changes.rewrittenAt);
+      writer.addNew(file, this.#changes.dataSequenceNumber);
     }
     const manifests: NewManifest[] = [];
     for (const writer of writers.values()) manifests.push(await this.#store(table, writer));
@@ -162,8 +158,8 @@ export class SnapshotWriter {
     table: Table,
     live: ManifestFile[],
   ): Promise<{ kept: ManifestFile[]; rewritten: NewManifest[]; removed: DataFile[] }> {
-    const { removes } = this.#changes;
-    if (!removes) return { kept: live, rewritten: [], removed: [] };
+    const { selectRemoved } = this.#changes;
+    if (!selectRemoved) return { kept: live, rewritten: [], removed: [] };
     for (const manifest of live.filter(({ manifest_path: path }) => !this.#read.has(path))) {
       const entries: ManifestEntry[] = [];
       for await (const entry of readLiveEntries(table, [manifest])) entries.push(entry);
@@ -171,7 +167,7 @@ export class SnapshotWriter {
     }
     const entriesOf = (manifest: ManifestFile): ManifestEntry[] =>
       this.#read.get(manifest.manifest_path) ?? [];
-    const doomed = new Set(removes(live.flatMap(entriesOf)));
+    const doomed = new Set(selectRemoved(live.flatMap(entriesOf)));
     const touched = new Set(
       live.filter((manifest) => entriesOf(manifest).some((entry) => doomed.has(entry))),
     );

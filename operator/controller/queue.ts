@@ -8,12 +8,12 @@ export type Next = { afterMs: number } | 'retry' | 'forget';
 export interface QueueOptions {
   /** It must not throw. */
   work: (key: string) => Promise<Next>;
-  /** Keys in one lane share `width` workers; a lane that is stuck holds up no other. */
+  /** Keys in one state share `width` workers; a state that is stuck holds up no other. */
   laneOf: (key: string) => string;
   width: number;
 }
 
-interface Lane {
+interface KeyState {
   waiting: Set<string>;
   workers: number;
 }
@@ -21,7 +21,7 @@ interface Lane {
 /** Work by key. A key is never in two passes at once, and any number of adds make one more pass. */
 export class Queue {
   readonly #options: QueueOptions;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #states = new Map<string, KeyState>();
   readonly #waiting = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
   readonly #again = new Set<string>();
@@ -46,14 +46,14 @@ export class Queue {
     clearTimeout(this.#timers.get(key));
     this.#timers.delete(key);
     const name = this.#options.laneOf(key);
-    const lane = this.#lanes.get(name) ?? { waiting: new Set<string>(), workers: 0 };
-    this.#lanes.set(name, lane);
+    const state = this.#states.get(name) ?? { waiting: new Set<string>(), workers: 0 };
+    this.#states.set(name, state);
     this.#waiting.add(key);
-    lane.waiting.add(key);
-    if (lane.workers >= this.#options.width) return;
-    lane.workers++;
+    state.waiting.add(key);
+    if (state.workers >= this.#options.width) return;
+    state.workers++;
     // After the current turn, so that a burst of events makes one pass.
-    setImmediate(() => void this.#drain(name, lane));
+    setImmediate(() => void this.#drain(name, state));
   }
 
   /** Starts nothing more, and waits for the passes that are under way. */
@@ -63,10 +63,10 @@ export class Queue {
     await Promise.all(this.#running.values());
   }
 
-  async #drain(name: string, lane: Lane): Promise<void> {
-    for (const key of lane.waiting) {
+  async #drain(name: string, state: KeyState): Promise<void> {
+    for (const key of state.waiting) {
       if (this.#stopped) break;
-      lane.waiting.delete(key);
+      state.waiting.delete(key);
       this.#waiting.delete(key);
       const pass = Promise.resolve(key)
         .then(this.#options.work)
@@ -74,7 +74,7 @@ export class Queue {
       this.#running.set(key, pass);
       await pass;
     }
-    if (--lane.workers === 0) this.#lanes.delete(name);
+    if (--state.workers === 0) this.#states.delete(name);
   }
 
   #follow(key: string, next: Next): void {

@@ -1,5 +1,5 @@
 /** Draws source, transform and sinks. SQL and word lists are left out, since they may quote records. */
-import type { Sink } from '../../crds/pipeline-sinks.ts';
+import type { SinkSpec } from '../../crds/pipeline-sinks.ts';
 import type { ActivityReport } from '../../crds/pod-reports.ts';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import { rate, sum } from './figures.ts';
@@ -19,7 +19,7 @@ function node(kind: string, title: string, perSecond: number, lines: string[]): 
   </div>`;
 }
 
-function destinationOf({ iceberg, kafka, clickhouse }: Sink): string {
+function destinationOf({ iceberg, kafka, clickhouse }: SinkSpec): string {
   const pattern = iceberg?.dynamic && `${iceberg.dynamic.namespace}.${iceberg.dynamic.table}`;
   if (iceberg) return `Iceberg ${iceberg.mode}: ${pattern ?? iceberg.tableRef?.name ?? ''}`;
   if (kafka) return `Kafka: ${kafka.topic}`;

@@ -41,7 +41,7 @@ export function isCurrent({ metadata }: Pod, { spec }: Deployment): boolean {
 }
 
 /** Pods of an older revision are on their way out, so only the current ones can be at fault. */
-export function judge(deployment: Deployment, sightings: Sighting[], now: number): Health {
+export function assessPods(deployment: Deployment, sightings: Sighting[], now: number): Health {
   const current = sightings.filter(({ pod }) => isLive(pod) && isCurrent(pod, deployment));
   const faults = current.flatMap((sighting) => faultOf(sighting, now) ?? []);
   const refusal = deployment.status?.conditions?.find(

@@ -17,7 +17,7 @@ import {
   isCurrent,
   isLive,
   isPodReady,
-  judge,
+  assessPods,
   type Sighting,
 } from './health.ts';
 import {
@@ -81,7 +81,9 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
     try {
       const deployment = await this.#deploy(pass, pipeline);
       const health =
-        replicas === 0 ? this.#stopping(pass, pipeline) : judge(deployment, sightings, Date.now());
+        replicas === 0
+          ? this.#stopping(pass, pipeline)
+          : assessPods(deployment, sightings, Date.now());
       return { ...health, againMs: PROGRESS_EVERY_MS };
     } catch (error) {
       await this.#scale(pass, replicas);

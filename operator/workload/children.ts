@@ -7,13 +7,7 @@ import type { Scope } from '../controller/reconciler.ts';
 import type { KubeApi } from '../kube/api.ts';
 import { Cache } from '../kube/cache.ts';
 import type { Json, KubeObject, ObjectMeta, ResourceType } from '../kube/objects.ts';
-import {
-  digest,
-  MAINTAINS_LABEL,
-  MANAGED_BY,
-  ownerLabels,
-  PIPELINE_LABEL,
-} from './names.ts';
+import { digest, MAINTAINS_LABEL, MANAGED_BY, ownerLabels, PIPELINE_LABEL } from './names.ts';
 
 export interface Deployment extends KubeObject {
   spec: Json<V1DeploymentSpec>;

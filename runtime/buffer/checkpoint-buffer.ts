@@ -1,83 +1,63 @@
-import { BadRecord } from '../model/bad-record.ts';
-import type { BulkDecoder } from '../formats/decoder.ts';
-import { newCheckpointId } from '../commit/ledger.ts';
-import {
-  type Continuity,
-  continuityOf,
-  partitionKey,
-  type RecordBatch,
-  type TopicPartition,
-} from '../model/source.ts';
-import { columnOf, layOut, type Layout } from '../spool/layout.ts';
-import { internal } from '../transform/sql/metadata.ts';
-import { EnvelopeColumns, type Run } from '../spool/record-columns.ts';
-import { Segment } from './micro-batch.ts';
+import { join } from 'node:path';
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { mkdtemp } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
+import { durationMs } from '../../crds/units.ts';
+import { ignoreOutage } from '../model/errors.ts';
+import { type BufferedRange, DEAD_LETTERS, type Superseded } from '../model/rows.ts';
+import { continuityOf, partitionKey, type RecordBatch } from '../model/source.ts';
+import type { RowBatch } from '../sinks/sink.ts';
+import { refuseBadRecords } from '../transform/dead-letters.ts';
+import type { Deduplicator } from '../transform/deduplication/deduplicator.ts';
+import { sinkRowsOf } from '../transform/sink-rows.ts';
+import { readSpool } from '../transform/sql/routing.ts';
+import { tally, type Tally } from '../transform/tally.ts';
+import { type DecodingParts, RowDecoder } from './decoding.ts';
+import { MicroBatch, type Transformed, type TransformSetting } from './micro-batch.ts';
+import type { WriteAhead } from './write-ahead.ts';
 
-/** What has been read of one partition. Its place among the ranges is its slot in the spool. */
-export interface Range extends TopicPartition, Continuity {
-  slot: number;
-  from: number;
-  to: number;
-  records: number;
-  /** Records that could not be decoded. */
-  rejected: number;
-  /** When its last batch came, in milliseconds since 1970. */
-  readAt: number;
+export interface BufferParts extends DecodingParts {
+  duplicates: Deduplicator | undefined;
+  /** Set where records are transformed as they come, and not only at their checkpoint. */
+  writeAhead: WriteAhead | undefined;
 }
 
-/** What is kept of each record's value. */
-export interface Contents {
-  /** The columns that it fills. */
-  readonly layouts: Layout[];
-  /** Of any files of its own. */
-  readonly size?: number;
-  /**
-   * False for a record that has nothing to keep, which then counts as filtered.
-   * @throws BadRecord
-   */
-  add(batch: RecordBatch, index: number, range: Range): boolean;
-  /** False if SQL will have no use for the bytes of the value that was just added. */
-  needsOriginal?(): boolean;
-  /** Without it, every record goes through `add`. */
-  addRuns?: BulkDecoder;
-  /** As `needsOriginal`, for all that `addRuns` adds. */
-  readonly runsNeedOriginals?: boolean;
-  discard?(): Promise<void>;
-}
-
-export interface IntakeOptions {
-  directory: string;
-  maxRecordBytes: number;
-  /** Whether a record's key, headers and bytes are spooled too. */
-  keepsOriginals: boolean;
+/** What a checkpoint's records come to. */
+export interface Contents extends RowBatch {
+  tallies: Tally[];
+  superseded: Superseded | undefined;
 }
 
 /** The records read since the last checkpoint, on local disk. */
-export class Intake<Kept extends Contents = Contents> {
+export class CheckpointBuffer {
   /** Of the checkpoint that it will become. */
-  readonly id = newCheckpointId();
-  readonly contents: Kept;
-  /** Those that are complete. Unless they are relayed there is just one, cut for the checkpoint. */
-  readonly segments: Segment[] = [];
-  /** The segment that is filling. */
-  open: Segment;
-  readonly #newSegment: () => Segment;
+  readonly id: number;
+  readonly microBatches: MicroBatch[] = [];
+  readonly #parts: BufferParts;
+  readonly #directory: string;
+  readonly #decoder: RowDecoder;
+  readonly #ranges = new Map<string, BufferedRange>();
   readonly #discarding = new AbortController();
-  readonly #ranges = new Map<string, Range>();
-  readonly #maxRecordBytes: number;
-  readonly #envelope: EnvelopeColumns;
-  readonly #rejectEnvelope = new EnvelopeColumns(true);
-  readonly #reason = layOut(internal('reason'), 'string');
-  readonly #detail = layOut(internal('detail'), 'string');
+  #hasOpenRecords = false;
 
-  constructor(contents: Kept, { directory, maxRecordBytes, keepsOriginals }: IntakeOptions) {
-    this.contents = contents;
-    this.#maxRecordBytes = maxRecordBytes;
-    this.#envelope = new EnvelopeColumns(keepsOriginals);
-    const records = [...this.#envelope.layouts, ...contents.layouts];
-    const rejects = [...this.#rejectEnvelope.layouts, this.#reason, this.#detail];
-    this.#newSegment = () => new Segment(directory, { records, rejects });
-    this.open = this.#newSegment();
+  private constructor(
+    id: number,
+    parts: BufferParts,
+    directory: string,
+    keyNames: string[] | undefined,
+  ) {
+    this.id = id;
+    this.#parts = parts;
+    this.#directory = directory;
+    this.#decoder = new RowDecoder(parts, directory, keyNames);
+  }
+
+  static async open(id: number, parts: BufferParts): Promise<CheckpointBuffer> {
+    // The tables are loaded first, or records would be decoded without a column that was added
+    // since the last commit. In an outage the last load has to do.
+    await Promise.all(parts.sinks.map(async (sink) => sink.refresh?.().catch(ignoreOutage)));
+    const directory = await mkdtemp(join(parts.engine.directory, 'checkpoint-'));
+    return new CheckpointBuffer(id, parts, directory, await keyNamesOf(parts));
   }
 
   /** Aborted once its records count for nothing. */
@@ -85,68 +65,158 @@ export class Intake<Kept extends Contents = Contents> {
     return this.#discarding.signal;
   }
 
-  get ranges(): Range[] {
+  get ranges(): BufferedRange[] {
     return [...this.#ranges.values()];
   }
 
+  /** Of the rows that are in no micro-batch yet. */
+  get openSize(): number {
+    return this.#decoder.size;
+  }
+
+  get hasOpenRecords(): boolean {
+    return this.#hasOpenRecords;
+  }
+
   get size(): number {
-    return this.segments.reduce(
-      (sum, { size }) => sum + size,
-      this.open.size + (this.contents.size ?? 0),
+    return this.microBatches.reduce((sum, { size }) => sum + size, this.openSize);
+  }
+
+  /** Whether more reading should wait for its checkpoint: it will stop the pipeline, or speed it up. */
+  get isUrgent(): boolean {
+    const { spec, writeAhead } = this.#parts;
+    const mustStop =
+      spec.badRecords.policy === 'Stop' && this.ranges.some(({ rejected }) => rejected > 0);
+    return mustStop || (!writeAhead && this.#decoder.wantsPlans);
+  }
+
+  async add(batch: RecordBatch): Promise<void> {
+    const spool = await this.#decoder.prepare(batch);
+    const range = this.#extend(batch);
+    range.rejected += spool(range.slot);
+    this.#hasOpenRecords = true;
+    range.origin = this.#parts.format.lastOrigin(batch);
+    await this.#parts.writeAhead?.offer(this);
+  }
+
+  /** Ends the micro-batch that is filling. */
+  cut(): MicroBatch {
+    const { openSize } = this;
+    const batch = new MicroBatch(this.#decoder.cut(), openSize, this.#parts);
+    this.microBatches.push(batch);
+    this.#hasOpenRecords = false;
+    return batch;
+  }
+
+  /** Before its checkpoint, which needs a micro-batch even if there was no record. */
+  seal(): void {
+    const { writeAhead } = this.#parts;
+    if (writeAhead) writeAhead.flush(this, this.microBatches.length === 0);
+    else this.cut();
+  }
+
+  /** Waits until the sinks that write ahead have every micro-batch. */
+  async written(): Promise<void> {
+    await Promise.all(this.microBatches.map(({ written }) => written));
+  }
+
+  /** Transforms a micro-batch ahead of its checkpoint. */
+  store(batch: MicroBatch): Promise<void> {
+    const { engine, duplicates, spec } = this.#parts;
+    return engine.use(async (connection) => {
+      const setting = this.#settingOf(connection);
+      const transformed = await batch.transform(setting);
+      if (batch.hasMisfits) this.#decoder.planAgain();
+      // Which row is the last is known only at the checkpoint.
+      const early =
+        duplicates?.keepsFirst &&
+        (await duplicates.apply(connection, transformed.rowSets, this, false));
+      await batch.store(setting, { ...transformed, ...early });
+      const { deadLetters } = MicroBatch.read([batch]);
+      if (deadLetters && spec.badRecords.policy === 'Stop')
+        await refuseBadRecords(connection, deadLetters, this.ranges);
+    }, this.signal);
+  }
+
+  /** Lends the rows of some micro-batches that are stored. */
+  readStored(batches: MicroBatch[], use: (batch: RowBatch) => Promise<void>): Promise<void> {
+    const { signal } = this;
+    return this.#parts.engine.use((connection) =>
+      use(this.#batchOf(connection, MicroBatch.read(batches), signal)),
     );
   }
 
-  add(batch: RecordBatch): void {
-    const range = this.#extend(batch);
-    let from = 0;
-    for (const count of this.contents.addRuns?.(batch, this.#maxRecordBytes) ?? []) {
-      if (count === 0) this.#addRecord(batch, from++, range);
-      else this.#keepRun(batch, { from, to: (from += count) }, range);
-    }
-    while (from < batch.count) this.#addRecord(batch, from++, range);
-  }
-
-  /** Completes the open segment, so that SQL can read it, and begins another. */
-  cut(): Segment {
-    const segment = this.open;
-    segment.finish();
-    this.segments.push(segment);
-    this.open = this.#newSegment();
-    return segment;
-  }
-
-  /** Waits until the live sinks have every segment that was cut. */
-  async relayed(): Promise<void> {
-    await Promise.all(this.segments.map(({ relayed }) => relayed));
+  /** Lends all of its rows, once it is sealed. */
+  read<T>(use: (contents: Contents) => Promise<T>, signal: AbortSignal): Promise<T> {
+    const { engine, duplicates, spec } = this.#parts;
+    const { id, ranges } = this;
+    return engine.use(async (connection) => {
+      const transformed = await this.#transformAll(connection);
+      const isDue = duplicates && !(duplicates.keepsFirst && this.#parts.writeAhead);
+      const { rowSets, superseded } = isDue
+        ? await duplicates.apply(connection, transformed.rowSets, this, true)
+        : { ...transformed, superseded: undefined };
+      const names = spec.sinks.map(({ name }) => name);
+      const horizon = Date.now() + durationMs(spec.eventTime?.maxClockSkew ?? '0s');
+      const tallies = await tally(connection, rowSets, ranges, { names, horizon });
+      const batch = this.#batchOf(connection, { ...transformed, rowSets }, signal);
+      const query =
+        tallies.some(({ outcomes }) => outcomes.dead_lettered > 0) && transformed.deadLetters;
+      if (query && spec.badRecords.policy === 'Stop')
+        await refuseBadRecords(connection, query, ranges);
+      if (query)
+        batch.rows.push({
+          sink: DEAD_LETTERS,
+          table: '',
+          schema: { columns: undefined },
+          upsert: undefined,
+          columns: [],
+          query,
+        });
+      const result = await use({ ...batch, tallies, superseded });
+      await duplicates?.stage(connection, id, signal);
+      return result;
+    }, signal);
   }
 
   async discard(): Promise<void> {
     this.#discarding.abort();
-    await Promise.allSettled(this.segments.map(({ relayed }) => relayed));
-    for (const segment of [...this.segments, this.open]) await segment.discard();
-    await this.contents.discard?.();
+    this.#parts.writeAhead?.forget(this);
+    await Promise.allSettled(this.microBatches.map(({ written }) => written));
+    await rm(this.#directory, { recursive: true, force: true });
   }
 
-  #addRecord(batch: RecordBatch, index: number, range: Range): void {
-    const length = batch.values.lengths[index] ?? -1;
-    try {
-      if (length > this.#maxRecordBytes) throw this.#tooLarge(length);
-      if (!this.contents.add(batch, index, range)) return;
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      this.#reject(batch, index, range, error);
-      return;
+  async #transformAll(connection: DuckDBConnection): Promise<Transformed> {
+    const [only] = this.microBatches;
+    if (only && !only.isStored) {
+      const setting = this.#settingOf(connection);
+      const transformed = await only.transform(setting);
+      if (this.#parts.spec.wordLists.length === 0) return transformed;
+      await only.store(setting, transformed);
     }
-    this.#envelope.add(batch, index, range.slot, length < 0 || this.contents.needsOriginal?.());
-    this.open.records.keepRows(1);
+    return MicroBatch.read(this.microBatches);
   }
 
-  #keepRun(batch: RecordBatch, run: Run, range: Range): void {
-    this.#envelope.addRun(batch, run, range.slot, this.contents.runsNeedOriginals);
-    this.open.records.keepRows(run.to - run.from);
+  #settingOf(connection: DuckDBConnection): TransformSetting {
+    const { topicAlias, ledger } = this.#parts;
+    const { id, ranges } = this;
+    const partitions = ranges.map((range) => ({ ...range, topic: topicAlias(range.topic) }));
+    const checkpoint = { id, partitions, watermark: ledger.state.watermark };
+    return { connection, directory: this.#directory, ranges, checkpoint };
   }
 
-  #extend(batch: RecordBatch): Range {
+  #batchOf(
+    connection: DuckDBConnection,
+    { rowSets, records }: Transformed,
+    signal: AbortSignal,
+  ): RowBatch {
+    const { ranges } = this;
+    const numbering = { ranges, width: this.#decoder.width, spec: this.#parts.spec };
+    const rows = sinkRowsOf(rowSets, numbering, readSpool(records));
+    return { connection, scratchDirectory: this.#directory, signal, ranges, rows };
+  }
+
+  #extend(batch: RecordBatch): BufferedRange {
     const { topic, partition, from } = batch;
     const key = partitionKey(batch);
     const range = this.#ranges.get(key) ?? {
@@ -161,18 +231,14 @@ export class Intake<Kept extends Contents = Contents> {
     range.readAt = Date.now();
     return range;
   }
+}
 
-  #tooLarge(length: number): BadRecord {
-    const message = `${length} bytes is more than source.maxRecordSize, ${this.#maxRecordBytes}`;
-    return new BadRecord('TooLarge', message);
-  }
-
-  #reject(batch: RecordBatch, index: number, range: Range, fault: BadRecord): void {
-    this.open.records.revertRow();
-    this.#rejectEnvelope.add(batch, index, range.slot);
-    columnOf(this.#reason).addLiteral(0, fault.reason);
-    columnOf(this.#detail).addLiteral(0, fault.message);
-    this.open.rejects.keepRows(1);
-    range.rejected++;
-  }
+/** The fields that a tombstone's bare key may stand for; undefined if no sink takes deletes. */
+async function keyNamesOf({ spec, traits, planner }: BufferParts): Promise<string[] | undefined> {
+  const keyed = traits.findIndex(({ operations }) => operations.includes('retract'));
+  if (keyed < 0)
+    return traits.some(({ operations }) => operations.includes('delete')) ? ['key'] : undefined;
+  return (
+    (await planner.describe(keyed))?.key ?? spec.sinks[keyed]?.iceberg?.dynamic?.primaryKey ?? []
+  );
 }

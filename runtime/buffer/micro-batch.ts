@@ -1,51 +1,127 @@
-import { randomUUID } from 'node:crypto';
-import { rm, stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
-import type { Layout } from '../spool/layout.ts';
-import { SpoolFile } from '../spool/spool-file.ts';
-import type { Routing } from '../transform/sql/routing.ts';
-import { storeRouting } from '../transform/sql/stored-routing.ts';
+import { rm } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
+import type { BufferedRange } from '../model/rows.ts';
+import { RecordSpool } from '../spool/record-spool.ts';
+import { selectDeadLetters } from '../transform/dead-letters.ts';
+import {
+  failWholeRecords,
+  type RowSet,
+  rowSetOfRefusals,
+  rowSetsOf,
+} from '../transform/row-sets.ts';
+import { stopClock } from '../transform/sql/clock.ts';
+import type { CheckpointFacts } from '../transform/sql/metadata.ts';
+import { readSpool } from '../transform/sql/routing.ts';
+import {
+  readRowSets,
+  type StoredRowSet,
+  storeQuery,
+  storeRowSet,
+} from '../transform/stored-row-sets.ts';
+import type { DecodingParts, Spooled } from './decoding.ts';
+import { resolveMisfits } from './resolve-misfits.ts';
 
-/** A stretch of an intake's records, on local disk. */
-export class Segment {
-  readonly records: SpoolFile;
-  readonly rejects: SpoolFile;
-  readonly verdictsPath: string;
-  /** Set once the verdicts are stored, in place of the records. */
-  stored: { routing: Routing; size: number } | undefined;
-  relayed: Promise<unknown> = Promise.resolve();
+/** What the sinks are given of one or more micro-batches. */
+export interface Transformed {
+  rowSets: RowSet[];
+  /** A SELECT, unless there can be none. */
+  deadLetters: string | undefined;
+  /** The files of whole records. */
+  records: string[];
+}
 
-  constructor(directory: string, layouts: { records: Layout[]; rejects: Layout[] }) {
-    const path = join(directory, randomUUID());
-    this.records = new SpoolFile(`${path}.records`, layouts.records);
-    this.rejects = new SpoolFile(`${path}.rejects`, layouts.rejects);
-    this.verdictsPath = `${path}.verdicts`;
+export interface TransformSetting {
+  connection: DuckDBConnection;
+  directory: string;
+  checkpoint: CheckpointFacts;
+  ranges: BufferedRange[];
+}
+
+/** A stretch of a checkpoint's records, on local disk. */
+export class MicroBatch {
+  /** Settles once the sinks that write ahead have it. */
+  written: Promise<unknown> = Promise.resolve();
+  size: number;
+  readonly #spooled: Spooled;
+  readonly #parts: DecodingParts;
+  #stored: { rowSets: StoredRowSet[]; deadLetters: string | undefined } | undefined;
+
+  constructor(spooled: Spooled, size: number, parts: DecodingParts) {
+    this.#spooled = spooled;
+    this.size = size;
+    this.#parts = parts;
   }
 
-  get size(): number {
-    return (this.stored ?? this.records).size + this.rejects.size;
+  get isStored(): boolean {
+    return this.#stored !== undefined;
   }
 
-  get isEmpty(): boolean {
-    return this.records.rows + this.rejects.rows === 0;
+  get hasMisfits(): boolean {
+    return this.#spooled.misfits.lists.length > 0;
   }
 
-  finish(): void {
-    this.records.finish();
-    this.rejects.finish();
+  /** Of those that are stored. */
+  static read(batches: MicroBatch[]): Transformed {
+    const letters = batches.flatMap((each) => each.#stored?.deadLetters ?? []);
+    return {
+      rowSets: readRowSets(batches.flatMap((each) => each.#stored?.rowSets ?? [])),
+      deadLetters: letters.length > 0 ? `FROM ${readSpool(letters)}` : undefined,
+      records: batches.map((each) => each.#spooled.records.file.path),
+    };
   }
 
-  async store(connection: DuckDBConnection, routing: Routing): Promise<void> {
-    await storeRouting(connection, routing, this.verdictsPath);
-    this.stored = { routing, size: (await stat(this.verdictsPath)).size };
-    await rm(this.records.path);
+  /** The answer is lazy SQL, which is valid for as long as the connection. */
+  async transform(setting: TransformSetting): Promise<Transformed> {
+    const { connection, checkpoint, directory } = setting;
+    const { tables, misfits, records } = this.#spooled;
+    await stopClock(connection, new Date());
+    const direct: RowSet[] = [];
+    for (const rows of tables) direct.push(...(await rowSetsOf(connection, rows, checkpoint)));
+    const refusals = new RecordSpool(directory, []);
+    const all = [
+      ...direct,
+      ...(await resolveMisfits(this.#parts, { ...setting, file: misfits, refusals }, direct)),
+    ];
+    if (refusals.file.rows > 0 || all.length === 0) {
+      refusals.file.finish();
+      all.push(rowSetOfRefusals(refusals));
+    }
+    const { path, rows } = records.file;
+    // A row can fail only if its record was kept.
+    if (rows === 0) return { rowSets: all, deadLetters: undefined, records: [path] };
+    const { rowSets, failures } = await failWholeRecords(connection, all);
+    return {
+      rowSets,
+      deadLetters: selectDeadLetters(readSpool([path]), failures, checkpoint),
+      records: [path],
+    };
   }
 
-  async discard(): Promise<void> {
-    this.records.close();
-    this.rejects.close();
-    const paths = [this.records.path, this.rejects.path, this.verdictsPath];
-    await Promise.all(paths.map((path) => rm(path, { force: true })));
+  /** So that all who read it agree, whatever becomes of the clock and the word lists. */
+  async store(
+    { connection, directory }: TransformSetting,
+    transformed: Transformed,
+  ): Promise<void> {
+    const { tables, misfits, records } = this.#spooled;
+    const rowSets: StoredRowSet[] = [];
+    for (const rowSet of transformed.rowSets)
+      rowSets.push(await storeRowSet(connection, rowSet, directory));
+    const deadLetters =
+      transformed.deadLetters && (await storeQuery(connection, transformed.deadLetters, directory));
+    this.#stored = { rowSets, deadLetters };
+    await Promise.all(
+      [misfits, ...tables.map(({ spool }) => spool)].map(({ path }) => rm(path, { force: true })),
+    );
+    const paths = [...rowSets.map(({ path }) => path), ...(deadLetters ? [deadLetters] : [])];
+    const files = await Promise.all(paths.map((path) => stat(path)));
+    this.size = files.reduce((sum, { size }) => sum + size, records.file.size);
+  }
+
+  /** Once it is stored, and no message is left to make of them. */
+  async dropRecords(): Promise<void> {
+    const { file } = this.#spooled.records;
+    this.size -= file.size;
+    await rm(file.path, { force: true });
   }
 }

@@ -1,84 +1,197 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { Table } from '../../iceberg/catalog/catalog.ts';
-import { currentSchema } from '../../iceberg/spec/metadata.ts';
-import type { Context } from '../context.ts';
+import type { Logger } from 'pino';
+import { randomUUID } from 'node:crypto';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
+import type { Field } from '../../iceberg/spec/types.ts';
 import { NO_SHAPE, type RecordShape } from '../formats/encoding.ts';
+import type { Format, SourceTable } from '../formats/format.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import type { LedgerState } from '../model/ledger/state.ts';
+import type { SinkSchema, SinkTraits } from '../model/rows.ts';
+import { ColumnRules, fitOf } from '../schema/fit.ts';
+import type { Sink } from '../sinks/sink.ts';
+import type { Engine } from '../transform/engine/engine.ts';
+import type { TablePlan } from '../transform/row-sets.ts';
+import { versionOf } from '../transform/sink-rows.ts';
 import { makePlan, type Plan } from '../transform/sql/plan.ts';
 import { rowNames } from '../transform/sql/row.ts';
-import { ProgramError, type Surroundings } from '../transform/sql/terms.ts';
-import { primaryKeyOf } from '../transform/sql/upserts.ts';
+import { type PlanInputs, ProgramError } from '../transform/sql/terms.ts';
 
-/** A plan, with the state of the tables and of the format that it was made for. */
-export interface TablePlan extends Plan {
-  tables: (Table | undefined)[];
-  shape: RecordShape | undefined;
+const MAX_PLANS = 2000;
+
+export interface PlannerParts {
+  spec: PipelineSpec;
+  traits: SinkTraits[];
+  sinks: Sink[];
+  engine: Engine;
+  format: Format;
+  ledger: { state: LedgerState };
+  log: Logger;
 }
 
-type PlanContext = Pick<Context, 'engine' | 'pipeline' | 'targets' | 'sinks' | 'format' | 'log'>;
-
-/** Keeps the plan in step with the sinks' tables and the records' schemas, which others may change. */
+/** Keeps plans in step with the sinks' tables and the records' schemas, which others may change. */
 export class Planner {
-  readonly #context: PlanContext;
-  #last: { surroundings: Surroundings; plan: Plan; fitting: RecordShape } | undefined;
-
-  constructor(context: PlanContext) {
-    this.#context = context;
-  }
-
   /**
-   * Creates the ClickHouse tables that are missing, since only a plan knows their columns.
-   * @throws ProgramError
+   * Whether each sink decodes rows for itself, since the records are of many tables or shape them.
+   * Otherwise all share one plan, and a record that it cannot decode is a bad one.
    */
-  async current(): Promise<TablePlan> {
-    const { targets, sinks, format } = this.#context;
-    const tables = targets.bySink.map((target) => target?.table);
-    const { shape } = format;
-    let plan = await this.#planFor(tables, shape ?? NO_SHAPE);
-    if (await sinks.createTables(plan.program))
-      plan = await this.#planFor(tables, shape ?? NO_SHAPE);
-    return { ...plan, tables, shape };
+  readonly isPerSink: boolean;
+  /** The sinks that share a plan. */
+  readonly groups: number[][];
+  readonly #parts: PlannerParts;
+  readonly #plans = new Map<string, Plan>();
+  readonly #ids = new WeakMap<Plan, string>();
+  /** The last of a registry's shapes that suited the spec. */
+  #suiting: RecordShape | undefined;
+
+  constructor(parts: PlannerParts) {
+    const { format, traits } = (this.#parts = parts);
+    const all = [...traits.keys()];
+    this.isPerSink = format.hasEnvelope || traits.some((each) => each.isShapedByRecords);
+    this.groups = this.isPerSink ? all.map((index) => [index]) : [all];
   }
 
-  async #planFor(tables: TablePlan['tables'], shape: RecordShape): Promise<Plan> {
-    const { engine, pipeline, log } = this.#context;
-    const surroundings = this.#surroundings(tables, shape);
-    const last = this.#last;
-    if (last && isDeepStrictEqual(last.surroundings, surroundings)) return last.plan;
+  sinkAt(index: number): Sink {
+    const sink = this.#parts.sinks.find(({ indexes }) => indexes.includes(index));
+    if (!sink) throw new RangeError(`there is no sink ${index}`);
+    return sink;
+  }
+
+  /** The plan that all sinks share. @throws ProgramError */
+  async planAll(): Promise<TablePlan | undefined> {
+    const { format, traits, log } = this.#parts;
+    const { shape = NO_SHAPE } = format.encoding;
+    const suiting = this.#suiting;
     try {
-      this.#last = {
-        surroundings,
-        plan: await makePlan(engine, pipeline.spec, surroundings),
-        fitting: shape,
-      };
+      const tablePlan = await this.#planTable([...traits.keys()], '', shape);
+      this.#suiting = shape;
+      return tablePlan;
     } catch (error) {
-      if (!(error instanceof ProgramError) || !last || last.fitting === shape) throw error;
+      if (!(error instanceof ProgramError) || !suiting || suiting === shape) throw error;
       // One producer's stray schema must not stop the records of all the others.
-      const plan = await makePlan(engine, pipeline.spec, this.#surroundings(tables, last.fitting));
-      this.#last = { surroundings, plan, fitting: last.fitting };
+      const facts = { error: error.message };
       log.warn(
-        { error: error.message },
+        facts,
         'a new schema does not suit the spec; reading its records by the types of before',
       );
+      return this.#planTable([...traits.keys()], '', suiting);
     }
-    return this.#last.plan;
   }
 
-  #surroundings(tables: TablePlan['tables'], shape: RecordShape): Surroundings {
-    const {
-      pipeline: { spec },
-      sinks,
-    } = this.#context;
-    const stored = tables.map((table) => table && currentSchema(table.metadata).fields);
-    const columns = spec.sinks.map((sink, index) => {
-      const table = sinks.clickHouse.get(index);
-      return table
-        ? table.columnsFor(rowNames(spec, sink, { columns: stored, shape }), shape.isLoose)
-        : stored[index];
-    });
-    return {
-      columns,
-      keys: tables.map((table) => table && primaryKeyOf(currentSchema(table.metadata))),
+  /** Undefined if these rows are misfits. Whatever is wrong with them shows on the slow way. */
+  async planDirect(
+    sink: number,
+    table: string,
+    source: SourceTable,
+  ): Promise<TablePlan | undefined> {
+    const { spec } = this.#parts;
+    const shape = { fields: source.fields, isLoose: true };
+    const tablePlan = await this.#planTable([sink], table, shape, source).catch(
+      (error: unknown) => {
+        if (!(error instanceof ProgramError || error instanceof BadRecord)) throw error;
+      },
+    );
+    const [schema, sinkSpec] = [tablePlan?.schemas[sink], spec.sinks[sink]];
+    if (!tablePlan || !schema?.evolves || !sinkSpec) return tablePlan ?? undefined;
+    const fit = fitOf(tablePlan.plan, schema, source, new ColumnRules(spec, sinkSpec));
+    return fit && { ...tablePlan, fit };
+  }
+
+  /** @param schema as the sink has just made it, if it has @throws ProgramError */
+  async planMisfits(
+    sink: number,
+    table: string,
+    fields: Field[],
+    schema?: SinkSchema,
+  ): Promise<TablePlan | undefined> {
+    const shape = { fields, isLoose: true };
+    if (!schema) return this.#planTable([sink], table, shape);
+    return this.#tablePlanOf(table, { sinks: [sink], schemas: this.#only(sink, schema), shape });
+  }
+
+  /** @param isWhole false for a plan of the sink's conditions alone @throws ProgramError */
+  async planAlone(
+    sink: number,
+    schema: SinkSchema,
+    shape: RecordShape,
+    isWhole = true,
+  ): Promise<Plan> {
+    const inputs = {
+      sinks: [sink],
+      schemas: this.#only(sink, schema),
       shape,
+      isConditionsOnly: !isWhole,
     };
+    return (await this.#tablePlanOf('', inputs)).plan;
+  }
+
+  /** The columns and key of a sink's one table, if it has just one. */
+  async describe(sink: number): Promise<SinkSchema | undefined> {
+    const { traits, ledger } = this.#parts;
+    if (!traits[sink]?.isTable || traits[sink].tableOf) return undefined;
+    const row = { names: [], hasMore: true };
+    return this.sinkAt(sink).schemaOf({
+      sink,
+      table: '',
+      source: undefined,
+      row,
+      state: ledger.state,
+    });
+  }
+
+  #only(sink: number, schema: SinkSchema): PlanInputs['schemas'] {
+    return this.#parts.traits.map((_, index) => (index === sink ? schema : undefined));
+  }
+
+  /** Creates the tables whose columns only a plan knows. */
+  async #planTable(
+    sinks: number[],
+    table: string,
+    shape: RecordShape,
+    source?: SourceTable,
+  ): Promise<TablePlan | undefined> {
+    const { spec, traits, format, ledger } = this.#parts;
+    // Tables lend their fields to the other sinks' rows, unless an envelope says what those have.
+    const borrows =
+      sinks.some((sink) => !traits[sink]?.isTable) &&
+      !(format.hasEnvelope && shape.fields.length > 0);
+    const lent = borrows ? await Promise.all(traits.map((_, index) => this.describe(index))) : [];
+    const schemas = traits.map((_, index) => lent[index]);
+    for (const sink of sinks) {
+      const names = rowNames({ spec, traits, schemas: lent, shape }, sink);
+      const request = {
+        sink,
+        table,
+        source,
+        row: { names, hasMore: shape.isLoose },
+        state: ledger.state,
+      };
+      if (!(schemas[sink] = await this.sinkAt(sink).schemaOf(request))) return undefined;
+    }
+    const tablePlan = await this.#tablePlanOf(table, { sinks, schemas, shape });
+    let isCreated = false;
+    for (const { index, outputs } of tablePlan.plan.program.sinks) {
+      if (await this.sinkAt(index).create?.(outputs.map(({ column }) => column))) isCreated = true;
+    }
+    return isCreated ? this.#planTable(sinks, table, shape, source) : tablePlan;
+  }
+
+  /** Tables with the same columns share a plan. */
+  async #tablePlanOf(
+    table: string,
+    inputs: Omit<PlanInputs, 'spec' | 'traits'>,
+  ): Promise<TablePlan> {
+    const { engine, spec, traits } = this.#parts;
+    const { schemas, sinks } = inputs;
+    const key = JSON.stringify({
+      ...inputs,
+      schemas: schemas.map((each) => [each?.columns, each?.key]),
+    });
+    const plan = this.#plans.get(key) ?? (await makePlan(engine, { ...inputs, spec, traits }));
+    if (this.#plans.size >= MAX_PLANS) this.#plans.clear();
+    this.#plans.set(key, plan);
+    const planId = this.#ids.get(plan) ?? randomUUID();
+    this.#ids.set(plan, planId);
+    const versions = sinks.map((sink) => versionOf(schemas[sink] ?? { columns: undefined }));
+    return { id: [planId, table, ...versions].join(), plan, table, schemas };
   }
 }

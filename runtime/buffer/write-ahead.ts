@@ -1,111 +1,138 @@
-import type { RowIntake } from '../checkpoint/intakes.ts';
-import { Verdicts } from '../checkpoint/verdicts.ts';
-import type { Segment } from './micro-batch.ts';
-import type { Context } from '../context.ts';
-import { Lane } from '../sinks/lane.ts';
+import type { Monitor } from '../health/monitor.ts';
+import type { Sink } from '../sinks/sink.ts';
+import type { CheckpointBuffer } from './checkpoint-buffer.ts';
+import type { DecodingParts } from './decoding.ts';
+import type { MicroBatch } from './micro-batch.ts';
 
-const SEGMENT_MS = 400;
-const SEGMENT_BYTES = 8 * 2 ** 20;
+const MICRO_BATCH_MS = 400;
+const MICRO_BATCH_BYTES = 8 * 2 ** 20;
+const WRITE_BYTES = 16 * 2 ** 20;
+
+type Parts = Pick<DecodingParts, 'spec' | 'traits' | 'sinks' | 'retrier'> & { monitor: Monitor };
+
+/** A sink's writes, in order and at its own pace. Micro-batches that wait go together. */
+interface WriteQueue {
+  sink: Sink;
+  last: Promise<void>;
+  waiting?: { buffer: CheckpointBuffer; batches: MicroBatch[] } | undefined;
+}
 
 /**
- * Cuts an intake into short segments and judges each at once, for the sinks that cannot wait for a
- * checkpoint. The checkpoint reads those same verdicts, so no edit of a word list can part them.
+ * Cuts a buffer into micro-batches of 400 ms, and transforms each at once, for sinks that cannot wait
+ * for a checkpoint. The checkpoint reads the same stored rows, so no edit of a word list can part them.
  */
-export class Relay {
-  readonly #context: Context;
-  readonly #lanes: Lane[];
-  #judging: Promise<unknown> = Promise.resolve();
+export class WriteAhead {
+  readonly #parts: Parts;
+  readonly #queues: WriteQueue[];
+  #transforming: Promise<unknown> = Promise.resolve();
   #lastCut = -Infinity;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: { buffer: CheckpointBuffer; timeout: NodeJS.Timeout } | undefined;
   #failure: { error: unknown } | undefined;
 
-  static isNeeded({ sinks, pipeline, changes }: Context): boolean {
-    return !changes && (sinks.live.size > 0 || pipeline.spec.wordLists.length > 0);
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#queues = parts.sinks.flatMap((sink) =>
+      sink.write ? { sink, last: Promise.resolve() } : [],
+    );
   }
 
-  constructor(context: Context) {
-    this.#context = context;
-    this.#lanes = [...context.sinks.live].map(([index, sink]) => new Lane(context, index, sink));
+  /** An edited word list applies sooner so, which is not worth a query for each of many tables. */
+  static isNeeded({ sinks, spec }: Parts, isPerSink: boolean): boolean {
+    return sinks.some((sink) => sink.write) || (spec.wordLists.length > 0 && !isPerSink);
   }
 
-  /** After records were added. It waits only while judging is behind. */
-  async offer(intake: RowIntake): Promise<void> {
-    if (intake.open.size >= SEGMENT_BYTES) {
-      await this.#context.monitor.paused(this.#judging);
-      this.#cut(intake);
-    } else {
-      const waitMs = Math.max(0, this.#lastCut + SEGMENT_MS - performance.now());
-      this.#timer ??= setTimeout(() => this.#cutWhenDue(intake), waitMs);
+  /** After records were added. It waits only while transforming is behind. */
+  async offer(buffer: CheckpointBuffer): Promise<void> {
+    if (buffer.openSize >= MICRO_BATCH_BYTES) {
+      await this.#parts.monitor.paused(this.#transforming);
+      return this.flush(buffer);
     }
+    const flush = (): void => {
+      try {
+        this.flush(buffer);
+      } catch (error) {
+        this.#failure ??= { error };
+      }
+    };
+    const waitMs = Math.max(0, this.#lastCut + MICRO_BATCH_MS - performance.now());
+    this.#timer ??= { buffer, timeout: setTimeout(flush, waitMs) };
   }
 
-  /** Before its checkpoint, which needs a segment even if there was no record. */
-  finish(intake: RowIntake): void {
-    this.#cut(intake, intake.segments.length === 0);
+  flush(buffer: CheckpointBuffer, evenIfEmpty = false): void {
+    this.forget(buffer);
+    if (!buffer.hasOpenRecords && !evenIfEmpty) return;
+    this.#lastCut = performance.now();
+    const batch = buffer.cut();
+    const fail = (error: unknown): void => {
+      if (!buffer.signal.aborted) this.#failure ??= { error };
+    };
+    const stored = this.#transforming.then(() => this.#store(buffer, batch));
+    const writes = this.#queues.map((queue) =>
+      stored.then(() => this.#enqueue(queue, buffer, batch)),
+    );
+    // Nothing after a micro-batch that failed may be transformed or sent, or a sink would pass over it.
+    this.#transforming = stored.catch(fail);
+    batch.written = this.#finish(batch, [stored, ...writes]);
+    batch.written.catch(fail);
   }
 
-  /** Before an intake is discarded. */
-  cancel(): void {
-    clearTimeout(this.#timer);
+  /** No more of it is cut by the clock. */
+  forget(buffer: CheckpointBuffer): void {
+    if (this.#timer?.buffer !== buffer) return;
+    clearTimeout(this.#timer.timeout);
     this.#timer = undefined;
   }
 
-  /** After it is discarded, with no other left. */
+  /** Once every buffer is discarded, and reading starts afresh from the ledger. */
   reset(): void {
-    for (const lane of this.#lanes) lane.reset();
+    for (const queue of this.#queues)
+      Object.assign(queue, { last: Promise.resolve(), waiting: undefined });
   }
 
-  /** @throws what has stopped a segment from reaching a sink */
+  /** @throws what has stopped a micro-batch from reaching a sink */
   check(): void {
     if (this.#failure) throw this.#failure.error;
   }
 
-  #cutWhenDue(intake: RowIntake): void {
-    try {
-      this.#cut(intake);
-    } catch (error) {
-      this.#failure ??= { error };
-    }
-  }
-
-  #cut(intake: RowIntake, evenIfEmpty = false): void {
-    this.cancel();
-    if (intake.open.isEmpty && !evenIfEmpty) return;
-    this.#lastCut = performance.now();
-    const segment = intake.cut();
-    const judged = this.#judging.then(() => this.#judge(intake, segment));
-    const delivered = this.#lanes.map((lane) => judged.then(() => lane.push(intake, segment)));
-    // Nothing after a segment that failed may be judged or sent, or a sink would pass over it.
-    this.#judging = judged.catch((error: unknown) => this.#fail(intake, error));
-    segment.relayed = allSettledOrFirstError([judged, ...delivered]);
-    segment.relayed.catch((error: unknown) => this.#fail(intake, error));
-  }
-
-  #fail(intake: RowIntake, error: unknown): void {
-    if (!intake.signal.aborted) this.#failure ??= { error };
-  }
-
-  async #judge(intake: RowIntake, segment: Segment): Promise<void> {
-    const { engine, targets, duplicates } = this.#context;
+  #store(buffer: CheckpointBuffer, batch: MicroBatch): Promise<void> {
     this.check();
-    intake.signal.throwIfAborted();
-    await engine.use(async (connection) => {
-      const verdicts = await Verdicts.of(connection, intake, [segment], this.#context);
-      // Which record is the last is known only at the checkpoint.
-      const early =
-        duplicates?.keepsFirst &&
-        (await duplicates.judge(connection, verdicts.routing, intake, false));
-      await segment.store(connection, early ? early.routing : verdicts.routing);
-      if (targets.deadLetters) return;
-      await (
-        await Verdicts.of(connection, intake, [segment], this.#context)
-      ).refuseBadRecords(connection);
-    }, intake.signal);
+    return this.#retry('a micro-batch', buffer, () => buffer.store(batch));
   }
-}
 
-/** Files must not be deleted under a sink that is still reading them. */
-async function allSettledOrFirstError(work: Promise<void>[]): Promise<void> {
-  await Promise.allSettled(work);
-  await Promise.all(work);
+  /** Files must not be deleted under a sink that is still reading them. */
+  async #finish(batch: MicroBatch, work: Promise<void>[]): Promise<void> {
+    const { sinks, traits } = this.#parts;
+    await Promise.allSettled(work);
+    await Promise.all(work);
+    const isSentLater = sinks.some(
+      (sink) => !sink.write && sink.indexes.some((index) => traits[index]?.message),
+    );
+    if (!isSentLater) await batch.dropRecords();
+  }
+
+  /** After a lasting failure nothing more is sent, or the sink would pass over what failed. */
+  #enqueue(queue: WriteQueue, buffer: CheckpointBuffer, batch: MicroBatch): Promise<void> {
+    const { sink, waiting } = queue;
+    const size = waiting?.batches.reduce((sum, each) => sum + each.size, batch.size) ?? 0;
+    if (waiting?.buffer === buffer && size <= WRITE_BYTES) {
+      waiting.batches.push(batch);
+      return queue.last;
+    }
+    const batches = [batch];
+    const name = this.#parts.spec.sinks[sink.indexes[0] ?? 0]?.name ?? '';
+    queue.waiting = { buffer, batches };
+    queue.last = queue.last.then(() => {
+      if (queue.waiting?.batches === batches) queue.waiting = undefined;
+      const write = (): Promise<void> =>
+        buffer.readStored(batches, async (rows) => sink.write?.(rows));
+      return this.#retry(`the sink ${name}`, buffer, write);
+    });
+    queue.last.catch(() => undefined);
+    return queue.last;
+  }
+
+  #retry(activity: string, { signal }: CheckpointBuffer, work: () => Promise<void>): Promise<void> {
+    signal.throwIfAborted();
+    return this.#parts.retrier.run(activity, work, { deadline: signal });
+  }
 }

@@ -1,29 +1,38 @@
+import type { Logger } from 'pino';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import { durationMs } from '../../crds/units.ts';
 import { messageOf } from '../../iceberg/errors.ts';
-import type { Context } from '../context.ts';
+import type { Monitor } from '../health/monitor.ts';
+import { backOff, type Retrier } from '../health/retrier.ts';
 import { PipelineError } from '../model/errors.ts';
-import { backOff } from '../health/retrier.ts';
 import type { Checkpoint, Committed } from './checkpoint.ts';
 
 const ACTIVITY = 'the checkpoint';
+
+interface AttemptParts {
+  spec: PipelineSpec;
+  retrier: Retrier;
+  monitor: Monitor;
+  log: Logger;
+}
 
 /**
  * Drives a checkpoint to its end. An attempt rides out outages until `checkpoint.timeout`; one that
  * runs out of time or is refused has failed, and `tolerableFailures` of those may come in a row.
  */
 export function completeCheckpoint(
-  context: Context,
+  parts: AttemptParts,
   checkpoint: Checkpoint,
 ): Promise<Committed | 'fenced'> {
-  return context.monitor.checkpointing(attemptUntilDone(context, checkpoint));
+  return parts.monitor.checkpointing(attemptUntilDone(parts, checkpoint));
 }
 
 async function attemptUntilDone(
-  { pipeline, retrier, monitor, log }: Context,
+  { spec, retrier, monitor, log }: AttemptParts,
   checkpoint: Checkpoint,
 ): Promise<Committed | 'fenced'> {
   const bytes = checkpoint.spoolBytes;
-  const { timeout, tolerableFailures } = pipeline.spec.checkpoint;
+  const { timeout, tolerableFailures } = spec.checkpoint;
   for (let failures = 1; ; failures++) {
     const started = performance.now();
     try {

@@ -1,62 +1,63 @@
-import { completeCheckpoint } from './attempts.ts';
-import { Checkpoint } from './checkpoint.ts';
-import { type AnyIntake, hasRows, openIntake } from '../checkpoint/intakes.ts';
-import type { Planner } from '../buffer/planner.ts';
-import { Schedule } from './schedule.ts';
-import type { Context } from '../context.ts';
+import type { CheckpointBuffer } from '../buffer/checkpoint-buffer.ts';
+import type { WriteAhead } from '../buffer/write-ahead.ts';
+import type { Monitor } from '../health/monitor.ts';
+import type { Retrier } from '../health/retrier.ts';
 import { PipelineError } from '../model/errors.ts';
-import type { OffsetIndex } from './offset-index.ts';
-import { Relay } from '../buffer/write-ahead.ts';
-import { Ownership } from './ownership.ts';
-import type { RecordBatch, SourceEvent, TopicPartition } from '../model/source.ts';
+import type { RecordBatch, Source, SourceEvent, TopicPartition } from '../model/source.ts';
 import { trimMemory } from '../transform/engine/trim.ts';
+import { completeCheckpoint } from './attempts.ts';
+import { Checkpoint, type CheckpointParts } from './checkpoint.ts';
+import type { Ownership } from './ownership.ts';
+import { Schedule } from './schedule.ts';
 import { TargetWatch } from './target-watch.ts';
 
 /** A smaller checkpoint leaves too little memory behind to be worth trimming. */
 const TRIM_BYTES = 16 * 2 ** 20;
 
+export interface IngestionParts extends CheckpointParts {
+  source: Source;
+  openBuffer: () => Promise<CheckpointBuffer>;
+  writeAhead: Pick<WriteAhead, 'check' | 'reset'> | undefined;
+  /** It is not meant to end by itself. */
+  isEndless: boolean;
+  retrier: Retrier;
+  monitor: Monitor;
+}
+
 type Result = 'committed' | 'fenced' | { error: unknown };
 
 /**
- * A process's main loop. One intake fills while the one before it is committed; when that one is
+ * A process's main loop. One buffer fills while the one before it is committed; when that one is
  * full too, the loop waits, and so fetching pauses.
  */
 export class Ingestion {
-  readonly #context: Context;
-  readonly #planner: Planner;
+  readonly #parts: IngestionParts;
   readonly #ownership: Ownership;
   readonly #schedule: Schedule;
   readonly #watch: TargetWatch;
-  readonly #relay: Relay | undefined;
   #assigned: TopicPartition[] = [];
-  #intake: AnyIntake | undefined;
+  #buffer: CheckpointBuffer | undefined;
   #running: Promise<Result> | undefined;
   #finished = false;
   /** Set once another writer has overtaken this one: all that it has read since is void. */
   #fenced = false;
 
-  constructor(
-    context: Context,
-    planner: Planner,
-    { index, isEndless }: { index: OffsetIndex | undefined; isEndless: boolean },
-  ) {
-    this.#context = context;
-    this.#planner = planner;
-    this.#ownership = new Ownership(context, index);
-    this.#watch = new TargetWatch(context);
-    this.#relay = Relay.isNeeded(context) ? new Relay(context) : undefined;
-    this.#schedule = new Schedule(context.pipeline.spec.checkpoint, performance.now(), isEndless);
+  constructor(parts: IngestionParts) {
+    this.#parts = parts;
+    this.#ownership = parts.ownership;
+    this.#watch = new TargetWatch(parts);
+    this.#schedule = new Schedule(parts.spec.checkpoint, performance.now(), parts.isEndless);
   }
 
   async run(): Promise<void> {
-    const { pipeline, source, ledger, retrier, monitor } = this.#context;
-    monitor.watch({ spec: pipeline.spec, source, ledger, ownership: this.#ownership });
+    const { spec, source, ledger, writeAhead, retrier, monitor } = this.#parts;
+    monitor.watch({ spec, source, ledger, ownership: this.#ownership });
     try {
       while (!retrier.stop.aborted) {
         if (this.#fenced) await this.#adopt();
         if ((await this.#handle(await source.poll())) === 'ended') return;
-        this.#relay?.check();
-        if (this.#finished) await this.#settle();
+        writeAhead?.check();
+        if (this.#finished) await this.#awaitCheckpoint();
         if (this.#schedule.isDue(performance.now())) await this.#startCheckpoint();
         if (!this.#running) this.#watch.tick(this.#ownership);
       }
@@ -68,7 +69,7 @@ export class Ingestion {
     } finally {
       this.#watch.close();
       await this.#running;
-      await this.#discardIntake();
+      await this.#discardBuffer();
     }
   }
 
@@ -106,8 +107,8 @@ export class Ingestion {
   }
 
   async #adopt(): Promise<void> {
-    const { retrier, monitor, log, source } = this.#context;
-    await this.#discardIntake();
+    const { retrier, monitor, log, source } = this.#parts;
+    await this.#discardBuffer();
     await retrier.run('taking over partitions', () => this.#ownership.adopt(this.#assigned));
     this.#fenced = false;
     monitor.started();
@@ -117,48 +118,32 @@ export class Ingestion {
 
   async #take(batch: RecordBatch): Promise<void> {
     if (this.#fenced || batch.from === batch.to) return;
-    const { monitor, targets, format, retrier } = this.#context;
-    if (format.prepare) await retrier.run('fetching a schema', async () => format.prepare?.(batch));
-    const open = this.#intake;
-    if (open && hasRows(open) && open.contents.plan.shape !== format.shape)
-      await this.#checkpointNow();
-    const intake = await this.#currentIntake();
-    if (!intake) return;
-    intake.add(batch);
-    monitor.read(batch.count, intake.size);
-    const mustStop = !targets.deadLetters && intake.open.rejects.rows > 0;
-    if (hasRows(intake)) await this.#relay?.offer(intake);
-    if (mustStop || this.#schedule.isFull(intake)) await this.#checkpointNow();
-    else if (this.#schedule.isTrialDue(intake)) await this.#flush();
-  }
-
-  async #checkpointNow(): Promise<void> {
-    await this.#context.monitor.paused(this.#settle());
-    await this.#startCheckpoint();
-  }
-
-  async #currentIntake(): Promise<AnyIntake | undefined> {
-    return this.#fenced
-      ? undefined
-      : (this.#intake ??= await openIntake(this.#context, this.#planner));
+    const { monitor, openBuffer } = this.#parts;
+    const buffer = (this.#buffer ??= await openBuffer());
+    await buffer.add(batch);
+    monitor.read(batch.count, buffer.size);
+    if (buffer.isUrgent || this.#schedule.isTrialDue(buffer)) await this.#flush();
+    else if (this.#schedule.isFull(buffer)) {
+      await monitor.paused(this.#awaitCheckpoint());
+      await this.#startCheckpoint();
+    }
   }
 
   /** Commits all that has been read, unless this process is fenced. */
   async #flush(): Promise<void> {
     await this.#startCheckpoint();
-    await this.#settle();
+    await this.#awaitCheckpoint();
   }
 
   async #startCheckpoint(): Promise<void> {
-    await this.#settle();
-    const intake = this.#intake;
-    if (!intake) return;
-    if (this.#relay && hasRows(intake)) this.#relay.finish(intake);
-    else intake.cut();
-    this.#intake = undefined;
-    this.#context.monitor.read(0, 0);
+    await this.#awaitCheckpoint();
+    const buffer = this.#buffer;
+    if (!buffer) return;
+    buffer.seal();
+    this.#buffer = undefined;
+    this.#parts.monitor.read(0, 0);
     this.#schedule.started(performance.now());
-    this.#running = this.#commit(intake)
+    this.#running = this.#commit(buffer)
       .catch((error: unknown) => ({ error }))
       .finally(() => {
         this.#schedule.ended(performance.now());
@@ -167,12 +152,12 @@ export class Ingestion {
       });
   }
 
-  async #commit(intake: AnyIntake): Promise<Result> {
-    const { monitor, source, log } = this.#context;
+  async #commit(buffer: CheckpointBuffer): Promise<Result> {
+    const { monitor, source, log } = this.#parts;
     const started = performance.now();
-    const checkpoint = new Checkpoint(this.#context, this.#ownership, intake);
-    const result = await completeCheckpoint(this.#context, checkpoint).finally(() =>
-      intake.discard(),
+    const checkpoint = new Checkpoint(this.#parts, buffer);
+    const result = await completeCheckpoint(this.#parts, checkpoint).finally(() =>
+      buffer.discard(),
     );
     const ms = Math.round(performance.now() - started);
     if (result === 'fenced') {
@@ -187,25 +172,24 @@ export class Ingestion {
     const outcomes = monitor.checkpointCommitted(result, ms);
     log.info({ checkpoint: checkpoint.id, ms, ...outcomes }, 'checkpoint committed');
     await source.acknowledge(this.#ownership.positions);
-    if (intake.size >= TRIM_BYTES) await trimMemory();
+    if (buffer.size >= TRIM_BYTES) await trimMemory();
     return 'committed';
   }
 
   /** Waits for the running checkpoint, and acts on its result. */
-  async #settle(): Promise<void> {
+  async #awaitCheckpoint(): Promise<void> {
     const result = await this.#running;
     this.#running = undefined;
     this.#finished = false;
     if (typeof result === 'object') throw result.error;
     if (result !== 'fenced') return;
     this.#fenced = true;
-    await this.#discardIntake();
+    await this.#discardBuffer();
   }
 
-  async #discardIntake(): Promise<void> {
-    this.#relay?.cancel();
-    await this.#intake?.discard();
-    this.#relay?.reset();
-    this.#intake = undefined;
+  async #discardBuffer(): Promise<void> {
+    await this.#buffer?.discard();
+    this.#parts.writeAhead?.reset();
+    this.#buffer = undefined;
   }
 }

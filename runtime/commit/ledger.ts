@@ -5,14 +5,13 @@ import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../iceberg/spec/data-file.ts';
 import type { Storage } from '../../iceberg/storage/storage.ts';
-import { commitAppend } from '../../iceberg/table/commit.ts';
+import { appendFiles } from '../../iceberg/table/actions.ts';
 import { fenceOf, FilesRemoved, stampedPrefix } from '../../iceberg/table/orphan-fence.ts';
 import { PipelineError } from '../model/errors.ts';
-import type { Engine } from '../transform/engine/engine.ts';
-import { CHECKPOINT_ID_SUMMARY } from '../sinks/iceberg/history.ts';
 import { type LedgerRow, ledgerRowsSql } from '../model/ledger/rows.ts';
 import type { Stamp } from '../model/ledger/stamp.ts';
-import { type LedgerChange, LedgerState } from '../model/ledger/state.ts';
+import { CHECKPOINT_ID_SUMMARY, type LedgerChange, LedgerState } from '../model/ledger/state.ts';
+import type { Engine } from '../transform/engine/engine.ts';
 
 export interface LedgerEntry extends LedgerChange {
   moves: LedgerRow[];
@@ -68,12 +67,12 @@ export class Ledger {
   }
 
   async refresh(): Promise<LedgerState> {
-    this.#table = await this.look();
+    this.#table = await this.load();
     return this.state;
   }
 
   /** Loads it, and leaves what was last seen as it is. */
-  async look(): Promise<Table> {
+  async load(): Promise<Table> {
     const { identifier, metadata } = this.#table;
     const table = await findTable(this.#catalog, identifier);
     if (table?.metadata['table-uuid'] !== metadata['table-uuid']) {
@@ -103,23 +102,23 @@ export class Ledger {
   async decide(entry: LedgerEntry, files: DataFile[], signal?: AbortSignal): Promise<boolean> {
     const summary = { [CHECKPOINT_ID_SUMMARY]: String(entry.checkpoint) };
     let before = this.state;
-    const { table, committed } = await commitAppend(this.#catalog, this.#table, {
+    const { table, committed } = await appendFiles(this.#catalog, this.#table, {
       files,
       signal,
       prepare: ({ metadata }) => {
         before = new LedgerState(metadata.properties);
-        return before.judge(entry) === 'valid' ? { summary, ...before.edits(entry) } : 'skip';
+        return before.validate(entry) === 'valid' ? { summary, ...before.edits(entry) } : 'skip';
       },
     }).catch(async (error: unknown) => {
       if (!(error instanceof FilesRemoved)) throw error;
       // The checkpoint's other files have the same stamp, so it must be read again under a later id.
-      const current = await this.look();
+      const current = await this.load();
       followCheckpointId(fenceOf(current.metadata));
       return { table: current, committed: false };
     });
     this.#table = table;
     if (committed) await this.#deleteSuperseded(before);
-    return committed || this.state.judge(entry) === 'done';
+    return committed || this.state.validate(entry) === 'done';
   }
 
   async record(entry: LedgerEntry): Promise<boolean> {

@@ -1,43 +1,54 @@
 /** Exports the ledger as plain Parquet, in the background. It holds no queue: what it missed, it reads back. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
 import { messageOf } from '../../iceberg/errors.ts';
-import type { Context } from '../context.ts';
+import type { Folders } from '../config/folders.ts';
+import type { Monitor } from '../health/monitor.ts';
 import { backOff } from '../health/retrier.ts';
-import { partitionKey, type TopicPartition } from '../model/source.ts';
-import { type IndexEntry, IndexFiles, readEntries } from './index-files.ts';
 import type { LedgerRow } from '../model/ledger/rows.ts';
-import type { Position } from '../model/ledger/state.ts';
+import type { OwnedPartition } from '../model/ledger/state.ts';
+import { partitionKey, type TopicPartition } from '../model/source.ts';
+import {
+  type IndexEntry,
+  type KeyStore,
+  readEntries,
+} from '../transform/deduplication/ledger-entries.ts';
+import { IndexFiles } from './index-files.ts';
 
 const CLOSING_MS = 10_000;
 
 /** A partition's checkpoints that may have no file, by their first and last ids. */
-interface Arrears {
+interface Backlog {
   from: number;
   to: number;
 }
 
-export type IndexContext = Pick<Context, 'ledger' | 'engine' | 'folders' | 'monitor' | 'log'>;
+interface IndexParts extends KeyStore {
+  folders: Folders;
+  monitor: Monitor;
+  log: Logger;
+}
 
 export class OffsetIndex {
-  readonly #context: IndexContext;
+  readonly #parts: IndexParts;
   readonly #files: IndexFiles;
   readonly #closing = new AbortController();
-  #arrears = new Map<string, Arrears>();
+  #backlog = new Map<string, Backlog>();
   #running: Promise<void> | undefined;
 
-  constructor(context: IndexContext, root: string) {
-    this.#context = context;
-    this.#files = new IndexFiles(context, root, this.#closing.signal);
+  constructor(parts: IndexParts, root: string) {
+    this.#parts = parts;
+    this.#files = new IndexFiles(parts, root, this.#closing.signal);
   }
 
   /** For the ledger to keep, so that whoever takes the partition over makes up what is missing. */
   firstMissing(partition: TopicPartition): number | undefined {
-    return this.#arrears.get(partitionKey(partition))?.from;
+    return this.#backlog.get(partitionKey(partition))?.from;
   }
 
   /** Their checkpoints must all be published. */
-  adopt(partitions: (TopicPartition & { position: Position | undefined })[]): void {
-    this.#arrears = new Map(
+  adopt(partitions: OwnedPartition[]): void {
+    this.#backlog = new Map(
       partitions.flatMap(({ position, ...partition }) =>
         position
           ? [[partitionKey(partition), { from: position.indexFrom ?? 0, to: position.checkpoint }]]
@@ -48,10 +59,10 @@ export class OffsetIndex {
   }
 
   published(rows: LedgerRow[]): void {
-    const wasLevel = this.#arrears.size === 0;
+    const wasLevel = this.#backlog.size === 0;
     for (const row of rows) {
       const { checkpoint } = row.to;
-      this.#arrears.set(partitionKey(row), {
+      this.#backlog.set(partitionKey(row), {
         from: this.firstMissing(row) ?? checkpoint,
         to: checkpoint,
       });
@@ -68,23 +79,23 @@ export class OffsetIndex {
   #wake(entries: IndexEntry[] | undefined): void {
     this.#running ??= this.#catchUp(entries).finally(() => {
       this.#running = undefined;
-      if (this.#arrears.size > 0 && !this.#closing.signal.aborted) this.#wake(undefined);
+      if (this.#backlog.size > 0 && !this.#closing.signal.aborted) this.#wake(undefined);
     });
   }
 
   async #catchUp(atHand: IndexEntry[] | undefined): Promise<void> {
-    const { monitor, log } = this.#context;
+    const { monitor, log } = this.#parts;
     const { signal } = this.#closing;
     for (
       let failures = 0, entries = atHand;
-      this.#arrears.size > 0 && !signal.aborted;
+      this.#backlog.size > 0 && !signal.aborted;
       entries = undefined
     ) {
-      const goal = new Map(this.#arrears);
+      const goal = new Map(this.#backlog);
       try {
         if (entries) await this.#files.write(entries);
         else await this.#makeUp(goal);
-        this.#settle(goal);
+        this.#markWritten(goal);
         failures = 0;
       } catch (error) {
         monitor.indexFailed();
@@ -94,7 +105,7 @@ export class OffsetIndex {
     }
   }
 
-  async #makeUp(goal: Map<string, Arrears>): Promise<void> {
+  async #makeUp(goal: Map<string, Backlog>): Promise<void> {
     const isOwed = (entry: IndexEntry): boolean => {
       const { from = Infinity, to = 0 } = goal.get(partitionKey(entry)) ?? {};
       return from <= entry.checkpoint && entry.checkpoint <= to;
@@ -102,18 +113,18 @@ export class OffsetIndex {
     const spans = [...goal.values()];
     const mayHold = (least: number, most: number): boolean =>
       spans.some(({ from, to }) => from <= most && least <= to);
-    for await (const entries of readEntries(this.#context, mayHold)) {
+    for await (const entries of readEntries(this.#parts, mayHold)) {
       if (entries.some(isOwed) && !(await this.#files.has(entries)))
         await this.#files.write(entries);
     }
   }
 
-  #settle(goal: Map<string, Arrears>): void {
+  #markWritten(goal: Map<string, Backlog>): void {
     for (const [key, done] of goal) {
-      const now = this.#arrears.get(key);
+      const now = this.#backlog.get(key);
       if (!now || now.from < done.from) continue;
-      if (now.to <= done.to) this.#arrears.delete(key);
-      else this.#arrears.set(key, { from: Math.max(now.from, done.to + 1), to: now.to });
+      if (now.to <= done.to) this.#backlog.delete(key);
+      else this.#backlog.set(key, { from: Math.max(now.from, done.to + 1), to: now.to });
     }
   }
 }

@@ -1,50 +1,59 @@
-import { recover } from './recovery.ts';
-import { checkNotSuperseded, stopAtDamage } from './stop-at-damage.ts';
-import { findUnpublished } from '../checkpoint/unpublished.ts';
-import type { Context } from '../context.ts';
+import type { Logger } from 'pino';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
+import type { Monitor } from '../health/monitor.ts';
+import type { Retrier } from '../health/retrier.ts';
 import { PipelineError } from '../model/errors.ts';
-import { followCheckpointId, newCheckpointId } from './ledger.ts';
-import { DIVERGED } from '../model/ledger/losses.ts';
-import type { OffsetIndex } from './offset-index.ts';
-import { checkNotAhead } from './open-ledger.ts';
-import { firstCursor } from './placement.ts';
+import { DIVERGED, throwIfDamaged } from '../model/ledger/losses.ts';
 import { type LedgerRow, noOutcomes, placement } from '../model/ledger/rows.ts';
-import type { Move, Position } from '../model/ledger/state.ts';
+import type { Move, OwnedPartition, Position, PublishedPosition } from '../model/ledger/state.ts';
 import {
-  type Continuity,
   continuityOf,
   type Cursor,
   partitionKey,
+  type PartitionOffset,
+  type ReadRange,
   type TopicPartition,
 } from '../model/source.ts';
-import type { PublishedPosition } from '../sinks/iceberg/damage.ts';
+import type { Sink } from '../sinks/sink.ts';
+import { followCheckpointId, type Ledger, newCheckpointId } from './ledger.ts';
+import type { OffsetIndex } from './offset-index.ts';
+import { checkNotAhead } from './open-ledger.ts';
+import { firstCursor, type StartParts } from './placement.ts';
+import { findUnpublished, progressOf, recover, refreshAll } from './recovery.ts';
+import { checkNotSuperseded } from './stop-at-damage.ts';
 
-interface Owned extends TopicPartition {
-  /** What this process last knew the ledger to hold. */
-  position: Position | undefined;
+/** Its position is what this process last knew the ledger to hold. */
+interface Owned extends OwnedPartition {
   /** Where the next checkpoint's range begins. */
   cursor: Cursor;
 }
 
-interface ReadRange extends TopicPartition, Continuity {
-  from: number;
-  to: number;
+export interface OwnershipParts extends StartParts {
+  spec: PipelineSpec;
+  ledger: Ledger;
+  sinks: Sink[];
+  index: OffsetIndex | undefined;
+  /** The parts that keep something of each partition. */
+  followers: { adopt(partitions: OwnedPartition[]): Promise<void> | void }[];
+  retrier: Retrier;
+  monitor: Monitor;
+  log: Logger;
 }
 
 /** This process's partitions, and the positions that its next commit must find in the ledger. */
 export class Ownership {
-  readonly #context: Context;
+  readonly #parts: OwnershipParts;
   readonly #replayAtStart: string | undefined;
   readonly #index: OffsetIndex | undefined;
   #owned = new Map<string, Owned>();
 
-  constructor(context: Context, index: OffsetIndex | undefined) {
-    this.#index = index;
-    this.#context = context;
-    this.#replayAtStart = context.ledger.state.lastReplay;
+  constructor(parts: OwnershipParts) {
+    this.#index = parts.index;
+    this.#parts = parts;
+    this.#replayAtStart = parts.ledger.state.lastReplay;
   }
 
-  get positions(): (TopicPartition & { offset: number })[] {
+  get positions(): PartitionOffset[] {
     return [...this.#owned.values()].map(({ topic, partition, cursor }) => {
       return { topic, partition, offset: cursor.offset };
     });
@@ -58,41 +67,35 @@ export class Ownership {
 
   /** Publishes each partition's last checkpoint, then reads on from where the ledger says. */
   async adopt(partitions: TopicPartition[]): Promise<void> {
-    const { ledger, targets, sinks, source, monitor } = this.#context;
-    await targets.refresh();
+    const { ledger, sinks, followers, source, monitor } = this.#parts;
+    await refreshAll(sinks.filter((sink) => sink.progress));
     const state = await ledger.refresh();
     checkNotSuperseded(state, this.#replayAtStart);
     for (const partition of partitions) this.#checkPosition(partition, state.position(partition));
-    const branches = targets.inUse(state, partitions);
-    await stopAtDamage(this.#context, await recover(this.#context, state, partitions, branches));
-    targets.checkWritable();
+    throwIfDamaged(await recover(this.#parts, state, partitions));
 
     const owned = new Map<string, Owned>();
     for (const { topic, partition } of partitions) {
       const position = state.position({ topic, partition });
-      const cursor = position ?? (await firstCursor(this.#context, { topic, partition }));
+      const cursor = position ?? (await firstCursor(this.#parts, { topic, partition }));
       await source.seek({ topic, partition }, cursor);
       owned.set(partitionKey({ topic, partition }), { topic, partition, position, cursor });
       followCheckpointId(position?.checkpoint ?? 0);
     }
-    const places = [...owned.values()];
-    await sinks.adopt(
-      places.map(({ topic, partition, position, cursor: { offset, sourceId } }) => ({
-        ...{ topic, partition, epoch: position?.epoch ?? 0, offset, sourceId },
+    const adopted = [...owned.values()].map(
+      ({ topic, partition, position, cursor: { offset, sourceId } }) => ({
+        ...{ topic, partition, position, epoch: position?.epoch ?? 0, offset, sourceId },
         sinks: position?.sinks,
-        findDivergence: async (cursor) => source.findDivergence?.({ topic, partition }, cursor),
-      })),
-      ledger.stamp,
+        findDivergence: async (cursor: Cursor) =>
+          source.findDivergence?.({ topic, partition }, cursor),
+      }),
     );
-    await stopAtDamage(this.#context, (await this.#context.duplicates?.adopt(places)) ?? []);
-    if (
-      state.watermark &&
-      (await findUnpublished(this.#context, state, state.partitions())).length === 0
-    ) {
+    for (const sink of sinks) await sink.adopt(adopted, ledger.stamp);
+    for (const follower of followers) await follower.adopt(adopted);
+    if (state.watermark && (await findUnpublished(this.#parts, state)).length === 0) {
       monitor.published(state.watermark);
     }
     this.#owned = owned;
-    this.#index?.adopt(places);
   }
 
   release(): void {
@@ -132,7 +135,7 @@ export class Ownership {
    * @throws OffsetsLost once they are recorded, unless the spec allows loss
    */
   async recordLoss(range: ReadRange): Promise<'recorded' | 'fenced'> {
-    const { ledger, retrier, monitor, log } = this.#context;
+    const { ledger, retrier, monitor, log } = this.#parts;
     const owned = this.#find(range);
     if (!owned.position) {
       // Nothing of this partition was ever read, so it merely starts later.
@@ -163,7 +166,7 @@ export class Ownership {
    * @throws OffsetsLost once it is recorded, unless the spec allows loss
    */
   async recordDivergence({ topic, partition }: TopicPartition, cursor: Cursor): Promise<void> {
-    const { ledger, retrier, monitor, log } = this.#context;
+    const { ledger, retrier, monitor, log } = this.#parts;
     const from = this.#find({ topic, partition }).position;
     if (!from) return;
     const checkpoint = newCheckpointId();
@@ -189,12 +192,12 @@ export class Ownership {
   }
 
   #checkPosition(partition: TopicPartition, position: Position | undefined): void {
-    checkNotAhead(this.#context.targets.all, partition, position);
+    checkNotAhead(progressOf(this.#parts.sinks), partition, position);
     if (position) this.#checkLoss(partition, position);
   }
 
   #checkLoss(partition: TopicPartition, position: Position): void {
-    const { onOffsetsLost } = this.#context.pipeline.spec.source.kafka;
+    const { onOffsetsLost } = this.#parts.spec.source.kafka;
     const loss = describeLoss(partition, position);
     if (loss === undefined || onOffsetsLost === 'Continue') return;
     const remedy = 'The ledger records it. To go on, set source.kafka.onOffsetsLost to Continue';

@@ -1,23 +1,41 @@
 /** Sets positions without reading: for a replay, and for a pipeline that starts from `latest` or a group. */
+import type { Logger } from 'pino';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { recover } from './recovery.ts';
-import type { Context } from '../context.ts';
 import { PipelineError } from '../model/errors.ts';
+import { describeLoss, type Loss } from '../model/ledger/losses.ts';
+import { type LedgerRow, placement } from '../model/ledger/rows.ts';
+import type { LedgerState } from '../model/ledger/state.ts';
 import {
   type Cursor,
   partitionKey,
+  type Source,
   type StartPoint,
   type TopicPartition,
 } from '../model/source.ts';
+import type { Sink } from '../sinks/sink.ts';
 import { findLostKeys } from '../transform/deduplication/keys.ts';
-import { followCheckpointId, newCheckpointId } from './ledger.ts';
-import { describeLoss, type Loss, readLosses } from '../model/ledger/losses.ts';
+import type { Engine } from '../transform/engine/engine.ts';
+import { followCheckpointId, type Ledger, newCheckpointId } from './ledger.ts';
 import { isFreshReplay } from './open-ledger.ts';
-import { type LedgerRow, placement } from '../model/ledger/rows.ts';
-import type { LedgerState } from '../model/ledger/state.ts';
+import { progressOf, recover, refreshAll } from './recovery.ts';
+import { readLosses } from './stop-at-damage.ts';
 
 type Replay = NonNullable<StreamingPipeline['spec']['source']['replay']>;
 type Destination = [TopicPartition, StartPoint];
+
+export interface StartParts {
+  source: Source;
+  /** Where a partition with no position begins: 'earliest', 'latest' or a time. */
+  startFrom: string;
+}
+
+export interface PlacementParts extends StartParts {
+  pipeline: StreamingPipeline;
+  ledger: Ledger;
+  sinks: Sink[];
+  engine: Engine;
+  log: Logger;
+}
 
 const FIRST_EPOCH_MS = Date.UTC(2025, 0);
 
@@ -27,27 +45,27 @@ function startPoint(text: string): StartPoint {
 
 /** "Latest" was pinned for the partitions of the first start; later ones are read whole. */
 export function firstCursor(
-  { source, startFrom }: Context,
+  { source, startFrom }: StartParts,
   partition: TopicPartition,
 ): Promise<Cursor> {
   return source.locate(partition, startFrom === 'latest' ? 'earliest' : startPoint(startFrom));
 }
 
 /** Applies the spec's replay, once for all processes and all time. It accepts whatever is lost. */
-export async function applyReplay(context: Context): Promise<void> {
-  const { pipeline, ledger, targets, source, log } = context;
+export async function applyReplay(parts: PlacementParts): Promise<void> {
+  const { pipeline, ledger, sinks, source, log } = parts;
   const { replay } = pipeline.spec.source;
   if (!replay) return;
   for (;;) {
-    await targets.refresh();
+    await refreshAll(sinks);
     const state = await ledger.refresh();
-    if (state.hasReplayed(replay.id) || !isFreshReplay(pipeline, targets.all)) return;
+    if (state.hasReplayed(replay.id) || !isFreshReplay(pipeline, progressOf(sinks))) return;
     const destinations = replayDestinations(replay, await source.partitions());
-    const losses = await findLosses(context, state);
+    const losses = await findLosses(parts, state);
     for (const partition of state.partitions())
       followCheckpointId(state.position(partition)?.checkpoint ?? 0);
     const checkpoint = newCheckpointId();
-    const moved = await place(context, state, checkpoint, destinations);
+    const moved = await place(parts, state, checkpoint, destinations);
     const holdsAll = losses.length > 0 || moved.length === 0;
     const moves = [...moved, ...(holdsAll ? holdOthers(state, moved, checkpoint) : [])];
     if (!(await ledger.record({ checkpoint, moves, replay: replay.id, losses }))) continue;
@@ -63,10 +81,10 @@ export async function applyReplay(context: Context): Promise<void> {
 }
 
 /** It first publishes all that can be. */
-async function findLosses(context: Context, state: LedgerState): Promise<Loss[]> {
-  const { ledger, targets, engine, duplicates } = context;
-  const damage = await recover(context, state, state.partitions(), targets.specified(state));
-  if (duplicates) damage.push(...(await findLostKeys(context)));
+async function findLosses(parts: PlacementParts, state: LedgerState): Promise<Loss[]> {
+  const { ledger, engine, pipeline } = parts;
+  const damage = await recover(parts, state);
+  if (pipeline.spec.transform.deduplicate) damage.push(...(await findLostKeys(parts)));
   return readLosses(engine, ledger.table, damage);
 }
 
@@ -81,8 +99,8 @@ function holdOthers(state: LedgerState, moved: LedgerRow[], checkpoint: number):
 }
 
 /** Fixed at the first start: "latest" moves on, and a group's offsets expire. */
-export async function pinStart(context: Context): Promise<void> {
-  const { ledger, source, targets, startFrom, pipeline } = context;
+export async function pinStart(parts: PlacementParts): Promise<void> {
+  const { ledger, source, sinks, startFrom, pipeline } = parts;
   const group = source.leftBy && pipeline.spec.source.kafka.takeOverFrom;
   if (startFrom !== 'latest' && group === undefined) return;
   for (;;) {
@@ -92,22 +110,22 @@ export async function pinStart(context: Context): Promise<void> {
     // Progress that only a target shows means a lost ledger, which a new start must not hide.
     const isBegun = (partition: TopicPartition): boolean =>
       state.position(partition) !== undefined ||
-      targets.all.some(({ receipts }) => receipts.mark(partition));
+      progressOf(sinks).some((each) => each.mark(partition));
     if (partitions.some(isBegun)) return;
     const checkpoint = newCheckpointId();
-    const offsets = group === undefined ? [] : await offsetsLeft(context, group, partitions);
+    const offsets = group === undefined ? [] : await offsetsLeft(parts, group, partitions);
     const destinations = partitions.map((partition, index): Destination => {
       const offset = offsets[index];
       return [partition, offset === undefined ? startPoint(startFrom) : { offset }];
     });
-    const moves = await place(context, state, checkpoint, destinations);
+    const moves = await place(parts, state, checkpoint, destinations);
     await ledger.record({ checkpoint, moves, pinsStart: true });
   }
 }
 
 /** A misspelt group has no offsets, and would have everything read again. */
 async function offsetsLeft(
-  { source }: Context,
+  { source }: PlacementParts,
   group: string,
   partitions: TopicPartition[],
 ): Promise<(number | undefined)[]> {
@@ -139,21 +157,21 @@ function replayDestinations(replay: Replay, partitions: TopicPartition[]): Desti
 }
 
 async function place(
-  { source, targets, pipeline }: Context,
+  { source, sinks, pipeline }: PlacementParts,
   state: LedgerState,
   checkpoint: number,
   destinations: Destination[],
 ): Promise<LedgerRow[]> {
   // Only a replay may pass what the targets hold; without one, that is a ledger gone missing.
-  const isReplay = isFreshReplay(pipeline, targets.all);
-  const passed = isReplay ? targets.all : [];
+  const isReplay = isFreshReplay(pipeline, progressOf(sinks));
+  const passed = isReplay ? progressOf(sinks) : [];
   // No list of dynamic tables outlives their ledger, so the clock gives an epoch above all of theirs.
   const isBlind = isReplay && pipeline.spec.sinks.some(({ iceberg }) => iceberg?.dynamic);
   const floor = isBlind ? Math.floor((Date.now() - FIRST_EPOCH_MS) / 1000) : 0;
   const rows: LedgerRow[] = [];
   for (const [partition, point] of destinations) {
     const from = state.position(partition);
-    const marks = [from, ...passed.map(({ receipts }) => receipts.mark(partition))];
+    const marks = [from, ...passed.map((each) => each.mark(partition))];
     const epoch = Math.max(from ? 0 : floor, ...marks.map((mark) => (mark?.epoch ?? -1) + 1));
     const cursor = await source.locate(partition, point);
     rows.push(

@@ -1,92 +1,151 @@
-/** Finishes the checkpoints that other processes decided, and perhaps did not live to publish. */
+/** Has the sinks commit what the ledger has decided, whichever process decided it. */
 import type { Logger } from 'pino';
-import { hasCode, messageOf } from '../../iceberg/errors.ts';
-import type { Damage } from '../model/ledger/losses.ts';
+import { type Decision, receiptPath } from '../../crds/pipeline-tables.ts';
+import { unlessMissing } from '../../iceberg/errors.ts';
+import type { Storage } from '../../iceberg/storage/storage.ts';
+import { decodeCheckpointFile, type Publication } from '../model/ledger/checkpoint-file.ts';
+import { type Damage, TargetDamaged, throwIfDamaged } from '../model/ledger/losses.ts';
 import type { LedgerState } from '../model/ledger/state.ts';
-import { type BranchName, branchKey } from '../model/ledger/target-record.ts';
+import { branchKey } from '../model/ledger/target-record.ts';
 import type { TopicPartition } from '../model/source.ts';
-import { dropped, findDamage } from '../sinks/iceberg/damage.ts';
-import type { Targets } from '../sinks/iceberg/targets.ts';
-import {
-  blockedAt,
-  checkFolderParts,
-  checkTablePart,
-  publishFolderParts,
-  publishTablePart,
-  retireCheckpointFile,
-} from '../sinks/iceberg/publish.ts';
-import { findUnpublished, type RecoveryContext, type Unpublished } from '../checkpoint/unpublished.ts';
+import type { Decided, Progress, Sink, VerifyScope } from '../sinks/sink.ts';
+import type { LedgerEntry } from './ledger.ts';
 
-const PUBLISH = { table: publishTablePart, folders: publishFolderParts };
-const DRY_RUN = { table: checkTablePart, folders: checkFolderParts };
+export interface RecoveryParts {
+  ledger: { storage: Storage };
+  sinks: Sink[];
+}
+
+export interface Unpublished extends Decided {
+  /** What the sinks say that they lack. */
+  lacks: string[];
+}
+
+/** For the process that has just decided it. @throws TargetDamaged */
+export async function publish(
+  parts: RecoveryParts,
+  {
+    entry,
+    state,
+    publication,
+    signal,
+  }: { entry: LedgerEntry; state: LedgerState; publication: Publication; signal: AbortSignal },
+): Promise<void> {
+  const {
+    decision,
+    moves: [move],
+  } = entry;
+  if (!decision || !move) return;
+  const decided = decidedAt(parts, { partition: move, position: move.to, decision, state });
+  const read = (): Promise<Publication> => Promise.resolve(publication);
+  throwIfDamaged(await commitAll(parts, { ...decided, read, purpose: 'publish', signal }));
+  await retire(parts, decision);
+}
 
 /**
- * Holds the branches to the ledger, and publishes what the targets lack of these partitions' last
- * checkpoints. It goes on past damage, so that the intact targets get their rows.
+ * Holds the targets to the ledger, and publishes what they lack of these partitions' last checkpoints.
+ * It goes on past damage, so that the intact targets get their rows.
+ * @param partitions undefined for all of them, and every table
  */
 export async function recover(
-  context: RecoveryContext & { log: Logger },
+  parts: RecoveryParts & { log: Logger },
   state: LedgerState,
-  partitions: TopicPartition[],
-  branches: BranchName[],
+  partitions?: TopicPartition[],
 ): Promise<Damage[]> {
-  const damage: Damage[] = [];
-  for (const name of branches) damage.push(...(await checkBranch(context.targets, state, name)));
-  const changed = new Set(damage.flatMap(({ target }) => (target ? branchKey(target) : [])));
-  for (const pending of await findUnpublished(context, state, partitions, changed)) {
-    const { publication, decision, position } = pending;
-    const found = await finish(context, state, pending, PUBLISH);
+  const damage = await verifyAll(parts, state, { partitions });
+  const passOver = branchesIn(damage);
+  for (const pending of await findUnpublished(parts, state, partitions, passOver)) {
+    const found = await commitAll(parts, pending);
     damage.push(...found);
-    if (!publication || found.length > 0) continue;
-    if (!decision.targets.some((name) => changed.has(branchKey(name))))
-      await retireCheckpointFile(context.ledger.storage, decision);
-    const facts = { checkpoint: position.checkpoint };
-    context.log.info(facts, 'published a checkpoint that another process decided');
+    if (found.length > 0) continue;
+    if (!pending.decision.targets.some((name) => passOver.has(branchKey(name))))
+      await retire(parts, pending.decision);
+    const facts = { checkpoint: pending.position.checkpoint };
+    parts.log.info(facts, 'published a checkpoint that another process decided');
   }
   return damage;
 }
 
-export async function checkBranch(
-  targets: Targets,
+export async function verifyAll(
+  { sinks }: RecoveryParts,
   state: LedgerState,
-  name: BranchName,
+  scope: VerifyScope,
 ): Promise<Damage[]> {
-  const [target, record] = [await targets.load(name), state.target(name)];
-  if (target) return findDamage(state, [target]);
-  return record ? [dropped(name, record)] : [];
+  return (
+    await Promise.all(sinks.map(async (sink) => (await sink.verify?.(state, scope)) ?? []))
+  ).flat();
 }
 
-/** What would keep the next owner from publishing it. */
-export function checkUnpublished(
-  context: RecoveryContext,
-  state: LedgerState,
-  pending: Unpublished,
-): Promise<Damage[]> {
-  return finish(context, state, pending, DRY_RUN);
+export function branchesIn(damage: Damage[]): Set<string> {
+  return new Set(damage.flatMap(({ target }) => (target ? branchKey(target) : [])));
 }
 
-async function finish(
-  { targets, folders }: RecoveryContext,
+/** The last checkpoints of these partitions that some sink lacks. It writes nothing. */
+export async function findUnpublished(
+  parts: RecoveryParts,
   state: LedgerState,
-  { publication, tables, damage: known }: Unpublished,
-  steps: typeof DRY_RUN,
-): Promise<Damage[]> {
-  if (!publication) return known;
-  const damage = [...known];
-  for (const { name, target } of tables) {
-    const record = { first: publication.id, ...state.target(name), uuid: name.uuid };
-    const refused = (error: unknown): Damage => {
-      // Access to a table that the spec still names can be mended.
-      const isFinal = hasCode(error, 'Forbidden')
-        ? !targets.isSpecified(name, state)
-        : hasCode(error, 'Rejected', 'Unsupported', 'Invalid');
-      if (!isFinal) throw error;
-      return blockedAt(name, publication.id, messageOf(error));
-    };
-    for (const part of publication.parts.filter((each) => target.is(each.name))) {
-      const found = await steps.table(publication, { target, part, record }).catch(refused);
-      if (found) damage.push(found);
-    }
+  partitions = state.partitions(),
+  passOver: ReadonlySet<string> = new Set(),
+): Promise<Unpublished[]> {
+  const seen = new Set<number>();
+  const found: Unpublished[] = [];
+  for (const partition of partitions) {
+    const position = state.position(partition);
+    const decision = position && state.decision(position.checkpoint);
+    if (!decision || seen.has(position.checkpoint)) continue;
+    seen.add(position.checkpoint);
+    const decided = { ...decidedAt(parts, { partition, position, decision, state }), passOver };
+    const lacks: string[] = [];
+    for (const sink of parts.sinks) lacks.push(...((await sink.findUncommitted?.(decided)) ?? []));
+    if (lacks.length > 0) found.push({ ...decided, lacks });
   }
-  return [...damage, ...(await steps.folders(folders, publication))];
+  return found;
+}
+
+/** One sink's damage does not keep the next from its rows. */
+export async function commitAll({ sinks }: RecoveryParts, decided: Decided): Promise<Damage[]> {
+  const damage: Damage[] = [];
+  for (const sink of sinks) {
+    await sink.commit?.(decided).catch((error: unknown) => {
+      if (!(error instanceof TargetDamaged)) throw error;
+      damage.push(...error.damage);
+    });
+  }
+  return damage;
+}
+
+function decidedAt(
+  { ledger }: RecoveryParts,
+  known: Pick<Decided, 'partition' | 'position' | 'decision' | 'state'>,
+): Decided {
+  const { path } = known.decision;
+  let file: Promise<Publication | undefined> | undefined;
+  const load = async (): Promise<Publication | undefined> => {
+    const bytes = await unlessMissing(ledger.storage.read(path));
+    return bytes && decodeCheckpointFile(bytes, path);
+  };
+  return {
+    ...{ ...known, passOver: new Set(), purpose: 'recover' },
+    read: () => (file ??= load()),
+    hasReceipt: () => ledger.storage.exists(receiptPath(known.decision)),
+  };
+}
+
+/** A table keeps a receipt of its own; for folders one takes the place of the checkpoint file. */
+async function retire({ ledger: { storage } }: RecoveryParts, decision: Decision): Promise<void> {
+  try {
+    if (decision.hasFiles) await storage.write(receiptPath(decision), Buffer.alloc(0));
+    await storage.delete(decision.path);
+  } catch {
+    // The next owner publishes it again, to no effect.
+  }
+}
+
+export async function refreshAll(sinks: Sink[]): Promise<void> {
+  await Promise.all(sinks.map(async (sink) => sink.refresh?.()));
+}
+
+/** As the sinks last loaded their targets. */
+export function progressOf(sinks: Sink[]): Progress[] {
+  return sinks.flatMap((sink) => sink.progress?.() ?? []);
 }

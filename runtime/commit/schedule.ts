@@ -1,9 +1,9 @@
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { durationMs, sizeBytes } from '../../crds/units.ts';
-import type { Intake } from '../buffer/checkpoint-buffer.ts';
+import type { CheckpointBuffer } from '../buffer/checkpoint-buffer.ts';
 
 /** Each is a few files, all of which a checkpoint opens. */
-const MAX_SEGMENTS = 2500;
+const MAX_MICRO_BATCHES = 2500;
 const TRIAL_BYTES = 2 ** 20;
 
 /** When the next checkpoint should start. Times are in milliseconds on a steady clock. */
@@ -38,11 +38,11 @@ export class Schedule {
   }
 
   /** A new process commits a little first: rows show at once, and so does a fault in writing. */
-  isTrialDue({ size }: Intake): boolean {
+  isTrialDue({ size }: CheckpointBuffer): boolean {
     return this.#wantsTrial && size >= TRIAL_BYTES;
   }
 
-  isFull({ size, segments }: Intake): boolean {
-    return size >= this.#maxSpoolBytes || segments.length >= MAX_SEGMENTS;
+  isFull({ size, microBatches }: CheckpointBuffer): boolean {
+    return size >= this.#maxSpoolBytes || microBatches.length >= MAX_MICRO_BATCHES;
   }
 }

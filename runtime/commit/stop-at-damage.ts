@@ -1,8 +1,23 @@
-import type { Context } from '../context.ts';
+import { join } from 'node:path';
+import type { Logger } from 'pino';
+import { mkdtemp } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
+import type { Table } from '../../iceberg/catalog/catalog.ts';
+import { selectLiveRows } from '../../iceberg/parquet/live-rows.ts';
+import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';
+import { liveEntries } from '../../iceberg/table/scan.ts';
+import type { Retrier } from '../health/retrier.ts';
 import { type FailureReason, PipelineError } from '../model/errors.ts';
-import { type Ledger, newCheckpointId } from './ledger.ts';
-import { type Damage, describeLoss, type Loss, readLosses } from '../model/ledger/losses.ts';
+import {
+  type Damage,
+  describeLoss,
+  locateDamage,
+  type Loss,
+  TargetDamaged,
+} from '../model/ledger/losses.ts';
 import { LedgerState } from '../model/ledger/state.ts';
+import type { Engine } from '../transform/engine/engine.ts';
+import { type Ledger, newCheckpointId } from './ledger.ts';
 
 const REASONS: Record<Loss['kind'], FailureReason> = {
   dropped: 'TargetChanged',
@@ -15,23 +30,30 @@ const REASONS: Record<Loss['kind'], FailureReason> = {
 const REMEDY =
   'Restore it, or give source.replay a new id: alone to accept this, or with offsets to read again';
 
-/** If there is any, logs each with its offsets and stops the pipeline. */
+/** Rethrows an error. For damage it first logs each loss with its offsets. */
 export async function stopAtDamage(
-  { ledger, engine, log }: Pick<Context, 'ledger' | 'engine' | 'log'>,
-  damage: Damage[],
-): Promise<void> {
-  if (damage.length === 0) return;
-  const table = await ledger.look();
+  parts: { ledger: Ledger; engine: Engine; retrier: Retrier; log: Logger },
+  error: unknown,
+): Promise<never> {
+  if (!(error instanceof TargetDamaged)) throw error;
+  throw await parts.retrier.run('finding the lost offsets', () => report(parts, error));
+}
+
+async function report(
+  { ledger, engine, log }: { ledger: Ledger; engine: Engine; log: Logger },
+  error: TargetDamaged,
+): Promise<PipelineError> {
+  const table = await ledger.load();
   checkNotSuperseded(new LedgerState(table.metadata.properties), ledger.state.lastReplay);
-  const losses = await readLosses(engine, table, damage);
+  const losses = await readLosses(engine, table, error.damage);
   for (const loss of losses)
     log.error({ place: loss.place, offsets: loss.offsets }, `${loss.place}: ${describeLoss(loss)}`);
   await rememberRollbacks(ledger, new LedgerState(table.metadata.properties), losses);
   const [first, ...more] = losses;
-  if (!first) return;
+  if (!first) return error;
   const others = more.length > 0 ? `; frazil audit names ${more.length} more` : '';
   const message = `${first.place}: ${describeLoss(first)}${others}. ${REMEDY}`;
-  throw new PipelineError(REASONS[first.kind], message);
+  return new PipelineError(REASONS[first.kind], message);
 }
 
 /** Or the pipeline would go on once maintenance had expired the snapshots that show them. */
@@ -55,4 +77,18 @@ export function checkNotSuperseded({ lastReplay }: LedgerState, known: string | 
   if (lastReplay === known) return;
   const message = `the replay "${lastReplay ?? ''}" was applied by a process with a newer spec`;
   throw new PipelineError('Superseded', message);
+}
+
+/** For a process that has no copy of the ledger's rows. */
+export async function readLosses(engine: Engine, table: Table, damage: Damage[]): Promise<Loss[]> {
+  if (damage.length === 0) return [];
+  const directory = await mkdtemp(join(engine.directory, 'ledger-'));
+  try {
+    const entries = await liveEntries(table, headOf(table.metadata));
+    const schema = currentSchema(table.metadata);
+    const { sql } = await selectLiveRows({ table, schema, entries, directory, isConfined: true });
+    return await engine.use((connection) => locateDamage(connection, `(${sql})`, damage));
+  } finally {
+    await rm(directory, { recursive: true, force: true });
+  }
 }

@@ -1,26 +1,8 @@
 /** A policy of Stop commits the records before the one that it stops at. */
 import { messageOf } from '../../iceberg/errors.ts';
-import { type FailureReason, PipelineError } from '../model/errors.ts';
-import { boundedBy, type End } from '../sources/bounded.ts';
-import type { Source, TopicPartition } from '../model/source.ts';
-
-interface Read extends TopicPartition {
-  to: number;
-}
-
-/** A record that the spec says to stop at. */
-export class StopAtRecord extends PipelineError {
-  /** How far each partition that was read is fit to commit. */
-  readonly ends: End[];
-
-  constructor(reason: FailureReason, message: string, read: Read[], unfit: End[]) {
-    super(reason, message);
-    this.ends = read.map(({ topic, partition, to }) => {
-      const own = unfit.filter((each) => each.topic === topic && each.partition === partition);
-      return { topic, partition, offset: Math.min(to, ...own.map(({ offset }) => offset)) };
-    });
-  }
-}
+import { PipelineError, StopAtRecord } from '../model/errors.ts';
+import type { PartitionOffset, Source } from '../model/source.ts';
+import { boundedBy } from '../sources/bounded.ts';
 
 /**
  * Ingests, and if that stops at a record, reads again up to it. A checkpoint is whole ranges, and
@@ -49,6 +31,7 @@ export async function ingestUntilStopped(
 
 /** So that each pass reads less than the one before. */
 function isEarlier({ ends }: StopAtRecord, before: StopAtRecord): boolean {
-  const total = (some: End[]): number => some.reduce((sum, { offset }) => sum + offset, 0);
+  const total = (some: PartitionOffset[]): number =>
+    some.reduce((sum, { offset }) => sum + offset, 0);
   return ends.length < before.ends.length || total(ends) < total(before.ends);
 }

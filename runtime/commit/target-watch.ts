@@ -1,29 +1,35 @@
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import { durationMs } from '../../crds/units.ts';
-import { checkNotSuperseded, stopAtDamage } from './stop-at-damage.ts';
-import type { Context } from '../context.ts';
-import { LedgerState } from '../model/ledger/state.ts';
-import { findDamage, type PublishedPosition } from '../sinks/iceberg/damage.ts';
+import type { Retrier } from '../health/retrier.ts';
+import { throwIfDamaged } from '../model/ledger/losses.ts';
+import { LedgerState, type PublishedPosition } from '../model/ledger/state.ts';
+import type { Sink } from '../sinks/sink.ts';
+import type { Ledger } from './ledger.ts';
+import { verifyAll } from './recovery.ts';
+import { checkNotSuperseded } from './stop-at-damage.ts';
 
 const ACTIVITY = 'checking the catalog';
 const PERIOD = { leastMs: 5000, mostMs: 30_000 };
 
-type WatchContext = Pick<
-  Context,
-  'pipeline' | 'ledger' | 'targets' | 'engine' | 'retrier' | 'monitor' | 'log'
->;
+interface WatchParts {
+  spec: PipelineSpec;
+  ledger: Ledger;
+  sinks: Sink[];
+  retrier: Retrier;
+}
 
 /** Loads the ledger and the targets while no checkpoint does, so that an outage or damage shows. */
 export class TargetWatch {
-  readonly #context: WatchContext;
+  readonly #parts: WatchParts;
   readonly #periodMs: number;
   readonly #closing = new AbortController();
   #dueAt: number;
   #isRunning = false;
   #failure: { error: unknown } | undefined;
 
-  constructor(context: WatchContext) {
-    const intervalMs = durationMs(context.pipeline.spec.checkpoint.interval);
-    this.#context = context;
+  constructor(parts: WatchParts) {
+    const intervalMs = durationMs(parts.spec.checkpoint.interval);
+    this.#parts = parts;
     this.#periodMs = Math.min(Math.max(intervalMs, PERIOD.leastMs), PERIOD.mostMs);
     this.#dueAt = performance.now() + this.#periodMs;
   }
@@ -42,7 +48,7 @@ export class TargetWatch {
     if (this.#isRunning || performance.now() < this.#dueAt) return;
     const { published } = owner;
     this.#isRunning = true;
-    void this.#context.retrier
+    void this.#parts.retrier
       .run(ACTIVITY, () => this.#check(published), { deadline: this.#closing.signal })
       .catch((error: unknown) => (this.#failure = { error }))
       .finally(() => {
@@ -56,11 +62,10 @@ export class TargetWatch {
   }
 
   async #check(published: PublishedPosition[]): Promise<void> {
-    const { ledger, targets } = this.#context;
-    const state = new LedgerState((await ledger.look()).metadata.properties);
+    const { ledger } = this.#parts;
+    const state = new LedgerState((await ledger.load()).metadata.properties);
     checkNotSuperseded(state, ledger.state.lastReplay);
-    await targets.refresh();
-    await stopAtDamage(this.#context, await findDamage(state, targets.all, published));
-    targets.checkWritable();
+    const scope = { partitions: [], published, mustBeWritable: true };
+    throwIfDamaged(await verifyAll(this.#parts, state, scope));
   }
 }

@@ -1,4 +1,4 @@
-import type { RecordBatch } from '../model/source.ts';
+import type { Values } from '../model/source.ts';
 import type { Column } from '../spool/column.ts';
 import type { Layout } from '../spool/layout.ts';
 import type { Sightings } from './sightings.ts';
@@ -8,6 +8,10 @@ export interface DecodeTarget {
   fields: { name: string; layout: Layout }[];
   /** Columns that take any value as text, while its kind is noted for inference. */
   inferred: ReadonlyMap<Column, Sightings>;
+  /** A record that leaves one of these null is refused. */
+  notNull?: Layout[];
+  /** So is one with a value in a field that is not here, at any depth. */
+  refusesUnknown?: boolean | undefined;
 }
 
 /**
@@ -16,13 +20,8 @@ export interface DecodeTarget {
  */
 export type Decoder = (bytes: Buffer, start: number, end: number) => void;
 
-export interface BulkTarget extends DecodeTarget {
-  /** A record that leaves one of these fields null is not decoded in bulk. */
-  neverNull: Layout[];
-}
-
 /**
  * A quicker way through a batch. It adds runs of records to their columns, and gives the length of
  * each; 0 leaves the next record to a `Decoder`, which must be done with it before this goes on.
  */
-export type BulkDecoder = (batch: RecordBatch, maxRecordBytes: number) => Iterable<number>;
+export type BulkDecoder = (batch: Values, maxRecordBytes: number) => Iterable<number>;

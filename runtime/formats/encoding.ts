@@ -1,8 +1,9 @@
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { RecordBatch } from '../model/source.ts';
-import type { BulkDecoder, BulkTarget, Decoder, DecodeTarget } from './decoder.ts';
+import type { BulkDecoder, Decoder, DecodeTarget } from './decoder.ts';
 import { jsonBulkDecoder } from './json/bulk/bulk-decoder.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
+import type { WriterSchema } from './transcoding.ts';
 
 /** What a format's schemas say of its records. */
 export interface RecordShape {
@@ -11,21 +12,30 @@ export interface RecordShape {
   isLoose: boolean;
 }
 
-/** How the values of a source's records are encoded. */
-export interface Format {
+/** Writes rows straight into columns. */
+export interface RowDecoding {
+  decoder(target: DecodeTarget): Decoder;
+  bulkDecoder?(target: DecodeTarget): BulkDecoder | undefined;
+}
+
+/** How the keys and values of a source's records are serialized. */
+export interface Encoding extends RowDecoding {
   /** Replaced as more is learnt. Undefined until a registry has given a first schema. */
   readonly shape: RecordShape | undefined;
   /** Fetches whatever it takes to decode these records. It may be called again after a failure. */
   prepare?(batch: RecordBatch): Promise<void>;
-  decoder(target: DecodeTarget): Decoder;
-  bulkDecoder?(target: BulkTarget): BulkDecoder | undefined;
+  /** The schema that a value was written with, if it has one. @throws BadRecord */
+  schemaOf(value: Buffer): WriterSchema | undefined;
+  /** As JSON, or else as it is. @throws BadRecord */
+  readKey?(key: Buffer): Buffer;
   close?(): Promise<void>;
 }
 
 export const NO_SHAPE: RecordShape = { fields: [], isLoose: true };
 
-export const JSON_FORMAT: Format = {
+export const JSON_ENCODING: Encoding = {
   shape: NO_SHAPE,
   decoder: jsonDecoder,
   bulkDecoder: jsonBulkDecoder,
+  schemaOf: () => undefined,
 };

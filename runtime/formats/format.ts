@@ -1,80 +1,168 @@
-import type { Context } from '../context.ts';
-import type { Origin } from '../model/ledger/state.ts';
-import { partitionKey, type RecordBatch, sliceOf } from '../model/source.ts';
-import { primaryKeyOf } from '../transform/sql/upserts.ts';
-import { currentSchema } from '../../iceberg/spec/metadata.ts';
-import { changeFormatOf } from './envelopes/formats.ts';
-import type { ChangeFormat, Message } from './envelopes/message.ts';
+/** A format is an encoding and an envelope. It says which rows a record gives, and of which table. */
+import type { Field } from '../../iceberg/spec/types.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { NO_ORIGIN, type Origin, type OwnedPartition } from '../model/ledger/state.ts';
+import { isWrite } from '../model/rows.ts';
+import { partitionKey, type RecordBatch, sliceOf, type TopicPartition } from '../model/source.ts';
+import { type Encoding, JSON_ENCODING, type RowDecoding } from './encoding.ts';
+import {
+  type Changes,
+  declare,
+  type Declared,
+  type Envelope,
+  originOfTopic,
+  type Row,
+} from './envelopes/message.ts';
+import { namesIn } from './json/outline.ts';
+import { stringify } from './json/tree.ts';
+import { fieldsOfKey } from './record-key.ts';
+import { fieldOf } from './shapes.ts';
+import { transcode, type WriterSchema } from './transcoding.ts';
 
-export interface Read extends Message {
+const MAX_SOURCE_TABLES = 50_000;
+
+/** A table at the source, in one state of its schema. Equal ones are nearly always the same object. */
+export interface SourceTable extends Pick<Changes, 'origin' | 'declared'> {
+  key: string[];
+  /** Those that its rows are known to have. */
+  fields: Field[];
+}
+
+export interface Message extends Omit<Changes, 'origin' | 'declared' | 'key'> {
+  source: SourceTable;
   /** It is the tombstone that follows a delete, and so says nothing new. */
   isEcho?: boolean;
 }
 
-interface Last {
+interface LastChange {
   offset: number;
   origin: Origin;
   isDelete: boolean;
 }
 
-type ReaderContext = Pick<Context, 'pipeline' | 'ledger' | 'targets'>;
+export class Format {
+  readonly encoding: Encoding;
+  readonly maxRecordBytes: number;
+  readonly #envelope: Envelope | undefined;
+  readonly #sources = new Map<string, SourceTable>();
+  readonly #declared = new WeakMap<WriterSchema, Declared | undefined>();
+  /** By partition, since a tombstone's table is that of the record before it. */
+  #last = new Map<string, LastChange>();
 
-/** Reads records as messages. It outlives intakes, since a tombstone's table is that of the record before it. */
-export class ChangeReader {
-  readonly #context: ReaderContext;
-  readonly #format: ChangeFormat;
-  readonly #last = new Map<string, Last>();
+  constructor(encoding: Encoding, envelope: Envelope | undefined, maxRecordBytes: number) {
+    this.encoding = encoding;
+    this.#envelope = envelope;
+    this.maxRecordBytes = maxRecordBytes;
+  }
 
-  constructor(context: ReaderContext) {
-    this.#context = context;
-    this.#format = changeFormatOf(context.pipeline.spec.source.format);
+  /** Otherwise a record's value is its one row. */
+  get hasEnvelope(): boolean {
+    return this.#envelope !== undefined;
+  }
+
+  /** For the rows that are written. Removals are always JSON. */
+  get rowDecoding(): RowDecoding {
+    return this.#envelope ? JSON_ENCODING : this.encoding;
+  }
+
+  adopt(partitions: OwnedPartition[]): void {
+    this.#last = new Map(
+      partitions.flatMap(({ position, ...partition }) => {
+        const last = position?.origin && { offset: NaN, origin: position.origin, isDelete: false };
+        return last ? [[partitionKey(partition), last]] : [];
+      }),
+    );
+  }
+
+  lastOrigin(partition: TopicPartition): Origin | undefined {
+    return this.#last.get(partitionKey(partition))?.origin;
+  }
+
+  /**
+   * Undefined for a record that is about no table.
+   * @param keyNames the fields that a bare key may stand for; undefined if no sink takes deletes
+   * @throws BadRecord
+   */
+  read(batch: RecordBatch, record: number, keyNames: string[] | undefined): Message | undefined {
+    const value = sliceOf(batch.bytes, batch.values, record);
+    if (!value) return this.#tombstone(batch, record, keyNames);
+    checkSize(value.length, this.maxRecordBytes);
+    const schema = this.encoding.schemaOf(value);
+    const declared = schema && this.#declaredBy(schema);
+    if (!this.#envelope) {
+      const source = this.#sourceOf({ origin: NO_ORIGIN, declared });
+      return { source, rows: [{ op: 'insert', index: 0, bytes: value }] };
+    }
+    const json = schema ? transcode(schema, value) : value;
+    const key = this.#keyOf(batch, record);
+    const changes = this.#envelope.read({ value: json, key, declared, topic: batch.topic });
+    if (changes === 'tombstone') return this.#tombstone(batch, record, keyNames);
+    if (!changes) return undefined;
+    const { origin, rows, renames, isSnapshot, time } = changes;
+    this.#remember(batch, record, origin, rows[0]?.op === 'delete');
+    return { source: this.#sourceOf(changes), rows, renames, isSnapshot, time };
   }
 
   /** @throws BadRecord */
-  read(batch: RecordBatch, index: number): Read | undefined {
-    const [value, key] = [
-      sliceOf(batch.bytes, batch.values, index),
-      sliceOf(batch.bytes, batch.keys, index),
-    ];
-    const offset = batch.offsets[index] ?? 0;
-    const read = value ? this.#format.read(value, key) : 'tombstone';
-    const message: Read | undefined =
-      read === 'tombstone' ? this.#tombstone(batch, offset, key) : read;
-    if (message?.origin.table === undefined) return message;
-    const isDelete = read !== 'tombstone' && message.changes[0]?.op === 'delete';
-    this.#last.set(partitionKey(batch), { offset, origin: message.origin, isDelete });
-    return message;
+  toJson({ op, bytes }: Pick<Row, 'op' | 'bytes'>): Buffer {
+    const schema = this.#envelope || !isWrite(op) ? undefined : this.encoding.schemaOf(bytes);
+    return schema ? transcode(schema, bytes) : bytes;
   }
 
-  #tombstone(batch: RecordBatch, offset: number, key: Buffer | undefined): Read | undefined {
-    const names = this.#keyNames();
-    const row = names && this.#format.readKey?.(key, names);
-    if (!row) return undefined;
+  /** The row that a tombstone deletes, as JSON. @throws BadRecord */
+  rowOfKey(batch: RecordBatch, record: number, names: string[]): Buffer {
+    const key = this.#keyOf(batch, record);
+    return this.#envelope?.readKey?.(key) ?? Buffer.from(stringify(fieldsOfKey(key, names)));
+  }
+
+  #keyOf({ bytes, keys }: RecordBatch, record: number): Buffer | undefined {
+    const key = sliceOf(bytes, keys, record);
+    return key && (this.encoding.readKey?.(key) ?? key);
+  }
+
+  #tombstone(batch: RecordBatch, record: number, names: string[] | undefined): Message | undefined {
+    if (!names || (this.#envelope && !this.#envelope.readKey)) return undefined;
+    const bytes = this.rowOfKey(batch, record, names);
     const last = this.#last.get(partitionKey(batch));
-    const changes = [{ op: 'delete' as const, row }];
-    if (last?.offset === offset - 1) return { origin: last.origin, changes, isEcho: last.isDelete };
-    const position = this.#context.ledger.state.position(batch);
-    const isCurrent = last && last.offset < offset && last.offset >= (position?.offset ?? 0);
-    return {
-      origin: (isCurrent ? last.origin : position?.origin) ?? this.#originOfTopic(batch.topic),
-      changes,
-    };
+    const origin = last?.origin ?? (this.#envelope ? originOfTopic(batch.topic) : NO_ORIGIN);
+    const isEcho = last?.isDelete === true && last.offset + 1 === batch.offsets[record];
+    this.#remember(batch, record, origin, false);
+    const source = this.#sourceOf({ origin }, namesIn(bytes));
+    return { source, rows: [{ op: 'delete', index: 0, bytes }], isEcho };
   }
 
-  /** Debezium's topics are named `prefix.database.table`. */
-  #originOfTopic(topic: string): Origin {
-    const [table, database] = topic.split('.').reverse();
-    return this.#context.pipeline.spec.source.format === 'json' ? {} : { database, table };
+  #remember(batch: RecordBatch, record: number, origin: Origin, isDelete: boolean): void {
+    if (origin.table === undefined) return;
+    this.#last.set(partitionKey(batch), { offset: batch.offsets[record] ?? 0, origin, isDelete });
   }
 
-  /** Undefined if no sink takes deletes. */
-  #keyNames(): string[] | undefined {
-    const { pipeline, targets } = this.#context;
-    const index = pipeline.spec.sinks.findIndex(({ iceberg }) => iceberg?.mode === 'upsert');
-    if (index < 0) return undefined;
-    const table = targets.bySink[index]?.table;
-    return table
-      ? primaryKeyOf(currentSchema(table.metadata))
-      : (pipeline.spec.sinks[index]?.iceberg?.dynamic?.primaryKey ?? []);
+  #declaredBy(schema: WriterSchema): Declared | undefined {
+    if (!this.#declared.has(schema)) {
+      const fields = this.#envelope?.rowIn(schema.fields) ?? schema.fields;
+      this.#declared.set(schema, fields.length > 0 ? declare(fields, []) : undefined);
+    }
+    return this.#declared.get(schema);
   }
+
+  /** @param given the fields of a tombstone's key */
+  #sourceOf(
+    { origin, declared, key = [] }: Pick<Changes, 'origin' | 'declared' | 'key'>,
+    given: string[] = [],
+  ): SourceTable {
+    const { database, schema, table } = origin;
+    const id = [database, schema, table, declared?.digest, key.length, ...key, ...given].join('\0');
+    let source = this.#sources.get(id);
+    if (!source) {
+      if (this.#sources.size > MAX_SOURCE_TABLES) this.#sources.clear();
+      const fields = declared?.fields ?? given.map((name) => fieldOf(name, 'string'));
+      this.#sources.set(id, (source = { origin, declared, key, fields }));
+    }
+    return source;
+  }
+}
+
+/** @throws BadRecord */
+export function checkSize(bytes: number, limit: number): void {
+  if (bytes <= limit) return;
+  throw new BadRecord('TooLarge', `${bytes} bytes is more than source.maxRecordSize, ${limit}`);
 }

@@ -1,41 +1,66 @@
+/** Every encoding and envelope. */
+import { type EnvelopeName, envelopeOf, hasEnvelope } from '../../crds/pipeline-source.ts';
 import { SpecError } from '../../crds/problems.ts';
 import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { compileAvro } from './avro/schema.ts';
-import { type Format, JSON_FORMAT } from './encoding.ts';
-import { decoderOf, SchemaError } from './transcoding.ts';
+import { sizeBytes } from '../../crds/units.ts';
+import type { SourceOptions } from '../config/options.ts';
 import { secretsOf } from '../config/secrets.ts';
 import { serviceAccess } from '../config/service.ts';
-import type { SourceOptions } from '../sources/open.ts';
+import { compileAvro } from './avro/schema.ts';
+import { type Encoding, JSON_ENCODING, NO_SHAPE } from './encoding.ts';
+import { CanalEnvelope } from './envelopes/canal.ts';
+import { DebeziumEnvelope } from './envelopes/debezium.ts';
+import type { Envelope } from './envelopes/message.ts';
+import { UnwrappedEnvelope } from './envelopes/unwrapped.ts';
+import { Format } from './format.ts';
+import { copyJson, decoderOf, SchemaError } from './transcoding.ts';
 
-/** A file's records come as JSON whatever the format, and need no registry. */
-export async function openFormat({
-  resources,
-  pipeline,
-  input,
-}: Pick<SourceOptions, 'resources' | 'pipeline' | 'input'>): Promise<Format> {
-  const { format, schemaRegistry } = pipeline.spec.source;
-  const inline = inlineFormat(resources, pipeline);
-  if (input !== undefined) return { ...JSON_FORMAT, shape: (inline ?? JSON_FORMAT).shape };
+const ENVELOPES: Record<EnvelopeName, () => Envelope | undefined> = {
+  none: () => undefined,
+  debezium: () => new DebeziumEnvelope(),
+  'debezium-unwrapped': () => new UnwrappedEnvelope(),
+  canal: () => new CanalEnvelope(),
+};
+
+export async function openFormat(options: Omit<SourceOptions, 'log'>): Promise<Format> {
+  const { source } = options.pipeline.spec;
+  const envelope = ENVELOPES[envelopeOf(source)]();
+  return new Format(await openEncoding(options), envelope, sizeBytes(source.maxRecordSize));
+}
+
+/** A file's records come as JSON whatever the encoding, and need no registry. */
+async function openEncoding(options: Omit<SourceOptions, 'log'>): Promise<Encoding> {
+  const { resources, pipeline, input } = options;
+  const { source } = pipeline.spec;
+  const { format, schemaRegistry } = source;
+  const inline = inlineEncoding(resources, pipeline);
+  if (input !== undefined) return inline ? asJson(inline) : JSON_ENCODING;
   if (!schemaRegistry || (format !== 'avro' && format !== 'protobuf' && format !== 'json-schema'))
-    return inline ?? JSON_FORMAT;
-  const { RegistryFormat } = await import('./registry/registry-format.ts');
+    return inline ?? JSON_ENCODING;
+  const { RegistryEncoding } = await import('./registry/registry-encoding.ts');
   const secret = secretsOf(resources, pipeline, ['source', 'schemaRegistry']);
-  return new RegistryFormat(format, serviceAccess(schemaRegistry, secret));
+  return new RegistryEncoding(format, serviceAccess(schemaRegistry, secret), hasEnvelope(source));
+}
+
+function asJson({ shape = NO_SHAPE }: Encoding): Encoding {
+  const schema = { fields: shape.fields, toJson: copyJson };
+  return { ...JSON_ENCODING, shape, schemaOf: () => schema };
 }
 
 /** @throws SpecError */
-export function inlineFormat(
+export function inlineEncoding(
   resources: Resources,
   pipeline: StreamingPipeline,
-): Format | undefined {
-  const { schema } = pipeline.spec.source;
-  if (!schema) return undefined;
+): Encoding | undefined {
+  const { source } = pipeline.spec;
+  if (!source.schema) return undefined;
   try {
-    const avro = compileAvro(schema.inline);
+    const avro = compileAvro(source.schema.inline, [], { isFromConnect: hasEnvelope(source) });
     return {
       shape: { fields: avro.fields, isLoose: false },
       decoder: (target) => decoderOf(avro, target),
+      schemaOf: () => avro,
     };
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;

@@ -29,6 +29,13 @@ export function decimalType(precision: number, scale: number): PrimitiveType {
   return isValid ? `decimal(${precision},${scale})` : 'string';
 }
 
+/** The name of a logical type of Kafka Connect's or Debezium's, less its package; empty for any other. */
+export function connectTypeOf(name: string): string {
+  return (
+    /^(?:io\.debezium\.(?:time|data)|org\.apache\.kafka\.connect\.data)\.(.*)/.exec(name)?.[1] ?? ''
+  );
+}
+
 export function listOf(element: Type): Type {
   return { type: 'list', 'element-id': 0, element, 'element-required': false };
 }

@@ -51,6 +51,19 @@ export function checkFields(fields: Field[]): Field[] {
   return fields;
 }
 
+/** For records that are JSON already. */
+export const copyJson: WriterSchema['toJson'] = (bytes, start, end, json) =>
+  json.putBytes(bytes, start, end);
+
+const transcoded = new JsonWriter();
+
+/** @throws BadRecord */
+export function transcode({ toJson }: WriterSchema, bytes: Buffer): Buffer {
+  transcoded.begin(bytes.length);
+  toJson(bytes, 0, bytes.length, transcoded);
+  return Buffer.from(transcoded.contents());
+}
+
 export function decoderOf({ decoder, toJson }: WriterSchema, target: DecodeTarget): Decoder {
   return decoder?.(target) ?? transcodingDecoder(target, toJson);
 }

@@ -1,16 +1,10 @@
 import type { FailureReport } from '../../crds/pod-reports.ts';
 import { SpecError } from '../../crds/problems.ts';
 import { IcebergError, messageOf } from '../../iceberg/errors.ts';
-import { type FailureReason, PipelineError } from '../model/errors.ts';
+import { PipelineError } from '../model/errors.ts';
 
 /** Kubernetes keeps 4 KiB of a termination message, and JSON that is cut off says nothing. */
 const MAX_MESSAGE_LENGTH = 600;
-const PASSING: FailureReason[] = [
-  'SourceUnavailable',
-  'SinkUnavailable',
-  'Superseded',
-  'CheckpointsFailing',
-];
 
 /** Why a run ended, for the operator to put in the pipeline's status. */
 export function failureReportOf(error: unknown): FailureReport {
@@ -28,7 +22,7 @@ function classify(error: unknown): FailureReport {
     return { reason: 'InvalidSpec', message: faults.join('; '), lasting: true };
   }
   if (error instanceof PipelineError) {
-    return { reason: error.reason, message, lasting: !PASSING.includes(error.reason) };
+    return { reason: error.reason, message, lasting: error.kind === 'lasting' };
   }
   if (!(error instanceof IcebergError)) return { reason: 'PodFailed', message, lasting: false };
   if (error.retryable) return { reason: 'CatalogUnavailable', message, lasting: false };

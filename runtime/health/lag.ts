@@ -1,5 +1,10 @@
 import type { ProgressReport } from '../../crds/pod-reports.ts';
-import { partitionKey, type Source, type TopicPartition } from '../model/source.ts';
+import {
+  partitionKey,
+  type PartitionOffset,
+  type Source,
+  type TopicPartition,
+} from '../model/source.ts';
 
 export interface Lag {
   /** A partition has none while its end or its position is not known. */
@@ -14,10 +19,7 @@ export interface Lag {
 export const UNKNOWN_LAG: Lag = { partitions: [], total: undefined, coverage: undefined, ageMs: 0 };
 
 /** How far the committed positions are behind the source. */
-export function measureLag(
-  source: Source,
-  positions: (TopicPartition & { offset: number })[],
-): Lag {
+export function measureLag(source: Source, positions: PartitionOffset[]): Lag {
   const assignment = source.assignment?.();
   const offsets = new Map(positions.map((each) => [partitionKey(each), each.offset]));
   const partitions = (assignment?.partitions ?? positions).map(({ topic, partition }) => {

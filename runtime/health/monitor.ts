@@ -2,17 +2,23 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ActivityReport, ProgressReport } from '../../crds/pod-reports.ts';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import { durationMs } from '../../crds/units.ts';
+import {
+  addOutcomes,
+  type LedgerRow,
+  noOutcomes,
+  type Outcomes,
+  OUTCOMES,
+} from '../model/ledger/rows.ts';
+import type { LedgerState } from '../model/ledger/state.ts';
+import type { PartitionOffset, Source } from '../model/source.ts';
 import { History } from './history.ts';
 import { type Lag, measureLag, UNKNOWN_LAG } from './lag.ts';
-import type { Ledger } from '../commit/ledger.ts';
-import { addOutcomes, type LedgerRow, noOutcomes, OUTCOMES, type Outcomes } from '../model/ledger/rows.ts';
-import type { Source, TopicPartition } from '../model/source.ts';
 
 interface Watched {
   spec: PipelineSpec;
   source: Source;
-  ledger: Ledger;
-  ownership: { positions: (TopicPartition & { offset: number })[] };
+  ledger: { state: LedgerState };
+  ownership: { positions: PartitionOffset[] };
 }
 
 const DURATION_BUCKETS = [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600];

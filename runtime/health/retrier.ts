@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { IcebergError, messageOf } from '../../iceberg/errors.ts';
-import { PipelineError } from '../model/errors.ts';
+import { messageOf } from '../../iceberg/errors.ts';
+import { isRetryable } from '../model/errors.ts';
 import type { Monitor } from './monitor.ts';
 import { TimeLimits } from './time-limits.ts';
 
@@ -9,11 +9,6 @@ const FIRST_PAUSE_MS = 200;
 const LONGEST_PAUSE_MS = 5000;
 /** How often to try when someone is waiting for the process to end. */
 const HURRIED_ATTEMPTS = 3;
-
-export function isTransient(error: unknown): boolean {
-  if (error instanceof PipelineError) return error.reason.endsWith('Unavailable');
-  return error instanceof IcebergError && error.retryable;
-}
 
 export function backOff(failures: number): Promise<void> {
   const longest = Math.min(FIRST_PAUSE_MS * 2 ** (failures - 1), LONGEST_PAUSE_MS);
@@ -61,7 +56,7 @@ export class Retrier {
       try {
         return await this.#timed(activity, work, patience);
       } catch (error) {
-        if (!isTransient(error) || deadline?.aborted) throw error;
+        if (!isRetryable(error) || deadline?.aborted) throw error;
         if ((hurried || this.stop.aborted) && ++hurriedFailures >= HURRIED_ATTEMPTS) throw error;
         this.#monitor.reportProblem(activity, messageOf(error));
         this.#log.warn({ failures, error: messageOf(error) }, `${activity} failed; trying again`);

@@ -10,16 +10,16 @@ export const PROTOCOL_TYPE = 'consumer';
 export const PROTOCOL_NAME = 'frazil-even';
 
 /** The number of partitions, by topic. */
-export type Interest = Map<string, number>;
+export type MemberSubscription = Map<string, number>;
 
 /** Gives each partition to the member with the fewest so far, of those that want it. */
-export function assign(members: Map<string, Interest>): Map<string, TopicPartition[]> {
+export function assign(members: Map<string, MemberSubscription>): Map<string, TopicPartition[]> {
   const shares = new Map<string, TopicPartition[]>();
   const contests = new Map<string, { partition: TopicPartition; takers: TopicPartition[][] }>();
-  for (const [memberId, interest] of [...members].sort(([a], [b]) => compare(a, b))) {
+  for (const [memberId, subscription] of [...members].sort(([a], [b]) => compare(a, b))) {
     const share: TopicPartition[] = [];
     shares.set(memberId, share);
-    for (const [topic, count] of interest) {
+    for (const [topic, count] of subscription) {
       for (let partition = 0; partition < count; partition++) {
         const key = `${topic}:${partition}`;
         const contest = contests.get(key) ?? { partition: { topic, partition }, takers: [] };
@@ -39,17 +39,17 @@ export function assign(members: Map<string, Interest>): Map<string, TopicPartiti
   return shares;
 }
 
-export function encodeInterest(interest: Interest): Buffer {
+export function encodeSubscription(subscription: MemberSubscription): Buffer {
   const counts = new WireWriter();
   const out = new WireWriter().int16(0);
-  out.array([...interest], ([topic, count]) => {
+  out.array([...subscription], ([topic, count]) => {
     out.string(topic);
     counts.int32(count);
   });
   return out.bytes(counts.finish()).finish();
 }
 
-export function decodeInterest(bytes: Buffer): Interest {
+export function decodeSubscription(bytes: Buffer): MemberSubscription {
   const wire = new WireReader(bytes);
   wire.int16(); // version
   const topics = wire.array(() => wire.string());

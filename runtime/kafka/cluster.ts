@@ -2,7 +2,7 @@ import type { Kafka } from 'kafkajs';
 import type { PipelineError } from '../model/errors.ts';
 import type { TopicPartition } from '../model/source.ts';
 import { BrokerLink, formatAddress } from './broker-link.ts';
-import { isTransient, retryDelayMs, toFailure, unavailable } from './failures.ts';
+import { retryDelayMs, toFailure, unavailable } from './failures.ts';
 import type { Address, Session } from './kafkajs-internals.ts';
 import { requestMetadata, type Metadata, type TopicMetadata } from './metadata-request.ts';
 import type { Subscription } from './subscription.ts';
@@ -106,7 +106,7 @@ export class Cluster {
         failures.push(toFailure(error));
       }
     }
-    throw toFailure(failures.find((failure) => !isTransient(failure)) ?? failures[0]);
+    throw toFailure(failures.find((failure) => !failure.retryable) ?? failures[0]);
   }
 
   close(): void {

@@ -3,7 +3,7 @@ import type { PipelineError } from '../model/errors.ts';
 import type { TopicPartition } from '../model/source.ts';
 import {
   assign,
-  decodeInterest,
+  decodeSubscription,
   decodeShare,
   encodeShare,
   groupByTopic,
@@ -57,7 +57,7 @@ export class Coordinator {
   }
 
   /** Takes part in one rebalance, and gives this member's share. */
-  async join(interest: Buffer): Promise<TopicPartition[]> {
+  async join(subscription: Buffer): Promise<TopicPartition[]> {
     const { sessionTimeoutMs, rebalanceTimeoutMs } = this.#options;
     const timeoutMs = Math.max(rebalanceTimeoutMs, sessionTimeoutMs) + JOIN_MARGIN_MS;
     const { memberId, generationId, members } = await this.#call('join', timeoutMs, (session) =>
@@ -66,7 +66,7 @@ export class Coordinator {
         sessionTimeout: sessionTimeoutMs,
         rebalanceTimeout: rebalanceTimeoutMs,
         protocolType: PROTOCOL_TYPE,
-        groupProtocols: [{ name: PROTOCOL_NAME, metadata: interest }],
+        groupProtocols: [{ name: PROTOCOL_NAME, metadata: subscription }],
       }),
     );
     this.#member.memberId = memberId;
@@ -146,7 +146,7 @@ function shareOut(
   members: JoinResponse['members'],
 ): { memberId: string; memberAssignment: Buffer }[] {
   const interests = new Map(
-    members.map(({ memberId, memberMetadata }) => [memberId, decodeInterest(memberMetadata)]),
+    members.map(({ memberId, memberMetadata }) => [memberId, decodeSubscription(memberMetadata)]),
   );
   return [...assign(interests)].map(([memberId, share]) => ({
     memberId,

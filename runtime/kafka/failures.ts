@@ -54,10 +54,6 @@ export function unavailable(message: string): PipelineError {
   return new PipelineError('SourceUnavailable', message);
 }
 
-export function isTransient(failure: PipelineError): boolean {
-  return failure.reason === 'SourceUnavailable';
-}
-
 export function toFailure(error: unknown): PipelineError {
   if (error instanceof PipelineError) return error;
   return new PipelineError('SourceUnavailable', `Cannot read from Kafka: ${messageOf(error)}`, {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PipelineError } from '../model/errors.ts';
 import type { SourceEvent, TopicPartition } from '../model/source.ts';
-import { encodeInterest } from './assignment.ts';
+import { encodeSubscription } from './assignment.ts';
 import type { Cluster, ClusterView } from './cluster.ts';
 import { asksToRejoin, type Coordinator, type Position } from './coordinator.ts';
 import { retryDelayMs, toFailure } from './failures.ts';
@@ -16,7 +16,7 @@ interface MembershipOptions {
 }
 
 /** One stay in the group, from the start of a join until the next. */
-interface Term {
+interface Generation {
   stop: AbortController;
   granted?: { partitions: TopicPartition[]; view: ClusterView };
   announced: boolean;
@@ -28,12 +28,12 @@ interface Term {
 /** Heartbeats also bring the news of a rebalance, so they are frequent. */
 const MAX_HEARTBEAT_INTERVAL_MS = 1000;
 
-/** Joins and heartbeats run in the background, but a term ends only when `advance` is called. */
+/** Joins and heartbeats run in the background, but a generation ends only when `advance` is called. */
 export class Membership {
   /** Why the group cannot be reached or joined, if it cannot. */
   failure?: PipelineError;
   readonly #options: MembershipOptions;
-  #term?: Term;
+  #generation?: Generation;
 
   constructor(options: MembershipOptions) {
     this.#options = options;
@@ -41,7 +41,7 @@ export class Membership {
 
   /** The partitions that were announced, until they are revoked or the group moves on. */
   get assignment(): { partitions: TopicPartition[]; of: number } | undefined {
-    const { granted, announced, over, revoked } = this.#term ?? {};
+    const { granted, announced, over, revoked } = this.#generation ?? {};
     if (!granted || !announced || over || revoked) return undefined;
     const { topics } = this.#options.cluster.view ?? granted.view;
     const of = [...topics.values()].reduce((sum, { leaders }) => sum + leaders.size, 0);
@@ -50,66 +50,71 @@ export class Membership {
 
   /** Joins if need be, and gives the next change to this member's partitions. */
   advance(): GroupEvent | undefined {
-    const term = this.#term;
-    if (!term || term.revoked || (term.over && !term.announced)) {
-      this.#beginTerm();
+    const generation = this.#generation;
+    if (!generation || generation.revoked || (generation.over && !generation.announced)) {
+      this.#beginGeneration();
       return undefined;
     }
-    if (!term.granted) return undefined;
-    if (!term.announced) {
-      term.announced = true;
-      return { kind: 'assigned', partitions: term.granted.partitions };
+    if (!generation.granted) return undefined;
+    if (!generation.announced) {
+      generation.announced = true;
+      return { kind: 'assigned', partitions: generation.granted.partitions };
     }
-    const { view = term.granted.view } = this.#options.cluster;
-    if (term.over || !sameTopics(view, term.granted.view)) {
-      term.revoked = true;
+    const { view = generation.granted.view } = this.#options.cluster;
+    if (generation.over || !sameTopics(view, generation.granted.view)) {
+      generation.revoked = true;
       return { kind: 'revoking' };
     }
-    term.granted.view = view;
+    generation.granted.view = view;
     return undefined;
   }
 
   async commit(positions: Position[]): Promise<void> {
     // A commit would wait behind a pending join, and then be refused.
-    if (this.#term?.granted) await this.#options.coordinator.commit(positions);
+    if (this.#generation?.granted) await this.#options.coordinator.commit(positions);
   }
 
   async leave(): Promise<void> {
-    this.#term?.stop.abort();
+    this.#generation?.stop.abort();
     await this.#options.coordinator.leave();
   }
 
-  #beginTerm(): void {
-    this.#term?.stop.abort();
-    const term = { stop: new AbortController(), announced: false, over: false, revoked: false };
-    this.#term = term;
+  #beginGeneration(): void {
+    this.#generation?.stop.abort();
+    const generation = {
+      stop: new AbortController(),
+      announced: false,
+      over: false,
+      revoked: false,
+    };
+    this.#generation = generation;
     // Both loops handle every failure, and end only when their sleep is aborted.
-    this.#join(term)
-      .then(() => this.#beat(term))
+    this.#join(generation)
+      .then(() => this.#beat(generation))
       .catch(() => undefined);
   }
 
-  async #join(term: Term): Promise<void> {
+  async #join(generation: Generation): Promise<void> {
     const { cluster, coordinator, onChange } = this.#options;
     let failures = 0;
-    while (!term.granted) {
+    while (!generation.granted) {
       try {
         const view = await cluster.refresh();
-        term.granted = { view, partitions: await coordinator.join(interestIn(view)) };
+        generation.granted = { view, partitions: await coordinator.join(subscriptionIn(view)) };
         this.failure = undefined;
         onChange();
       } catch (error) {
         this.failure = asksToRejoin(error) ? undefined : toFailure(error);
         onChange();
         const delayMs = this.failure ? retryDelayMs(++failures) : 0;
-        await sleep(delayMs, undefined, { signal: term.stop.signal });
+        await sleep(delayMs, undefined, { signal: generation.stop.signal });
       }
     }
   }
 
-  async #beat(term: Term): Promise<never> {
+  async #beat(generation: Generation): Promise<never> {
     const { coordinator, sessionTimeoutMs, onChange } = this.#options;
-    const { signal } = term.stop;
+    const { signal } = generation.stop;
     const intervalMs = Math.min(sessionTimeoutMs / 3, MAX_HEARTBEAT_INTERVAL_MS);
     let heardAt = performance.now();
     while (true) {
@@ -120,16 +125,18 @@ export class Membership {
       this.failure = mustRejoin ? undefined : failure;
       if (!this.failure) heardAt = performance.now();
       // After a session's worth of silence, the partitions may well have another owner.
-      term.over ||= mustRejoin || performance.now() - heardAt > sessionTimeoutMs;
+      generation.over ||= mustRejoin || performance.now() - heardAt > sessionTimeoutMs;
       if (failure) onChange();
     }
   }
 }
 
-function interestIn({ topics }: ClusterView): Buffer {
-  return encodeInterest(new Map([...topics].map(([name, { leaders }]) => [name, leaders.size])));
+function subscriptionIn({ topics }: ClusterView): Buffer {
+  return encodeSubscription(
+    new Map([...topics].map(([name, { leaders }]) => [name, leaders.size])),
+  );
 }
 
 function sameTopics(a: ClusterView, b: ClusterView): boolean {
-  return a === b || interestIn(a).equals(interestIn(b));
+  return a === b || subscriptionIn(a).equals(subscriptionIn(b));
 }

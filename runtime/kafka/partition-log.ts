@@ -7,7 +7,6 @@ import { type Cluster, type ClusterView, leaderOf } from './cluster.ts';
 import {
   BrokerError,
   ErrorCode,
-  isTransient,
   nameOf,
   retryDelayMs,
   throwFirst,
@@ -173,7 +172,7 @@ export async function withLog<T>(
     try {
       return await ask(new PartitionLog(cluster, view, partition));
     } catch (error) {
-      const leaderMoved = error instanceof BrokerError && isTransient(error);
+      const leaderMoved = error instanceof BrokerError && error.retryable;
       if (!leaderMoved || attempt === ATTEMPTS) throw error;
     }
     await sleep(retryDelayMs(attempt));

@@ -1,28 +1,65 @@
-export type FailureReason =
-  | 'InvalidSpec'
-  | 'SourceUnavailable'
-  | 'SourceRefused'
-  | 'SourceChanged'
-  | 'SinkUnavailable'
-  | 'SinkRefused'
-  | 'UnreadableInput'
-  | 'OffsetsLost'
-  | 'BadRecord'
-  | 'SchemaConflict'
-  | 'LedgerMismatch'
-  | 'TargetChanged'
-  | 'CheckpointUnpublishable'
-  | 'KeysLost'
-  | 'Superseded'
-  | 'CheckpointsFailing';
+import { IcebergError } from '../../iceberg/errors.ts';
+import type { PartitionOffset, ReadRange } from './source.ts';
 
-/** Stops a pipeline. The message tells a person what happened and what to do; it holds no secret. */
+/** Each reason for which a pipeline stops, by what is to follow. */
+const KINDS = {
+  InvalidSpec: 'lasting',
+  SourceUnavailable: 'outage',
+  SourceRefused: 'lasting',
+  SourceChanged: 'lasting',
+  SinkUnavailable: 'outage',
+  SinkRefused: 'lasting',
+  UnreadableInput: 'lasting',
+  OffsetsLost: 'lasting',
+  BadRecord: 'lasting',
+  SchemaConflict: 'lasting',
+  LedgerMismatch: 'lasting',
+  TargetChanged: 'lasting',
+  CheckpointUnpublishable: 'lasting',
+  KeysLost: 'lasting',
+  Superseded: 'restart',
+  CheckpointsFailing: 'restart',
+} as const;
+
+export type FailureReason = keyof typeof KINDS;
+
+/** Its message tells a person what happened and what to do; it holds no secret. */
 export class PipelineError extends Error {
   override readonly name = 'PipelineError';
   readonly reason: FailureReason;
+  /** An outage passes by itself, a restart mends the second kind, and the last needs a person. */
+  readonly kind: 'outage' | 'restart' | 'lasting';
 
   constructor(reason: FailureReason, message: string, options?: ErrorOptions) {
     super(message, options);
     this.reason = reason;
+    this.kind = KINDS[reason];
+  }
+
+  get retryable(): boolean {
+    return this.kind === 'outage';
+  }
+}
+
+export function isRetryable(error: unknown): boolean {
+  return (error instanceof PipelineError || error instanceof IcebergError) && error.retryable;
+}
+
+/** For work that can go on from what it last saw. */
+export function ignoreOutage(error: unknown): undefined {
+  if (!isRetryable(error)) throw error;
+}
+
+/** A record that the spec says to stop at. */
+export class StopAtRecord extends PipelineError {
+  /** How far each partition that was read is fit to commit. */
+  readonly ends: PartitionOffset[];
+
+  constructor(reason: FailureReason, message: string, read: ReadRange[], unfit: PartitionOffset[]) {
+    super(reason, message);
+    this.ends = read.map(({ topic, partition, to }) => {
+      const own = unfit.filter((each) => each.topic === topic && each.partition === partition);
+      return { topic, partition, offset: Math.min(to, ...own.map(({ offset }) => offset)) };
+    });
   }
 }

@@ -3,6 +3,10 @@ export interface TopicPartition {
   partition: number;
 }
 
+export interface PartitionOffset extends TopicPartition {
+  offset: number;
+}
+
 export function partitionKey({ topic, partition }: TopicPartition): string {
   return `${topic}:${partition}`;
 }
@@ -12,6 +16,9 @@ export interface Slices {
   starts: Int32Array;
   lengths: Int32Array;
 }
+
+/** The values of some records. */
+export type Values = Pick<RecordBatch, 'bytes' | 'values' | 'count'>;
 
 export function sliceOf(
   bytes: Buffer,
@@ -61,6 +68,12 @@ export interface Cursor {
 
 /** What tells whether the source still holds the same records before an offset. */
 export type Continuity = Pick<Cursor, 'fingerprint' | 'leaderEpoch' | 'leaderEpochStart'>;
+
+/** Offsets from `from` up to, but not including, `to`. */
+export interface ReadRange extends TopicPartition, Continuity {
+  from: number;
+  to: number;
+}
 
 export function continuityOf({
   fingerprint,
@@ -114,7 +127,7 @@ export interface Source {
   /** Resolves within about half a second, with `idle` if nothing else. It rides out outages. */
   poll(): Promise<SourceEvent>;
   /** Tells lag tools how far these partitions have landed. It never fails. */
-  acknowledge(positions: (TopicPartition & { offset: number })[]): Promise<void>;
+  acknowledge(positions: PartitionOffset[]): Promise<void>;
   /** The offset after the last readable record; undefined if that is not known, or not lately. */
   endOffset(partition: TopicPartition): number | undefined;
   /** For how long the end of a partition that grows has not been seen. */

@@ -7,29 +7,29 @@ import { byName, lower } from './fields.ts';
  * Gives a row's fields the names of their columns, where they differ in case or have been renamed.
  * @throws BadRecord
  */
-export function respell(
+export function matchNames(
   row: JsonObject,
   fields: Field[],
   aliases?: ReadonlyMap<string, string>,
 ): JsonObject {
   const columns = byName(fields);
-  const respelt: JsonObject = new Map();
+  const renamed: JsonObject = new Map();
   for (const [given, value] of row) {
     const column = columns.get(lower(aliases?.get(lower(given)) ?? given));
     const name = column?.name ?? given;
-    if (respelt.has(name)) throw badValue(`${name}: given twice, in different case`);
-    respelt.set(name, column ? respellInside(value, column.type) : value);
+    if (renamed.has(name)) throw badValue(`${name}: given twice, in different case`);
+    renamed.set(name, column ? renameInside(value, column.type) : value);
   }
-  return respelt;
+  return renamed;
 }
 
-function respellInside(value: Json, type: Type): Json {
+function renameInside(value: Json, type: Type): Json {
   if (isPrimitive(type)) return value;
   if (type.type === 'list')
-    return Array.isArray(value) ? value.map((item) => respellInside(item, type.element)) : value;
+    return Array.isArray(value) ? value.map((item) => renameInside(item, type.element)) : value;
   if (!(value instanceof Map)) return value;
-  if (type.type === 'struct') return respell(value, childrenOf(type));
-  return new Map(Array.from(value, ([key, item]) => [key, respellInside(item, type.value)]));
+  if (type.type === 'struct') return matchNames(value, childrenOf(type));
+  return new Map(Array.from(value, ([key, item]) => [key, renameInside(item, type.value)]));
 }
 
 export function hasOtherSpellings(source: Field[], table: Field[]): boolean {

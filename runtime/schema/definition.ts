@@ -1,24 +1,25 @@
 /** A dynamic table's first definition, and the key that its rows are matched by. */
 import type { DynamicSpec, IcebergSinkSpec } from '../../crds/iceberg-sink.ts';
 import { layOutTable } from '../../crds/table-layout.ts';
-import type { Table, TableDefinition } from '../../iceberg/catalog/catalog.ts';
+import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { currentSchema } from '../../iceberg/spec/metadata.ts';
+import type { TableDefinition } from '../../iceberg/spec/new-metadata.ts';
 import { formatType } from '../../iceberg/spec/type-syntax.ts';
 import { isPrimitive } from '../../iceberg/spec/types.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import { primaryKeyOf } from '../transform/sql/upserts.ts';
-import type { Census } from '../changes/census.ts';
 import { byName, lower } from './fields.ts';
 import type { Fitting } from './fitting.ts';
+import type { Misfits } from './misfits.ts';
 
 /** @throws BadRecord */
 export function definitionOf(
   { fields, history }: Fitting,
-  { pile, written }: Census,
+  { list: { table }, written }: Misfits,
   { iceberg, dynamic }: { iceberg: IcebergSinkSpec; dynamic: DynamicSpec },
 ): TableDefinition {
   const refuse = (problem: string): never => {
-    throw new BadRecord('NoTable', `${pile.name} cannot be created: ${problem}`);
+    throw new BadRecord('NoTable', `${table} cannot be created: ${problem}`);
   };
   if (fields.length === 0) refuse('its records have no field with a value');
   const isUpsert = iceberg.mode === 'upsert';

@@ -1,68 +1,73 @@
+import type { Logger } from 'pino';
 import { evolves, type IcebergSinkSpec } from '../../crds/iceberg-sink.ts';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import { CLAIM_PREFIX } from '../../crds/table-definition.ts';
 import { formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
 import { currentSchema } from '../../iceberg/spec/metadata.ts';
 import { namedFields } from '../../iceberg/spec/schema.ts';
-import { parseType } from '../../iceberg/spec/type-syntax.ts';
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { TableChange } from '../../iceberg/spec/updates.ts';
 import { planSchemaChange } from '../../iceberg/table/evolution/plan.ts';
-import { BadRecord } from '../model/bad-record.ts';
-import { parseObject, spell } from '../formats/json/tree.ts';
+import { parseObject, stringify } from '../formats/json/tree.ts';
 import { fieldOf, mergeFields } from '../formats/shapes.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { StopAtRecord } from '../model/errors.ts';
+import { isWrite, type SinkSchema } from '../model/rows.ts';
 import { primaryKeyOf } from '../transform/sql/upserts.ts';
-import { StopAtRecord } from '../commit/stop-policy.ts';
-import type { Census } from '../changes/census.ts';
-import { type Decoding, planPile } from '../changes/pile-spool.ts';
-import type { PiledChange, Version } from './misfit-file.ts';
-import type { Sitting } from './misfits.ts';
-import { absorb, byName, forSpark, lower, numberNew, reorder } from './fields.ts';
+import { hasOtherSpellings, matchNames } from './column-names.ts';
+import { absorb, byName, lower, numberNew, reorder } from './fields.ts';
+import type { ColumnRules } from './fit.ts';
 import { type Conflict, History } from './history.ts';
-import { hasOtherSpellings, respell } from './column-names.ts';
+import type { Misfit, Version } from './misfit-file.ts';
+import { type Accommodation, Misfits } from './misfits.ts';
 import { Survey } from './survey.ts';
 
-/** The columns that a table needs for a pile, and how the pile's rows are read into them. */
+interface FittingOptions {
+  spec: PipelineSpec;
+  iceberg: IcebergSinkSpec;
+  rules: ColumnRules;
+  log: Logger;
+}
+
+/** The columns that a table needs for its misfits, and how their rows are read into them. */
 export class Fitting {
   fields: Field[];
-  sourceFields: Field[] = [];
   readonly history: History;
-  /** In lower case. */
-  readonly computedNames: ReadonlySet<string>;
-  readonly #sitting: Sitting;
-  readonly #census: Census;
+  readonly #misfits: Misfits;
+  readonly #options: FittingOptions;
   readonly #sink: IcebergSinkSpec;
+  readonly #rules: ColumnRules;
   readonly #table: Table | undefined;
   readonly #key: string[];
   readonly #refused = new Map<Version, BadRecord>();
   readonly #aliases = new Map<Version, Map<string, string>>();
+  #sourceFields: Field[];
   #hasOtherSpellings = false;
   #hasWarned = false;
 
-  private constructor(sitting: Sitting, census: Census, table: Table | undefined) {
-    const { transform, sinks } = sitting.context.pipeline.spec;
-    const { iceberg, columns = [] } = sinks[census.pile.sink] ?? {};
-    if (!iceberg) throw new RangeError(`sink ${census.pile.sink} has no table`);
+  private constructor(misfits: Misfits, table: Table | undefined, options: FittingOptions) {
     const schema = table && currentSchema(table.metadata);
-    this.#sitting = sitting;
-    this.#census = census;
-    this.#sink = iceberg;
+    this.#misfits = misfits;
+    this.#options = options;
+    this.#sink = options.iceberg;
+    this.#rules = options.rules;
     this.#table = table;
     this.#key = schema ? primaryKeyOf(schema) : [];
+    this.#sourceFields = Misfits.fieldsOf(misfits.written);
     this.fields = schema?.fields ?? [];
     this.history = new History(table?.metadata.properties ?? {});
-    this.computedNames = new Set([...transform.columns, ...columns].map(({ name }) => lower(name)));
   }
 
   /** @throws SchemaConflict if the sink stops at one */
-  static async of(sitting: Sitting, census: Census, table: Table | undefined): Promise<Fitting> {
-    const fitting = new Fitting(sitting, census, table);
-    fitting.sourceFields = census.written.reduce<Field[]>(
-      (all, { declared }) => mergeFields(all, declared?.fields ?? []),
-      [],
-    );
+  static async of(
+    misfits: Misfits,
+    table: Table | undefined,
+    options: FittingOptions,
+  ): Promise<Fitting> {
+    const fitting = new Fitting(misfits, table, options);
     if (table && !evolves(fitting.#sink)) return fitting;
     fitting.#followRenames();
-    for (const version of census.written) {
+    for (const version of misfits.written) {
       fitting.#takeDeclared(version);
       // The column may have come with this version.
       fitting.#followRenames();
@@ -72,24 +77,26 @@ export class Fitting {
     return fitting;
   }
 
-  get decoding(): Decoding {
-    const isMerged = new Set([...this.#census.sources, ...this.history.sources]).size > 1;
-    const bytesOf = (change: PiledChange): Buffer => {
-      const refusal = this.#refused.get(change.version);
+  /** @param schema of the table once it has had its change */
+  accommodation(schema: SinkSchema): Accommodation {
+    const isMerged = new Set([...this.#misfits.sources, ...this.history.sources]).size > 1;
+    const rewrite = ({ op, version, bytes }: Misfit): Buffer => {
+      const refusal = this.#refused.get(version);
       if (refusal) throw refusal;
-      if (change.op === 'truncate' && isMerged)
-        throw new BadRecord(
-          'NoTable',
-          `${this.#name} also holds the rows of other source tables, so it is not emptied`,
-        );
-      const isAsSent = !this.#hasOtherSpellings && this.#aliasesOf(change.version).size === 0;
-      return isAsSent
-        ? change.bytes
-        : Buffer.from(
-            spell(respell(parseObject(change.bytes), this.fields, this.#aliasesOf(change.version))),
-          );
+      if (op === 'truncate' && isMerged) {
+        const message = `${this.#name} also holds the rows of other source tables, so it is not emptied`;
+        throw new BadRecord('NoTable', message);
+      }
+      const aliases = this.#aliasesOf(version);
+      if (!this.#hasOtherSpellings && aliases.size === 0) return bytes;
+      return Buffer.from(stringify(matchNames(parseObject(bytes), this.fields, aliases)));
     };
-    return { bytesOf, onFault: (fault, change) => this.#onFault(fault, change) };
+    return {
+      schema,
+      fields: this.#sourceFields,
+      rewrite,
+      faultOf: (fault, misfit) => this.#faultOf(fault, misfit),
+    };
   }
 
   /** Undefined if the table needs none. @throws BadRecord */
@@ -101,29 +108,30 @@ export class Fitting {
       lastId,
       properties: this.history.edits,
     });
-    if (refusals[0]) throw this.#conflict(refusals[0].message, this.#census.written.at(-1)?.starts);
+    if (refusals[0])
+      throw this.#conflict(refusals[0].message, this.#misfits.written.at(-1)?.starts);
     return change;
   }
 
   get #name(): string {
-    return this.#table ? formatIdentifier(this.#table.identifier) : this.#census.pile.name;
+    return this.#table ? formatIdentifier(this.#table.identifier) : this.#misfits.list.table;
   }
 
   /** Where rows have no schema, a value that its column cannot hold is all that shows a change of type. */
-  #onFault(fault: BadRecord, { version, slot, offset }: PiledChange): never {
+  #faultOf(fault: BadRecord, { version, slot, batch }: Misfit): BadRecord {
     const isConflict =
       fault.reason === 'BadValue' &&
       !version.declared &&
       evolves(this.#sink) &&
       this.#sink.onSchemaConflict !== 'BestEffort';
-    throw isConflict ? this.#conflict(fault.message, [[slot, offset]]) : fault;
+    return isConflict ? this.#conflict(fault.message, [[slot, batch.offsets[0] ?? 0]]) : fault;
   }
 
   /** @param starts where it first shows in each partition */
   #conflict(finding: string, starts: Iterable<[slot: number, offset: number]> = []): BadRecord {
     const message = `${this.#name}: ${finding}`;
     if (this.#sink.onSchemaConflict === 'Stop') {
-      const { ranges } = this.#sitting.intake;
+      const { ranges } = this.#misfits;
       const unfit = [...starts].flatMap(([slot, offset]) =>
         ranges[slot] ? { ...ranges[slot], offset } : [],
       );
@@ -131,7 +139,7 @@ export class Fitting {
       throw new StopAtRecord('SchemaConflict', `${message}. ${remedy}`, ranges, unfit);
     }
     if (!this.#hasWarned)
-      this.#sitting.context.log.warn(
+      this.#options.log.warn(
         { table: this.#name, conflict: finding },
         'the records that conflict with the table are bad records',
       );
@@ -145,7 +153,7 @@ export class Fitting {
       key.startsWith(CLAIM_PREFIX),
     );
     if (this.#sink.onSchemaConflict !== 'BestEffort' || isDeclared) return;
-    for (const alteration of this.#census.pile.alterations)
+    for (const alteration of this.#misfits.list.alterations)
       this.fields = this.history.follow(alteration, this.fields);
     this.#aliases.clear();
   }
@@ -162,7 +170,7 @@ export class Fitting {
     if (!version.declared) return;
     const aliases = this.#aliasesOf(version);
     const nameOf = (name: string): string => aliases.get(lower(name)) ?? name;
-    const fields = this.#storable(
+    const fields = this.#rules.storable(
       version.declared.fields.map((field) => ({ ...field, name: nameOf(field.name) })),
     );
     const wanted = { fields, key: version.key.map(nameOf) };
@@ -205,49 +213,27 @@ export class Fitting {
           fields.map(({ name }) => name),
         );
       if (this.#table)
-        this.#sitting.context.log.warn(
+        this.#options.log.warn(
           { table: this.#name, conflict: message },
           'following the source as far as the table can',
         );
     }
   }
 
-  /** Less those that a computed column hides, and in the types that the spec asks for. */
-  #storable(fields: Field[]): Field[] {
-    const stated = byName(this.#sitting.context.pipeline.spec.source.columns);
-    return fields
-      .filter(({ name }) => !this.computedNames.has(lower(name)))
-      .map((field) => {
-        const type = stated.get(lower(field.name))?.type;
-        return this.#adapt(
-          type === undefined
-            ? field
-            : fieldOf(
-                field.name,
-                parseType(type, () => 0),
-              ),
-        );
-      });
-  }
-
-  #adapt(field: Field): Field {
-    return this.#sink.dynamic?.sparkCompatibleTypes ? forSpark(field) : field;
-  }
-
   async #takeRows(): Promise<void> {
     const key = this.#currentKey().map(lower);
-    const fixed = new Set([...key, ...this.#key.map(lower), ...this.computedNames]);
+    const fixed = new Set([...key, ...this.#key.map(lower), ...this.#rules.computed]);
     const mayRelax = [...namedFields({ type: 'struct', fields: this.fields })].some(
       ([name, { required }]) => required && !fixed.has(lower(name)),
     );
-    if (!mayRelax && this.#census.written.every(({ declared }) => declared)) return;
+    if (!mayRelax && this.#misfits.written.every(({ declared }) => declared)) return;
 
-    const known = this.fields.filter(({ name }) => !this.computedNames.has(lower(name)));
+    const known = this.fields.filter(({ name }) => !this.#rules.computed.has(lower(name)));
     const survey = new Survey(known);
-    await this.#sitting.forEach(this.#census.pile, ({ op, version, bytes }) => {
-      if (op !== 'write' || this.#refused.has(version) || (version.declared && !mayRelax)) return;
+    await this.#misfits.forEach(({ op, version, bytes }) => {
+      if (!isWrite(op) || this.#refused.has(version) || (version.declared && !mayRelax)) return;
       const row = parseObject(bytes);
-      survey.add(version.declared ? respell(row, known, this.#aliasesOf(version)) : row);
+      survey.add(version.declared ? matchNames(row, known, this.#aliasesOf(version)) : row);
     });
     this.#takeSurveyed(survey, fixed);
   }
@@ -255,32 +241,29 @@ export class Fitting {
   #takeSurveyed(survey: Survey, fixed: ReadonlySet<string>): void {
     const found = survey.fields(fixed);
     const [grown, own] = [byName(found), byName(this.fields)];
-    const stated = this.#sitting.context.pipeline.spec.source.columns.filter(
+    const stated = this.#options.spec.source.columns.filter(
       ({ name }) => survey.has(name) && !grown.has(lower(name)),
     );
     const added = [...found, ...stated.map(({ name }) => fieldOf(name, 'string'))].filter(
       ({ name }) => !own.has(lower(name)),
     );
     const kept = this.fields.map((field) =>
-      this.computedNames.has(lower(field.name)) ? field : (grown.get(lower(field.name)) ?? field),
+      this.#rules.computed.has(lower(field.name)) ? field : (grown.get(lower(field.name)) ?? field),
     );
-    this.fields = [...kept, ...this.#storable(added)];
-    this.sourceFields = mergeFields(found, this.sourceFields);
+    this.fields = [...kept, ...this.#rules.storable(added)];
+    this.#sourceFields = mergeFields(found, this.#sourceFields);
     this.#hasOtherSpellings ||= survey.hasOtherSpellings;
   }
 
   async #takeComputed(): Promise<void> {
     const own = byName(this.fields);
     const isMissing = (name: string): boolean =>
-      this.computedNames.has(lower(name)) && !own.has(lower(name));
-    if (this.#census.written.length === 0 || ![...this.computedNames].some(isMissing)) return;
-    const { program } = await planPile(this.#sitting, this.#census.pile, {
-      columns: [undefined],
-      shape: { fields: this.sourceFields, isLoose: true },
-    });
+      this.#rules.computed.has(lower(name)) && !own.has(lower(name));
+    if (this.#misfits.written.length === 0 || ![...this.#rules.computed].some(isMissing)) return;
+    const { program } = await this.#misfits.plan({ columns: undefined }, this.#sourceFields);
     const computed = (program.sinks[0]?.outputs ?? [])
       .map(({ column }) => column)
       .filter(({ name }) => isMissing(name));
-    this.fields = [...this.fields, ...computed.map((column) => this.#adapt(column))];
+    this.fields = [...this.fields, ...computed.map((column) => this.#rules.adapt(column))];
   }
 }

@@ -7,9 +7,10 @@ import { OWN_PROPERTY_PREFIX } from '../../crds/iceberg-table.ts';
 import type { Properties } from '../../iceberg/spec/metadata.ts';
 import { namedFields } from '../../iceberg/spec/schema.ts';
 import { type Field, isPrimitive, type Type, widens } from '../../iceberg/spec/types.ts';
-import { originName } from '../changes/census.ts';
-import type { Alteration, Version } from './misfit-file.ts';
+import type { SourceTable } from '../formats/format.ts';
+import { originName } from '../transform/sql/metadata.ts';
 import { lower } from './fields.ts';
+import type { Alteration, Version } from './misfit-file.ts';
 
 const SOURCE = `${OWN_PROPERTY_PREFIX}source/`;
 const RENAMED = `${OWN_PROPERTY_PREFIX}renamed`;
@@ -90,10 +91,14 @@ export class History {
   /** Whether the version is a change at the source, and not the state that the table knows or an earlier one. */
   isNew(version: Version): boolean {
     const known = this.#sourceOf(version);
-    const digest = digestOf(version);
     if (!known) return true;
-    if (known.seen.at(-1) === digest) return false;
-    return known.seen.includes(digest) ? version.last > known.since : version.last >= known.since;
+    if (this.isLatest(version)) return false;
+    const wasSeen = known.seen.includes(digestOf(version));
+    return wasSeen ? version.last > known.since : version.last >= known.since;
+  }
+
+  isLatest(table: SourceTable): boolean {
+    return this.#sourceOf(table)?.seen.at(-1) === digestOf(table);
   }
 
   /** What the source has done that adding and widening cannot follow, unless the table has had it done too. */
@@ -150,7 +155,7 @@ export class History {
     } satisfies Source);
   }
 
-  #sourceOf({ origin }: Version): Source | undefined {
+  #sourceOf({ origin }: SourceTable): Source | undefined {
     return this.#read(SOURCE + originName(origin), source);
   }
 
@@ -164,7 +169,7 @@ export class History {
   }
 }
 
-function digestOf({ declared, key }: Version): string {
+function digestOf({ declared, key }: SourceTable): string {
   return [declared?.digest, ...key].join();
 }
 

@@ -1,20 +1,22 @@
-/** Changes by the table that they are for, as JSON in one local file. */
+/** The rows that no plan could take as they came, by table, in one local file. */
 import { appendFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import type { Origin } from '../model/ledger/state.ts';
+import { randomUUID } from 'node:crypto';
+import { digestOf, type Rename } from '../formats/envelopes/message.ts';
+import type { Message, SourceTable } from '../formats/format.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
-import { type Op, OPS } from '../transform/sql/metadata.ts';
-import { type Declared, digestOf, type Message, type Rename } from '../formats/envelopes/message.ts';
+import { OP_NAMES, OPS } from '../model/rows.ts';
+import { sliceOf, type Slices } from '../model/source.ts';
+import type { Decoding, PlacedRow } from '../transform/table-buffer.ts';
 
 const BUFFERED_BYTES = 4 * 2 ** 20;
-const HEADER_BYTES = 33;
-const OP_NAMES = Object.keys(OPS) as Op[];
+/** The numbers before a row's key, headers and bytes. */
+const FIELDS = 11;
+const HEADER_BYTES = 8 * FIELDS;
 
-/** One source table, as some of a pile's messages describe it. */
-export interface Version {
-  origin: Origin;
-  declared: Declared | undefined;
-  key: string[];
+/** A source table, as some of the misfits' messages describe it. */
+export interface Version extends SourceTable {
+  number: number;
   isSnapshot: boolean;
   /** The times of its first and last messages. */
   first: number;
@@ -29,115 +31,118 @@ export interface Alteration {
   renames: Rename[];
 }
 
-export interface Place {
-  slot: number;
-  offset: number;
-  timestamp: number;
-}
-
-export interface PiledChange extends Place {
-  op: Op;
-  /** Its number among all the changes of the intake. */
-  turn: number;
+/** It is valid until the next is read. Its record is the only one of its batch, and lacks its value. */
+export interface Misfit extends PlacedRow, Decoding {
+  /** Among all in the file. */
+  serial: number;
   version: Version;
-  bytes: Buffer;
 }
 
-export class Pile {
+/** The misfits of one table of one sink. */
+export class MisfitList {
   readonly sink: number;
-  /** `namespace.name`, in a dynamic sink. */
-  readonly name: string;
+  readonly table: string;
   readonly versions: Version[] = [];
   readonly alterations: Alteration[] = [];
   readonly extents: { position: number; length: number }[] = [];
-  readonly #versionNumbers = new Map<string, number>();
+  readonly #bySource = new Map<SourceTable, Version[]>();
 
-  constructor(sink: number, name: string) {
+  constructor(sink: number, table: string) {
     this.sink = sink;
-    this.name = name;
+    this.table = table;
   }
 
-  /** Returns the number of the message's version. */
-  note(message: Message, place: Place): number {
-    const { origin, declared, key = [], isSnapshot = false, time = place.timestamp } = message;
-    const id = [
-      origin.database,
-      origin.schema,
-      origin.table,
-      declared?.digest,
-      isSnapshot,
-      ...key,
-    ].join('\0');
-    const number = this.#versionNumbers.get(id) ?? this.versions.length;
-    const version = (this.versions[number] ??= {
-      origin,
-      declared,
-      key,
-      isSnapshot,
-      first: time,
-      last: time,
-      starts: new Map(),
-    });
-    if (!version.starts.has(place.slot)) version.starts.set(place.slot, place.offset);
-    this.#versionNumbers.set(id, number);
+  note(message: Message, slot: number, offset: number, timestamp: number): Version {
+    const { source, isSnapshot = false, time = timestamp } = message;
+    const kinds = this.#bySource.get(source) ?? [];
+    let version = kinds[Number(isSnapshot)];
+    if (!version) {
+      const number = this.versions.length;
+      version = { ...source, number, isSnapshot, first: time, last: time, starts: new Map() };
+      this.versions.push((kinds[Number(isSnapshot)] = version));
+      this.#bySource.set(source, kinds);
+    }
+    if (!version.starts.has(slot)) version.starts.set(slot, offset);
     version.first = Math.min(version.first, time);
     version.last = Math.max(version.last, time);
-    return number;
+    return version;
   }
 
-  alter({ origin, renames = [], time }: Message): void {
-    this.alterations.push({ digest: digestOf([origin, renames, time]), renames });
+  get sources(): SourceTable[] {
+    return [...this.#bySource.keys()];
+  }
+
+  alter({ source, renames = [], time }: Message): void {
+    this.alterations.push({ digest: digestOf([source.origin, renames, time]), renames });
   }
 }
 
-export class PileFile {
+export class MisfitFile {
+  readonly path: string;
   size = 0;
-  turns = 0;
-  readonly #path: string;
-  readonly #buffers = new Map<Pile, ByteBuffer>();
+  rows = 0;
+  readonly #lists = new Map<string, MisfitList>();
+  readonly #buffers = new Map<MisfitList, ByteBuffer>();
   #written = 0;
 
-  constructor(path: string) {
-    this.#path = path;
+  constructor(directory: string) {
+    this.path = `${directory}/${randomUUID()}`;
   }
 
-  add(
-    pile: Pile,
-    { slot, offset, timestamp }: Place,
-    change: { op: Op; version: number; bytes: Buffer },
-  ): void {
-    const buffer = this.#buffers.get(pile) ?? new ByteBuffer();
-    this.#buffers.set(pile, buffer);
-    buffer.putByte(OPS[change.op]);
-    buffer.putInt32(slot);
-    buffer.putDouble(offset);
-    buffer.putDouble(timestamp);
-    buffer.putInt32(this.turns++);
-    buffer.putInt32(change.version);
-    buffer.putSized(change.bytes);
-    this.size += HEADER_BYTES + change.bytes.length;
+  /** In the order of their sinks. */
+  get lists(): MisfitList[] {
+    return [...this.#lists.values()].sort((a, b) => a.sink - b.sink);
+  }
+
+  /** @param variant keeps apart rows for one table that cannot share a plan */
+  listOf(sink: number, table: string, variant = ''): MisfitList {
+    const key = `${sink}/${variant}/${table}`;
+    const list = this.#lists.get(key) ?? new MisfitList(sink, table);
+    this.#lists.set(key, list);
+    return list;
+  }
+
+  add(list: MisfitList, decoding: Decoding, message: Message, row: PlacedRow): void {
+    const { batch, slot, isNeeded } = decoding;
+    const { record, op, index, bytes } = row;
+    const [offset = 0, timestamp = -1] = [batch.offsets[record], batch.timestamps[record]];
+    const [key, headers] = [batch.keys, batch.headers].map((each) =>
+      sliceOf(batch.bytes, each, record),
+    );
+    const { number } = list.note(message, slot, offset, timestamp);
+    const buffer = this.#buffers.get(list) ?? new ByteBuffer();
+    const start = buffer.length;
+    this.#buffers.set(list, buffer);
+    const sizes = [key?.length ?? -1, headers?.length ?? -1, batch.values.lengths[record] ?? -1];
+    for (const each of [
+      OPS[op],
+      index,
+      slot,
+      offset,
+      timestamp,
+      this.rows++,
+      number,
+      ...sizes,
+      bytes.length,
+    ])
+      buffer.putDouble(each);
+    for (const part of [key, headers, bytes]) if (part) buffer.putBytes(part);
+    isNeeded[record] = 1;
+    this.size += buffer.length - start;
     if (this.size - this.#written >= BUFFERED_BYTES) this.#flush();
   }
 
   /** In the order that they were added. */
-  async forEach(pile: Pile, visit: (change: PiledChange) => void): Promise<void> {
+  async forEach(list: MisfitList, visit: (misfit: Misfit) => void): Promise<void> {
     this.#flush();
-    if (pile.extents.length === 0) return;
-    const file = await open(this.#path);
+    if (list.extents.length === 0) return;
+    const file = await open(this.path);
     try {
-      for (const { position, length } of pile.extents) {
-        const { buffer, bytesRead } = await file.read(
-          Buffer.allocUnsafe(length),
-          0,
-          length,
-          position,
-        );
-        if (bytesRead < length) throw new RangeError(`${this.#path} is cut short`);
-        for (let at = 0; at < length;) {
-          const change = readChange(pile, buffer, at);
-          at += HEADER_BYTES + change.bytes.length;
-          visit(change);
-        }
+      for (const { position, length } of list.extents) {
+        const bytes = Buffer.allocUnsafe(length);
+        const { bytesRead } = await file.read(bytes, 0, length, position);
+        if (bytesRead < length) throw new RangeError(`${this.path} is cut short`);
+        for (const misfit of misfitsIn(bytes, list)) visit(misfit);
       }
     } finally {
       await file.close();
@@ -146,28 +151,50 @@ export class PileFile {
 
   #flush(): void {
     if (this.#buffers.size === 0) return;
-    appendFileSync(
-      this.#path,
-      Buffer.concat(Array.from(this.#buffers.values(), (buffer) => buffer.contents())),
-    );
-    for (const [pile, { length }] of this.#buffers) {
-      pile.extents.push({ position: this.#written, length });
+    const contents = Array.from(this.#buffers.values(), (buffer) => buffer.contents());
+    appendFileSync(this.path, Buffer.concat(contents));
+    for (const [list, { length }] of this.#buffers) {
+      list.extents.push({ position: this.#written, length });
       this.#written += length;
     }
     this.#buffers.clear();
   }
 }
 
-function readChange({ versions }: Pile, buffer: Buffer, at: number): PiledChange {
-  const [op, version] = [OP_NAMES[buffer.readUInt8(at)], versions[buffer.readInt32LE(at + 25)]];
-  if (!op || !version) throw new RangeError('a spooled change is damaged');
-  return {
-    op,
-    slot: buffer.readInt32LE(at + 1),
-    offset: buffer.readDoubleLE(at + 5),
-    timestamp: buffer.readDoubleLE(at + 13),
-    turn: buffer.readInt32LE(at + 21),
-    version,
-    bytes: buffer.subarray(at + HEADER_BYTES, at + HEADER_BYTES + buffer.readInt32LE(at + 29)),
-  };
+function* misfitsIn(bytes: Buffer, { versions }: MisfitList): Generator<Misfit> {
+  const slices = (): Slices => ({ starts: new Int32Array(1), lengths: new Int32Array(1) });
+  const [keys, headers, values] = [slices(), slices(), slices()];
+  const [offsets, timestamps, isNeeded] = [
+    new Float64Array(1),
+    new Float64Array(1),
+    new Uint8Array(1),
+  ];
+  const range = { topic: '', partition: 0, from: 0, to: 0, count: 1 };
+  const batch = { ...range, bytes, offsets, timestamps, keys, headers, values };
+  for (let at = 0; at < bytes.length;) {
+    const next = (): number => bytes.readDoubleLE((at += 8) - 8);
+    let start = at + HEADER_BYTES;
+    const [op, index, slot] = [OP_NAMES[next()], next(), next()];
+    [offsets[0], timestamps[0]] = [next(), next()];
+    const [serial, version] = [next(), versions[next()]];
+    if (!op || !version) throw new RangeError('a spooled row is damaged');
+    for (const { starts, lengths } of [keys, headers]) {
+      starts[0] = start;
+      start += Math.max(0, (lengths[0] = next()));
+    }
+    values.lengths[0] = next();
+    const row = bytes.subarray(start, (at = start + next()));
+    yield {
+      op,
+      index,
+      bytes: row,
+      record: 0,
+      origin: version.origin,
+      batch,
+      slot,
+      isNeeded,
+      serial,
+      version,
+    };
+  }
 }

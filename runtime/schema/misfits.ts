@@ -1,72 +1,165 @@
-import { randomUUID } from 'node:crypto';
-import { join } from 'node:path';
+/** The slow way, for one table's misfits: filter them, let the sink make room, and then decode them. */
 import type { DuckDBConnection } from '@duckdb/node-api';
-import type { ChangeIntake } from '../checkpoint/intakes.ts';
-import type { Context } from '../context.ts';
+import { rm } from 'node:fs/promises';
+import type { Field } from '../../iceberg/spec/types.ts';
+import { JSON_ENCODING, type RecordShape } from '../formats/encoding.ts';
+import type { Format } from '../formats/format.ts';
+import { namesIn } from '../formats/json/outline.ts';
+import { mergeFields } from '../formats/shapes.ts';
 import { BadRecord } from '../model/bad-record.ts';
-import { columnOf, layOut } from '../spool/layout.ts';
-import { SpoolFile } from '../spool/spool-file.ts';
-import { ENVELOPE, internal } from '../transform/sql/metadata.ts';
-import type { Pile, PiledChange } from './misfit-file.ts';
+import { type BufferedRange, INDEX, isWrite, type SinkSchema } from '../model/rows.ts';
+import type { RecordSpool } from '../spool/record-spool.ts';
+import { bindSpool, type SpooledRows, type TablePlan } from '../transform/row-sets.ts';
+import { type CheckpointFacts, originName } from '../transform/sql/metadata.ts';
+import type { Plan } from '../transform/sql/plan.ts';
+import { unwantedRows } from '../transform/sql/routing.ts';
+import { ProgramError } from '../transform/sql/terms.ts';
+import { TableBuffer } from '../transform/table-buffer.ts';
+import type { Misfit, MisfitFile, MisfitList, Version } from './misfit-file.ts';
 
-/** One attempt at judging an intake's changes, with those that it has ruled out so far. */
-export class Sitting {
-  readonly context: Context;
-  readonly connection: DuckDBConnection;
-  readonly intake: ChangeIntake;
-  /** The changes that were refused before any SQL saw them. */
-  readonly faults: SpoolFile;
+/** What one attempt at a micro-batch's misfits works with. */
+export interface MisfitSetting {
+  connection: DuckDBConnection;
+  file: MisfitFile;
+  format: Format;
+  directory: string;
+  checkpoint: CheckpointFacts;
+  ranges: BufferedRange[];
+  /** Takes the records that fail, and those that a condition turns away. */
+  refusals: RecordSpool;
+  /** @throws ProgramError */
+  plan(sink: number, schema: SinkSchema, shape: RecordShape, isWhole?: boolean): Promise<Plan>;
+}
+
+/** How a table that is ready for its misfits takes them. */
+export interface Accommodation {
+  schema: SinkSchema;
+  /** The types in which the source has their fields. */
+  fields: Field[];
+  /** @throws BadRecord */
+  rewrite?(misfit: Misfit): Buffer;
+  /** What a value that its column cannot hold amounts to. */
+  faultOf?(fault: BadRecord, misfit: Misfit): BadRecord;
+}
+
+export class Misfits {
+  readonly list: MisfitList;
+  /** The versions that have a row to write, the earliest first. These three are set by `screen`. */
+  written: Version[] = [];
+  isEmpty = true;
+  /** The source tables, by `originName`. */
+  readonly sources = new Set<string>();
+  hasTruncation = false;
+  readonly #setting: MisfitSetting;
+  /** Those that have been refused or turned away, by their serial numbers. */
   readonly #isOut: Uint8Array;
-  readonly #slot = layOut(internal('slot'), ENVELOPE.slot);
-  readonly #offset = layOut(internal('offset'), ENVELOPE.offset);
-  readonly #reason = layOut(internal('reason'), 'string');
-  readonly #detail = layOut(internal('detail'), 'string');
 
-  constructor(context: Context, connection: DuckDBConnection, intake: ChangeIntake) {
-    this.context = context;
-    this.connection = connection;
-    this.intake = intake;
-    this.faults = new SpoolFile(this.newPath(), [
-      this.#slot,
-      this.#offset,
-      this.#reason,
-      this.#detail,
-    ]);
-    this.#isOut = new Uint8Array(intake.contents.file.turns);
+  constructor(list: MisfitList, setting: MisfitSetting, isOut: Uint8Array) {
+    this.list = list;
+    this.#setting = setting;
+    this.#isOut = isOut;
   }
 
-  /** It goes with the intake. */
-  newPath(): string {
-    return join(this.intake.contents.directory, randomUUID());
+  get ranges(): BufferedRange[] {
+    return this.#setting.ranges;
   }
 
-  /** Visits the changes that are still in. One for which `visit` throws a `BadRecord` fails its message. */
-  forEach(pile: Pile, visit: (change: PiledChange) => void): Promise<void> {
-    return this.intake.contents.file.forEach(pile, (change) => {
-      if (this.#isOut[change.turn]) return;
+  /** The fields that these versions declare. */
+  static fieldsOf(versions: Version[], known: Field[] = []): Field[] {
+    return versions.reduce((all, { declared }) => mergeFields(all, declared?.fields ?? []), known);
+  }
+
+  plan(schema: SinkSchema, fields: Field[], isWhole = true): Promise<Plan> {
+    return this.#setting.plan(this.list.sink, schema, { fields, isLoose: true }, isWhole);
+  }
+
+  /** Visits those that are still in, as JSON. One for which `visit` throws a `BadRecord` fails its record. */
+  forEach(visit: (misfit: Misfit) => void): Promise<void> {
+    const { file, format } = this.#setting;
+    return file.forEach(this.list, (misfit) => {
+      if (this.#isOut[misfit.serial]) return;
       try {
-        visit(change);
+        misfit.bytes = format.toJson(misfit);
+        visit(misfit);
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
-        this.#refuse(change, error);
+        this.#remove(misfit, error);
       }
     });
   }
 
-  refuseAll(pile: Pile, fault: BadRecord): Promise<void> {
-    return this.forEach(pile, (change) => this.#refuse(change, fault));
+  refuseAll(fault: BadRecord): Promise<void> {
+    return this.forEach((misfit) => this.#remove(misfit, fault));
   }
 
-  ruleOut(turn: number): void {
-    this.#isOut[turn] = 1;
+  /**
+   * Takes out those that the conditions turn away, so that they neither make nor shape a table.
+   * @param columns those of the table, if it is known; undefined where there is no condition
+   */
+  async screen(columns: Field[] | undefined): Promise<void> {
+    const unwanted = columns && (await this.#findUnwanted(columns));
+    const written = new Set<Version>();
+    await this.forEach((misfit) => {
+      if (unwanted?.has(misfit.serial)) return this.#remove(misfit);
+      const { op, version, bytes } = misfit;
+      // Only an envelope has scanned it.
+      if (!this.#setting.format.hasEnvelope) namesIn(bytes);
+      this.isEmpty = false;
+      this.hasTruncation ||= op === 'truncate';
+      this.sources.add(originName(version.origin));
+      if (isWrite(op)) written.add(version);
+    });
+    this.written = [...written].sort((a, b) => a.first - b.first);
   }
 
-  #refuse({ turn, slot, offset }: PiledChange, { reason, message }: BadRecord): void {
-    this.ruleOut(turn);
-    columnOf(this.#slot).add(0).putInt32(slot);
-    columnOf(this.#offset).add(0).putInt64(offset);
-    columnOf(this.#reason).addLiteral(0, reason);
-    columnOf(this.#detail).addLiteral(0, message);
-    this.faults.keepRows(1);
+  async decode(tablePlan: TablePlan, accommodation?: Accommodation): Promise<SpooledRows> {
+    const buffer = this.#newBuffer(tablePlan);
+    await this.forEach((misfit) => {
+      try {
+        misfit.bytes = accommodation?.rewrite?.(misfit) ?? misfit.bytes;
+        buffer.addRow(misfit, misfit);
+      } catch (error) {
+        throw error instanceof BadRecord
+          ? (accommodation?.faultOf?.(error, misfit) ?? error)
+          : error;
+      }
+    });
+    return buffer.cut();
+  }
+
+  async #findUnwanted(columns: Field[]): Promise<Set<number> | undefined> {
+    const { connection, checkpoint } = this.#setting;
+    const fields = Misfits.fieldsOf(this.list.versions, columns);
+    const plan = await this.plan({ columns: [] }, fields, false).catch((error: unknown) => {
+      // The plan for the table will say what is wrong.
+      if (!(error instanceof ProgramError)) throw error;
+    });
+    if (!plan) return undefined;
+    const buffer = this.#newBuffer({ id: '', plan, table: '', schemas: [] });
+    await this.forEach((misfit) => {
+      try {
+        buffer.addRow(misfit, { ...misfit, index: misfit.serial });
+      } catch (error) {
+        if (!(error instanceof BadRecord)) throw error;
+      }
+    });
+    const rows = buffer.cut();
+    const unwanted = unwantedRows(plan.program, await bindSpool(connection, rows), {
+      ...checkpoint,
+      ...rows,
+    });
+    const result = await connection.runAndReadAll(`SELECT ${INDEX} FROM ${unwanted}`);
+    await rm(rows.spool.path);
+    return new Set(result.getColumns()[0] as number[] | undefined);
+  }
+
+  #newBuffer(tablePlan: TablePlan): TableBuffer {
+    const { format, directory } = this.#setting;
+    return new TableBuffer(tablePlan, format, directory, JSON_ENCODING);
+  }
+
+  #remove({ batch, slot, serial }: Misfit, fault?: BadRecord): void {
+    this.#isOut[serial] = 1;
+    this.#setting.refusals.add(batch, slot, 0, fault);
   }
 }

@@ -19,12 +19,12 @@ const ELEMENT = 'element';
 type Kind = 'text' | 'boolean' | 'whole' | 'fraction' | 'object' | 'array';
 
 /** One place in the rows. */
-class Spot {
+class FieldStatistics {
   readonly name: string;
   readonly known: Field | undefined;
   readonly kinds = new Set<Kind>();
   /** By name in lower case. A list's items, and a map's keys and values, are members too. */
-  readonly members: Map<string, Spot>;
+  readonly members: Map<string, FieldStatistics>;
   values = 0;
   /** How many values each of its members should have. */
   openings = 0;
@@ -38,7 +38,7 @@ class Spot {
     this.members = new Map(
       childrenOf(known?.type ?? 'string').map((child) => [
         lower(child.name),
-        new Spot(child.name, child),
+        new FieldStatistics(child.name, child),
       ]),
     );
   }
@@ -68,11 +68,11 @@ class Spot {
 export class Survey {
   /** Whether some row spells a name in another case than its column does. */
   hasOtherSpellings = false;
-  readonly #root: Spot;
+  readonly #root: FieldStatistics;
   #room: number;
 
   constructor(fields: Field[]) {
-    this.#root = new Spot('', fieldOf('', { type: 'struct', fields }));
+    this.#root = new FieldStatistics('', fieldOf('', { type: 'struct', fields }));
     this.#room = MAX_COLUMNS - this.#root.size + 1;
   }
 
@@ -96,17 +96,17 @@ export class Survey {
     });
   }
 
-  #note(spot: Spot, value: Json, depth: number): void {
+  #note(seen: FieldStatistics, value: Json, depth: number): void {
     if (value === null) return;
-    spot.values++;
-    spot.kinds.add(value instanceof JsonNumber ? noteNumber(spot, value.text) : kindOf(value));
-    const isStruct = value instanceof Map && spot.nesting !== 'map';
-    if (isStruct) spot.openings++;
-    for (const [name, member] of spot.inside(value, depth)) {
-      if (!isStruct) spot.openings++;
-      let place = spot.members.get(lower(name));
+    seen.values++;
+    seen.kinds.add(value instanceof JsonNumber ? noteNumber(seen, value.text) : kindOf(value));
+    const isStruct = value instanceof Map && seen.nesting !== 'map';
+    if (isStruct) seen.openings++;
+    for (const [name, member] of seen.inside(value, depth)) {
+      if (!isStruct) seen.openings++;
+      let place = seen.members.get(lower(name));
       if (!place) {
-        spot.members.set(lower(name), (place = new Spot(name)));
+        seen.members.set(lower(name), (place = new FieldStatistics(name)));
         this.#room--;
       }
       this.hasOtherSpellings ||= place.name !== name;
@@ -115,13 +115,13 @@ export class Survey {
   }
 }
 
-const NOWHERE = new Spot('');
+const NOWHERE = new FieldStatistics('');
 
 /** At most how many fields the value adds; the items of a list share theirs. */
-function countNew(spot: Spot, value: Json, depth: number): number {
+function countNew(seen: FieldStatistics, value: Json, depth: number): number {
   let count = 0;
-  for (const [name, member] of spot.inside(value, depth)) {
-    const place = spot.members.get(lower(name));
+  for (const [name, member] of seen.inside(value, depth)) {
+    const place = seen.members.get(lower(name));
     if (!place) checkNewName(name, depth === 0);
     const added = (place ? 0 : 1) + countNew(place ?? NOWHERE, member, depth + 1);
     count = Array.isArray(value) ? Math.max(count, added) : count + added;
@@ -135,55 +135,55 @@ function kindOf(value: Json): Kind {
   return value instanceof Map ? 'object' : 'text';
 }
 
-function noteNumber(spot: Spot, text: string): Kind {
+function noteNumber(seen: FieldStatistics, text: string): Kind {
   const end = text.search(/[.e]|$/i);
   const digits = end - (text.startsWith('-') ? 1 : 0);
-  spot.wholeDigits = Math.max(spot.wholeDigits, digits);
+  seen.wholeDigits = Math.max(seen.wholeDigits, digits);
   if (end < text.length) return 'fraction';
   if (digits > 9 && digits <= MAX_PRECISION) {
     const value = BigInt(text);
     const size = value < 0n ? -value - 1n : value;
-    if (size > spot.extreme) spot.extreme = size;
+    if (size > seen.extreme) seen.extreme = size;
   }
   return 'whole';
 }
 
-function membersOf(parent: Spot, depth: number): Field[] {
-  return [...parent.members.values()].flatMap((spot): Field[] => {
-    const { known, name, values } = spot;
+function membersOf(parent: FieldStatistics, depth: number): Field[] {
+  return [...parent.members.values()].flatMap((seen): Field[] => {
+    const { known, name, values } = seen;
     if (known)
       return [
         {
           ...known,
           required: known.required && values >= parent.openings,
-          type: grown(spot, known.type, depth + 1),
+          type: grown(seen, known.type, depth + 1),
         },
       ];
-    const type = inferred(spot, depth + 1);
+    const type = inferred(seen, depth + 1);
     return type ? [fieldOf(name, type)] : [];
   });
 }
 
-function grown(spot: Spot, type: Type, depth: number): Type {
-  if (!isPrimitive(type)) return withChildren(type, membersOf(spot, depth));
-  if (type === 'int' && spot.extreme >= 2n ** 31n && spot.extreme < 2n ** 63n) return 'long';
+function grown(seen: FieldStatistics, type: Type, depth: number): Type {
+  if (!isPrimitive(type)) return withChildren(type, membersOf(seen, depth));
+  if (type === 'int' && seen.extreme >= 2n ** 31n && seen.extreme < 2n ** 63n) return 'long';
   const { precision = Infinity, scale = 0 } = decimalOf(type) ?? {};
-  const needed = spot.wholeDigits + scale;
-  return needed > precision && needed <= MAX_PRECISION && spot.wholeDigits > 1
+  const needed = seen.wholeDigits + scale;
+  return needed > precision && needed <= MAX_PRECISION && seen.wholeDigits > 1
     ? `decimal(${needed},${scale})`
     : type;
 }
 
 /** Undefined until a value shows it. Text holds a mixture, each value as it was sent. */
-function inferred(spot: Spot, depth: number): Type | undefined {
-  const kinds = [...spot.kinds].sort().join();
+function inferred(seen: FieldStatistics, depth: number): Type | undefined {
+  const kinds = [...seen.kinds].sort().join();
   if (kinds === '') return undefined;
   if (kinds === 'boolean') return 'boolean';
   if (kinds === 'fraction' || kinds === 'fraction,whole')
-    return spot.extreme < 2n ** 53n ? 'double' : 'string';
-  if (kinds === 'whole' && spot.wholeDigits <= MAX_PRECISION)
-    return spot.extreme < 2n ** 63n ? 'long' : `decimal(${MAX_PRECISION},0)`;
+    return seen.extreme < 2n ** 53n ? 'double' : 'string';
+  if (kinds === 'whole' && seen.wholeDigits <= MAX_PRECISION)
+    return seen.extreme < 2n ** 63n ? 'long' : `decimal(${MAX_PRECISION},0)`;
   if ((kinds !== 'object' && kinds !== 'array') || depth >= MAX_TYPE_DEPTH) return 'string';
-  const fields = membersOf(spot, depth);
+  const fields = membersOf(seen, depth);
   return fields[0] && (kinds === 'array' ? listOf(fields[0].type) : { type: 'struct', fields });
 }

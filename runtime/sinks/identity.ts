@@ -1,10 +1,16 @@
 /** Tells the topic or table that a sink wrote to from another of the same name. */
 import { createHash } from 'node:crypto';
 import { PipelineError } from '../model/errors.ts';
-import { positionOf, type SinkPosition, type TargetIdentity } from '../model/ledger/sink-position.ts';
+import type { LedgerRow } from '../model/ledger/rows.ts';
+import {
+  positionOf,
+  type ProducerMark,
+  type SinkPosition,
+  type TargetIdentity,
+} from '../model/ledger/sink-position.ts';
 import type { Stamp } from '../model/ledger/stamp.ts';
 import { partitionKey } from '../model/source.ts';
-import type { DeliveredRange, Place } from './sink.ts';
+import type { AdoptedPartition, CheckpointBatch } from './sink.ts';
 
 const PARTITIONS_NAMED = 5;
 
@@ -38,7 +44,7 @@ export class TargetGuard {
   readonly #address: string;
   #found: FoundTarget | undefined;
   #isWritten = false;
-  #places: Place[] = [];
+  #places: AdoptedPartition[] = [];
   #replay: string | undefined;
 
   /** @param target such as "the topic orders" */
@@ -65,7 +71,7 @@ export class TargetGuard {
   }
 
   /** @throws TargetChanged unless a replay has come since the old target was written to */
-  adopt(places: Place[], { replay }: Stamp): void {
+  adopt(places: AdoptedPartition[], { replay }: Stamp): void {
     const found = this.#found;
     const orphans = places.filter(({ sinks }) => {
       const known = positionOf(sinks, this.#sink);
@@ -90,13 +96,35 @@ export class TargetGuard {
       : undefined;
   }
 
-  positionAfter({ epoch, from }: DeliveredRange, before: SinkPosition | undefined): SinkPosition {
-    const { address, id, server, seenAt } = this.found;
-    const since = this.ownPosition(before)?.since ?? { epoch, offset: from };
-    return { address, id, server, seenAt, epoch, replay: this.#replay, since };
+  /** Those of a checkpoint's ledger rows that the sink has rows of. */
+  takenOf({ ledgerRows }: CheckpointBatch): LedgerRow[] {
+    return ledgerRows.filter(({ sinkRows }) =>
+      sinkRows.some(([name, count]) => name === this.#sink && count > 0),
+    );
   }
 
-  #changed(places: Place[], found: FoundTarget | undefined): PipelineError {
+  /** Notes in a ledger row that its records went to the target as last found. */
+  record({ fromOffset: offset, to }: LedgerRow, mark?: ProducerMark): SinkPosition {
+    const { address, id, server, seenAt } = this.found;
+    const since = this.ownPosition(positionOf(to.sinks, this.#sink))?.since ?? {
+      epoch: to.epoch,
+      offset,
+    };
+    const position = {
+      address,
+      id,
+      server,
+      seenAt,
+      epoch: to.epoch,
+      replay: this.#replay,
+      since,
+      mark,
+    };
+    to.sinks = { ...to.sinks, [this.#sink]: position };
+    return position;
+  }
+
+  #changed(places: AdoptedPartition[], found: FoundTarget | undefined): PipelineError {
     const starts = places.map((place) => {
       const offset = positionOf(place.sinks, this.#sink)?.since.offset ?? place.offset;
       return `${partitionKey(place)} from offset ${offset}`;

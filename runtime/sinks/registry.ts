@@ -1,88 +1,40 @@
-import type { SourceOptions } from '../sources/open.ts';
-import type { LedgerRow } from '../model/ledger/rows.ts';
-import { positionOf } from '../model/ledger/sink-position.ts';
-import type { Stamp } from '../model/ledger/stamp.ts';
-import type { Program } from '../transform/sql/terms.ts';
-import type { ClickHouseSink } from './clickhouse/clickhouse-sink.ts';
-import { type FileSink, fileSinkOf } from './parquet/folder.ts';
-import type { Folders } from '../config/folders.ts';
-import { marksKey } from './kafka/marks.ts';
-import type { LiveSink, Place } from './sink.ts';
+import { kindOf, type SinkKind, type SinkSpec } from '../../crds/pipeline-sinks.ts';
+import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
+import type { Subject } from '../config/options.ts';
+import type { SinkTraits } from '../model/rows.ts';
+import { CLICKHOUSE } from './clickhouse/type.ts';
+import { ICEBERG } from './iceberg/type.ts';
+import { KAFKA } from './kafka/type.ts';
+import { PARQUET } from './parquet/type.ts';
+import type { Sink, SinkOptions, SinkType } from './sink.ts';
 
-/** A pipeline's sinks that are no Iceberg table, each by its index in the spec. */
-export class Sinks {
-  readonly files = new Map<number, FileSink>();
-  readonly live = new Map<number, LiveSink>();
-  readonly clickHouse = new Map<number, ClickHouseSink>();
-  readonly #liveByName = new Map<string, LiveSink>();
+const SINK_TYPES: Record<SinkKind, SinkType> = {
+  iceberg: ICEBERG,
+  parquet: PARQUET,
+  kafka: KAFKA,
+  clickhouse: CLICKHOUSE,
+};
 
-  /** Reaches no server yet. */
-  static async open(options: SourceOptions, folders: Folders): Promise<Sinks> {
-    const sinks = new Sinks();
-    for (const [index, sink] of options.pipeline.spec.sinks.entries()) {
-      const files = fileSinkOf(options.pipeline, sink, folders);
-      if (files) sinks.files.set(index, files);
-      else if (sink.kafka) {
-        const { KafkaSink } = await import('./kafka/kafka-sink.ts');
-        sinks.live.set(index, new KafkaSink(options, index, sink.kafka));
-      } else if (sink.clickhouse) {
-        const { ClickHouseSink } = await import('./clickhouse/clickhouse-sink.ts');
-        const table = new ClickHouseSink(options, index, sink.clickhouse);
-        sinks.live.set(index, table);
-        sinks.clickHouse.set(index, table);
-      }
-      const live = sinks.live.get(index);
-      if (live) sinks.#liveByName.set(sink.name, live);
-    }
-    return sinks;
-  }
+export function traitsOf(spec: PipelineSpec): SinkTraits[] {
+  return spec.sinks.map((sink) => SINK_TYPES[kindOf(sink)].traits(sink, spec));
+}
 
-  async connect(): Promise<void> {
-    for (const sink of this.live.values()) await sink.connect();
-  }
+/** On a local warehouse, a folder stands in for each sink that would need a server. */
+export function typeOf({ warehouse }: Subject, sink: SinkSpec): SinkType {
+  const type = SINK_TYPES[kindOf(sink)];
+  return warehouse === undefined || type.isTwoPhase ? type : PARQUET;
+}
 
-  async refresh(): Promise<void> {
-    for (const sink of this.clickHouse.values()) await sink.connect();
-  }
+/** Each type that the pipeline may have to do with, and the indexes of its sinks. */
+export function typesOf(subject: Subject): { type: SinkType; indexes: number[] }[] {
+  const { sinks } = subject.pipeline.spec;
+  return Object.values(SINK_TYPES).flatMap((type) => {
+    const indexes = sinks.flatMap((sink, index) => (typeOf(subject, sink) === type ? index : []));
+    return type.isTwoPhase || indexes.length > 0 ? { type, indexes } : [];
+  });
+}
 
-  async adopt(places: Place[], stamp: Stamp): Promise<void> {
-    for (const sink of this.files.values()) await sink.check(stamp);
-    for (const sink of this.live.values()) await sink.adopt(places, stamp);
-  }
-
-  /**
-   * Adds to a checkpoint's rows where the live sinks put their records, once all are delivered.
-   * @throws TargetChanged
-   */
-  async addReceipts(rows: LedgerRow[]): Promise<void> {
-    for (const { to } of rows) {
-      const kept = Object.entries(to.sinks ?? {}).filter(([name]) => this.#liveByName.has(name));
-      to.sinks = kept.length > 0 ? Object.fromEntries(kept) : undefined;
-    }
-    for (const [name, sink] of this.#liveByName) {
-      const taken = rows.filter(({ sinkRows }) =>
-        sinkRows.some(([taker, count]) => taker === name && count > 0),
-      );
-      if (taken.length > 0) await sink.verify();
-      for (const row of taken) {
-        const { topic, partition, fromOffset: from, to } = row;
-        const range = { topic, partition, epoch: to.epoch, from, to: to.offset };
-        const { position, marks } = sink.receiptOf(range, positionOf(to.sinks, name));
-        to.sinks = { ...to.sinks, [name]: position };
-        if (marks) row.routes = [...(row.routes ?? []), [marksKey(name), marks]];
-      }
-    }
-  }
-
-  /** Tells whether any was missing. */
-  async createTables({ sinks }: Program): Promise<boolean> {
-    const missing = [...this.clickHouse].filter(([, table]) => table.isMissing);
-    for (const [index, table] of missing)
-      await table.create(sinks[index]?.outputs.map(({ column }) => column) ?? []);
-    return missing.length > 0;
-  }
-
-  async close(): Promise<void> {
-    await Promise.allSettled([...this.live.values()].map((sink) => sink.close()));
-  }
+export async function openSinks(options: SinkOptions, types = typesOf(options)): Promise<Sink[]> {
+  const opened = await Promise.all(types.map(({ type, indexes }) => type.open(options, indexes)));
+  return opened.flat();
 }

@@ -3,19 +3,17 @@ import {
   continuityOf,
   type Cursor,
   partitionKey,
+  type PartitionOffset,
   type RecordBatch,
   type Source,
   type SourceEvent,
-  type TopicPartition,
 } from '../model/source.ts';
-
-export type End = TopicPartition & { offset: number };
 
 /**
  * The source's partitions up to these offsets, from wherever `seek` puts them. It ends early if
  * anything but records comes, such as a rebalance.
  */
-export function boundedBy(source: Source, ends: End[]): Source {
+export function boundedBy(source: Source, ends: PartitionOffset[]): Source {
   const limits = new Map(ends.map((end) => [partitionKey(end), end.offset]));
   const unfinished = new Set<string>();
   const cursors = new Map<string, Cursor>();

@@ -60,9 +60,15 @@ export class Column {
     this.#entries += count - 1;
   }
 
+  /** Adds rows that have a value, and returns the buffer to write those to. */
+  addPresent(rows: number): ByteBuffer {
+    this.addRun(0, this.#max.definition, rows);
+    return this.values;
+  }
+
   /** Adds the same 32-bit value to each of some rows. */
   addRepeated(value: number, rows: number): void {
-    this.addRun(0, this.#max.definition, rows);
+    this.addPresent(rows);
     for (let row = 0; row < rows; row++) this.values.putInt32(value);
   }
 

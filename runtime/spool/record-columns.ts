@@ -1,78 +1,70 @@
-import { readHeaders } from '../kafka/headers.ts';
+/** The columns that say where a row came from, and those that keep a record whole. */
+import { parseType } from '../../iceberg/spec/type-syntax.ts';
+import type { Type } from '../../iceberg/spec/types.ts';
+import { readHeaders } from '../model/headers.ts';
+import { internal } from '../model/rows.ts';
 import type { RecordBatch, Slices } from '../model/source.ts';
-import type { Column } from './column.ts';
-import { addEmpty, columnOf, layOut, type Layout } from './layout.ts';
-import { ENVELOPE, internal } from '../transform/sql/metadata.ts';
+import { addEmpty, addNull, columnOf, layOut, type Layout } from './layout.ts';
 
 /** After this, a count of microseconds is no longer a safe integer. */
 const LATEST_EXACT_MS = Number.MAX_SAFE_INTEGER / 1000;
 /** A later time is a producer's mistake, and is read as no time. */
 const LATEST_MS = Date.UTC(9999, 11, 31);
 
-/** The definition level of a value that lies in no other. */
-const PRESENT = 1;
+export const RECORD_TYPES = {
+  slot: 'int',
+  offset: 'long',
+  timestamp: 'timestamptz',
+  key: 'binary',
+  headers: parseType('list<struct<key: string, value: binary>>'),
+  value: 'binary',
+  /** Of the key and the headers together. */
+  'key bytes': 'int',
+  'value bytes': 'int',
+} satisfies Record<string, Type>;
 
-/** Some of a batch's records, by their index. */
-export interface Run {
-  from: number;
-  to: number;
-}
+export type RecordPart = keyof typeof RECORD_TYPES;
 
-/** Spools where a record came from and, if asked, the record itself. */
-export class EnvelopeColumns {
-  readonly #slot = layOut(internal('slot'), ENVELOPE.slot);
-  readonly #offset = layOut(internal('offset'), ENVELOPE.offset);
-  readonly #timestamp = layOut(internal('timestamp'), ENVELOPE.timestamp);
-  readonly #key = layOut(internal('key'), ENVELOPE.key);
-  readonly #headers = layOut(internal('headers'), ENVELOPE.headers);
-  readonly #value = layOut(internal('value'), ENVELOPE.value);
-  readonly #slots = columnOf(this.#slot);
-  readonly #offsets = columnOf(this.#offset);
-  readonly #timestamps = columnOf(this.#timestamp);
-  readonly #originals = [this.#key, this.#headers, this.#value].flatMap(({ columns }) => columns);
-  readonly #keepsOriginals: boolean;
+type Writer = (layout: Layout, batch: RecordBatch, record: number) => void;
 
-  constructor(keepsOriginals: boolean) {
-    this.#keepsOriginals = keepsOriginals;
+const WRITERS: Record<Exclude<RecordPart, 'slot' | 'offset' | 'timestamp'>, Writer> = {
+  key: (layout, { bytes, keys }, record) => addSlice(layout, bytes, keys, record),
+  value: (layout, { bytes, values }, record) => addSlice(layout, bytes, values, record),
+  headers: addHeaders,
+  'key bytes': (layout, { keys, headers }, record) =>
+    columnOf(layout).addRepeated(lengthOf(keys, record) + lengthOf(headers, record), 1),
+  'value bytes': (layout, { values }, record) =>
+    columnOf(layout).addRepeated(lengthOf(values, record), 1),
+};
+
+export type OptionalPart = keyof typeof WRITERS;
+
+export class RecordColumns {
+  readonly layouts: Layout[] = [];
+  readonly #slots = columnOf(this.#layOut('slot'));
+  readonly #offsets = columnOf(this.#layOut('offset'));
+  readonly #timestamps = columnOf(this.#layOut('timestamp'));
+  readonly #optional: [Layout, Writer][];
+
+  constructor(parts: readonly OptionalPart[]) {
+    this.#optional = parts.map((part) => [this.#layOut(part), WRITERS[part]]);
   }
 
-  get layouts(): Layout[] {
-    const originals = this.#keepsOriginals ? [this.#key, this.#headers, this.#value] : [];
-    return [this.#slot, this.#offset, this.#timestamp, ...originals];
-  }
-
-  add(batch: RecordBatch, index: number, slot: number, isNeeded = true): void {
-    this.addPlace(slot, batch.offsets[index] ?? 0, batch.timestamps[index] ?? -1);
-    this.#addOriginals(batch, index, index + 1, isNeeded);
-  }
-
-  addRun(batch: RecordBatch, { from, to }: Run, slot: number, isNeeded = true): void {
+  /** Adds the batch's records from `from` up to `to`. */
+  add(batch: RecordBatch, slot: number, from: number, to = from + 1): void {
     const { offsets, timestamps } = batch;
     this.#slots.addRepeated(slot, to - from);
-    this.#offsets.addRun(0, PRESENT, to - from);
-    const { values } = this.#offsets;
-    for (let index = from; index < to; index++) values.putInt64(offsets[index] ?? 0);
-    for (let index = from; index < to; index++) this.#addTime(timestamps[index] ?? -1);
-    this.#addOriginals(batch, from, to, isNeeded);
+    const values = this.#offsets.addPresent(to - from);
+    for (let record = from; record < to; record++) values.putInt64(offsets[record] ?? 0);
+    for (let record = from; record < to; record++) this.#addTime(timestamps[record] ?? -1);
+    for (const [layout, write] of this.#optional)
+      for (let record = from; record < to; record++) write(layout, batch, record);
   }
 
-  addPlace(slot: number, offset: number, ms: number): void {
-    this.#slots.add(0).putInt32(slot);
-    this.#offsets.add(0).putInt64(offset);
-    this.#addTime(ms);
-  }
-
-  #addOriginals(batch: RecordBatch, from: number, to: number, isNeeded: boolean): void {
-    if (!this.#keepsOriginals) return;
-    if (!isNeeded) {
-      for (const column of this.#originals) column.addRun(0, 0, to - from);
-      return;
-    }
-    for (let index = from; index < to; index++) {
-      addSlice(columnOf(this.#key), batch.bytes, batch.keys, index);
-      addSlice(columnOf(this.#value), batch.bytes, batch.values, index);
-      this.#addHeaders(batch, index);
-    }
+  #layOut(part: RecordPart): Layout {
+    const layout = layOut(internal(part), RECORD_TYPES[part]);
+    this.layouts.push(layout);
+    return layout;
   }
 
   #addTime(ms: number): void {
@@ -81,30 +73,32 @@ export class EnvelopeColumns {
     else if (ms < LATEST_EXACT_MS) column.add(0).putInt64(ms * 1000);
     else column.addLiteral(0, BigInt(ms) * 1000n);
   }
-
-  #addHeaders({ bytes, headers }: RecordBatch, index: number): void {
-    const list = this.#headers;
-    const length = headers.lengths[index] ?? -1;
-    // One byte is a count of none.
-    if (length <= 1) {
-      addEmpty(list, 0);
-      return;
-    }
-    const [names, values] = [columnOf(list, 0), columnOf(list, 1)];
-    const entries = readHeaders(bytes, headers.starts[index] ?? 0, length);
-    if (entries.length === 0) addEmpty(list, 0);
-    entries.forEach(([name, value], place) => {
-      const repetition = place === 0 ? 0 : list.itemLevel;
-      names.addLiteral(repetition, name);
-      if (value) values.addLiteral(repetition, value);
-      else values.addAbsent(repetition);
-    });
-  }
 }
 
-function addSlice(column: Column, bytes: Buffer, slices: Slices, index: number): void {
-  const start = slices.starts[index] ?? 0;
-  const length = slices.lengths[index] ?? -1;
-  if (length < 0) column.addAbsent(0);
-  else column.add(0).putSized(bytes, start, start + length);
+function lengthOf({ lengths }: Slices, record: number): number {
+  return Math.max(0, lengths[record] ?? 0);
+}
+
+function addSlice(layout: Layout, bytes: Buffer, slices: Slices, record: number): void {
+  const start = slices.starts[record] ?? 0;
+  const length = slices.lengths[record] ?? -1;
+  if (length < 0) addNull(layout, 0);
+  else
+    columnOf(layout)
+      .add(0)
+      .putSized(bytes, start, start + length);
+}
+
+function addHeaders(list: Layout, { bytes, headers }: RecordBatch, record: number): void {
+  const length = lengthOf(headers, record);
+  // One byte is a count of none.
+  const entries = length > 1 ? readHeaders(bytes, headers.starts[record] ?? 0, length) : [];
+  if (entries.length === 0) return addEmpty(list, 0);
+  const [names, values] = [columnOf(list, 0), columnOf(list, 1)];
+  entries.forEach(([name, value], place) => {
+    const repetition = place === 0 ? 0 : list.itemLevel;
+    names.addLiteral(repetition, name);
+    if (value) values.addLiteral(repetition, value);
+    else values.addAbsent(repetition);
+  });
 }

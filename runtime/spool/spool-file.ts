@@ -3,6 +3,7 @@ import type { ColumnChunk, RowGroup } from 'hyparquet';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
+import { randomUUID } from 'node:crypto';
 import type { Column } from './column.ts';
 import type { Layout } from './layout.ts';
 
@@ -19,17 +20,16 @@ const MAGIC = Buffer.from('PAR1');
 export class SpoolFile {
   readonly path: string;
   rows = 0;
+  bufferedBytes = 0;
   readonly #layouts: Layout[];
   readonly #columns: Column[];
   readonly #rowGroups: RowGroup[] = [];
   readonly #rowGroupBytes: number;
-  #descriptor: number | undefined;
   #written = 0;
-  #bufferedBytes = 0;
   #bufferedRows = 0;
 
-  constructor(path: string, layouts: Layout[]) {
-    this.path = path;
+  constructor(directory: string, layouts: Layout[]) {
+    this.path = `${directory}/${randomUUID()}`;
     this.#layouts = layouts;
     this.#columns = layouts.flatMap((layout) => layout.columns);
     this.#rowGroupBytes = Math.max(
@@ -39,14 +39,14 @@ export class SpoolFile {
   }
 
   get size(): number {
-    return this.#written + this.#bufferedBytes;
+    return this.#written + this.bufferedBytes;
   }
 
   /** Accepts the rows that have been added to the columns. */
   keepRows(count: number): void {
     let bytes = 0;
     for (const column of this.#columns) bytes += column.keep();
-    this.#bufferedBytes = bytes;
+    this.bufferedBytes = bytes;
     this.#bufferedRows += count;
     this.rows += count;
     if (bytes >= this.#rowGroupBytes) this.#flush();
@@ -56,10 +56,15 @@ export class SpoolFile {
     for (const column of this.#columns) column.revert();
   }
 
-  /** Completes the file, even one with no rows. */
-  finish(): void {
+  /** Writes what it holds, and gives back the memory. */
+  release(): void {
     if (this.#bufferedRows > 0) this.#flush();
     for (const column of this.#columns) column.values.shrink();
+  }
+
+  /** Completes the file, even one with no rows. */
+  finish(): void {
+    this.release();
     const footer = new ByteWriter();
     writeMetadata(footer, {
       version: 1,
@@ -71,26 +76,22 @@ export class SpoolFile {
       row_groups: this.#rowGroups,
       metadata_length: 0,
     });
-    this.#write([footer.getBytes(), MAGIC]);
-    this.close();
-  }
-
-  close(): void {
-    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
-    this.#descriptor = undefined;
+    this.#append((descriptor) => this.#write(descriptor, [footer.getBytes(), MAGIC]));
   }
 
   #flush(): void {
     this.#rowGroups.push({
-      columns: this.#columns.map((column) => this.#writeChunk(column)),
-      total_byte_size: BigInt(this.#bufferedBytes),
+      columns: this.#append((descriptor) =>
+        this.#columns.map((column) => this.#writeChunk(descriptor, column)),
+      ),
+      total_byte_size: BigInt(this.bufferedBytes),
       num_rows: BigInt(this.#bufferedRows),
     });
-    this.#bufferedBytes = 0;
+    this.bufferedBytes = 0;
     this.#bufferedRows = 0;
   }
 
-  #writeChunk(column: Column): ColumnChunk {
+  #writeChunk(descriptor: number, column: Column): ColumnChunk {
     const page = column.page();
     const pageSize = page.reduce((size, part) => size + part.length, 0);
     const header = new ByteWriter();
@@ -105,7 +106,7 @@ export class SpoolFile {
         repetition_level_encoding: 'RLE',
       },
     });
-    const start = this.#write([header.getBytes(), ...page]);
+    const start = this.#write(descriptor, [header.getBytes(), ...page]);
     const size = BigInt(this.#written - start);
     const entries = BigInt(column.entries);
     column.clear();
@@ -124,15 +125,22 @@ export class SpoolFile {
     };
   }
 
-  /** Returns where the parts begin. It blocks, so that the columns can be refilled at once. */
-  #write(parts: Uint8Array[]): number {
-    if (this.#descriptor === undefined) {
-      this.#descriptor = openSync(this.path, 'wx');
-      this.#write([MAGIC]);
+  /** It is open only for this long, since a checkpoint may have thousands. */
+  #append<T>(work: (descriptor: number) => T): T {
+    const descriptor = openSync(this.path, 'a');
+    try {
+      if (this.#written === 0) this.#write(descriptor, [MAGIC]);
+      return work(descriptor);
+    } finally {
+      closeSync(descriptor);
     }
+  }
+
+  /** Returns where the parts begin. It blocks, so that the columns can be refilled at once. */
+  #write(descriptor: number, parts: Uint8Array[]): number {
     const start = this.#written;
     for (const part of parts) {
-      writeFileSync(this.#descriptor, part);
+      writeFileSync(descriptor, part);
       this.#written += part.length;
     }
     return start;

@@ -1,38 +1,18 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { deadLetterTable, ledgerCatalogName, ledgerTable } from '../../crds/pipeline-tables.ts';
-import type { Resources } from '../../crds/resources.ts';
-import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
-import { type Catalog, formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
+import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { IcebergError } from '../../iceberg/errors.ts';
 import { Catalogs } from '../config/catalogs.ts';
+import type { Subject } from '../config/options.ts';
+import { LEDGER_ROWS } from '../model/ledger/rows.ts';
 import { LedgerState } from '../model/ledger/state.ts';
+import type { Inspection } from '../sinks/audit/ledger-view.ts';
 import { Engine } from '../transform/engine/engine.ts';
 import { selectTable } from './query/reading.ts';
 
-export const LEDGER_ROWS = 'ledger_rows';
 /** It may run in a pipeline's pod. */
 const MEMORY_LIMIT = '256MiB';
-
-export interface Subject {
-  resources: Resources;
-  pipeline: StreamingPipeline;
-  warehouse?: string | undefined;
-}
-
-/** A pipeline's ledger at one moment. Its rows are the connection's view `LEDGER_ROWS`. */
-export interface Inspection extends Subject {
-  catalogs: Catalogs;
-  /** The ledger's. */
-  catalog: Catalog;
-  engine: Engine;
-  connection: DuckDBConnection;
-  directory: string;
-  ledger: Table;
-  state: LedgerState;
-  /** A SELECT, if there is a table of them. */
-  deadLetters: string | undefined;
-}
 
 export async function inspect<T>(
   subject: Subject,
@@ -74,8 +54,4 @@ export async function inspect<T>(
     await catalogs.close();
     await engine.close();
   }
-}
-
-export async function rowsOf<Row>({ connection }: Inspection, sql: string): Promise<Row[]> {
-  return (await connection.runAndReadAll(sql)).getRowObjectsJS() as unknown as Row[];
 }

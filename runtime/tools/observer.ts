@@ -1,6 +1,6 @@
 import type { ActivityReport } from '../../crds/pod-reports.ts';
 import { messageOf } from '../../iceberg/errors.ts';
-import type { Subject } from './inspection.ts';
+import type { Subject } from '../config/options.ts';
 import type { Monitor } from '../health/monitor.ts';
 
 const LEAST_PAUSE_MS = 5000;

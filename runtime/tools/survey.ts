@@ -5,10 +5,10 @@ import { formatIdentifier, type Table } from '../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../iceberg/catalog/ensure.ts';
 import { headOf, type Snapshot } from '../../iceberg/spec/metadata.ts';
 import { Catalogs } from '../config/catalogs.ts';
+import type { Subject } from '../config/options.ts';
 import { LedgerState } from '../model/ledger/state.ts';
 import { branchesOfSink } from '../sinks/iceberg/branches.ts';
 import { auditPipeline } from './audit/audit.ts';
-import type { Subject } from './inspection.ts';
 
 const TABLES_SHOWN = 50;
 const SNAPSHOTS_SHOWN = 10;

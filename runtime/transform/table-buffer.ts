@@ -1,108 +1,181 @@
-import type { BulkDecoder, Decoder, DecodeTarget } from '../formats/decoder.ts';
-import { type Format, JSON_FORMAT } from '../formats/encoding.ts';
-import { jsonDecoder } from '../formats/json/json-decoder.ts';
-import { spell } from '../formats/json/tree.ts';
-import { fieldsOfKey } from '../formats/record-key.ts';
-import { Sightings } from '../formats/sightings.ts';
-import { type RecordBatch, sliceOf } from '../model/source.ts';
-import type { Column } from '../spool/column.ts';
-import { addNull, columnOf, layOut, type Layout } from '../spool/layout.ts';
-import { internal, type Op, OPS, termName } from './sql/metadata.ts';
-import { fieldsOf, fieldsOfDeletes, type FieldTerm, type Program } from './sql/terms.ts';
-import type { Contents } from '../buffer/checkpoint-buffer.ts';
+import type { RowDecoding } from '../formats/encoding.ts';
+import type { Row } from '../formats/envelopes/message.ts';
+import { checkSize, type Format } from '../formats/format.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { ByteBuffer } from '../model/byte-buffer.ts';
+import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
+import { INDEX, internal, isWrite, OP, OPS } from '../model/rows.ts';
+import { type RecordBatch, sliceOf, type Values } from '../model/source.ts';
+import { columnOf, layOut, type Layout } from '../spool/layout.ts';
+import { RecordColumns } from '../spool/record-columns.ts';
+import { SpoolFile } from '../spool/spool-file.ts';
+import { FieldColumns } from './field-columns.ts';
+import type { SpooledRows, TablePlan } from './row-sets.ts';
+import { readSpool } from './sql/routing.ts';
 
-/** Spools the fields that a program uses. */
-export class FieldColumns implements Contents {
-  readonly layouts: Layout[];
-  readonly evidence = new Map<FieldTerm, Sightings[]>();
-  readonly #layoutsByTerm: Map<FieldTerm, Layout>;
-  readonly #target: DecodeTarget;
-  readonly #op: Layout | undefined;
-  readonly #decodeRow: Decoder;
-  readonly #decodeRemoval: Decoder;
-  /** What a delete leaves null, so that no other value of its old row can fail it. */
-  readonly #unneeded: Layout[];
-  readonly #keyFields: string[];
+/** A bulk decoder takes as long to turn to another table as the scanner does to read this many rows. */
+const LEAST_BULK_ROWS = 64;
 
-  constructor(program: Program, format: Format = JSON_FORMAT) {
-    const inferred = new Map<Column, Sightings>();
-    const fields = fieldsOf(program).map((term) => {
-      const layout = layOut(internal(termName(term)), term.type);
-      if (term.inferred) {
-        const watched = layout.columns.map(
-          (column) => [column, new Sightings(term.hasForms)] as const,
-        );
-        for (const [column, sightings] of watched) inferred.set(column, sightings);
-        this.evidence.set(
-          term,
-          watched.map(([, sightings]) => sightings),
-        );
-      }
-      return { name: term.name, term, layout };
-    });
-    this.#layoutsByTerm = new Map(fields.map(({ term, layout }) => [term, layout]));
-    const needed = fieldsOfDeletes(program);
-    this.#target = { fields, inferred };
-    this.#decodeRow = format.decoder(this.#target);
-    this.#decodeRemoval = jsonDecoder({
-      fields: fields.filter(({ term }) => needed.includes(term)),
-      inferred,
-    });
-    this.#unneeded = fields
-      .filter(({ term }) => !needed.includes(term))
-      .map(({ layout }) => layout);
-    this.#keyFields = keyFieldsOf(program);
-    this.#op = program.hasOps ? layOut(internal('op'), 'int') : undefined;
-    this.layouts = [...fields.map(({ layout }) => layout), ...(this.#op ? [this.#op] : [])];
+/** A row, with its record's number in a batch. */
+export interface PlacedRow extends Row {
+  record: number;
+  origin: Origin;
+}
+
+/** A batch of records, which a table buffer has a part in. */
+export interface Decoding {
+  batch: RecordBatch;
+  slot: number;
+  /** Set for each record that SQL may yet make a dead letter of, or send on. */
+  isNeeded: Uint8Array;
+}
+
+const gathered = new ByteBuffer();
+
+/** Decodes the rows of one table straight into the columns that its plan uses. */
+export class TableBuffer {
+  readonly tablePlan: TablePlan;
+  readonly #format: Format;
+  readonly #directory: string;
+  readonly #records: RecordColumns;
+  readonly #fields: FieldColumns;
+  readonly #rowColumns = new Map<'op' | 'index' | 'origin', Layout>();
+  readonly #origins = new Map<Origin, number>();
+  #spool: SpoolFile;
+
+  /** @param rowDecoding of the rows that are written, if not the format's */
+  constructor(tablePlan: TablePlan, format: Format, directory: string, rowDecoding?: RowDecoding) {
+    const { program, recordParts } = tablePlan.plan;
+    this.tablePlan = tablePlan;
+    this.#format = format;
+    this.#directory = directory;
+    this.#records = new RecordColumns(recordParts);
+    this.#fields = new FieldColumns(tablePlan, rowDecoding ?? format.rowDecoding);
+    const names = program.hasOps ? (['op', 'index', 'origin'] as const) : [];
+    for (const name of names) this.#rowColumns.set(name, layOut(internal(name), 'int'));
+    this.#spool = this.#newSpool();
   }
 
-  protected layoutOf(term: FieldTerm): Layout {
-    const layout = this.#layoutsByTerm.get(term);
-    if (!layout) throw new RangeError(`${term.name} is not spooled`);
-    return layout;
+  get spool(): SpoolFile {
+    return this.#spool;
   }
 
-  /** Every record of a run is a write. */
-  protected bulkDecoder(format: Format, neverNull: Layout[]): BulkDecoder | undefined {
-    const decode = format.bulkDecoder?.({ ...this.#target, neverNull });
-    const ops = this.#op && columnOf(this.#op);
-    if (!decode || !ops) return decode;
-    return function* (batch, maxRecordBytes) {
-      for (const count of decode(batch, maxRecordBytes)) {
-        if (count > 0) ops.addRepeated(OPS.write, count);
-        yield count;
+  /** Where each record's value is its one row. */
+  addRecords(decoding: Decoding, refuse: (record: number, fault: BadRecord) => void): void {
+    const { batch, slot, isNeeded } = decoding;
+    const addOne = (record: number): void => {
+      try {
+        const row = this.#rowOf(batch, record);
+        if (row) this.addRow(decoding, row);
+      } catch (error) {
+        if (!(error instanceof BadRecord)) throw error;
+        refuse(record, error);
       }
     };
+    this.#addInRuns(batch, addOne, (from, to) => {
+      this.#records.add(batch, slot, from, to);
+      for (const layout of this.#rowColumns.values()) columnOf(layout).addRepeated(0, to - from);
+      if (this.#fields.alwaysNeedsRecord) isNeeded.fill(1, from, to);
+    });
   }
 
-  add({ bytes, keys, values }: RecordBatch, index: number): boolean {
-    const start = values.starts[index] ?? 0;
-    const length = values.lengths[index] ?? -1;
-    if (length >= 0) this.decode('write', bytes, start, start + length);
-    else if (!this.#op) return false;
-    else {
-      const key = Buffer.from(spell(fieldsOfKey(sliceOf(bytes, keys, index), this.#keyFields)));
-      this.decode('delete', key, 0, key.length);
-    }
-    return true;
+  addRows<T extends PlacedRow>(decoding: Decoding, rows: T[], refuse: (row: T) => void): void {
+    const addOne = (row: T | undefined): void => {
+      try {
+        if (row) this.addRow(decoding, row);
+      } catch (error) {
+        if (!(error instanceof BadRecord)) throw error;
+        if (row) refuse(row);
+      }
+    };
+    // Rows are ordered by their offsets and indexes, not by their places in the spool.
+    const writes = rows.filter(({ op }) => isWrite(op));
+    for (const row of rows) if (!isWrite(row.op)) addOne(row);
+    if (writes.length < LEAST_BULK_ROWS) return writes.forEach(addOne);
+    this.#addInRuns(
+      gather(writes),
+      (at) => addOne(writes[at]),
+      (from, to) => {
+        for (const row of writes.slice(from, to))
+          this.#addOrigin(decoding, row, this.#fields.alwaysNeedsRecord);
+      },
+    );
   }
 
-  /** @throws BadRecord */
-  decode(op: Op, bytes: Buffer, start: number, end: number): void {
-    if (op === 'write') this.#decodeRow(bytes, start, end);
-    else {
-      this.#decodeRemoval(bytes, start, end);
-      for (const layout of this.#unneeded) addNull(layout, 0);
+  /** @throws BadRecord, and then adds nothing */
+  addRow(decoding: Decoding, row: PlacedRow): void {
+    try {
+      this.#fields.decode(row);
+    } catch (error) {
+      this.#spool.revertRow();
+      throw error;
     }
-    if (this.#op) columnOf(this.#op).add(0).putInt32(OPS[op]);
+    this.#addOrigin(decoding, row, this.#fields.needsRecord(row.op));
+    this.#spool.keepRows(1);
+  }
+
+  /** Completes the spool, so that SQL can read it, and begins another. */
+  cut(): SpooledRows {
+    const { tablePlan } = this;
+    const spool = this.#spool;
+    spool.finish();
+    this.#spool = this.#newSpool();
+    const constants = this.#rowColumns.size > 0 ? '' : `, 0 AS ${OP}, 0 AS ${INDEX}`;
+    const from = `(SELECT *${constants} FROM ${readSpool([spool.path])})`;
+    const { evidence } = this.#fields;
+    return { tablePlan, spool, from, evidence, origins: [...this.#origins.keys()] };
+  }
+
+  #newSpool(): SpoolFile {
+    const layouts = [...this.#records.layouts, ...this.#rowColumns.values()];
+    return new SpoolFile(this.#directory, [...layouts, ...this.#fields.layouts]);
+  }
+
+  #addInRuns(
+    texts: Values,
+    addOne: (at: number) => void,
+    completeRun: (from: number, to: number) => void,
+  ): void {
+    let from = 0;
+    for (const count of this.#fields.decodeRuns?.(texts, this.#format.maxRecordBytes) ?? []) {
+      if (count === 0) {
+        addOne(from++);
+        continue;
+      }
+      completeRun(from, (from += count));
+      this.#spool.keepRows(count);
+    }
+    while (from < texts.count) addOne(from++);
+  }
+
+  /** Undefined for a tombstone that no sink takes. */
+  #rowOf(batch: RecordBatch, record: number): PlacedRow | undefined {
+    const value = sliceOf(batch.bytes, batch.values, record);
+    checkSize(value?.length ?? 0, this.#format.maxRecordBytes);
+    const { keyNames } = this.#fields;
+    const bytes = value ?? (keyNames && this.#format.rowOfKey(batch, record, keyNames));
+    return bytes && { op: value ? 'insert' : 'delete', index: 0, bytes, record, origin: NO_ORIGIN };
+  }
+
+  #addOrigin({ batch, slot, isNeeded }: Decoding, row: PlacedRow, needsRecord: boolean): void {
+    this.#records.add(batch, slot, row.record);
+    if (needsRecord) isNeeded[row.record] = 1;
+    if (this.#rowColumns.size === 0) return;
+    const origin = this.#origins.get(row.origin) ?? this.#origins.size;
+    this.#origins.set(row.origin, origin);
+    const values = { op: OPS[row.op], index: row.index, origin };
+    for (const [name, layout] of this.#rowColumns) columnOf(layout).add(0).putInt32(values[name]);
   }
 }
 
-function keyFieldsOf({ sinks }: Program): string[] {
-  const names = sinks.flatMap(({ upsert, outputs }) =>
-    outputs.flatMap(({ column, term }) =>
-      term.kind === 'field' && upsert?.key.includes(column.name) ? term.name : [],
-    ),
-  );
-  return [...new Set(names)];
+/** It is valid until the next call. */
+function gather(rows: Row[]): Values {
+  const values = { starts: new Int32Array(rows.length), lengths: new Int32Array(rows.length) };
+  gathered.clear();
+  rows.forEach(({ bytes }, at) => {
+    values.starts[at] = gathered.length;
+    values.lengths[at] = bytes.length;
+    gathered.putBytes(bytes);
+  });
+  return { bytes: gathered.bytes, values, count: rows.length };
 }

@@ -1,13 +1,13 @@
 /** Counts what became of each partition's range, and notes which offsets went where. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { countBits, DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../model/ledger/offset-set.ts';
 import { noOutcomes, type Outcomes } from '../model/ledger/rows.ts';
-import { DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../model/ledger/offset-set.ts';
-import { internalSql } from './sql/metadata.ts';
-import { FAULT, type Routing } from './sql/routing.ts';
-import type { Range } from '../buffer/checkpoint-buffer.ts';
+import { type BufferedRange, IS_WRITE, OFFSET, OP, OPS, SLOT } from '../model/rows.ts';
+import { hasOneRowEach, type RowSet, unionOf } from './row-sets.ts';
+import { FAULT } from './sql/routing.ts';
 
 export interface Tally {
-  range: Range;
+  range: BufferedRange;
   outcomes: Outcomes;
   sinkRows: [sink: string, rows: number][];
   routes: [name: string, offsets: Buffer][];
@@ -15,6 +15,7 @@ export interface Tally {
   eventTime: number | undefined;
 }
 
+/** Each but the first three has a bit for each of 32 offsets. Every sink adds those, and its rows. */
 type Word = [
   slot: number,
   word: number,
@@ -23,126 +24,148 @@ type Word = [
   failed: number,
   decoded: number,
   duplicate: number,
-  ...taken: number[],
+  ...sinks: number[],
 ];
 
 type Sums = [slot: number, rows: number, latest: number | null, late: number];
 
-/** An event time after the `horizon`, in milliseconds, is taken for a mistake. */
+interface Terms {
+  names: string[];
+  /** An event time after this, in milliseconds, is taken for a mistake. */
+  horizon: number;
+}
+
 export async function tally(
   connection: DuckDBConnection,
-  routing: Routing,
-  ranges: Range[],
-  { names, horizon }: { names: string[]; horizon: number },
+  rowSets: RowSet[],
+  ranges: BufferedRange[],
+  terms: Terms,
 ): Promise<Tally[]> {
-  const { relation, sinks, eventTime, late } = routing;
-  const offset = internalSql('offset');
-  const bits = (condition: string): string =>
-    `bit_or(CASE WHEN ${condition} THEN 1::BIGINT << (${offset} % ${WORD_BITS}) ELSE 0 END)::UINTEGER`;
-  const time = `epoch_ms(${eventTime})`;
-  const latest = `max(CASE WHEN ${FAULT} IS NULL AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`;
-  const countOf = (condition: string): string => `sum((${condition})::INTEGER)::INTEGER`;
-  if (await isAllTaken(connection, routing, ranges)) {
-    const sums = await connection.runAndReadAll(
-      `SELECT ${internalSql('slot')}, count(*)::DOUBLE, ${latest}, ${countOf(late)} FROM ${relation} GROUP BY 1`,
-    );
-    const bySlot = new Map((sums.getRowsJS() as Sums[]).map((each) => [each[0], each]));
-    if (ranges.every(({ slot, records }) => (bySlot.get(slot)?.[1] ?? 0) === records))
-      return ranges.map((range) => wholeTally(range, names, bySlot.get(range.slot)));
-  }
+  const [first] = rowSets;
+  const isSimple = hasOneRowEach(rowSets) && first?.sinks.length === terms.names.length;
+  const whole = isSimple && (await tallyIfAllTaken(connection, first, ranges, terms));
+  if (whole) return whole;
 
-  const columns = [
-    internalSql('slot'),
-    `(${offset} // ${WORD_BITS})::DOUBLE`,
-    latest,
-    ...[late, `${FAULT} IS NOT NULL`].map(countOf),
-    ...['true', routing.duplicate, ...sinks.map(({ takes }) => takes)].map(bits),
+  const queries = rowSets.map((rowSet) => wordsOf(rowSet, terms));
+  const merges = [
+    ...['max(c2)', ...[3, 4, 5, 6].map((at) => `bit_or(c${at})`)],
+    ...terms.names.flatMap((_, at) => [`bit_or(c${7 + 2 * at})`, `sum(c${8 + 2 * at})::DOUBLE`]),
   ];
+  const words = await unionOf(connection, 'words', queries);
+  const merged = `SELECT c0, c1, ${merges.join(', ')} FROM ${words} GROUP BY 1, 2`;
   const result = await connection.run(
-    `SELECT ${columns.join(', ')} FROM ${relation} GROUP BY 1, 2 ORDER BY 1, 2`,
+    `FROM ${queries.length > 1 ? `(${merged})` : words} ORDER BY 1, 2`,
   );
-  const counters = ranges.map((range) => new Counter(range, names));
-  for await (const words of result.yieldRows()) {
-    for (const word of words as Word[]) counters[word[0]]?.add(word);
+  const counters = ranges.map((range) => new Counter(range, terms.names));
+  for await (const rows of result.yieldRows()) {
+    for (const word of rows as Word[]) counters[word[0]]?.add(word);
   }
   return counters.map((counter) => counter.finish());
 }
 
+function latestOf({ eventTime }: RowSet, horizon: number): string {
+  const time = `epoch_ms(${eventTime})`;
+  return `max(CASE WHEN ${FAULT} IS NULL AND ${IS_WRITE} AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`;
+}
+
+function wordsOf(rowSet: RowSet, { names, horizon }: Terms): string {
+  const bits = (condition: string): string =>
+    `bit_or(CASE WHEN ${condition} THEN 1::BIGINT << (${OFFSET} % ${WORD_BITS}) ELSE 0 END)::UINTEGER`;
+  const ofSink = (index: number): string[] => {
+    const sink = rowSet.sinks.find((each) => each.index === index);
+    if (!sink) return ['0::UINTEGER', '0::DOUBLE'];
+    const isCounted = rowSet.hasManyRows && sink.message !== 'original';
+    const rows = `count(*) FILTER (${sink.takes} AND ${OP} <> ${OPS.retract})`;
+    return [bits(sink.takes), `${isCounted ? rows : 0}::DOUBLE`];
+  };
+  const columns = [
+    ...[SLOT, `(${OFFSET} // ${WORD_BITS})::DOUBLE`, latestOf(rowSet, horizon)],
+    ...[rowSet.late, `${FAULT} IS NOT NULL`, 'true', rowSet.duplicate].map(bits),
+    ...names.flatMap((_, index) => ofSink(index)),
+  ];
+  return `SELECT ${columns.map((sql, at) => `${sql} AS c${at}`).join(', ')} FROM ${rowSet.relation} GROUP BY 1, 2`;
+}
+
 /** Then no offsets need noting. Where it is not so, the scan soon ends. */
-async function isAllTaken(
+async function tallyIfAllTaken(
   connection: DuckDBConnection,
-  { relation, sinks }: Routing,
-  ranges: Range[],
-): Promise<boolean> {
+  rowSet: RowSet,
+  ranges: BufferedRange[],
+  { names, horizon }: Terms,
+): Promise<Tally[] | undefined> {
+  const { relation, sinks, late } = rowSet;
   if (ranges.some(({ from, to, records, rejected }) => rejected > 0 || records < to - from))
-    return false;
+    return undefined;
   const taken = sinks.map(({ takes }) => takes).join(' AND ');
   const left = await connection.runAndReadAll(
     `SELECT 1 FROM ${relation} WHERE (${taken}) IS NOT true LIMIT 1`,
   );
-  return left.currentRowCount === 0;
-}
-
-function wholeTally(range: Range, sinks: string[], sums: Sums | undefined): Tally {
-  const [, written = 0, latest, late = 0] = sums ?? [];
-  return {
-    ...{ range, late, routes: [], eventTime: latest ?? undefined },
-    outcomes: { ...noOutcomes(), written },
-    sinkRows: sinks.map((name) => [name, written]),
-  };
+  if (left.currentRowCount > 0) return undefined;
+  const sums = await connection.runAndReadAll(
+    `SELECT ${SLOT}, count(*)::DOUBLE, ${latestOf(rowSet, horizon)}, sum((${late})::INTEGER)::INTEGER FROM ${relation} GROUP BY 1`,
+  );
+  const bySlot = new Map((sums.getRowsJS() as Sums[]).map((each) => [each[0], each]));
+  const tallies = ranges.map((range): Tally => {
+    const [, written = 0, latest, lateRecords = 0] = bySlot.get(range.slot) ?? [];
+    return {
+      ...{ range, late: lateRecords, routes: [], eventTime: latest ?? undefined },
+      outcomes: { ...noOutcomes(), written },
+      sinkRows: names.map((name) => [name, written]),
+    };
+  });
+  return tallies.every(({ range, outcomes }) => outcomes.written === range.records)
+    ? tallies
+    : undefined;
 }
 
 class Counter {
-  readonly #range: Range;
-  readonly #sinks: { name: string; taken: OffsetSet }[];
+  readonly #range: BufferedRange;
+  readonly #sinks: { name: string; taken: OffsetSet; rows: number }[];
   readonly #decoded: OffsetSet;
-  readonly #written: OffsetSet;
   readonly #duplicates: OffsetSet;
   #eventTime = -Infinity;
+  #written = 0;
   #late = 0;
   #failed = 0;
 
-  constructor(range: Range, sinks: string[]) {
+  constructor(range: BufferedRange, sinks: string[]) {
     this.#range = range;
-    this.#sinks = sinks.map((name) => ({ name, taken: new OffsetSet(range.from) }));
+    this.#sinks = sinks.map((name) => ({ name, taken: new OffsetSet(range.from), rows: 0 }));
     this.#decoded = new OffsetSet(range.from);
     this.#duplicates = new OffsetSet(range.from);
-    this.#written = new OffsetSet(range.from);
   }
 
-  add([, word, latest, late, failed, decoded, duplicate, ...taken]: Word): void {
+  add([, word, latest, late, failed, decoded, duplicate, ...sinks]: Word): void {
+    let written = 0;
+    this.#sinks.forEach((sink, index) => {
+      const [taken = 0, rows = 0] = sinks.slice(2 * index);
+      sink.taken.add(word, taken);
+      sink.rows += Math.max(rows, countBits(taken));
+      written |= taken;
+    });
     this.#eventTime = Math.max(this.#eventTime, latest ?? -Infinity);
-    this.#late += late;
-    this.#failed += failed;
-    this.#duplicates.add(word, duplicate);
+    this.#written += countBits(written);
+    this.#late += countBits(late);
+    this.#failed += countBits(failed);
+    this.#duplicates.add(word, duplicate & ~written);
     this.#decoded.add(word, decoded);
-    this.#written.add(
-      word,
-      taken.reduce((any, bits) => any | bits),
-    );
-    this.#sinks.forEach((sink, index) => sink.taken.add(word, taken[index] ?? 0));
   }
 
   finish(): Tally {
-    const range = this.#range;
-    const [span, written, dead] = [
-      range.to - range.from,
-      this.#written.size,
-      range.rejected + this.#failed,
-    ];
-    const deduplicated = this.#duplicates.size;
-    const [filtered, absent] = [
-      range.records - written - dead - deduplicated,
-      span - range.records,
-    ];
+    const [range, written, deduplicated] = [this.#range, this.#written, this.#duplicates.size];
+    const [span, dead] = [range.to - range.from, range.rejected + this.#failed];
+    const filtered = range.records - written - dead - deduplicated;
+    const absent = span - range.records;
     // Where the counts tell, the offsets need not be kept.
-    const sets = this.#sinks.filter(({ taken }) => taken.size > 0 && taken.size < span);
+    const sets = this.#sinks
+      .filter(({ taken, rows }) => rows > 0 && (taken.size < span || rows > span))
+      .map(({ name, taken }) => ({ name, taken }));
     if (filtered > 0 && absent > 0) sets.push({ name: DECODED, taken: this.#decoded });
     if (deduplicated > 0) sets.push({ name: DUPLICATE, taken: this.#duplicates });
     return {
       range,
       outcomes: { ...noOutcomes(), written, dead_lettered: dead, filtered, deduplicated, absent },
-      sinkRows: this.#sinks.map(({ name, taken }) => [name, taken.size]),
+      sinkRows: this.#sinks.map(({ name, rows }) => [name, rows]),
       routes: sets.map(({ name, taken }) => [name, taken.encode()]),
       late: this.#late,
       eventTime: Number.isFinite(this.#eventTime) ? this.#eventTime : undefined,

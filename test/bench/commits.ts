@@ -7,7 +7,7 @@ import { connectCatalog } from '../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../iceberg/catalog/ensure.ts';
 import { readManifestList } from '../../iceberg/manifest/manifest-list.ts';
 import { headOf, type Properties } from '../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../iceberg/table/commit.ts';
+import { appendFiles } from '../../iceberg/table/actions.ts';
 import { definition, sampleFile } from '../iceberg/table/samples.ts';
 
 const EARLY_COMMIT = 20;
@@ -62,7 +62,7 @@ async function timeCommits(catalog: Catalog, name: string, count: number, proper
   for (let id = 0; id < count; id++) {
     const files = [sampleFile(table, id)];
     const start = performance.now();
-    ({ table } = await commitAppend(catalog, table, { files }));
+    ({ table } = await appendFiles(catalog, table, { files }));
     times.push(performance.now() - start);
   }
   return { table, times };

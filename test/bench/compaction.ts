@@ -8,7 +8,7 @@ import { ensureTable } from '../../iceberg/catalog/ensure.ts';
 import { writeEqualityDeletes } from '../../iceberg/parquet/delete-writer.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
 import { headOf } from '../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../iceberg/table/commit.ts';
+import { appendFiles } from '../../iceberg/table/actions.ts';
 import { Engine } from '../../runtime/transform/engine/engine.ts';
 import { WORKING_SETTINGS } from '../../runtime/transform/engine/allowance.ts';
 import { scratchFolder } from '../lab/support/process.ts';
@@ -54,7 +54,7 @@ export async function prepareCompaction(rows: number) {
         ...(await writeEqualityDeletes(request, ['id'], 0)),
       ];
     });
-    ({ table } = await commitAppend(catalog, table, { files }));
+    ({ table } = await appendFiles(catalog, table, { files }));
   }
   await engine.close();
   await rename(warehouse, original);

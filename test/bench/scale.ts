@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { messages } from '../../examples/generator/messages.ts';
 import { connectCatalog } from '../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../iceberg/catalog/ensure.ts';
-import { commitAppend } from '../../iceberg/table/commit.ts';
+import { appendFiles } from '../../iceberg/table/actions.ts';
 import { definition, sampleFile } from '../iceberg/table/samples.ts';
 import { benchCommits } from './commits.ts';
 import { printTable, printTargets } from './report.ts';
@@ -28,7 +28,7 @@ async function race(stage: Stage, writers: number, name = `writers${writers}`) {
     catalogs.map(async (catalog) => {
       for (let id; (id = next++) < COMMITS;) {
         const table = await catalog.loadTable(identifier);
-        await commitAppend(catalog, table, { files: [sampleFile(table, id)] });
+        await appendFiles(catalog, table, { files: [sampleFile(table, id)] });
       }
       await catalog.close();
     }),

@@ -14,7 +14,7 @@ story(
     await world.open();
     scene.configure({
       env: sabotage({
-        'runtime/model/ledger/state.ts': { 'LedgerState.prototype.judge': () => 'valid' },
+        'runtime/model/ledger/state.ts': { 'LedgerState.prototype.validate': () => 'valid' },
         'runtime/sinks/iceberg/receipts.ts': { 'Receipts.prototype.reaches': () => false },
       }),
     });

@@ -7,7 +7,9 @@ import { parseSortTerm } from '../../crds/table-terms.ts';
 import * as thrift from '../../iceberg/catalog/hive/thrift.ts';
 import { readVector } from '../../iceberg/parquet/deletion-vector.ts';
 import { parseType } from '../../iceberg/spec/type-syntax.ts';
-import { changeFormatOf } from '../../runtime/formats/envelopes/formats.ts';
+import { CanalEnvelope } from '../../runtime/formats/envelopes/canal.ts';
+import { DebeziumEnvelope } from '../../runtime/formats/envelopes/debezium.ts';
+import { UnwrappedEnvelope } from '../../runtime/formats/envelopes/unwrapped.ts';
 import { renamesIn } from '../../runtime/formats/envelopes/mysql-ddl.ts';
 import { parseTimestamp } from '../../runtime/formats/temporal.ts';
 import { temporaryFolder } from '../iceberg/table/fixtures.ts';
@@ -113,16 +115,33 @@ async function readBitmap(bitmap, folder) {
     expect(positions.every(Number.isInteger)).toBe(true);
 }
 
-const message = (format) => (bytes) => changeFormatOf(format).read(bytes, Buffer.from('{"id":2}'));
+const message = (envelope) => (value) =>
+  envelope.read({ topic: 'a.b.c', key: Buffer.from('{"id":2}'), value });
 const fromText = (parse) => (bytes) => parse(bytes.toString());
 
 test.each(
   [
-    ['Canal messages', JSON.stringify(UPDATE), message('canal-json'), /^BadRecord/, damageJson],
+    [
+      'Canal messages',
+      JSON.stringify(UPDATE),
+      message(new CanalEnvelope()),
+      /^BadRecord/,
+      damageJson,
+    ],
     [
       'Debezium messages',
       JSON.stringify(CHANGE),
-      message('debezium-json'),
+      message(new DebeziumEnvelope()),
+      /^BadRecord/,
+      damageJson,
+    ],
+    [
+      'unwrapped rows',
+      JSON.stringify({
+        schema: CHANGE.schema.fields[1],
+        payload: { ...CHANGE.payload.after, __deleted: 'true' },
+      }),
+      message(new UnwrappedEnvelope()),
       /^BadRecord/,
       damageJson,
     ],

@@ -6,10 +6,8 @@ import { takes } from './stand-ins.ts';
 
 vi.mock('../../iceberg/table/commit.ts', () => import('./stand-ins.ts'));
 vi.mock('../../iceberg/table/appendable.ts', () => import('./stand-ins.ts'));
-vi.mock('../../runtime/sinks/iceberg/stage.ts', async () => ({
-  ...(await import('./stand-ins.ts')),
-  deleteUploads: () => undefined,
-}));
+vi.mock('../../iceberg/parquet/writer.ts', () => import('./stand-ins.ts'));
+vi.mock('../../runtime/sinks/iceberg/declared-table.ts', () => import('./stand-ins.ts'));
 
 const SCHEDULES = 3000;
 const offsets = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
@@ -46,7 +44,7 @@ test(`every offset is decided once and published once, in order, under ${SCHEDUL
 });
 
 test('it fails with the fence switched off', async ({ onTestFinished }) => {
-  const fence = vi.spyOn(LedgerState.prototype, 'judge').mockReturnValue('valid');
+  const fence = vi.spyOn(LedgerState.prototype, 'validate').mockReturnValue('valid');
   onTestFinished(() => fence.mockRestore());
   const all = async () => {
     for (let seed = 1; seed <= 50; seed++) await expectExactlyOnce(seed);

@@ -1,24 +1,85 @@
 /**
- * Runs the real steps 2 and 3, and the real takeover, over tables that are only their properties.
- * A seed decides whose request goes next, which are lost, and who dies or is handed which partitions.
+ * Runs the real main loop, checkpoints, takeover and Iceberg sink, over tables that are only their
+ * properties. A seed decides whose request goes next, which are lost, and who dies or is handed which
+ * partitions.
  */
 import { setImmediate as turn } from 'node:timers/promises';
 import { FORMAT_VERSION_PROPERTY } from '../../crds/pipeline-tables.ts';
 import { IcebergError } from '../../iceberg/errors.ts';
-import { Checkpoint } from '../../runtime/commit/checkpoint.ts';
+import { Ingestion } from '../../runtime/commit/ingestion.ts';
 import { Ledger, newCheckpointId } from '../../runtime/commit/ledger.ts';
 import { Ownership } from '../../runtime/commit/ownership.ts';
-import { isTransient } from '../../runtime/health/retrier.ts';
-import { Target } from '../../runtime/sinks/iceberg/target.ts';
-import { Targets } from '../../runtime/sinks/iceberg/targets.ts';
+import { isRetryable } from '../../runtime/model/errors.ts';
+import { noOutcomes } from '../../runtime/model/ledger/rows.ts';
+import { IcebergSink } from '../../runtime/sinks/iceberg/iceberg-sink.ts';
 import { randomFrom } from '../support/random.ts';
-import { fileAt } from './stand-ins.ts';
+import { pipeline, sink, table } from '../support/specs.ts';
+import { loadSpecs } from '../support/workspace.ts';
+import { fileAt, takes } from './stand-ins.ts';
 
 const PARTITIONS = [0, 1, 2].map((partition) => ({ topic: 't', partition }));
 export const TABLES = ['even', 'all'];
 export const LENGTH = 6;
 const STEPS = 150;
 const nothing = () => undefined;
+const resources = loadSpecs([
+  ...TABLES.map((name) => table(name, { id: 'int' })),
+  pipeline({
+    sinks: TABLES.map((name) => sink(name)),
+    badRecords: { policy: 'Stop' },
+    checkpoint: { maxSpoolSize: '1' },
+  }),
+]);
+const [PIPELINE] = resources.pipelines;
+const offsets = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
+
+/** In place of a spool. It is full after a batch or more, as the seed decides. */
+function newBuffer(random) {
+  const ranges = [];
+  const taken = (name, { partition, from, to }) =>
+    offsets(from, to).flatMap((offset) => (takes(name, offset) ? `${partition}:${offset}` : []));
+  return {
+    ...{ id: newCheckpointId(), size: 0, microBatches: [] },
+    ...{ seal: nothing, written: nothing, discard: nothing },
+    add({ topic, partition, from, to }) {
+      const open = ranges.find((range) => range.partition === partition);
+      if (open) open.to = to;
+      else ranges.push({ topic, partition, from, to });
+      this.size = random.below(2);
+    },
+    read: async (use) =>
+      use({
+        rows: TABLES.map((name, index) => ({
+          ...{ sink: index, table: '', schema: {} },
+          query: ranges.flatMap((range) => taken(name, range)).join(' '),
+        })),
+        tallies: ranges.map((range) => ({
+          ...{ range, outcomes: noOutcomes() },
+          sinkRows: TABLES.map((name) => [name, taken(name, range).length]),
+        })),
+      }),
+  };
+}
+
+function newSource(partitions, random) {
+  const next = new Map();
+  let isAnnounced = false;
+  return {
+    ...{ locate: () => ({ offset: 0, sourceId: 'log' }), acknowledge: nothing },
+    seek: ({ partition }, { offset }) => next.set(partition, offset),
+    poll() {
+      if (!isAnnounced) return ((isAnnounced = true), { kind: 'assigned', partitions });
+      const behind = random.pick(
+        partitions.filter(({ partition }) => next.get(partition) < LENGTH),
+      );
+      if (!behind) return { kind: 'end' };
+      const from = next.get(behind.partition);
+      const to = Math.min(LENGTH, from + 1 + random.below(2));
+      next.set(behind.partition, to);
+      return { kind: 'records', batches: [{ ...behind, from, to, count: to - from }] };
+    },
+  };
+}
 
 export class Simulation {
   readonly tables = new Map();
@@ -70,36 +131,33 @@ export class Simulation {
     const ask = (apply) =>
       new Promise((resolve, reject) => process.requests.push({ apply, resolve, reject }));
     this.#processes.push(process);
-    this.#ingest(this.#connect(ask), partitions)
+    this.#ingest(ask, partitions)
       .catch((error) => (this.#failure ??= error))
       .finally(() => (this.#processes = this.#processes.filter((other) => other !== process)));
     return process;
   }
 
-  async #ingest(context, partitions) {
-    const ownership = new Ownership(context, undefined);
-    await persist(() => ownership.adopt(partitions));
-    for (;;) {
-      const behind = ownership.positions.filter(({ offset }) => offset < LENGTH);
-      if (behind.length === 0) return;
-      const ranges = behind
-        .filter((_, index) => index === 0 || this.#random.below(2) === 0)
-        .map(({ offset, ...partition }) => ({
-          ...partition,
-          from: offset,
-          to: Math.min(LENGTH, offset + 1 + this.#random.below(2)),
-        }));
-      const intake = {
-        id: newCheckpointId(),
-        ranges,
-        relayed: nothing,
-        contents: { originOf: nothing },
-      };
-      const checkpoint = new Checkpoint(context, ownership, intake);
-      const result = await persist(() => checkpoint.advance(new AbortController().signal));
-      if (result !== 'fenced') ownership.advance(result.rows);
-      else await persist(() => ownership.adopt(partitions)).then(() => this.counts.fenced++);
-    }
+  async #ingest(ask, partitions) {
+    const { catalog, ledger } = this.#connect(ask);
+    const sinks = [
+      new IcebergSink({ resources, pipeline: PIPELINE, catalogs: { open: () => catalog } }, [0, 1]),
+    ];
+    await sinks[0].connect();
+    const monitor = {
+      ...{ watch: nothing, started: nothing, read: nothing, checkpointCommitted: nothing },
+      ...{ paused: (wait) => wait, checkpointing: (work) => work },
+      checkpointFenced: () => this.counts.fenced++,
+      checkpointFailed: (_, error) => (this.#failure ??= new Error(error)),
+    };
+    const info = (_, message) => message.includes('another process') && this.counts.takenOver++;
+    const parts = {
+      ...{ spec: PIPELINE.spec, ledger, sinks, monitor, log: { warn: nothing, info } },
+      ...{ source: newSource(partitions, this.#random), startFrom: 'earliest', followers: [] },
+      retrier: { stop: new AbortController().signal, run: (_, work) => persist(work) },
+      openBuffer: () => newBuffer(this.#random),
+      watermarkAfter: nothing,
+    };
+    await new Ingestion({ ...parts, ownership: new Ownership(parts) }).run();
   }
 
   #connect(ask) {
@@ -113,31 +171,18 @@ export class Simulation {
     };
     const view = (name) => ({ ...this.tables.get(name), storage });
     const catalog = {
+      view,
       loadTable: ({ name }) => ask(() => view(name)),
       swap: (base, files, details) =>
         ask(() => this.#swap(base, files, details) && view(base.identifier.name)),
     };
-    const pipeline = {
-      metadata: { namespace: 'default', name: 'p' },
-      spec: { source: { kafka: {} }, sinks: [] },
-    };
-    const targets = new Targets(undefined, { pipeline });
-    targets.specified = () => targets.all.map(({ name }) => name);
-    const address = { pipelineId: 'default/p', catalogName: 'lake', branch: 'main' };
-    targets.bySink.push(...TABLES.map((name) => new Target(catalog, view(name), address)));
     const ledger = Object.assign(new Ledger(catalog, view('ledger'), undefined), {
       stage: async ({ moves }) =>
         moves.map(({ partition, fromOffset, to }) =>
           fileAt(`${partition}:${fromOffset}:${to.offset}`),
         ),
     });
-    return {
-      ...{ pipeline, ledger, targets, startFrom: 'earliest' },
-      source: { locate: () => ({ offset: 0, sourceId: 'log' }), seek: nothing },
-      sinks: { adopt: nothing, addReceipts: nothing, files: new Map() },
-      folders: { publish: nothing, findMissing: () => [] },
-      log: { warn: nothing, info: () => this.counts.takenOver++ },
-    };
+    return { catalog, ledger };
   }
 
   #swap({ identifier, metadata }, files, { summary, setProperties, removeProperties = [] }) {
@@ -165,7 +210,7 @@ async function persist(work) {
     try {
       return await work();
     } catch (error) {
-      if (!isTransient(error)) throw error;
+      if (!isRetryable(error)) throw error;
     }
   }
 }

@@ -6,7 +6,7 @@ import { dottedName, leavesOf } from '../../iceberg/parquet/columns.ts';
 import { currentSchema, headOf, type Transform } from '../../iceberg/spec/metadata.ts';
 import { canTransform } from '../../iceberg/spec/transforms.ts';
 import type { Schema } from '../../iceberg/spec/types.ts';
-import { commitAppend } from '../../iceberg/table/commit.ts';
+import { appendFiles } from '../../iceberg/table/actions.ts';
 import { liveFiles } from '../../iceberg/table/scan.ts';
 import { startIcebergJava, type IcebergJava } from '../lab/iceberg-java.ts';
 import { startPyIceberg } from '../lab/pyiceberg.ts';
@@ -54,7 +54,7 @@ function create(name: string, schema: Schema, layout: Layout = {}) {
 async function append(name: string, rows: Row[]) {
   const table = await catalog.loadTable(identifier(name));
   const files = await shop.write(table, queryOf(currentSchema(table.metadata), rows));
-  await commitAppend(catalog, table, { files });
+  await appendFiles(catalog, table, { files });
   return files;
 }
 

@@ -65,7 +65,7 @@ describe.concurrent('a throttled link to the broker', () => {
   });
 
   story('hides it if only fetches tell the end', async ({ scene }) => {
-    const mend = ['source/kafka/end-offsets', 'EndOffsets.prototype.refresh', () => undefined];
+    const mend = ['sources/kafka/end-offsets', 'EndOffsets.prototype.refresh', () => undefined];
     const pod = await backlog(scene, without(...mend));
     await passes(pod, 'end_offset_age_seconds', 10);
     expect(await pod.metric(lagOf(scene))).toBeNaN();
@@ -102,7 +102,7 @@ describe.concurrent('a broker that falls silent', () => {
   story('leaves it 0 if end offsets never grow old', async ({ scene }) => {
     const pod = await silence(
       scene,
-      without('source/kafka/end-offsets', 'isOld', () => false),
+      without('sources/kafka/end-offsets', 'isOld', () => false),
     );
     expect(await pod.metric(lagOf(scene))).toBe(0);
   });
@@ -144,7 +144,7 @@ describe.concurrent('a store that accepts requests and never answers', () => {
   );
 
   story('looks healthy if work has no time limit', async ({ scene }) => {
-    const mend = ['time-limits', 'TimeLimits.prototype.limitMs', () => 1e9];
+    const mend = ['health/time-limits', 'TimeLimits.prototype.limitMs', () => 1e9];
     const pod = await caughtUp(scene, { ...ON_S3, ...without(...mend) });
     scene.intercept((request) => (toStore(request) ? NEVER : undefined));
     await scene.produce(10);
@@ -193,7 +193,7 @@ describe.concurrent('a topic that a pattern matched, and that is deleted unread'
   });
 
   story('goes without a word otherwise', async ({ scene }) => {
-    const mend = ['source/kafka/readers', 'Readers.prototype.absentFrom', () => []];
+    const mend = ['sources/kafka/readers', 'Readers.prototype.absentFrom', () => []];
     expect(await vanish(scene, without(...mend))).toEqual([]);
   });
 });
@@ -225,7 +225,7 @@ describe.concurrent('takeOverFrom a group that DescribeGroups calls dead', () =>
 
   story('starts beside it if DescribeGroups is believed', async ({ scene }) => {
     await joinGroup(scene, 'consumer');
-    scene.configure(without('source/kafka/group-state', 'listedState', () => 'empty'));
+    scene.configure(without('kafka/group-state', 'listedState', () => 'empty'));
     const pod = await scene.start();
     await pod.owns(1);
     expect(pod.output).not.toContain('while it has members');

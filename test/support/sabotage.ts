@@ -9,7 +9,7 @@ const moduleUrl = (source: string) => `data:text/javascript,${encodeURIComponent
  * Variables under which the built command runs with some of its functions replaced, to show that a
  * test fails without the check that it is about. A name that the source no longer has is an error.
  *
- * @example sabotage({ 'runtime/model/ledger/state.ts': { 'LedgerState.prototype.judge': () => 'valid' } })
+ * @example sabotage({ 'runtime/model/ledger/state.ts': { 'LedgerState.prototype.validate': () => 'valid' } })
  */
 export function sabotage(files: Record<string, Record<string, unknown>>) {
   const endings = {};

@@ -15,7 +15,8 @@ export function avroDecoder(
   const rest = new Map(target.fields.map((field) => [field.name, field]));
   const steps = members.map(({ name, type, store, copy }) => {
     const layout = rest.get(name)?.layout;
-    const [first] = layout?.type === type && store ? layout.columns : [];
+    const [first] =
+      layout?.type === type && store && !target.notNull?.includes(layout) ? layout.columns : [];
     const column = first && !target.inferred.has(first) ? first : undefined;
     if (column) rest.delete(name);
     return { column, store, copy, key: Buffer.from(`${JSON.stringify(name)}:`) };

@@ -1,7 +1,7 @@
 /** Avro's primitive and logical types. */
 import type { Type } from '../../../iceberg/spec/types.ts';
-import { decimalType } from '../shapes.ts';
 import type { JsonWriter } from '../json/json-writer.ts';
+import { connectTypeOf, decimalType } from '../shapes.ts';
 import { type AvroReader, malformed } from './reader.ts';
 import {
   type Store,
@@ -88,6 +88,35 @@ const LOGICAL = new Map<string, Codec>([
     [`long local-timestamp-${unit}`, timestamp('timestamp', perSecond)] as const,
   ]),
 ]);
+
+/** The types of Kafka Connect's and Debezium's that Avro carries as a plain one, by `connect.name`. */
+const CONNECT = new Map<string, Codec | undefined>([
+  ['int Date', LOGICAL.get('int date')],
+  ['int Time', LOGICAL.get('int time-millis')],
+  ['long MicroTime', LOGICAL.get('long time-micros')],
+  [
+    'long NanoTime',
+    { type: 'time', copy: (avro, json) => json.putTime(Math.floor(Number(avro.long()) / 1000)) },
+  ],
+  ['long Timestamp', timestamp('timestamp', 1e3)],
+  ['long MicroTimestamp', timestamp('timestamp', 1e6)],
+  ['long NanoTimestamp', timestamp('timestamp', 1e9)],
+  ['string ZonedTimestamp', { type: 'timestamptz', copy: copyString }],
+  ['string ZonedTime', { type: 'time', copy: copyString }],
+  ['string IsoTime', { type: 'time', copy: copyString }],
+  ['string IsoTimestamp', { type: 'timestamp', copy: copyString }],
+  ['string Uuid', LOGICAL.get('string uuid')],
+  ['record VariableScaleDecimal', { type: 'string', copy: copyVariableDecimal }],
+]);
+
+function copyVariableDecimal(avro: AvroReader, json: JsonWriter): void {
+  const scale = avro.int();
+  json.putDecimal(avro.take(avro.int()), scale);
+}
+
+export function connectCodec(schema: Annotation): Codec | undefined {
+  return CONNECT.get(`${String(schema.type)} ${connectTypeOf(String(schema['connect.name']))}`);
+}
 
 export function scalarCodec(name: string, annotation: Annotation = {}): Codec | undefined {
   if (name === 'bytes') return bytesCodec(annotation);

@@ -20,7 +20,15 @@ import {
 } from '../transcoding.ts';
 import { avroDecoder } from './decoder.ts';
 import { AvroReader, malformed } from './reader.ts';
-import { bytesCodec, type Codec, type Copy, NULL, scalarCodec, STRING } from './scalars.ts';
+import {
+  bytesCodec,
+  type Codec,
+  connectCodec,
+  type Copy,
+  NULL,
+  scalarCodec,
+  STRING,
+} from './scalars.ts';
 
 const named = z.looseObject({ name: z.string(), namespace: z.string().nullish() });
 const SHAPES = {
@@ -39,11 +47,15 @@ export interface AvroSchema extends WriterSchema {
  * @param references schemas that define names which it uses, each after those that it uses itself
  * @throws SchemaError
  */
-export function compileAvro(text: string, references: string[] = []): AvroSchema {
-  const compiler = new Compiler();
+export function compileAvro(
+  text: string,
+  references: string[] = [],
+  { isFromConnect = false, isKey = false } = {},
+): AvroSchema {
+  const compiler = new Compiler(isFromConnect);
   for (const each of references) compiler.compile(parseSchemaJson(each), '');
   const { type, copy, members = [] } = compiler.compile(parseSchemaJson(text), '');
-  if (typeof type === 'string' || type.type !== 'struct')
+  if (!isKey && (typeof type === 'string' || type.type !== 'struct'))
     throw new SchemaError('it must be a record with fields');
   const avro = new AvroReader();
   const toJson: WriterSchema['toJson'] = (bytes, start, end, json) => {
@@ -65,11 +77,19 @@ function shaped<T>(shape: z.ZodType<T>, schema: unknown, what: string): T {
 
 class Compiler {
   readonly #named = new Map<string, Codec>();
+  readonly #isFromConnect: boolean;
+
+  constructor(isFromConnect: boolean) {
+    this.#isFromConnect = isFromConnect;
+  }
 
   compile(schema: unknown, namespace: string): Codec {
     if (typeof schema === 'string') return scalarCodec(schema) ?? this.#find(schema, namespace);
     if (Array.isArray(schema)) return this.#union(schema, namespace);
     const node = shaped(SHAPES.any, schema, 'a type');
+    const logical = this.#isFromConnect && connectCodec(node);
+    if (logical)
+      return node.name ? this.#define(shaped(named, node, 'record'), namespace, logical) : logical;
     switch (node.type) {
       case 'record':
       case 'error':

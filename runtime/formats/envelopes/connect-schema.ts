@@ -1,20 +1,21 @@
 /** Kafka Connect's schemas, as Debezium's envelope carries them. */
 import { isPrimitive, type PrimitiveType, type Type } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
+import { JsonWriter } from '../json/json-writer.ts';
 import {
+  type Conversion,
   type Json,
   JsonNumber,
   type JsonObject,
   numberOf,
   objectAt,
-  parseTree,
+  RawJson,
   textOf,
 } from '../json/tree.ts';
 import { literalParser } from '../literals.ts';
 import { parseInteger } from '../numbers.ts';
-import { decimalType, fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
-import { JsonWriter } from '../json/json-writer.ts';
-import { type Conversion, convert, declare, type Declared } from './message.ts';
+import { connectTypeOf, decimalType, fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
+import { declare, type Declared } from './message.ts';
 
 interface Reading {
   type: Type;
@@ -37,10 +38,10 @@ const PLAIN_TYPES = new Map<string | undefined, PrimitiveType>([
 
 const writer = new JsonWriter();
 
-function spelt(write: (json: JsonWriter) => void): Json {
+function written(write: (json: JsonWriter) => void): Json {
   writer.begin(0);
   write(writer);
-  return parseTree(writer.contents());
+  return new RawJson(Buffer.from(writer.contents()));
 }
 
 function counted(type: PrimitiveType, write: (json: JsonWriter, count: bigint) => void): Reading {
@@ -48,7 +49,7 @@ function counted(type: PrimitiveType, write: (json: JsonWriter, count: bigint) =
     type,
     conversion: (value) =>
       value instanceof JsonNumber
-        ? spelt((json) => write(json, parseInteger(value.text, 64)))
+        ? written((json) => write(json, parseInteger(value.text, 64)))
         : value,
   };
 }
@@ -58,7 +59,6 @@ const time = (perSecond: bigint): Reading =>
 const timestamp = (perSecond: number): Reading =>
   counted('timestamp', (json, count) => json.putEpoch(count, perSecond));
 
-const LOGICAL_PREFIX = /^(io\.debezium\.(time|data)|org\.apache\.kafka\.connect\.data)\./;
 const LOGICAL_TYPES = new Map<string, Reading>([
   ['Date', counted('date', (json, count) => json.putDate(Number(count)))],
   ['Time', time(1000n)],
@@ -89,7 +89,7 @@ const parseBytes = literalParser('binary');
 
 function decimalOf(value: Json, scale: number): Json {
   if (typeof value !== 'string') return value;
-  return spelt((json) => json.putDecimal(parseBytes(value) as Buffer, scale));
+  return written((json) => json.putDecimal(parseBytes(value) as Buffer, scale));
 }
 
 export function membersOf(struct: JsonObject): JsonObject[] {
@@ -98,11 +98,10 @@ export function membersOf(struct: JsonObject): JsonObject[] {
 }
 
 /** @throws BadRecord */
-export function declaredBy(struct: JsonObject): Declared {
-  const members = membersOf(struct).map((member) => ({
-    name: textOf(member.get('field')) ?? '',
-    ...readingOf(member),
-  }));
+export function declaredBy(struct: JsonObject, ignored: string[] = []): Declared {
+  const members = membersOf(struct)
+    .map((member) => ({ name: textOf(member.get('field')) ?? '', ...readingOf(member) }))
+    .filter(({ name }) => !ignored.includes(name));
   return declare(
     members.map(({ name, type }) => fieldOf(name, type)),
     members.flatMap(({ name, conversion }) => (conversion ? [[name, conversion] as const] : [])),
@@ -111,7 +110,7 @@ export function declaredBy(struct: JsonObject): Declared {
 
 function readingOf(schema: JsonObject | undefined): Reading {
   const [kind, name = ''] = [textOf(schema?.get('type')), textOf(schema?.get('name'))];
-  const logical = LOGICAL_PREFIX.test(name) ? name.replace(LOGICAL_PREFIX, '') : '';
+  const logical = connectTypeOf(name);
   if (logical === 'Decimal') return decimalReading(objectAt(schema, 'parameters'));
   const type = PLAIN_TYPES.get(kind);
   const reading =
@@ -126,32 +125,28 @@ function decimalReading(parameters: JsonObject | undefined): Reading {
   return { type: decimalType(precision, scale), conversion: (value) => decimalOf(value, scale) };
 }
 
-function applied({ conversion }: Reading, value: Json): Json {
+function applied({ conversion }: Partial<Reading>, value: Json): Json {
   return value === null || !conversion ? value : conversion(value);
 }
 
 function nestedReading(kind: string | undefined, schema: JsonObject): Reading | undefined {
   if (kind === 'struct') {
     const { fields, conversions } = declaredBy(schema);
-    return {
-      type: structOf(fields),
-      conversion: (value) => (value instanceof Map ? convert(value, conversions) : value),
-    };
+    const inner = new Map(conversions);
+    const conversion: Conversion = (value) =>
+      mapMembers(value, (member, name) => applied({ conversion: inner.get(name) }, member));
+    return { type: structOf(fields), conversion: inner.size > 0 ? conversion : undefined };
   }
   if (kind === 'array') {
     const item = readingOf(objectAt(schema, 'items'));
-    return {
-      type: listOf(item.type),
-      conversion: (value) =>
-        Array.isArray(value) ? value.map((each) => applied(item, each)) : value,
-    };
+    const conversion: Conversion = (value) =>
+      Array.isArray(value) ? value.map((each) => applied(item, each)) : value;
+    return { type: listOf(item.type), conversion: item.conversion && conversion };
   }
   if (kind !== 'map') return undefined;
   const [key, value] = [readingOf(objectAt(schema, 'keys')), readingOf(objectAt(schema, 'values'))];
   const conversion: Conversion = (map) => {
-    if (map instanceof Map)
-      return new Map(Array.from(map, ([name, each]) => [name, applied(value, each)]));
-    if (!Array.isArray(map)) return map;
+    if (!Array.isArray(map)) return mapMembers(map, (each) => applied(value, each));
     return map.map((pair) =>
       Array.isArray(pair)
         ? pair.map((each, index) => applied(index === 0 ? key : value, each))
@@ -159,4 +154,9 @@ function nestedReading(kind: string | undefined, schema: JsonObject): Reading | 
     );
   };
   return { type: isPrimitive(key.type) ? mapOf(key.type, value.type) : 'string', conversion };
+}
+
+function mapMembers(object: Json, change: (member: Json, name: string) => Json): Json {
+  if (!(object instanceof Map)) return object;
+  return new Map(Array.from(object, ([name, member]) => [name, change(member, name)]));
 }

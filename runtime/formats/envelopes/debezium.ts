@@ -1,127 +1,79 @@
+import type { Field } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
-import {
-  expand,
-  type JsonObject,
-  numberOf,
-  objectAt,
-  parseObject,
-  RawJson,
-  spell,
-  textOf,
-} from '../json/tree.ts';
-import { fieldsOfKey } from '../record-key.ts';
+import type { Op } from '../../model/rows.ts';
+import { asObject, MemberPicker, textIn } from '../json/outline.ts';
+import { numberOf } from '../json/tree.ts';
+import { ConnectJson, ConnectKeys } from './connect-json.ts';
 import { declaredBy, membersOf } from './connect-schema.ts';
 import {
-  type Change,
-  type ChangeFormat,
-  convert,
+  type Changes,
   type Declared,
-  type Message,
-  SchemaCache,
+  type Envelope,
+  fieldsUnder,
+  type JsonRecord,
+  mergeRows,
+  type Row,
+  TRUNCATION,
 } from './message.ts';
+import { restoreUnavailable } from './unavailable.ts';
 
-const UNAVAILABLE = Buffer.from('__debezium_unavailable_value');
-/** As text, as bytes, as a list of integers and in a list of UUIDs. */
-const PLACEHOLDERS = [
-  UNAVAILABLE.toString(),
-  UNAVAILABLE.toString('base64'),
-  UNAVAILABLE.join(),
-  'b68a35a7-17ad-35b3-af2a-ae46edb4545a',
-];
-/** One of these marks a schema change, a transaction's boundary or a heartbeat. */
-const NOTICES = ['ddl', 'tableChanges', 'status', 'ts_ms'];
+/** One of the last four marks a schema change, a transaction's boundary or a heartbeat. */
+const MEMBERS = ['before', 'after', 'source', 'op', 'ddl', 'tableChanges', 'status', 'ts_ms'];
 
-export class DebeziumFormat implements ChangeFormat {
-  readonly #schemas = new SchemaCache<Declared | undefined>();
+export class DebeziumEnvelope implements Envelope {
+  readonly #values = new ConnectJson((schema) => {
+    const row = membersOf(schema).find((member) => member.get('field') === 'after');
+    return row && declaredBy(row);
+  });
+  readonly #keys = new ConnectKeys();
+  readonly #members = new MemberPicker(MEMBERS);
+  readonly #source = new MemberPicker(['db', 'schema', 'table', 'ts_ms']);
 
-  read(value: Buffer, keyBytes: Buffer | undefined): Message | 'tombstone' | undefined {
-    const { payload, declared } = this.#open(value, (schema) =>
-      membersOf(schema).find((member) => member.get('field') === 'after'),
-    );
+  read(record: JsonRecord): Changes | 'tombstone' | undefined {
+    const { payload, declared = record.declared } = this.#values.open(record.value);
     if (!payload) return 'tombstone';
-    const op = textOf(payload.get('op'));
-    if (op === 'm' || (op === undefined && NOTICES.some((name) => payload.has(name))))
-      return undefined;
-    const source = objectAt(payload, 'source');
-    const [database, schema, table] = ['db', 'schema', 'table'].map((name) =>
-      textOf(source?.get(name)),
-    );
-    const [before, after] = ['before', 'after'].map((name) => objectAt(payload, name));
-    if (op === 'u' && after && PLACEHOLDERS.some((text) => value.includes(text)))
-      restoreUnavailable(after, before);
-    for (const row of [before, after]) if (row) convert(row, declared?.conversions);
-    const key = this.#keyFields(keyBytes);
+    const [before, after, source, code, ...notices] = this.#members.pick(payload);
+    const op = textIn(code);
+    if (op === 'm' || (op === undefined && notices.some(Boolean))) return undefined;
+    const where = source && asObject(source) ? this.#source.pick(source) : [];
+    const [database, schema, table, time] = where.map(textIn);
+    const images = { before: asObject(before), after: asObject(after), key: record.key };
     return {
       origin: { database, schema, table },
-      time: numberOf(source?.get('ts_ms')),
-      changes: changesOf(op, { before, after, key }),
+      time: numberOf(time),
+      rows: this.#rowsOf(op, images, declared),
       declared,
-      key: [...(key?.keys() ?? [])],
+      key: this.#keys.namesOf(record.key),
       isSnapshot: op === 'r',
     };
   }
 
-  readKey(key: Buffer | undefined, names: string[]): JsonObject {
-    return this.#keyFields(key) ?? fieldsOfKey(key, names);
+  rowIn(fields: Field[]): Field[] {
+    return fieldsUnder(fields, 'after');
   }
 
-  /** A router adds a field to the key that is no column. */
-  #keyFields(key: Buffer | undefined): JsonObject | undefined {
-    if (!key || !/^\s*\{/.test(key.toString('latin1', 0, 16))) return undefined;
-    const { payload, declared } = this.#open(key, (schema) => schema);
-    payload?.delete('__dbz__physicalTableIdentifier');
-    return payload && convert(payload, declared?.conversions);
+  readKey(key: Buffer | undefined): Buffer | undefined {
+    return this.#keys.rowOf(key);
   }
 
-  #open(
-    bytes: Buffer,
-    rowOf: (schema: JsonObject) => JsonObject | undefined,
-  ): { payload: JsonObject | undefined; declared?: Declared | undefined } {
-    const outer = parseObject(bytes, ['schema']);
-    if (!outer.has('payload') || outer.size !== (outer.has('schema') ? 2 : 1))
-      return { payload: outer };
-    const schema = outer.get('schema');
-    const compile = (): Declared | undefined => {
-      const row = rowOf(expand(schema) ?? new Map<string, never>());
-      return row && declaredBy(row);
+  #rowsOf(
+    op: string | undefined,
+    { before, after, key }: Record<'before' | 'after' | 'key', Buffer | undefined>,
+    declared: Declared | undefined,
+  ): Row[] {
+    const rowOf = (kind: Op, image: Buffer): Row => {
+      return { op: kind, index: 0, bytes: declared?.convert(image) ?? image };
     };
-    const payload = objectAt(outer, 'payload');
-    if (!payload && outer.get('payload') !== null) return { payload: outer };
-    return {
-      payload,
-      declared:
-        schema instanceof RawJson
-          ? this.#schemas.get(schema.bytes.toString('latin1'), compile)
-          : undefined,
-    };
-  }
-}
-
-type Images = Record<'before' | 'after' | 'key', JsonObject | undefined>;
-
-function changesOf(op: string | undefined, { before, after, key }: Images): Change[] {
-  if (op === 't') return [{ op: 'truncate', row: new Map() }];
-  if (op === 'd') return [{ op: 'delete', row: new Map([...(key ?? []), ...(before ?? [])]) }];
-  if (op !== 'c' && op !== 'r' && op !== 'u')
-    throw new BadRecord('Malformed', 'not a Debezium message: "op" is not c, r, u, d or t');
-  if (!after) throw new BadRecord('Malformed', 'not a Debezium message: "after" is not a row');
-  const write: Change = { op: 'write', row: after };
-  return op === 'u' && before ? [{ op: 'retract', row: before }, write] : [write];
-}
-
-/** PostgreSQL leaves a large value that did not change out of an update. */
-function restoreUnavailable(after: JsonObject, before: JsonObject | undefined): void {
-  const isPlaceholder = (text: string): boolean =>
-    PLACEHOLDERS.some((each) => text.includes(`"${each}"`) || text === `[${each}]`);
-  for (const [name, value] of after) {
-    if (!isPlaceholder(spell(value))) continue;
-    const old = before?.get(name) ?? null;
-    if (old === null || isPlaceholder(spell(old))) {
-      throw new BadRecord(
-        'MissingValue',
-        `${name}: the source left the value out; set REPLICA IDENTITY FULL on its table`,
-      );
+    if (op === 't') return [TRUNCATION];
+    if (op === 'd') {
+      const bytes = mergeRows(this.readKey(key), before && rowOf('delete', before).bytes);
+      return [{ op: 'delete', index: 0, bytes }];
     }
-    after.set(name, old);
+    if (op !== 'c' && op !== 'r' && op !== 'u')
+      throw new BadRecord('Malformed', 'not a Debezium message: "op" is not c, r, u, d or t');
+    if (!after) throw new BadRecord('Malformed', 'not a Debezium message: "after" is not a row');
+    if (op !== 'u') return [rowOf('insert', after)];
+    const update = rowOf('update', restoreUnavailable(after, before));
+    return before ? [rowOf('retract', before), update] : [update];
   }
 }

@@ -1,51 +1,64 @@
-/** What a record says of a source table, whatever its format. */
+/** What an envelope makes of a record. */
 import { createHash } from 'node:crypto';
-import type { Field } from '../../../iceberg/spec/types.ts';
+import { type Field, isPrimitive } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
-import type { Json, JsonObject } from '../json/tree.ts';
-import { checkFields, SchemaError } from '../transcoding.ts';
 import type { Origin } from '../../model/ledger/state.ts';
-import type { Op } from '../../transform/sql/metadata.ts';
+import type { Op } from '../../model/rows.ts';
+import { MemberRewriter } from '../json/outline.ts';
+import { type Conversion, parseObject, stringify } from '../json/tree.ts';
+import { checkFields, SchemaError } from '../transcoding.ts';
 
 const MAX_REMEMBERED_CHARACTERS = 16 * 2 ** 20;
 
-export interface Change {
+export interface Row {
   op: Op;
-  /** With its values spelt as the JSON decoder reads them. */
-  row: JsonObject;
-  /** The row as JSON, where the record is just that. */
-  bytes?: Buffer;
+  /** Among the changes of its record. */
+  index: number;
+  /** JSON, with its values as the decoder reads them; with no envelope, the record's value. */
+  bytes: Buffer;
 }
-
-/** Rewrites a value that is not null. @throws BadRecord */
-export type Conversion = (value: Json) => Json;
 
 /** A source table's columns, as a message declares them. */
 export interface Declared {
   fields: Field[];
   digest: string;
   conversions: [name: string, Conversion][];
+  /** Applies the conversions to a row. @throws BadRecord */
+  convert(row: Buffer): Buffer;
 }
 
 export type Rename = [from: string, to: string];
 
-export interface Message {
+export interface Changes {
   origin: Origin;
-  changes: Change[];
+  rows: Row[];
   declared?: Declared | undefined;
   key?: string[] | undefined;
-  renames?: Rename[];
-  isSnapshot?: boolean;
+  renames?: Rename[] | undefined;
+  isSnapshot?: boolean | undefined;
   /** When the change was made, in milliseconds. */
   time?: number | undefined;
 }
 
-export interface ChangeFormat {
-  /** Undefined for a record that is about no table. @throws BadRecord */
-  read(value: Buffer, key: Buffer | undefined): Message | 'tombstone' | undefined;
-  /** The fields of a tombstone's key, if the format has tombstones. @throws BadRecord */
-  readKey?(key: Buffer | undefined, names: string[]): JsonObject;
+/** Whatever its encoding, as JSON. */
+export interface JsonRecord {
+  topic: string;
+  key: Buffer | undefined;
+  value: Buffer;
+  /** By the encoding's schema. */
+  declared: Declared | undefined;
 }
+
+export interface Envelope {
+  /** Undefined for a record that is about no table. @throws BadRecord */
+  read(record: JsonRecord): Changes | 'tombstone' | undefined;
+  /** A row's fields, given those of a whole message. */
+  rowIn(fields: Field[]): Field[];
+  /** Only with it are tombstones deletes. Undefined for a key that is no object. @throws BadRecord */
+  readKey?(key: Buffer | undefined): Buffer | undefined;
+}
+
+export const TRUNCATION: Row = { op: 'truncate', index: 0, bytes: Buffer.from('{}') };
 
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 12);
@@ -53,25 +66,32 @@ export function digestOf(value: unknown): string {
 
 /** @throws BadRecord */
 export function declare(fields: Field[], conversions: Declared['conversions']): Declared {
+  const rewriter = conversions.length > 0 && new MemberRewriter(conversions);
+  const convert = (row: Buffer): Buffer => (rewriter ? rewriter.rewrite(row) : row);
   try {
-    return { fields: checkFields(fields), digest: digestOf(fields), conversions };
+    return { fields: checkFields(fields), digest: digestOf(fields), conversions, convert };
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;
     throw new BadRecord('UnknownSchema', `the schema cannot be used: ${error.message}`);
   }
 }
 
-export function convert(row: JsonObject, conversions: Declared['conversions'] = []): JsonObject {
-  for (const [name, conversion] of conversions) {
-    const value = row.get(name) ?? null;
-    try {
-      if (value !== null) row.set(name, conversion(value));
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      throw new BadRecord(error.reason, `${name}: ${error.message}`);
-    }
-  }
-  return row;
+/** The fields of the struct that has this name, or of its items if it is a list. */
+export function fieldsUnder(fields: Field[], name: string): Field[] {
+  const type = fields.find((field) => field.name === name)?.type ?? 'string';
+  const item = !isPrimitive(type) && type.type === 'list' ? type.element : type;
+  return !isPrimitive(item) && item.type === 'struct' ? item.fields : [];
+}
+
+/** Later rows' fields win. */
+export function mergeRows(...rows: (Buffer | undefined)[]): Buffer {
+  return Buffer.from(stringify(new Map(rows.flatMap((row) => (row ? [...parseObject(row)] : [])))));
+}
+
+/** Debezium's topics are named `prefix.database.table`. */
+export function originOfTopic(topic: string): Origin {
+  const [table, database] = topic.split('.').reverse();
+  return { database, table };
 }
 
 /** Every message repeats its schema, which is worked out once. */

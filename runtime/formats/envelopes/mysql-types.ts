@@ -1,8 +1,9 @@
 /** The column types that Canal names, by MySQL's words or else by JDBC's numbers. */
 import { type Field, fixedLengthOf, type PrimitiveType } from '../../../iceberg/spec/types.ts';
 import { badValue } from '../../model/bad-record.ts';
+import type { Conversion } from '../json/tree.ts';
 import { decimalType } from '../shapes.ts';
-import type { Conversion, Declared } from './message.ts';
+import type { Declared } from './message.ts';
 
 const UNSIGNED_LONG = 'decimal(20,0)';
 /** Where no precision is given, the values may have any. */

@@ -14,11 +14,12 @@ const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, LETTER_N, OPEN_ARRAY, OPEN_OBJE
   characters;
 
 /** A place in the record, such as `order.items.element`, with the reader of its values. */
-interface Place {
+interface FieldReader {
   readonly path: string;
   readonly layout: Layout;
   readonly read: ValueReader;
   readonly plainKind: PlainKind;
+  readonly refusesNull: boolean;
   /** The first, if there are several. */
   readonly column: Column;
   /** The object in which this member was last met. */
@@ -37,27 +38,22 @@ function pastSpace({ bytes, end }: JsonScanner, at: number): number {
 
 class JsonDecoder {
   readonly #scanner = new JsonScanner();
-  readonly #inferred: DecodeTarget['inferred'];
+  readonly #target: DecodeTarget;
   readonly #readRecord: ValueReader;
   /** Where reading stands, for the message if it fails. */
-  #current: Place | undefined;
+  #current: FieldReader | undefined;
 
-  constructor({ fields, inferred }: DecodeTarget) {
-    this.#inferred = inferred;
-    this.#readRecord = this.#structReader('', fields);
+  constructor(target: DecodeTarget) {
+    this.#target = target;
+    this.#readRecord = this.#structReader('', target.fields);
   }
 
   readonly decode: Decoder = (bytes, start, end) => {
     const scanner = this.#scanner;
     scanner.reset(bytes, start, end);
-    const first = scanner.peek();
-    if (first !== OPEN_OBJECT) {
-      scanner.skipValue();
-      scanner.expectEnd();
-      throw new BadRecord('Malformed', 'not a JSON object');
-    }
+    scanner.expectObject();
     try {
-      this.#readRecord(scanner, first, 0);
+      this.#readRecord(scanner, OPEN_OBJECT, 0);
     } catch (error) {
       if (!(error instanceof BadRecord) || error.reason !== 'BadValue' || !this.#current)
         throw error;
@@ -67,17 +63,19 @@ class JsonDecoder {
     scanner.expectEnd();
   };
 
-  #place(path: string, layout: Layout): Place {
+  #place(path: string, layout: Layout): FieldReader {
     const column = columnOf(layout);
-    const plainKind = plainKindOf(this.#inferred.has(column) ? undefined : layout.type);
-    return { path, layout, read: this.#reader(path, layout), plainKind, column, seenIn: 0 };
+    const plainKind = plainKindOf(this.#target.inferred.has(column) ? undefined : layout.type);
+    const refusesNull = this.#target.notNull?.includes(layout) ?? false;
+    const read = this.#reader(path, layout);
+    return { path, layout, read, plainKind, refusesNull, column, seenIn: 0 };
   }
 
   #reader(path: string, layout: Layout): ValueReader {
     const { type, children } = layout;
     if (isPrimitive(type)) {
       const column = columnOf(layout);
-      const sightings = this.#inferred.get(column);
+      const sightings = this.#target.inferred.get(column);
       return sightings ? inferredReader(column, sightings) : scalarReader(type, column);
     }
     if (type.type === 'struct') return this.#structReader(`${path}.`, membersOf(layout));
@@ -88,20 +86,20 @@ class JsonDecoder {
     return this.#mapReader(layout, key, this.#place(`${path}.value`, second));
   }
 
-  #readValue(place: Place, repetition: number): void {
+  #readValue(place: FieldReader, repetition: number): void {
     const scanner = this.#scanner;
     const first = scanner.peek();
     this.#current = place;
     if (first === LETTER_N) {
       scanner.scanWord();
-      addNull(place.layout, repetition);
+      this.#addNull(place, repetition);
     } else {
       place.read(scanner, first, repetition);
     }
   }
 
   /** Returns where the value ends, which the scanner may not know. */
-  #readValueAt(start: number, place: Place, repetition: number): number {
+  #readValueAt(start: number, place: FieldReader, repetition: number): number {
     const scanner = this.#scanner;
     const { plainKind, column } = place;
     const end = storePlain(plainKind, scanner, pastSpace(scanner, start), column.values);
@@ -115,7 +113,7 @@ class JsonDecoder {
   }
 
   #structReader(prefix: string, fields: DecodeTarget['fields']): ValueReader {
-    const members = fields.map(({ name, layout }): [string, Place] => [
+    const members = fields.map(({ name, layout }): [string, FieldReader] => [
       name,
       this.#place(prefix + name, layout),
     ]);
@@ -137,7 +135,7 @@ class JsonDecoder {
         else {
           scanner.position = at;
           member = index.read(scanner, previous);
-          if (!member) scanner.skipValue();
+          if (!member) this.#skipUnknown();
           at = scanner.position;
         }
         if (member) {
@@ -157,12 +155,12 @@ class JsonDecoder {
       }
       if (missing === 0) return;
       for (const [, place] of members) {
-        if (place.seenIn !== object) addNull(place.layout, repetition);
+        if (place.seenIn !== object) this.#addNull(place, repetition);
       }
     };
   }
 
-  #listReader(list: Layout, element: Place): ValueReader {
+  #listReader(list: Layout, element: FieldReader): ValueReader {
     return (scanner, first, repetition) => {
       if (first !== OPEN_ARRAY) throw badValue('not an array');
       if (!scanner.enter(CLOSE_ARRAY)) {
@@ -175,7 +173,7 @@ class JsonDecoder {
   }
 
   /** A map is an object or, since a JSON name is always a string, an array of [key, value] pairs. */
-  #mapReader(map: Layout, key: Place, value: Place): ValueReader {
+  #mapReader(map: Layout, key: FieldReader, value: FieldReader): ValueReader {
     return (scanner, first, repetition) => {
       if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) throw badValue('not an object');
       const pairs = first === OPEN_ARRAY;
@@ -198,7 +196,7 @@ class JsonDecoder {
     };
   }
 
-  #readKey(key: Place, repetition: number, earlier: Set<string>): void {
+  #readKey(key: FieldReader, repetition: number, earlier: Set<string>): void {
     if (this.#scanner.peek() === LETTER_N) throw this.#refuse(key, 'null');
     // Keys are compared as stored, since "1" and "01" are the same int.
     const { columns } = key.layout;
@@ -211,7 +209,17 @@ class JsonDecoder {
     earlier.add(stored);
   }
 
-  #refuse(place: Place, problem: string): BadRecord {
+  #addNull(place: FieldReader, repetition: number): void {
+    if (place.refusesNull) throw this.#refuse(place, 'null');
+    addNull(place.layout, repetition);
+  }
+
+  #skipUnknown(): void {
+    if (this.#scanner.skipUnknown() && this.#target.refusesUnknown)
+      throw new BadRecord('SchemaConflict', 'it has a field that its table lacks');
+  }
+
+  #refuse(place: FieldReader, problem: string): BadRecord {
     this.#current = place;
     return badValue(problem);
   }

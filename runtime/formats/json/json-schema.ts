@@ -4,6 +4,7 @@ import { childrenOf, type Type } from '../../../iceberg/spec/types.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
 import {
   checkFields,
+  copyJson,
   MAX_FIELDS,
   parseSchemaJson,
   SchemaError,
@@ -21,7 +22,7 @@ const FORMATS = new Map<unknown, Type>([
   ['uuid', 'uuid'],
 ]);
 
-interface Place {
+interface SchemaScope {
   document: unknown;
   /** The schemas that this one lies in. */
   within: unknown[];
@@ -36,7 +37,7 @@ export function compileJsonSchema(
   let visits = 0;
 
   /** Whatever is vague or recursive is text, which holds any JSON. */
-  function typeOf(schema: unknown, { document, within }: Place): Type {
+  function typeOf(schema: unknown, { document, within }: SchemaScope): Type {
     if (++visits > MAX_FIELDS) throw new SchemaError(`it has more than ${MAX_FIELDS} fields`);
     if (schema === undefined || within.includes(schema)) return 'string';
     const at = (key: string): unknown => valueAt(schema, [key]);
@@ -60,7 +61,7 @@ export function compileJsonSchema(
   const type = typeOf(document, { document, within: [] });
   return {
     fields: typeof type !== 'string' && type.type === 'struct' ? checkFields(childrenOf(type)) : [],
-    toJson: (bytes, start, end, json) => json.putBytes(bytes, start, end),
+    toJson: copyJson,
   };
 }
 

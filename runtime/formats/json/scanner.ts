@@ -78,6 +78,14 @@ export class JsonScanner {
     this.position++;
   }
 
+  /** Before a record. */
+  expectObject(): void {
+    if (this.peek() === OPEN_OBJECT) return;
+    this.skipValue();
+    this.expectEnd();
+    throw new BadRecord('Malformed', 'not a JSON object');
+  }
+
   expectEnd(): void {
     if (this.peek() !== END) throw this.malformed('more text follows the value');
   }
@@ -160,6 +168,14 @@ export class JsonScanner {
     else if (byte === OPEN_OBJECT) this.#skipItems(CLOSE_OBJECT);
     else if (byte === OPEN_ARRAY) this.#skipItems(CLOSE_ARRAY);
     else this.scanWord();
+  }
+
+  /** Moves past a value, and tells whether it could give a column its type: null, [] and {} cannot. */
+  skipUnknown(): boolean {
+    const [first, start] = [this.peek(), this.position];
+    this.skipValue();
+    const isEmpty = (first === OPEN_ARRAY || first === OPEN_OBJECT) && this.position === start + 2;
+    return first !== LETTER_N && !isEmpty;
   }
 
   malformed(problem: string): BadRecord {

@@ -19,7 +19,7 @@ export class JsonNumber {
   }
 }
 
-/** A value that was checked, but not taken apart. */
+/** A value that is already written. */
 export class RawJson {
   readonly bytes: Buffer;
 
@@ -31,28 +31,28 @@ export class RawJson {
 export type JsonObject = Map<string, Json>;
 export type Json = null | boolean | string | JsonNumber | RawJson | Json[] | JsonObject;
 
+/** Rewrites a value that is not null. @throws BadRecord */
+export type Conversion = (value: Json) => Json;
+
 const scanner = new JsonScanner();
 
-/**
- * @param raw the top-level members to leave as they are
- * @throws BadRecord
- */
-export function parseTree(bytes: Buffer, raw: string[] = []): Json {
+/** @throws BadRecord */
+export function parseTree(bytes: Buffer): Json {
   scanner.reset(bytes, 0, bytes.length);
-  const value = readValue(raw);
+  const value = readValue();
   scanner.expectEnd();
   return value;
 }
 
-export function parseObject(bytes: Buffer, raw: string[] = []): JsonObject {
-  const value = parseTree(bytes, raw);
+export function parseObject(bytes: Buffer): JsonObject {
+  const value = parseTree(bytes);
   if (value instanceof Map) return value;
   throw new BadRecord('Malformed', 'not a JSON object');
 }
 
-function readValue(raw?: string[]): Json {
+function readValue(): Json {
   const first = scanner.peek();
-  if (first === OPEN_OBJECT) return readMembers(raw);
+  if (first === OPEN_OBJECT) return readMembers();
   if (first === OPEN_ARRAY) {
     const items: Json[] = [];
     for (let more = scanner.enter(CLOSE_ARRAY); more; more = scanner.advance(CLOSE_ARRAY))
@@ -71,29 +71,24 @@ function readValue(raw?: string[]): Json {
   return word === 'null' ? null : word === 'true';
 }
 
-function readMembers(raw: string[] | undefined): JsonObject {
+function readMembers(): JsonObject {
   const members: JsonObject = new Map();
   for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
-    scanner.peek();
     scanner.scanString();
     const name = scanner.text();
     scanner.expect(COLON);
     if (members.has(name)) throw new BadRecord('BadValue', 'a field is given twice');
-    if (raw?.includes(name) && scanner.peek() === OPEN_OBJECT) {
-      const start = scanner.position;
-      scanner.skipValue();
-      members.set(name, new RawJson(scanner.bytes.subarray(start, scanner.position)));
-    } else members.set(name, readValue());
+    members.set(name, readValue());
   }
   return members;
 }
 
-export function spell(value: Json): string {
+export function stringify(value: Json): string {
   if (value === null || typeof value !== 'object') return JSON.stringify(value);
   if (value instanceof JsonNumber) return value.text;
   if (value instanceof RawJson) return value.bytes.toString();
-  if (Array.isArray(value)) return `[${value.map(spell).join()}]`;
-  return `{${Array.from(value, ([name, member]) => `${JSON.stringify(name)}:${spell(member)}`).join()}}`;
+  if (Array.isArray(value)) return `[${value.map(stringify).join()}]`;
+  return `{${Array.from(value, ([name, member]) => `${JSON.stringify(name)}:${stringify(member)}`).join()}}`;
 }
 
 export function objectAt(parent: JsonObject | undefined, name: string): JsonObject | undefined {
@@ -111,9 +106,4 @@ export function textOf(value: Json | undefined): string | undefined {
 export function numberOf(value: Json | undefined): number | undefined {
   const text = textOf(value) ?? '';
   return /^-?\d{1,15}$/.test(text) ? Number(text) : undefined;
-}
-
-/** Takes apart an object that was left raw. */
-export function expand(value: Json | undefined): JsonObject | undefined {
-  return value instanceof RawJson ? parseObject(value.bytes) : undefined;
 }

@@ -22,6 +22,9 @@ const checkpointFile = z.object({
 
 export type Publication = z.output<typeof checkpointFile>;
 
+/** It waits, under a name that no reader looks for, to be published at `path`. */
+export type StagedFile = Publication['files'][number];
+
 export function encodeCheckpointFile({ parts, ...rest }: Publication): Buffer {
   const encoded = parts.map(({ name, files, truncates }) => ({
     name,

@@ -1,16 +1,10 @@
 /** Rows that the ledger has decided, and that are not where it says. */
-import { mkdtemp, rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { z } from 'zod';
-import { targetName } from '../../../crds/pipeline-tables.ts';
-import type { Table } from '../../../iceberg/catalog/catalog.ts';
-import { selectLiveRows } from '../../../iceberg/parquet/live-rows.ts';
+import { type Decision, targetName } from '../../../crds/pipeline-tables.ts';
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { currentSchema, headOf } from '../../../iceberg/spec/metadata.ts';
-import { liveEntries } from '../../../iceberg/table/scan.ts';
-import type { Engine } from '../../transform/engine/engine.ts';
-import { formatOffsets, joinRanges, type OffsetRange, offsetRange } from './offset-ranges.ts';
+import { PipelineError } from '../errors.ts';
+import { formatOffsets, joinRanges, offsetRange, type OffsetRange } from './offset-ranges.ts';
 
 /** Follows the offsets in a message. */
 export const DIVERGED =
@@ -35,6 +29,34 @@ export interface Damage extends Omit<Loss, 'offsets'> {
   where: string;
   /** Those that were found before. */
   known?: OffsetRange[] | undefined;
+}
+
+/** A target is not as the ledger left it. Whoever catches this looks up the offsets, and stops. */
+export class TargetDamaged extends PipelineError {
+  readonly damage: Damage[];
+
+  constructor(damage: Damage[]) {
+    super('TargetChanged', damage.map(({ place, cause }) => `${place}: ${cause}`).join('; '));
+    this.damage = damage;
+  }
+}
+
+export function throwIfDamaged(damage: Damage[]): void {
+  if (damage.length > 0) throw new TargetDamaged(damage);
+}
+
+export function unpublishable(checkpoint: number, place: string, why: string): Damage {
+  const cause = `checkpoint ${checkpoint} cannot be published there, since ${why}`;
+  return { kind: 'unpublishable', place, cause, where: `checkpoint_id = ${checkpoint}` };
+}
+
+export function fileGone({ path }: Decision): string {
+  return `its file ${path} is gone`;
+}
+
+export function stagedFilesGone([first, ...more]: string[]): string | undefined {
+  if (first === undefined) return undefined;
+  return `the staged file ${first} ${more.length > 0 ? `and ${more.length} more are` : 'is'} gone`;
 }
 
 export function describeLoss({ kind, cause, offsets }: Loss): string {
@@ -82,18 +104,4 @@ export async function locateDamage(
     losses.push({ ...rest, offsets: joinRanges([...known, ...found]) });
   }
   return losses;
-}
-
-/** For a process that has no copy of the ledger's rows. */
-export async function readLosses(engine: Engine, table: Table, damage: Damage[]): Promise<Loss[]> {
-  if (damage.length === 0) return [];
-  const directory = await mkdtemp(join(engine.directory, 'ledger-'));
-  try {
-    const entries = await liveEntries(table, headOf(table.metadata));
-    const schema = currentSchema(table.metadata);
-    const { sql } = await selectLiveRows({ table, schema, entries, directory, isConfined: true });
-    return await engine.use((connection) => locateDamage(connection, `(${sql})`, damage));
-  } finally {
-    await rm(directory, { recursive: true, force: true });
-  }
 }

@@ -26,7 +26,7 @@ export class OffsetSet {
     if (bits === 0) return;
     while (word - this.#word > LONGEST_STEP) this.#put(LONGEST_STEP, 0);
     this.#put(word - this.#word, bits);
-    for (let rest = bits | 0; rest !== 0; rest &= rest - 1) this.size++;
+    this.size += countBits(bits);
   }
 
   encode(): Buffer {
@@ -38,6 +38,12 @@ export class OffsetSet {
     this.#pairs.putInt32(step | 0);
     this.#pairs.putInt32(bits | 0);
   }
+}
+
+export function countBits(bits: number): number {
+  let count = 0;
+  for (let rest = bits | 0; rest !== 0; rest &= rest - 1) count++;
+  return count;
 }
 
 export function hasOffset(encoded: Uint8Array, from: number, offset: number): boolean {

@@ -12,6 +12,9 @@ export const OUTCOMES = [
   'lost',
 ] as const;
 
+/** A view of the ledger's rows, for those who inspect it. */
+export const LEDGER_ROWS = 'ledger_rows';
+
 /** In place of a process, in a row that stands for many checkpoints. */
 export const FOLDED_WRITER = 'folded';
 

@@ -27,6 +27,7 @@ const POSITION = 'frazil.position.';
 const TOTALS = 'frazil.totals';
 const REPLAY = 'frazil.replay.';
 const LAST_REPLAY = 'frazil.last-replay';
+export const CHECKPOINT_ID_SUMMARY = 'frazil.checkpoint-id';
 export const WATERMARK = 'frazil.watermark';
 export const FOLDED_BEFORE = 'frazil.folded-before';
 const START_PINNED = 'frazil.start-pinned';
@@ -82,6 +83,23 @@ const totals = z.object({
 export type Origin = z.output<typeof origin>;
 export type Totals = z.output<typeof totals>;
 export type Position = z.output<typeof position>;
+
+/** One that this process has taken over. */
+export interface OwnedPartition extends TopicPartition {
+  position: Position | undefined;
+}
+
+/** A position whose checkpoint this process knows every sink to have had. */
+export type PublishedPosition = TopicPartition & Position;
+
+/** Where a position is among all of its partition's. */
+export type Mark = Pick<Position, 'epoch' | 'offset'>;
+
+export function isBefore(a: Mark, b: Mark): boolean {
+  return a.epoch < b.epoch || (a.epoch === b.epoch && a.offset < b.offset);
+}
+
+export const NO_ORIGIN: Origin = {};
 
 /** A partition's step forward. It is valid only while the ledger still holds `from`. */
 export interface Move extends TopicPartition {
@@ -155,6 +173,15 @@ export class LedgerState {
     return this.#suffixes(`${DYNAMIC_TABLE}${sink}/`);
   }
 
+  listsTable({ sink, name }: DynamicTable): boolean {
+    return `${DYNAMIC_TABLE}${sink}/${name}` in this.#properties;
+  }
+
+  /** With what a change records of the tables, and nothing later. */
+  withTargetsOf(change: LedgerChange): LedgerState {
+    return new LedgerState({ ...this.#properties, ...this.#targetEdits(change) });
+  }
+
   /** Those that replays have accepted. */
   get losses(): Loss[] {
     return this.#suffixes(LOSS).flatMap((id) => this.#read(LOSS + id, loss) ?? []);
@@ -213,7 +240,12 @@ export class LedgerState {
   }
 
   /** Whether the change is already here, may be made, or has been overtaken by another writer. */
-  judge({ checkpoint, moves, decision: own, replay }: LedgerChange): 'done' | 'valid' | 'fenced' {
+  validate({
+    checkpoint,
+    moves,
+    decision: own,
+    replay,
+  }: LedgerChange): 'done' | 'valid' | 'fenced' {
     const stored = this.decision(checkpoint);
     if (stored && stored.path !== own?.path) return 'fenced';
     if (moves.some((move) => samePosition(this.position(move), move.to))) return 'done';

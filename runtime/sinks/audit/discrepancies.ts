@@ -1,6 +1,6 @@
 /** Gathers a sink's discrepancies into one finding for each cause. */
+import { type Finding, type Findings, noFindings } from '../../model/findings.ts';
 import { formatOffsets, type OffsetRange } from '../../model/ledger/offset-ranges.ts';
-import { type Finding, type Findings, noFindings } from '../../tools/audit/accounts.ts';
 
 /** Past this many, a range is widened to take in the next. */
 const MAX_RANGES = 10_000;

@@ -1,10 +1,11 @@
-import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { LedgerState } from '../../model/ledger/state.ts';
 import { findTable } from '../../../iceberg/catalog/ensure.ts';
+import { quoteString } from '../../../iceberg/parquet/sql.ts';
+import { type Finding, notChecked } from '../../model/findings.ts';
 import { offsetsWhere, overlapsSql } from '../../model/ledger/losses.ts';
 import { formatOffsets, type OffsetRange } from '../../model/ledger/offset-ranges.ts';
-import { type Finding, notChecked } from '../../tools/audit/accounts.ts';
-import { type Inspection, LEDGER_ROWS, rowsOf } from '../../tools/inspection.ts';
+import { LEDGER_ROWS } from '../../model/ledger/rows.ts';
+import { LedgerState } from '../../model/ledger/state.ts';
+import { type Inspection, rowsOf } from './ledger-view.ts';
 
 /** Rows, by checkpoint. */
 export type Counts = Map<number, number>;

@@ -1,9 +1,10 @@
 /** The ledger's rows that one sink took records of. */
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { runsOf } from '../../model/ledger/offset-set.ts';
-import { marksKey } from '../kafka/marks.ts';
 import type { OffsetRange } from '../../model/ledger/offset-ranges.ts';
-import { type Inspection, LEDGER_ROWS } from '../../tools/inspection.ts';
+import { runsOf } from '../../model/ledger/offset-set.ts';
+import { LEDGER_ROWS } from '../../model/ledger/rows.ts';
+import { marksKey } from '../kafka/marks.ts';
+import type { Inspection } from './ledger-view.ts';
 import { inPages } from './pages.ts';
 
 /** Offsets of which the sink took `count`: all of them, unless their rows have been folded. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Inspection, rowsOf } from '../../tools/inspection.ts';
+import { type Inspection, rowsOf } from './ledger-view.ts';
 
 const PAGE_ROWS = 2048;
 

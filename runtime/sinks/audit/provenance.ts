@@ -1,10 +1,10 @@
 /** Says, from the ledger's positions, whether a sink's records went to the target that is there now. */
-import { positionOf, type SinkPosition } from '../../model/ledger/sink-position.ts';
-import { compareTargets, type FoundTarget } from '../identity.ts';
-import { partitionKey } from '../../model/source.ts';
 import type { OffsetRange } from '../../model/ledger/offset-ranges.ts';
-import type { Inspection } from '../../tools/inspection.ts';
+import { positionOf, type SinkPosition } from '../../model/ledger/sink-position.ts';
+import { partitionKey } from '../../model/source.ts';
+import { compareTargets, type FoundTarget } from '../identity.ts';
 import { type Cause, fault, note, unchecked } from './discrepancies.ts';
+import type { Inspection } from './ledger-view.ts';
 
 export const UNRECORDED = unchecked(
   'cannot be shown to be in it: the ledger does not record where they went, as after folding, an ' +

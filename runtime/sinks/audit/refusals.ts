@@ -1,6 +1,14 @@
+import type { SinkSpec } from '../../../crds/pipeline-sinks.ts';
+import { SpecError } from '../../../crds/problems.ts';
 import { hasCode } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../model/errors.ts';
-import { type Finding, type Findings, noFindings, notChecked } from '../../tools/audit/accounts.ts';
+import {
+  type Finding,
+  type Findings,
+  joinFindings,
+  noFindings,
+  notChecked,
+} from '../../model/findings.ts';
 
 /**
  * Says that the audit may not read a place, or else throws the error again: an outage passes, and a
@@ -20,4 +28,25 @@ export async function unlessRefused(place: string, check: Promise<Findings>): Pr
   } catch (error) {
     return { ...noFindings(), unchecked: [refusalOf(place, error)] };
   }
+}
+
+/** An audit often runs where it has no way to a server, or no Secret for it. The tables' findings must not be lost to that. */
+export async function auditEach<Spec extends { sink: SinkSpec }>(
+  specs: Spec[],
+  describe: (spec: Spec) => string,
+  check: (spec: Spec, place: string) => Promise<Findings>,
+): Promise<Findings> {
+  const all: Findings[] = [];
+  for (const spec of specs) {
+    const place = describe(spec);
+    const findings = check(spec, place).catch((error: unknown) => {
+      if (!(error instanceof SpecError) && !(error instanceof PipelineError && error.retryable))
+        throw error;
+      const problems = error instanceof SpecError ? error.problems : [error];
+      const why = `the audit cannot reach it: ${problems.map(({ message }) => message).join('; ')}`;
+      return { ...noFindings(), unchecked: [notChecked(place, why)] };
+    });
+    all.push(await unlessRefused(place, findings));
+  }
+  return joinFindings(all);
 }

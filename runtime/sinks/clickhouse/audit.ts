@@ -1,20 +1,21 @@
 /** Holds a ClickHouse table to the ledger: by its offsets if it has them, and otherwise by its size. */
-import type { ClickHouseSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import { secretsOf } from '../../config/secrets.ts';
 import { serviceAccess } from '../../config/service.ts';
-import { Server } from './server.ts';
+import { type Findings, joinFindings, noFindings, notChecked } from '../../model/findings.ts';
 import {
-  addressOfTable,
-  type DescribedTable,
-  describeTable,
-  nameOfTable,
-} from './table.ts';
-import { type Findings, joinFindings, noFindings, notChecked } from '../../tools/audit/accounts.ts';
-import type { Inspection } from '../../tools/inspection.ts';
-import { type Cause, Discrepancies, fault, OffsetRanges, unchecked } from '../audit/discrepancies.ts';
-import { HeldOffsets, type OffsetColumns, offsetColumnsOf } from './held-offsets.ts';
+  type Cause,
+  Discrepancies,
+  fault,
+  OffsetRanges,
+  unchecked,
+} from '../audit/discrepancies.ts';
 import { type SinkRow, sinkRows, takenIn } from '../audit/ledger-rows.ts';
+import type { Inspection } from '../audit/ledger-view.ts';
 import { Provenance } from '../audit/provenance.ts';
+import type { SpecOf } from '../specs.ts';
+import { HeldOffsets, type OffsetColumns, offsetColumnsOf } from './held-offsets.ts';
+import { Server } from './server.ts';
+import { addressOfTable, type DescribedTable, describeTable, nameOfTable } from './table.ts';
 
 /** For rows to reach the replica that the audit asks. */
 const REPLICATION_MS = 300_000;
@@ -36,10 +37,10 @@ interface Check {
 
 export async function checkClickHouse(
   inspection: Inspection,
-  index: number,
-  spec: ClickHouseSinkSpec & { name: string },
+  spec: SpecOf<'clickhouse'>,
   place: string,
 ): Promise<Findings> {
+  const { index } = spec;
   const secrets = secretsOf(inspection.resources, inspection.pipeline, [
     'sinks',
     index,
@@ -48,9 +49,14 @@ export async function checkClickHouse(
   const server = new Server(serviceAccess(spec, secrets));
   try {
     const table = await describeTable(server, spec);
-    const provenance = new Provenance(inspection, spec.name, addressOfTable(spec), table?.identity);
+    const provenance = new Provenance(
+      inspection,
+      spec.sink.name,
+      addressOfTable(spec),
+      table?.identity,
+    );
     const discrepancies = new Discrepancies(place);
-    const check = { inspection, sink: spec.name, provenance, discrepancies };
+    const check = { inspection, sink: spec.sink.name, provenance, discrepancies };
     const columns = table && offsetColumnsOf(inspection, index, table);
     if (table && columns) {
       const held = await HeldOffsets.read(inspection, {

@@ -2,20 +2,34 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import type { ClickHouseSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import { quoteIdentifier, quoteString } from '../../../iceberg/parquet/sql.ts';
-import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
+import { withWorkspace, type Workspace } from '../../../iceberg/parquet/workspace.ts';
+import type { SourceOptions } from '../../config/options.ts';
 import { secretsOf } from '../../config/secrets.ts';
 import { serviceAccess } from '../../config/service.ts';
-import type { SourceOptions } from '../../sources/open.ts';
 import { fieldOf } from '../../formats/shapes.ts';
-import { PipelineError } from '../../model/errors.ts';
-import type { SinkPosition } from '../../model/ledger/sink-position.ts';
+import { isRetryable, PipelineError } from '../../model/errors.ts';
 import type { Stamp } from '../../model/ledger/stamp.ts';
-import { isTransient } from '../../health/retrier.ts';
-import { partitionKey } from '../../model/source.ts';
-import { CHECKED, internalSql } from '../../transform/sql/metadata.ts';
-import type { SinkColumn } from '../../transform/sql/terms.ts';
+import {
+  CHECKED,
+  OFFSET,
+  RECORD,
+  SEQUENCE,
+  type SinkColumn,
+  type SinkRows,
+  type SinkSchema,
+  SLOT,
+} from '../../model/rows.ts';
+import { partitionKey, type TopicPartition } from '../../model/source.ts';
 import { TargetGuard } from '../identity.ts';
-import type { DeliveredRange, Delivery, LiveSink, Place, Receipt } from '../sink.ts';
+import type {
+  AdoptedPartition,
+  CheckpointBatch,
+  PreparedCommit,
+  RowBatch,
+  SchemaRequest,
+  Sink,
+} from '../sink.ts';
+import type { SpecOf } from '../specs.ts';
 import { Server } from './server.ts';
 import { addressOfTable, type DescribedColumn, describeTable, nameOfTable } from './table.ts';
 import { clickHouseType, quoteName, readType } from './types.ts';
@@ -25,7 +39,8 @@ const VERSION_COLUMN = 'inserted_at';
 const TABLE_SETTINGS = 'allow_nullable_key = 1, non_replicated_deduplication_window = 1000';
 
 /** Inserts rows as Parquet, at least once. */
-export class ClickHouseSink implements LiveSink {
+export class ClickHouseSink implements Sink {
+  readonly indexes: number[];
   readonly #spec: ClickHouseSinkSpec;
   readonly #server: Server;
   readonly #name: string;
@@ -35,13 +50,15 @@ export class ClickHouseSink implements LiveSink {
   #epochs = new Map<string, number>();
   #ledger = '';
 
-  constructor({ resources, pipeline }: SourceOptions, index: number, spec: ClickHouseSinkSpec) {
+  constructor({ resources, pipeline }: SourceOptions, spec: SpecOf<'clickhouse'>) {
+    const { index } = spec;
+    this.indexes = [index];
     this.#spec = spec;
     this.#server = new Server(
       serviceAccess(spec, secretsOf(resources, pipeline, ['sinks', index, 'clickhouse'])),
     );
     this.#name = nameOfTable(spec);
-    this.#sink = pipeline.spec.sinks[index]?.name ?? '';
+    this.#sink = spec.sink.name;
     this.#guard = new TargetGuard(
       this.#sink,
       `the ClickHouse table ${spec.database}.${spec.table}`,
@@ -66,13 +83,14 @@ export class ClickHouseSink implements LiveSink {
     }
   }
 
-  /**
-   * The table's columns that the sink fills; undefined while it is missing.
-   * @param hasMore records may have fields that the row does not know of, for columns with no default
-   */
-  columnsFor(row: string[], hasMore: boolean): SinkColumn[] | undefined {
-    if (this.isMissing) return undefined;
-    const known = new Set(row.map((name) => name.toLowerCase()));
+  refresh(): Promise<void> {
+    return this.connect();
+  }
+
+  /** The table's columns that the sink fills. Fields that the row does not know of fill those with no default. */
+  schemaOf({ row: { names, hasMore } }: SchemaRequest): Promise<SinkSchema> {
+    if (this.isMissing) return Promise.resolve({ columns: undefined });
+    const known = new Set(names.map((name) => name.toLowerCase()));
     const columns = this.#described.flatMap(({ name, type, kind }) => {
       const isKnown = known.has(name.toLowerCase());
       if (kind === 'DEFAULT' ? !isKnown : kind !== '' || !(isKnown || hasMore)) return [];
@@ -85,10 +103,11 @@ export class ClickHouseSink implements LiveSink {
         : [];
     });
     if (columns.length === 0) throw this.#unfit("it has none of the sink's columns");
-    return columns;
+    return Promise.resolve({ columns });
   }
 
-  async create(row: SinkColumn[]): Promise<void> {
+  async create(row: SinkColumn[]): Promise<boolean> {
+    if (!this.isMissing) return false;
     const { orderBy = [], partitionBy } = this.#spec.create ?? {};
     if (row.some(({ name }) => name === VERSION_COLUMN))
       throw this.#unfit(`its rows have a column ${VERSION_COLUMN} of their own`);
@@ -101,23 +120,41 @@ export class ClickHouseSink implements LiveSink {
     // Behind a load balancer, another server may have been asked.
     if (this.isMissing)
       throw new PipelineError('SinkUnavailable', `the new table ${this.#name} is not there yet`);
+    return true;
   }
 
-  adopt(places: Place[], stamp: Stamp): Promise<void> {
+  adopt(places: AdoptedPartition[], stamp: Stamp): Promise<void> {
     this.#guard.adopt(places, stamp);
     this.#epochs = new Map(places.map((place) => [partitionKey(place), place.epoch]));
     this.#ledger = stamp.ledger;
     return Promise.resolve();
   }
 
-  async deliver(workspace: Workspace, delivery: Delivery): Promise<void> {
-    const { query, columns } = delivery;
-    const token = await this.#tokenOf(workspace, delivery);
+  async write(batch: RowBatch): Promise<void> {
+    for (const rows of batch.rows.filter(({ sink }) => this.indexes.includes(sink)))
+      await withWorkspace(batch, (workspace) => this.#insert(workspace, rows, batch.ranges));
+  }
+
+  /** Its rows are there already, so the ledger only notes where. */
+  async prepare(batch: CheckpointBatch): Promise<PreparedCommit> {
+    const taken = this.#guard.takenOf(batch);
+    if (taken.length > 0) await this.connect();
+    for (const row of taken) this.#guard.record(row);
+    return {};
+  }
+
+  close(): Promise<void> {
+    return this.#server.close();
+  }
+
+  async #insert(workspace: Workspace, rows: SinkRows, partitions: TopicPartition[]): Promise<void> {
+    const [query, columns] = [rows.query, rows.columns.map(({ name }) => name)];
+    const token = await this.#tokenOf(workspace, query, partitions);
     if (token === undefined) return;
     const path = workspace.newPath();
     const options = 'FORMAT parquet, COMPRESSION snappy, DICTIONARY_SIZE_LIMIT 0';
     await workspace.rows(
-      `COPY (SELECT ${columns.map(quoteIdentifier).join(', ')} FROM (${query}) ORDER BY ${internalSql('slot')}, ${internalSql('offset')}) TO ${quoteString(path)} (${options})`,
+      `COPY (SELECT ${columns.map(quoteIdentifier).join(', ')} FROM (${query}) ORDER BY ${RECORD}, ${SEQUENCE}) TO ${quoteString(path)} (${options})`,
     );
     const values = createReadStream(path);
     const insert = {
@@ -137,33 +174,21 @@ export class ClickHouseSink implements LiveSink {
       await this.#server.run(`insert into ${this.#name}`, (client) => client.insert(insert), true);
     } catch (error) {
       // If the table was dropped, that says more than the refusal.
-      if (!isTransient(error)) await this.connect();
+      if (!isRetryable(error)) await this.connect();
       throw error;
     } finally {
       values.destroy();
     }
   }
 
-  verify(): Promise<void> {
-    return this.connect();
-  }
-
-  receiptOf(range: DeliveredRange, before: SinkPosition | undefined): Receipt {
-    return { position: this.#guard.positionAfter(range, before) };
-  }
-
-  close(): Promise<void> {
-    return this.#server.close();
-  }
-
   /** The same for the same records in the same order, whichever process sends them; undefined if there are none. */
   async #tokenOf(
     workspace: Workspace,
-    { query, partitions }: Delivery,
+    query: string,
+    partitions: TopicPartition[],
   ): Promise<string | undefined> {
-    const offset = internalSql('offset');
     const summaries = await workspace.rows(
-      `SELECT ${internalSql('slot')}, min(${offset}), max(${offset}), count(*), bit_xor(hash(${offset})) FROM (${query}) GROUP BY 1 ORDER BY 1`,
+      `SELECT ${SLOT}, min(${OFFSET}), max(${OFFSET}), count(*), bit_xor(hash(${OFFSET})) FROM (${query}) GROUP BY 1 ORDER BY 1`,
     );
     if (summaries.length === 0) return undefined;
     const parts = summaries.map(([slot, ...figures]) => {

@@ -1,15 +1,14 @@
 /** The source offsets that a ClickHouse table's rows say they came from. */
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { aliasOf } from '../../sources/open.ts';
+import type { OffsetRange } from '../../model/ledger/offset-ranges.ts';
 import { WORD_BITS } from '../../model/ledger/offset-set.ts';
-import { originalTopic } from '../../sources/dead-letters/pending.ts';
+import { partitionKey } from '../../model/source.ts';
+import { aliasOf } from '../../sources/open.ts';
+import type { Taken } from '../audit/ledger-rows.ts';
+import { type Inspection, rowsOf } from '../audit/ledger-view.ts';
 import type { Server } from './server.ts';
 import type { DescribedTable } from './table.ts';
 import { quoteName } from './types.ts';
-import { partitionKey } from '../../model/source.ts';
-import type { OffsetRange } from '../../model/ledger/offset-ranges.ts';
-import { type Inspection, rowsOf } from '../../tools/inspection.ts';
-import type { Taken } from '../audit/ledger-rows.ts';
 
 const WORDS = 'held_words';
 const WINDOW_WORDS = 2 ** 16;
@@ -71,7 +70,7 @@ export function offsetColumnsOf(
 
 /** As `_topic` gave it. */
 function topicOf({ pipeline }: Inspection, topic: string): string {
-  return aliasOf(originalTopic(topic), pipeline.spec.source.kafka.topics);
+  return aliasOf(topic, pipeline.spec.source.kafka.topics);
 }
 
 /** A bit for each offset, kept in DuckDB, which spills to disk. */

@@ -1,22 +1,60 @@
 /** Holds an Iceberg table to the ledger, by its metadata and by which of its files exist. */
-import { type PipelineSpec, readsChanges } from '../../../crds/streaming-pipeline.ts';
+import { envelopeOf } from '../../../crds/pipeline-source.ts';
+import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import type { ManifestEntry } from '../../../iceberg/manifest/manifest-reader.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
+import { missingFiles } from '../../../iceberg/storage/missing.ts';
 import { liveEntries } from '../../../iceberg/table/scan.ts';
-import { missingFiles } from './publish.ts';
-import type { BranchName } from '../../model/ledger/target-record.ts';
+import {
+  type Finding,
+  type Findings,
+  joinFindings,
+  noFindings,
+  notChecked,
+} from '../../model/findings.ts';
+import { groupBy } from '../../model/group-by.ts';
+import { branchKey, type BranchName } from '../../model/ledger/target-record.ts';
+import { addCount, type Counts, type Expected } from '../audit/expected.ts';
+import type { Inspection, SinkAudit } from '../audit/ledger-view.ts';
+import { unlessRefused } from '../audit/refusals.ts';
+import { branchesOfSink, deadLetterBranch } from './branches.ts';
 import { type BranchHistory, checkpointOf, followsSql } from './history.ts';
 import type { Target } from './target.ts';
 import { Targets } from './targets.ts';
-import { type Finding, type Findings, joinFindings, noFindings, notChecked } from '../../tools/audit/accounts.ts';
-import type { Inspection } from '../../tools/inspection.ts';
-import { addCount, type Counts, type Expected } from '../audit/expected.ts';
 
 /** What the ledger's count of a checkpoint's records says of the table. */
 type Certainty = 'as many rows' | 'a snapshot' | 'nothing';
 
-export async function checkTable(
+export async function auditTables({
+  inspection,
+  expected,
+  passedOver,
+}: SinkAudit): Promise<Findings> {
+  const { pipeline, deadLetters, state } = inspection;
+  const hasLetters = deadLetters !== undefined || pipeline.spec.badRecords.policy === 'DeadLetter';
+  const uses = [
+    ...pipeline.spec.sinks.flatMap((sink) =>
+      branchesOfSink(inspection, state, sink).map((branch) => ({ branch, sinks: [sink.name] })),
+    ),
+    ...(hasLetters ? [{ branch: deadLetterBranch(inspection), sinks: [] }] : []),
+  ].filter(({ branch }) => !passedOver.has(branchKey(branch)));
+  const all: Findings[] = [];
+  for (const shared of groupBy(uses, ({ branch }) => branchKey(branch))) {
+    const [{ branch }] = shared;
+    const check = checkTable(
+      inspection,
+      expected,
+      branch,
+      shared.flatMap(({ sinks }) => sinks),
+    );
+    all.push(await unlessRefused(formatIdentifier(branch.identifier), check));
+  }
+  return joinFindings(all);
+}
+
+/** @param sinks those that write to it; the dead letters' has none */
+async function checkTable(
   inspection: Inspection,
   expected: Expected,
   name: BranchName,
@@ -39,7 +77,9 @@ function certaintyOf(spec: PipelineSpec, names: string[]): Certainty {
   const sinks = spec.sinks.flatMap(({ name, iceberg }) => (names.includes(name) && iceberg) || []);
   // Its records may have gone to other tables, or all have been older than the stored rows.
   if (sinks.some(({ dynamic, versionColumn }) => dynamic ?? versionColumn)) return 'nothing';
-  const replaces = readsChanges(spec) || spec.transform.deduplicate?.keep === 'last';
+  // The first release counted Canal's messages, not their rows.
+  const replaces =
+    envelopeOf(spec.source) === 'canal' || spec.transform.deduplicate?.keep === 'last';
   return sinks.some(({ mode }) => replaces || mode === 'upsert') ? 'a snapshot' : 'as many rows';
 }
 

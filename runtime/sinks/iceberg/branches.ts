@@ -1,21 +1,18 @@
 /** The branches that the spec, as it now stands, sends rows to. */
-import type { Sink } from '../../../crds/pipeline-sinks.ts';
+import type { SinkSpec } from '../../../crds/pipeline-sinks.ts';
 import { deadLetterTable, ledgerCatalogName } from '../../../crds/pipeline-tables.ts';
-import type { Resources } from '../../../crds/resources.ts';
-import type { StreamingPipeline } from '../../../crds/streaming-pipeline.ts';
 import { tableIdentifier } from '../../../crds/table-definition.ts';
 import { parseIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
+import type { Subject } from '../../config/options.ts';
 import type { LedgerState } from '../../model/ledger/state.ts';
 import type { BranchName } from '../../model/ledger/target-record.ts';
 
-export interface Spec {
-  resources: Resources;
-  pipeline: StreamingPipeline;
-}
-
 /** Undefined for a sink that names no one table. */
-export function branchOf({ resources, pipeline }: Spec, { iceberg }: Sink): BranchName | undefined {
+export function branchOf(
+  { resources, pipeline }: Subject,
+  { iceberg }: SinkSpec,
+): BranchName | undefined {
   if (!iceberg?.tableRef) return undefined;
   const table = resources.table(pipeline.metadata.namespace, iceberg.tableRef.name);
   return {
@@ -26,7 +23,7 @@ export function branchOf({ resources, pipeline }: Spec, { iceberg }: Sink): Bran
 }
 
 /** Its one table or, for a dynamic sink, those that the ledger lists. */
-export function branchesOfSink(spec: Spec, state: LedgerState, sink: Sink): BranchName[] {
+export function branchesOfSink(spec: Subject, state: LedgerState, sink: SinkSpec): BranchName[] {
   const { dynamic, branch = '' } = sink.iceberg ?? {};
   if (!dynamic) return [branchOf(spec, sink)].filter((each) => each !== undefined);
   return state.tablesOf(sink.name).map((name) => ({
@@ -36,17 +33,17 @@ export function branchesOfSink(spec: Spec, state: LedgerState, sink: Sink): Bran
   }));
 }
 
-export function dynamicBranches(spec: Spec, state: LedgerState): BranchName[] {
+export function dynamicBranches(spec: Subject, state: LedgerState): BranchName[] {
   const sinks = spec.pipeline.spec.sinks.filter(({ iceberg }) => iceberg?.dynamic);
   return sinks.flatMap((sink) => branchesOfSink(spec, state, sink));
 }
 
-export function deadLetterBranch({ resources, pipeline }: Spec): BranchName {
+export function deadLetterBranch({ resources, pipeline }: Subject): BranchName {
   const { identifier } = deadLetterTable(pipeline);
   return { catalog: ledgerCatalogName(resources, pipeline), identifier, branch: MAIN_BRANCH };
 }
 
-export function branchesOfPipeline(spec: Spec, state: LedgerState): BranchName[] {
+export function branchesOfPipeline(spec: Subject, state: LedgerState): BranchName[] {
   const { sinks, badRecords } = spec.pipeline.spec;
   const letters = badRecords.policy === 'DeadLetter' ? [deadLetterBranch(spec)] : [];
   return [...sinks.flatMap((sink) => branchesOfSink(spec, state, sink)), ...letters];

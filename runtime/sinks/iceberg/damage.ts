@@ -2,15 +2,11 @@
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import type { Damage } from '../../model/ledger/losses.ts';
 import { FOLDED_WRITER } from '../../model/ledger/rows.ts';
-import type { LedgerState, Position } from '../../model/ledger/state.ts';
+import type { LedgerState, Mark, PublishedPosition } from '../../model/ledger/state.ts';
 import type { BranchName, TargetRecord } from '../../model/ledger/target-record.ts';
 import type { TopicPartition } from '../../model/source.ts';
 import { type BranchHistory, checkpointOf, followsSql } from './history.ts';
-import type { Mark } from './receipts.ts';
 import type { Target } from './target.ts';
-
-/** A position whose checkpoint this process knows every target to have had. */
-export type PublishedPosition = TopicPartition & Position;
 
 /**
  * The targets must have been loaded after the state was. One that looks damaged is loaded again,

@@ -7,9 +7,9 @@ import {
   snapshotById,
   type TableMetadata,
 } from '../../../iceberg/spec/metadata.ts';
+import { CHECKPOINT_ID_SUMMARY } from '../../model/ledger/state.ts';
 
 export const PIPELINE_SUMMARY = 'frazil.pipeline';
-export const CHECKPOINT_ID_SUMMARY = 'frazil.checkpoint-id';
 export const OFFSETS_SUMMARY = 'frazil.offsets';
 const PICKED_FROM = 'source-snapshot-id';
 

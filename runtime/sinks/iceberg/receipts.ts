@@ -1,19 +1,11 @@
 /** What a target's table properties say that one pipeline has published to one of its branches. */
 import { createHash } from 'node:crypto';
 import type { Properties, TableMetadata } from '../../../iceberg/spec/metadata.ts';
+import { isBefore, type Mark } from '../../model/ledger/state.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
 
 const PREFIX = 'frazil.published/';
 const STAGED_NAME = /\/frazil-([0-9a-f]{16})-(\d+)-(\d+)-[^/]*$/;
-
-export interface Mark {
-  epoch: number;
-  offset: number;
-}
-
-export function isBefore(a: Mark, b: Mark): boolean {
-  return a.epoch < b.epoch || (a.epoch === b.epoch && a.offset < b.offset);
-}
 
 export class Receipts {
   readonly #properties: Properties;

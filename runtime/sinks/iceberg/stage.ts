@@ -1,21 +1,16 @@
-/** Step 1 of a checkpoint: the data and dead-letter files go to storage, where no reader looks yet. */
-import type { DuckDBConnection } from '@duckdb/node-api';
+/** Phase one: data and delete files go to storage, where no reader looks yet. */
 import type { TargetName } from '../../../crds/pipeline-tables.ts';
-import { durationMs } from '../../../crds/units.ts';
-import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
+import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { writeDataFiles } from '../../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
-import { judgeChanges } from '../../changes/judge.ts';
-import type { Context } from '../../context.ts';
-import type { StagedFile } from '../../config/folders.ts';
-import { selectRows } from '../../transform/sql/routing.ts';
-import type { TopicPartition } from '../../model/source.ts';
-import type { Mark } from './receipts.ts';
+import { groupBy } from '../../model/group-by.ts';
+import type { DynamicTable } from '../../model/ledger/state.ts';
+import { DEAD_LETTERS, type SinkRows } from '../../model/rows.ts';
+import { versionOf } from '../../transform/sink-rows.ts';
+import { checkCount, type CheckpointBatch, rowsCounted } from '../sink.ts';
+import type { Evolution } from './evolution.ts';
 import type { Target } from './target.ts';
-import { stageUpserts, writeDeletes } from './upserts.ts';
-import { type AnyIntake, hasRows } from '../../checkpoint/intakes.ts';
-import { type Judgement, judgeRows, type Load } from '../../checkpoint/judgement.ts';
-import { type Tally, tally } from '../../transform/tally.ts';
+import { stageUpserts, type TableWrite, writeDeletes } from './upserts.ts';
 
 export interface StagedPart {
   target: Target;
@@ -23,163 +18,98 @@ export interface StagedPart {
   files: DataFile[];
   /** The table is emptied first. */
   truncates?: boolean | undefined;
+  dynamic?: DynamicTable | undefined;
 }
 
-export interface Uploaded {
-  parts: StagedPart[];
-  /** Those that belong to no table. */
-  files: StagedFile[];
-}
+export class Staging {
+  readonly #parts = new Map<Target, StagedPart>();
+  readonly #batch: CheckpointBatch;
+  readonly #tables: Evolution;
+  readonly #spec: PipelineSpec;
 
-export function stageFiles(
-  context: Context,
-  intake: AnyIntake,
-  { end, signal }: Pick<Judged, 'end'> & { signal: AbortSignal },
-): Promise<Uploaded & Pick<Judged, 'tallies' | 'newTables'>> {
-  return context.engine.use(async (connection) => {
-    const { verdicts, loads, newTables } = hasRows(intake)
-      ? await judgeRows(context, connection, intake)
-      : await judgeChanges(context, connection, intake);
-    const names = context.pipeline.spec.sinks.map(({ name }) => name);
-    const horizon = Date.now() + durationMs(context.pipeline.spec.eventTime?.maxClockSkew ?? '0s');
-    const tallies = await tally(connection, verdicts.routing, intake.ranges, { names, horizon });
-    const staging = new Staging(
-      context,
-      { intake, end, verdicts, loads, tallies },
-      { connection, signal },
+  constructor(batch: CheckpointBatch, tables: Evolution, spec: PipelineSpec) {
+    this.#batch = batch;
+    this.#tables = tables;
+    this.#spec = spec;
+  }
+
+  get parts(): StagedPart[] {
+    return [...this.#parts.values()].filter(
+      ({ files, truncates }) => truncates ?? files.length > 0,
     );
-    try {
-      await staging.run();
-      await context.duplicates?.stage(connection, intake, signal);
-      return { tallies, newTables, parts: staging.parts, files: staging.files };
-    } catch (error) {
-      await deleteUploads(context, staging);
-      throw error;
+  }
+
+  async run(sinks: number[]): Promise<void> {
+    const batch = this.#batch;
+    const filled = [...sinks, DEAD_LETTERS].filter((sink) => rowsCounted(batch, [sink]) > 0);
+    const loads = batch.rows
+      .filter(({ sink }) => filled.includes(sink))
+      .map((rows) => ({ rows, target: this.#tables.targetOf(rows.sink, rows.table) }));
+    const appended: DataFile[] = [];
+    for (const group of groupBy(loads, ({ target }) => target)) {
+      const [{ rows: first, target }] = group;
+      const versions = groupBy(
+        group.map(({ rows }) => rows),
+        ({ schema }) => versionOf(schema),
+      ).map((alike) => ({
+        ...alike[0],
+        query: alike.map(({ query }) => query).join(' UNION ALL '),
+      }));
+      const [part, request] = this.#begin(target, first);
+      if (first.upsert) await stageUpserts(request, versions, part);
+      for (const { query, schema } of first.upsert ? [] : versions) {
+        const files = await writeDataFiles({
+          ...request,
+          table: schema.table ?? target.table,
+          query,
+        });
+        part.files = part.files.concat(files);
+        for (const file of files) appended.push(file);
+      }
     }
-  }, signal);
-}
-
-/** Deletes files that no commit can name. One that stays behind is only an orphan. */
-export async function deleteUploads(
-  { folders }: Context,
-  { parts, files }: Uploaded,
-): Promise<void> {
-  for (const { target, files: data } of parts) {
-    await Promise.allSettled(data.map(({ path }) => target.table.storage.delete(path)));
-  }
-  await folders.discard(files);
-}
-
-function sum(numbers: number[]): number {
-  return numbers.reduce((total, each) => total + each, 0);
-}
-
-function checkCount(place: string, counted: number, written: number[]): void {
-  if (sum(written) === counted) return;
-  throw new RangeError(`${counted} rows were counted for ${place}, but ${sum(written)} written`);
-}
-
-interface Judged extends Judgement {
-  intake: AnyIntake;
-  /** Of any one of its ranges. */
-  end: TopicPartition & Mark;
-  tallies: Tally[];
-}
-
-class Staging implements Uploaded {
-  readonly parts: StagedPart[] = [];
-  readonly files: StagedFile[] = [];
-  readonly #context: Context;
-  readonly #judged: Judged;
-  readonly #local: { connection: DuckDBConnection; signal: AbortSignal; scratchDirectory: string };
-
-  constructor(
-    context: Context,
-    judged: Judged,
-    session: { connection: DuckDBConnection; signal: AbortSignal },
-  ) {
-    this.#context = context;
-    this.#judged = judged;
-    this.#local = { ...session, scratchDirectory: context.engine.directory };
+    const appends = filled.filter((sink) => this.#spec.sinks[sink]?.iceberg?.mode !== 'upsert');
+    checkCount(
+      'the tables',
+      rowsCounted(batch, appends),
+      appended.map(({ recordCount }) => recordCount),
+    );
+    for (const sink of sinks) await this.#stageSuperseded(sink);
   }
 
-  async run(): Promise<void> {
-    const { intake, verdicts, loads } = this.#judged;
-    for (const load of loads) await this.#stageTable(load);
-    await this.#stageDeadLetters();
-    for (const [index, sink] of this.#context.sinks.files) {
-      const rows = this.#rowsOf([index]);
-      if (rows === 0) continue;
-      await sink.mark(this.#context.ledger.stamp, intake.id);
-      const request = {
-        checkpoint: intake.id,
-        query: selectRows(verdicts.routing, index),
-        columns: verdicts.routing.sinks[index]?.columns ?? [],
-      };
-      const files = await withWorkspace(this.#local, (workspace) => sink.stage(workspace, request));
-      this.files.push(...files);
-      checkCount(
-        sink.root,
-        rows,
-        files.map((file) => file.rows),
+  /** One that stays behind is only an orphan. */
+  async deleteFiles(): Promise<void> {
+    for (const { target, files } of this.#parts.values())
+      await Promise.allSettled(files.map(({ path }) => target.table.storage.delete(path)));
+  }
+
+  async #stageSuperseded(sink: number): Promise<void> {
+    const { superseded } = this.#batch;
+    for (const table of (await superseded?.tablesOf(sink)) ?? []) {
+      const found = await this.#tables.find(sink, table);
+      if (!found || !superseded) continue;
+      const [part, request] = this.#begin(found.target, { sink, table, schema: found.schema });
+      part.files.push(
+        ...(await writeDeletes(request, superseded.select(sink, table, found.schema))),
       );
     }
   }
 
-  #rowsOf(sinks: number[]): number {
-    return sum(
-      this.#judged.tallies.flatMap(({ sinkRows }) => sinks.map((sink) => sinkRows[sink]?.[1] ?? 0)),
-    );
-  }
-
-  async #stageTable(load: Load): Promise<void> {
-    const { target, table, sinks, query, upsert, superseded } = load;
-    const records = this.#rowsOf(sinks);
-    const part: StagedPart = {
+  /** The part is named after the table that its first rows were decoded for. */
+  #begin(
+    target: Target,
+    { sink, table: name, schema }: Pick<SinkRows, 'sink' | 'table' | 'schema'>,
+  ): [StagedPart, TableWrite] {
+    const { connection, scratchDirectory, signal, ledgerRows } = this.#batch;
+    const [{ table = target.table }, [move]] = [schema, ledgerRows];
+    if (!move) throw new RangeError('a checkpoint has no range');
+    const part = this.#parts.get(target) ?? {
       target,
       name: { ...target.name, uuid: table.metadata['table-uuid'] },
       files: [],
+      dynamic: name ? { sink: this.#spec.sinks[sink]?.name ?? '', name } : undefined,
     };
-    const request = {
-      ...this.#local,
-      target,
-      table,
-      namePrefix: target.receipts.namePrefix(this.#judged.end),
-    };
-    this.parts.push(part);
-    if (superseded) part.files.push(...(await writeDeletes(request, superseded)));
-    if (records > 0 && upsert) await stageUpserts({ ...request, query, upsert }, part);
-    else if (records > 0) {
-      const files = await writeDataFiles({ ...request, query });
-      part.files = part.files.concat(files);
-      // A change message may hold any number of rows.
-      if (hasRows(this.#judged.intake))
-        checkCount(
-          target.toString(),
-          records,
-          files.map(({ recordCount }) => recordCount),
-        );
-    }
-    if (part.files.length === 0 && !part.truncates) this.parts.pop();
-  }
-
-  async #stageDeadLetters(): Promise<void> {
-    const { verdicts, tallies } = this.#judged;
-    const rows = sum(tallies.map(({ outcomes }) => outcomes.dead_lettered));
-    const target = this.#context.targets.deadLetters;
-    if (rows === 0) return;
-    if (!target) return verdicts.refuseBadRecords(this.#local.connection);
-    const files = await writeDataFiles({
-      ...this.#local,
-      table: target.table,
-      namePrefix: target.receipts.namePrefix(this.#judged.end),
-      query: verdicts.deadLettersSql(),
-    });
-    this.parts.push({ target, name: target.name, files });
-    checkCount(
-      target.toString(),
-      rows,
-      files.map(({ recordCount }) => recordCount),
-    );
+    this.#parts.set(target, part);
+    const namePrefix = target.receipts.namePrefix({ ...move, ...move.to });
+    return [part, { connection, scratchDirectory, signal, target, table, namePrefix }];
   }
 }

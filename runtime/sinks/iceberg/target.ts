@@ -3,18 +3,16 @@ import { type Catalog, formatIdentifier, type Table } from '../../../iceberg/cat
 import { findTable } from '../../../iceberg/catalog/ensure.ts';
 import { hasCode } from '../../../iceberg/errors.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import type { TableChange } from '../../../iceberg/spec/updates.ts';
+import { overwriteFiles, rowDelta } from '../../../iceberg/table/actions.ts';
 import { checkAppendable } from '../../../iceberg/table/appendable.ts';
+import type { CommitOptions } from '../../../iceberg/table/commit.ts';
 import { ensureGlobalSpec, globalSpecId } from '../../../iceberg/table/global-spec.ts';
 import type { Publication } from '../../model/ledger/checkpoint-file.ts';
-import { WATERMARK } from '../../model/ledger/state.ts';
+import { CHECKPOINT_ID_SUMMARY, WATERMARK } from '../../model/ledger/state.ts';
 import { partitionKey } from '../../model/source.ts';
-import {
-  BranchHistory,
-  CHECKPOINT_ID_SUMMARY,
-  OFFSETS_SUMMARY,
-  PIPELINE_SUMMARY,
-} from './history.ts';
+import type { Progress } from '../sink.ts';
+import { BranchHistory, OFFSETS_SUMMARY, PIPELINE_SUMMARY } from './history.ts';
 import { Receipts } from './receipts.ts';
 
 export interface TargetAddress {
@@ -50,6 +48,12 @@ export class Target {
 
   get receipts(): Receipts {
     return new Receipts(this.table.metadata.properties, this.#address.pipelineId, this.branch);
+  }
+
+  get progress(): Progress {
+    const { receipts } = this;
+    const { isEmpty, replay } = receipts;
+    return { place: this.toString(), isEmpty, replay, mark: (each) => receipts.mark(each) };
   }
 
   get history(): BranchHistory {
@@ -108,6 +112,10 @@ export class Target {
     this.table = table ?? this.table;
   }
 
+  async commit(base: Table, change: TableChange): Promise<Table> {
+    return (this.table = await this.#catalog.commit(base, change));
+  }
+
   /** The spec of delete files that reach every partition, which is added if the table has none. */
   async globalSpecId(): Promise<number> {
     this.table = await ensureGlobalSpec(this.#catalog, this.table);
@@ -124,9 +132,7 @@ export class Target {
     options: { isIntact: (current: Target) => boolean; signal: AbortSignal | undefined },
   ): Promise<void> {
     const marks = checkpoint.ranges.map((range) => ({ ...range, offset: range.to }));
-    const { table } = await commitAppend(this.#catalog, this.table, {
-      files: part.files,
-      removes: part.truncates ? (live) => live : undefined,
+    const commit: CommitOptions = {
       branch: this.branch,
       signal: options.signal,
       prepare: (base) => {
@@ -145,7 +151,13 @@ export class Target {
           }),
         };
       },
-    });
+    };
+    const { files, truncates } = part;
+    const rows = files.filter(({ content }) => content === 'data');
+    const deletes = files.filter(({ content }) => content !== 'data');
+    const { table } = await (truncates
+      ? overwriteFiles(this.#catalog, this.table, { ...commit, files })
+      : rowDelta(this.#catalog, this.table, { ...commit, rows, deletes }));
     this.table = table;
   }
 

@@ -1,24 +1,23 @@
+import { evolves, type IcebergSinkSpec } from '../../../crds/iceberg-sink.ts';
 import {
   deadLetterTable,
   ledgerCatalogName,
   pipelineId,
   type TargetName,
 } from '../../../crds/pipeline-tables.ts';
-import { evolves, type IcebergSinkSpec } from '../../../crds/iceberg-sink.ts';
 import { SpecError } from '../../../crds/problems.ts';
-import type { Resources } from '../../../crds/resources.ts';
-import type { StreamingPipeline } from '../../../crds/streaming-pipeline.ts';
 import type { Catalog, Table } from '../../../iceberg/catalog/catalog.ts';
 import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
 import { hasCode, messageOf } from '../../../iceberg/errors.ts';
 import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
 import { checkFilesArePlain } from '../../../iceberg/table/appendable.ts';
 import type { Catalogs } from '../../config/catalogs.ts';
+import type { Subject } from '../../config/options.ts';
 import { PipelineError } from '../../model/errors.ts';
 import type { LedgerState } from '../../model/ledger/state.ts';
-import { type BranchName, branchKey } from '../../model/ledger/target-record.ts';
+import { branchKey, type BranchName } from '../../model/ledger/target-record.ts';
 import type { TopicPartition } from '../../model/source.ts';
-import { branchesOfPipeline, dynamicBranches, type Spec } from './branches.ts';
+import { branchesOfPipeline, dynamicBranches } from './branches.ts';
 import { openDeclaredTable } from './declared-table.ts';
 import { Target } from './target.ts';
 
@@ -27,60 +26,59 @@ export class Targets {
   /** By sink, and undefined for one that names no table. Sinks that name the same branch of a table share a target. */
   readonly bySink: (Target | undefined)[] = [];
   deadLetters: Target | undefined;
+  /** Those that records have chosen. */
+  readonly dynamic: Target[] = [];
   readonly #catalogs: Catalogs;
-  readonly #spec: Spec;
+  readonly #spec: Subject;
 
-  /** With no sinks' targets; it can still `find` those that a ledger names. */
-  constructor(catalogs: Catalogs, spec: Spec) {
+  constructor(catalogs: Catalogs, spec: Subject) {
     this.#catalogs = catalogs;
     this.#spec = spec;
   }
 
-  /** Creates the tables that are missing. */
-  static async open(
-    catalogs: Catalogs,
-    resources: Resources,
-    pipeline: StreamingPipeline,
-  ): Promise<Targets> {
-    const targets = new Targets(catalogs, { resources, pipeline });
+  /** Creates the tables that are missing. Without it, it can still `find` those that a ledger names. */
+  async open(): Promise<void> {
+    const { resources, pipeline } = this.#spec;
+    this.bySink.length = 0;
     for (const { iceberg } of pipeline.spec.sinks) {
       if (!iceberg?.tableRef) {
-        targets.bySink.push(undefined);
+        this.bySink.push(undefined);
         continue;
       }
       const declared = resources.table(pipeline.metadata.namespace, iceberg.tableRef.name);
-      const target = await targets.#target(
-        declared.spec.catalogRef.name,
-        iceberg.branch,
-        (catalog) => openDeclaredTable(catalog, resources, declared),
+      const target = await this.#target(declared.spec.catalogRef.name, iceberg.branch, (catalog) =>
+        openDeclaredTable(catalog, resources, declared),
       );
-      const shared = targets.bySink.findIndex((other) => other?.is(target.name));
+      const shared = this.bySink.findIndex((other) => other?.is(target.name));
       const other = pipeline.spec.sinks[shared]?.iceberg;
       if (other && !canShare(other, iceberg)) {
         const message =
           'two sinks of one table need the same mode and versionColumn, and no schemaEvolution';
         throw new SpecError([
-          resources.problemAt(pipeline, ['spec', 'sinks', targets.bySink.length], message),
+          resources.problemAt(pipeline, ['spec', 'sinks', this.bySink.length], message),
         ]);
       }
-      targets.bySink.push(targets.bySink[shared] ?? target);
+      this.bySink.push(this.bySink[shared] ?? target);
     }
     if (pipeline.spec.badRecords.policy === 'DeadLetter') {
       const { identifier, definition } = deadLetterTable(pipeline);
       const catalogName = ledgerCatalogName(resources, pipeline);
-      targets.deadLetters = await targets.#target(catalogName, MAIN_BRANCH, (catalog) =>
+      this.deadLetters = await this.#target(catalogName, MAIN_BRANCH, (catalog) =>
         ensureTable(catalog, identifier, definition),
       );
     }
-    targets.checkWritable();
-    await Promise.all(targets.all.map(({ table, branch }) => checkFilesArePlain(table, branch)));
-    return targets;
+    this.checkWritable();
+    await Promise.all(this.all.map(({ table, branch }) => checkFilesArePlain(table, branch)));
   }
 
   get all(): Target[] {
     return [...new Set([...this.bySink, this.deadLetters])].filter(
       (target) => target !== undefined,
     );
+  }
+
+  get written(): Target[] {
+    return [...this.all, ...this.dynamic];
   }
 
   async refresh(): Promise<void> {
@@ -113,7 +111,7 @@ export class Targets {
 
   /** Whichever table has the name now. */
   async load(name: BranchName): Promise<Target | undefined> {
-    const known = this.all.find((target) => branchKey(target.name) === branchKey(name));
+    const known = this.written.find((target) => branchKey(target.name) === branchKey(name));
     if (known) return known.refresh().then(() => (known.isDropped ? undefined : known));
     const table = await findTable(await this.catalog(name.catalog), name.identifier);
     return table && this.of(name.catalog, name.branch, table);
@@ -122,7 +120,7 @@ export class Targets {
   /** A target of an earlier checkpoint, even one that the spec has dropped, or why it is out of reach. */
   async find(name: TargetName, state: LedgerState): Promise<Target | { why: string }> {
     try {
-      const target = this.all.find((each) => each.is(name)) ?? (await this.load(name));
+      const target = this.written.find((each) => each.is(name)) ?? (await this.load(name));
       return target?.is(name) ? target : { why: 'the table was dropped' };
     } catch (error) {
       const isRefusal = error instanceof PipelineError || hasCode(error, 'Forbidden', 'Rejected');

@@ -4,11 +4,7 @@ import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
 import { sizeBytes } from '../../../crds/units.ts';
 import type { BrokerLink } from '../../kafka/broker-link.ts';
 import { Cluster } from '../../kafka/cluster.ts';
-import {
-  createKafkaClient,
-  type KafkaConnection,
-  parseAddress,
-} from '../../kafka/connection.ts';
+import { createKafkaClient, type KafkaConnection, parseAddress } from '../../kafka/connection.ts';
 import { unavailable } from '../../kafka/failures.ts';
 import type { Leader } from '../../kafka/metadata-request.ts';
 import { PartitionLog } from '../../kafka/partition-log.ts';
@@ -65,7 +61,7 @@ export class Destination {
    * Refreshes stale metadata.
    * @throws TargetChanged
    */
-  async look(): Promise<void> {
+  async refreshIfStale(): Promise<void> {
     if (performance.now() - this.#seenAt < VIEW_LIFETIME_MS) return;
     if (!(await this.describe())) throw unavailable(`Topic ${this.topic} does not exist`);
   }
@@ -85,12 +81,12 @@ export class Destination {
     return undefined;
   }
 
-  doubt(): void {
+  markStale(): void {
     this.#seenAt = -Infinity;
   }
 
   /** A key goes where Java's producer would put it. */
-  deal(messages: Message[], fallback: number): Map<number, Message[][]> {
+  assignPartitions(messages: Message[], fallback: number): Map<number, Message[][]> {
     const piles = new Map<number, Message[]>();
     for (const message of messages) {
       const partition =

@@ -4,7 +4,7 @@ import { PipelineError } from '../../model/errors.ts';
 import type { ProducerMark } from '../../model/ledger/sink-position.ts';
 import { checkStamp, type Stamp, stamp } from '../../model/ledger/stamp.ts';
 import { compareTargets } from '../identity.ts';
-import type { Place } from '../sink.ts';
+import type { AdoptedPartition } from '../sink.ts';
 import type { Destination } from './destination.ts';
 
 /** The committed offset's metadata. The first release wrote only the stamp and the epoch. */
@@ -22,7 +22,7 @@ export type Note = z.output<typeof note>;
 export interface Resumption {
   destination: Destination;
   stamp: Stamp;
-  place: Place;
+  place: AdoptedPartition;
   /** The last that is known to hold. */
   mark: ProducerMark | undefined;
   /** Whether it was committed before this process began to read the partition. */
@@ -85,7 +85,11 @@ function isCurrent(found: Note, { destination, stamp: current, place }: Resumpti
 }
 
 /** The source may have lost records that were sent ahead of their checkpoint, and have others there. */
-async function stillInSource(offset: number, found: Note, place: Place): Promise<number> {
+async function stillInSource(
+  offset: number,
+  found: Note,
+  place: AdoptedPartition,
+): Promise<number> {
   const { leaderEpoch, leaderEpochStart = offset } = found;
   if (offset <= place.offset || leaderEpoch === undefined) return offset;
   const agreed = await place.findDivergence({

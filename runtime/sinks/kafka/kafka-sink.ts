@@ -1,42 +1,55 @@
 import { createHash } from 'node:crypto';
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
-import type { KafkaSinkSpec } from '../../../crds/pipeline-sinks.ts';
-import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
+import { hasEnvelope } from '../../../crds/pipeline-source.ts';
+import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
+import { groupOf, type SourceOptions } from '../../config/options.ts';
+import type { Message } from '../../kafka/batch-writer.ts';
 import { kafkaConnection } from '../../kafka/settings.ts';
-import { groupOf, type SourceOptions } from '../../sources/open.ts';
-import { positionOf, type SinkPosition } from '../../model/ledger/sink-position.ts';
+import { groupBy } from '../../model/group-by.ts';
+import { positionOf } from '../../model/ledger/sink-position.ts';
 import type { Stamp } from '../../model/ledger/stamp.ts';
+import { OP_NAMES, type SinkSchema } from '../../model/rows.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
-import type { DeliveredRange, Delivery, LiveSink, Place, Receipt } from '../sink.ts';
+import { OP_HEADER } from '../../transform/sql/message.ts';
+import type { AdoptedPartition, CheckpointBatch, PreparedCommit, RowBatch, Sink } from '../sink.ts';
+import type { SpecOf } from '../specs.ts';
 import { Destination } from './destination.ts';
 import { asSinkFailure } from './failures.ts';
-import { encodeMarks } from './marks.ts';
-import type { Message } from '../../kafka/batch-writer.ts';
-import { Transactor } from './transactional-producer.ts';
+import { encodeMarks, marksKey } from './marks.ts';
+import { TransactionalProducer } from './transactional-producer.ts';
 
 const CONCURRENT_TRANSACTIONS = 32;
 
 type Blob = { bytes: Uint8Array } | null;
 type Headers = { items: { entries: { key: string; value: Blob } }[] } | null;
-type Row = [slot: number, offset: bigint, key: Blob, headers: Headers, value: Blob];
+type Row = [
+  slot: number,
+  offset: bigint,
+  op: number,
+  sequence: unknown,
+  key: Blob,
+  headers: Headers,
+  value: Blob,
+];
 
 /** Sends each record once, as far as read_committed consumers can tell. */
-export class KafkaSink implements LiveSink {
+export class KafkaSink implements Sink {
+  readonly indexes: number[];
   readonly #destination: Destination;
   readonly #name: string;
   readonly #log: Logger;
   readonly #groupId: string;
   readonly #isFromKafka: boolean;
   readonly #hasSourceTopics: boolean;
-  #transactors = new Map<string, Transactor>();
+  readonly #namesOps: boolean;
+  #producers = new Map<string, TransactionalProducer>();
 
-  constructor(
-    { resources, pipeline, input, letters, log }: SourceOptions,
-    index: number,
-    spec: KafkaSinkSpec,
-  ) {
-    const name = (this.#name = pipeline.spec.sinks[index]?.name ?? '');
+  constructor({ resources, pipeline, input, letters, log }: SourceOptions, spec: SpecOf<'kafka'>) {
+    const { index } = spec;
+    const name = (this.#name = spec.sink.name);
+    this.indexes = [index];
+    this.#namesOps = spec.value === 'json' && hasEnvelope(pipeline.spec.source);
     const connection = kafkaConnection(resources, pipeline, index);
     this.#destination = new Destination(connection, { ...spec, name }, { log, mayCreate: true });
     this.#log = log;
@@ -50,38 +63,47 @@ export class KafkaSink implements LiveSink {
   }
 
   /** At once, since that also aborts what a dead owner left open, which holds up consumers. */
-  async adopt(places: Place[], stamp: Stamp): Promise<void> {
-    await this.verify();
+  async adopt(places: AdoptedPartition[], stamp: Stamp): Promise<void> {
+    await this.#verify();
     this.#destination.guard.adopt(places, stamp);
-    this.#transactors = new Map(
-      places.map((place) => [partitionKey(place), this.#transactorOf(place, stamp)]),
+    this.#producers = new Map(
+      places.map((place) => [partitionKey(place), this.#producerOf(place, stamp)]),
     );
-    return this.#forEach([...this.#transactors.values()], (transactor) => transactor.open());
+    return this.#forEach([...this.#producers.values()], (producer) => producer.open());
   }
 
-  async deliver(workspace: Workspace, { partitions, query }: Delivery): Promise<void> {
-    const piles = partitions.map((partition) => ({ partition, messages: [] as Message[] }));
-    for (const row of (await workspace.rows(query)) as unknown as Row[])
-      piles[row[0]]?.messages.push(messageOf(row));
-    const filled = piles.filter(({ messages }) => messages.length > 0);
-    if (filled.length === 0) return;
-    await this.#forEach(filled, ({ partition, messages }) =>
-      this.#find(partition).send(messages, partition),
+  schemaOf(): Promise<SinkSchema> {
+    return Promise.resolve({ columns: undefined });
+  }
+
+  async write(batch: RowBatch): Promise<void> {
+    const query = batch.rows.find(({ sink }) => this.indexes.includes(sink))?.query;
+    const rows = query ? await withWorkspace(batch, (workspace) => workspace.rows(query)) : [];
+    if (rows.length === 0) return;
+    await this.#forEach(
+      groupBy(rows as unknown as Row[], ([slot]) => slot),
+      async (own) => {
+        const range = batch.ranges[own[0][0]];
+        if (range)
+          await this.#find(range).send(
+            own.map((row) => messageOf(row, this.#namesOps)),
+            range,
+          );
+      },
     );
   }
 
-  verify(): Promise<void> {
-    this.#destination.doubt();
-    return this.connect();
-  }
-
-  receiptOf(range: DeliveredRange, before: SinkPosition | undefined): Receipt {
-    const marks = this.#find(range).marksOf(range);
-    const position = {
-      ...this.#destination.guard.positionAfter(range, before),
-      mark: marks.at(-1),
-    };
-    return { position, marks: encodeMarks({ ...position, marks }) };
+  /** Its transactions are committed already, so the ledger only notes them. */
+  async prepare(batch: CheckpointBatch): Promise<PreparedCommit> {
+    const { guard } = this.#destination;
+    const taken = guard.takenOf(batch);
+    if (taken.length > 0) await this.#verify();
+    for (const row of taken) {
+      const marks = this.#find(row).marksOf(row.fromOffset, row.to.offset);
+      const encoded = encodeMarks({ ...guard.record(row, marks.at(-1)), marks });
+      row.routes = [...(row.routes ?? []), [marksKey(this.#name), encoded]];
+    }
+    return {};
   }
 
   close(): Promise<void> {
@@ -89,8 +111,14 @@ export class KafkaSink implements LiveSink {
     return Promise.resolve();
   }
 
+  /** @throws TargetChanged */
+  #verify(): Promise<void> {
+    this.#destination.markStale();
+    return this.connect();
+  }
+
   /** A broker takes offsets only for topics that it has, so otherwise the sink's own stands in. */
-  #transactorOf(place: Place, stamp: Stamp): Transactor {
+  #producerOf(place: AdoptedPartition, stamp: Stamp): TransactionalProducer {
     const { topic, partition } = place;
     const name = this.#isFromKafka
       ? topic
@@ -102,7 +130,7 @@ export class KafkaSink implements LiveSink {
     const known = this.#destination.guard.ownPosition(positionOf(place.sinks, this.#name));
     const isCurrent = known?.epoch === place.epoch && known.replay === stamp.replay;
     const mark = isCurrent ? known.mark : undefined;
-    return new Transactor(this.#destination, {
+    return new TransactionalProducer(this.#destination, {
       transactionalId,
       anchor,
       stamp,
@@ -112,36 +140,37 @@ export class KafkaSink implements LiveSink {
     });
   }
 
-  #find(partition: TopicPartition): Transactor {
-    const transactor = this.#transactors.get(partitionKey(partition));
-    if (!transactor) throw new RangeError(`${partitionKey(partition)} was not adopted`);
-    return transactor;
+  #find(partition: TopicPartition): TransactionalProducer {
+    const producer = this.#producers.get(partitionKey(partition));
+    if (!producer) throw new RangeError(`${partitionKey(partition)} was not adopted`);
+    return producer;
   }
 
   /** All end before a failure is thrown, so that a second attempt meets none of the first. */
   async #forEach<T>(items: T[], work: (item: T) => Promise<unknown>): Promise<void> {
     const limit = pLimit(CONCURRENT_TRANSACTIONS);
     try {
-      await this.#destination.look();
+      await this.#destination.refreshIfStale();
       const running = items.map((item) => limit(work, item));
       await Promise.allSettled(running);
       await Promise.all(running);
     } catch (error) {
-      this.#destination.doubt();
+      this.#destination.markStale();
       asSinkFailure(error);
     }
   }
 }
 
-function messageOf([, offset, key, headers, value]: Row): Message {
+function messageOf([, offset, op, , key, headers, value]: Row, namesOp: boolean): Message {
+  const own = (headers?.items ?? []).map(({ entries }): Message['headers'][number] => [
+    Buffer.from(entries.key),
+    entries.value?.bytes ?? null,
+  ]);
+  if (namesOp) own.push([Buffer.from(OP_HEADER), Buffer.from(OP_NAMES[op] ?? '')]);
   return {
     offset: Number(offset),
     key: key?.bytes ?? null,
     value: value?.bytes ?? null,
-    headers:
-      headers?.items.map(({ entries }) => [
-        Buffer.from(entries.key),
-        entries.value?.bytes ?? null,
-      ]) ?? [],
+    headers: own,
   };
 }

@@ -1,19 +1,18 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../../../iceberg/errors.ts';
-import { PipelineError } from '../../model/errors.ts';
+import { encodeBatch, type Message } from '../../kafka/batch-writer.ts';
+import type { BrokerLink } from '../../kafka/broker-link.ts';
+import { fetchStableOffset } from '../../kafka/group-offsets.ts';
+import type { Transaction } from '../../kafka/kafkajs-internals.ts';
+import { produce } from '../../kafka/produce.ts';
+import { isRetryable, PipelineError } from '../../model/errors.ts';
 import type { ProducerMark } from '../../model/ledger/sink-position.ts';
 import type { Stamp } from '../../model/ledger/stamp.ts';
-import { isTransient } from '../../health/retrier.ts';
-import type { BrokerLink } from '../../kafka/broker-link.ts';
-import type { Transaction } from '../../kafka/kafkajs-internals.ts';
-import { partitionKey, type TopicPartition } from '../../model/source.ts';
-import type { DeliveredRange, LeaderEpoch, Place } from '../sink.ts';
+import { type Continuity, partitionKey, type TopicPartition } from '../../model/source.ts';
+import type { AdoptedPartition } from '../sink.ts';
 import type { Destination } from './destination.ts';
 import { onceFree } from './failures.ts';
-import { encodeBatch, type Message } from '../../kafka/batch-writer.ts';
-import { fetchStableOffset } from '../../kafka/group-offsets.ts';
 import { type Note, resume } from './group-position.ts';
-import { produce } from '../../kafka/produce.ts';
 import { countSentAfter } from './sent-ahead.ts';
 
 /** How long a dead process can hold up read_committed consumers, if no other takes over. */
@@ -21,12 +20,12 @@ const TRANSACTION_TIMEOUT_MS = 60_000;
 const SEQUENCE_LIMIT = 2 ** 31;
 const COORDINATOR = { group: 0, transaction: 1 };
 
-export interface TransactorOptions {
+export interface TransactionalProducerOptions {
   transactionalId: string;
   /** Where the position is committed. */
   anchor: TopicPartition & { groupId: string };
   stamp: Stamp;
-  place: Place;
+  place: AdoptedPartition;
   /** The last that the ledger has, if it is of this topic and no replay has come since. */
   mark: ProducerMark | undefined;
   log: Logger;
@@ -48,16 +47,16 @@ interface Session {
  * begins by fencing the one before and only then reads the position, so whoever holds it, and
  * whatever became of the last transaction, nothing is sent twice.
  */
-export class Transactor {
+export class TransactionalProducer {
   readonly #destination: Destination;
-  readonly #options: TransactorOptions;
+  readonly #options: TransactionalProducerOptions;
   /** Those that a checkpoint may still need, oldest first. */
   readonly #marks: ProducerMark[] = [];
   /** The position's metadata as it was first found. */
   #inherited: string | undefined;
   #session: Session | undefined;
 
-  constructor(destination: Destination, options: TransactorOptions) {
+  constructor(destination: Destination, options: TransactionalProducerOptions) {
     this.#destination = destination;
     this.#options = options;
     if (options.mark) this.#marks.push(options.mark);
@@ -67,7 +66,7 @@ export class Transactor {
     return (this.#session ??= await this.#begin());
   }
 
-  async send(messages: Message[], read: LeaderEpoch): Promise<void> {
+  async send(messages: Message[], read: Continuity): Promise<void> {
     const session = await this.open();
     const fresh = messages.filter(({ offset }) => offset >= session.mark.offset);
     const last = fresh.at(-1);
@@ -86,7 +85,7 @@ export class Transactor {
       sent: sent + fresh.length,
     };
     // Messages with no key go to one partition, so that they stay in order.
-    const batches = this.#destination.deal(fresh, this.#options.place.partition);
+    const batches = this.#destination.assignPartitions(fresh, this.#options.place.partition);
     await this.#transact(session, batches, read);
     this.#marks.push(session.mark);
     session.lostAfter = undefined;
@@ -94,7 +93,7 @@ export class Transactor {
   }
 
   /** The marks from the start of a delivered range to its end. Earlier ones are forgotten. */
-  marksOf({ from, to }: DeliveredRange): ProducerMark[] {
+  marksOf(from: number, to: number): ProducerMark[] {
     const first = this.#marks.findLastIndex(({ offset }) => offset <= from);
     this.#marks.splice(0, Math.max(first, 0));
     // A session may begin beyond the range, where another process had sent ahead.
@@ -115,7 +114,7 @@ export class Transactor {
     const lost = `the group ${anchor.groupId} has lost its position for ${partitionKey(place)}`;
     const count = await countSentAfter(this.#destination, mark, session.mark.producerId).catch(
       (error: unknown) => {
-        if (isTransient(error)) throw error;
+        if (isRetryable(error)) throw error;
         log.warn({ error: messageOf(error) }, `${lost}; messages may be sent a second time`);
         return 0;
       },
@@ -171,7 +170,7 @@ export class Transactor {
     };
   }
 
-  #noteOf({ sent }: ProducerMark, { leaderEpoch, leaderEpochStart }: LeaderEpoch): Note {
+  #noteOf({ sent }: ProducerMark, { leaderEpoch, leaderEpochStart }: Continuity): Note {
     const { stamp, place } = this.#options;
     const { address, id } = this.#destination.guard.found;
     const { epoch, sourceId } = place;
@@ -189,7 +188,7 @@ export class Transactor {
   async #transact(
     session: Session,
     batches: Map<number, Message[][]>,
-    read: LeaderEpoch,
+    read: Continuity,
   ): Promise<void> {
     const { transaction, coordinator, group, mark } = session;
     const { groupId, ...anchor } = this.#options.anchor;

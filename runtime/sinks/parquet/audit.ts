@@ -1,17 +1,29 @@
 /** Holds a sink's folder to the ledger, by the rows that each file says it has. */
 import { rm } from 'node:fs/promises';
-import type { FileSink } from './folder.ts';
-import type { Findings } from '../../tools/audit/accounts.ts';
-import type { Inspection } from '../../tools/inspection.ts';
+import { type Findings, joinFindings } from '../../model/findings.ts';
 import { addCount, type Counts, type Expected } from '../audit/expected.ts';
+import type { Inspection, SinkAudit } from '../audit/ledger-view.ts';
+import { unlessRefused } from '../audit/refusals.ts';
+import { SinkFolder } from './folder.ts';
 
-export async function checkFolder(
+export async function auditFolders(
+  { inspection, expected, folders }: SinkAudit,
+  indexes: number[],
+): Promise<Findings> {
+  const all: Findings[] = [];
+  for (const index of indexes) {
+    const folder = new SinkFolder(inspection.pipeline, index, folders);
+    all.push(await unlessRefused(folder.root, checkFolder(inspection, expected, folder)));
+  }
+  return joinFindings(all);
+}
+
+async function checkFolder(
   { directory, state }: Inspection,
   expected: Expected,
-  sink: FileSink,
-  name: string,
+  sink: SinkFolder,
 ): Promise<Findings> {
-  const { storage, root } = sink;
+  const { storage, root, name } = sink;
   const found: Counts = new Map();
   for await (const { location } of storage.list(root)) {
     const checkpoint = sink.checkpointOf(location);

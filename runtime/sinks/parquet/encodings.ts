@@ -5,23 +5,19 @@ import { writeHourlyFiles } from '../../../iceberg/parquet/hourly-files.ts';
 import { quoteIdentifier, quoteString } from '../../../iceberg/parquet/sql.ts';
 import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
 import { fieldOf } from '../../formats/shapes.ts';
-import { jsonObject, type Member } from '../../transform/sql/json.ts';
+import type { SinkRows } from '../../model/rows.ts';
+import { jsonObject } from '../../transform/sql/json.ts';
 
-export interface Rows {
-  query: string;
-  columns: Member[];
-}
-
-export interface Encoding {
+export interface FileEncoding {
   extension: 'parquet' | 'jsonl';
   write(
     workspace: Workspace,
-    rows: Rows,
+    rows: SinkRows,
   ): AsyncIterable<{ path: string; folder: string; rows: number }>;
   countRows(path: string): Promise<number>;
 }
 
-export const PARQUET_BY_HOUR: Encoding = {
+export const PARQUET_BY_HOUR: FileEncoding = {
   extension: 'parquet',
   countRows: async (path) => (await inspectFile(path)).rowCount,
   async *write(workspace, { query, columns }) {
@@ -59,7 +55,7 @@ async function countLines(path: string): Promise<number> {
   return count;
 }
 
-function lines(lineOf: (columns: Member[]) => string): Encoding {
+function lines(lineOf: (columns: SinkRows['columns']) => string): FileEncoding {
   return {
     extension: 'jsonl',
     countRows: countLines,
@@ -81,5 +77,5 @@ export const ROW_LINES = lines((columns) =>
 /** A value that is not JSON is given in base64. */
 export const MESSAGE_LINES = lines(() => {
   const text = 'TRY(decode("value"))';
-  return String.raw`CASE WHEN json_valid(${text}) THEN regexp_replace(${text}, '[\r\n]', ' ', 'g') ELSE to_json(to_base64("value"))::VARCHAR END`;
+  return String.raw`CASE WHEN json_valid(${text}) THEN regexp_replace(${text}, '[\r\n]', ' ', 'g') ELSE coalesce(to_json(to_base64("value"))::VARCHAR, 'null') END`;
 });

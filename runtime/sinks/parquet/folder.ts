@@ -1,50 +1,43 @@
 import { z } from 'zod';
-import type { Sink } from '../../../crds/pipeline-sinks.ts';
+import { randomUUID } from 'node:crypto';
 import type { StreamingPipeline } from '../../../crds/streaming-pipeline.ts';
 import { hasCode } from '../../../iceberg/errors.ts';
 import { Uploads } from '../../../iceberg/parquet/uploads.ts';
 import type { Workspace } from '../../../iceberg/parquet/workspace.ts';
 import type { FolderStorage } from '../../../iceberg/storage/storage.ts';
-import { checkStamp, type Stamp, stamp } from '../../model/ledger/stamp.ts';
-import {
-  type Encoding,
-  type Rows,
-  MESSAGE_LINES,
-  PARQUET_BY_HOUR,
-  ROW_LINES,
-} from './encodings.ts';
-import { type Folders, OWN_FOLDER, type StagedFile } from '../../config/folders.ts';
-import { randomUUID } from 'node:crypto';
+import type { Folders } from '../../config/folders.ts';
+import type { StagedFile } from '../../model/ledger/checkpoint-file.ts';
+import { checkStamp, stamp, type Stamp } from '../../model/ledger/stamp.ts';
+import type { SinkRows } from '../../model/rows.ts';
+import { type FileEncoding, MESSAGE_LINES, PARQUET_BY_HOUR, ROW_LINES } from './encodings.ts';
 
 /** `since` is the first checkpoint that this ledger staged here. */
 const marker = stamp.extend({ since: z.int() });
 
-/** Undefined for a sink that writes no files of its own. */
-export function fileSinkOf(
-  { metadata }: StreamingPipeline,
-  sink: Sink,
-  folders: Folders,
-): FileSink | undefined {
-  if (sink.iceberg || !(sink.parquet || folders.areLocal)) return undefined;
-  const root = folders.rootOf(sink.parquet?.path ?? '', sink.name);
-  const lines = sink.kafka ? MESSAGE_LINES : ROW_LINES;
-  const owner = `${metadata.namespace}.${metadata.name}.${sink.name}`;
-  return new FileSink(folders.storageOf(root), root, owner, sink.parquet ? PARQUET_BY_HOUR : lines);
+/** Engines pass over folders that start with an underscore. */
+const OWN_FOLDER = '/_frazil/';
+
+export function rootOfStaged({ staged }: StagedFile): string {
+  return staged.slice(0, staged.lastIndexOf(OWN_FOLDER));
 }
 
-/** Writes a sink's rows as files in a folder, which other sinks may share. */
-export class FileSink {
+/** One sink's files, in a folder that other sinks may share. */
+export class SinkFolder {
+  readonly name: string;
   readonly storage: FolderStorage;
   readonly root: string;
-  readonly encoding: Encoding;
+  readonly encoding: FileEncoding;
   readonly #owner: string;
   #marker: z.output<typeof marker> | undefined;
 
-  constructor(storage: FolderStorage, root: string, owner: string, encoding: Encoding) {
-    this.storage = storage;
-    this.root = root;
-    this.#owner = owner;
-    this.encoding = encoding;
+  constructor({ metadata, spec }: StreamingPipeline, index: number, folders: Folders) {
+    const { name = '', parquet, kafka } = spec.sinks[index] ?? {};
+    const lines = kafka ? MESSAGE_LINES : ROW_LINES;
+    this.name = name;
+    this.root = folders.rootOf(parquet?.path ?? '', name);
+    this.storage = folders.storageOf(this.root);
+    this.encoding = parquet ? PARQUET_BY_HOUR : lines;
+    this.#owner = `${metadata.namespace}.${metadata.name}.${name}`;
   }
 
   get #ownFolder(): string {
@@ -88,12 +81,12 @@ export class FileSink {
     this.#marker = fresh;
   }
 
-  async stage(workspace: Workspace, rows: Rows & { checkpoint: number }): Promise<StagedFile[]> {
+  async stage(workspace: Workspace, rows: SinkRows, checkpoint: number): Promise<StagedFile[]> {
     const uploads = new Uploads(this.storage, workspace.signal);
     const files: StagedFile[] = [];
     try {
       for await (const file of this.encoding.write(workspace, rows)) {
-        const name = `${rows.checkpoint}-${randomUUID().slice(-12)}`;
+        const name = `${checkpoint}-${randomUUID().slice(-12)}`;
         const staged = `${this.#ownFolder}/${name}.staged`;
         await uploads.start(file.path, staged);
         files.push({

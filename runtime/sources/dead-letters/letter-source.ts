@@ -1,7 +1,7 @@
 /** A pipeline's pending dead letters, as a source that ends. */
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { type Inspection, rowsOf } from '../../tools/inspection.ts';
 import { putHeaders } from '../../kafka/record-parts.ts';
+import { ByteBuffer } from '../../model/byte-buffer.ts';
 import {
   type Cursor,
   LETTERS_SOURCE_ID,
@@ -12,8 +12,7 @@ import {
   type SourceEvent,
   type TopicPartition,
 } from '../../model/source.ts';
-import { ByteBuffer } from '../../model/byte-buffer.ts';
-import { findLetters, LETTERS } from './pending.ts';
+import { findLetters, LETTERS, type LetterTables } from './pending.ts';
 
 const BATCH_BYTES = 4 * 2 ** 20;
 
@@ -26,42 +25,41 @@ type Row = [
   headers: { key: string; value: Bytes }[] | null,
 ];
 
-interface Pile extends TopicPartition {
+interface LetterRange extends TopicPartition {
   first: number;
   end: number;
 }
 
 /** Every partition with a letter is taken, so that what an earlier replay decided is published. */
-export async function openLetters(inspection: Inspection): Promise<Source> {
-  await findLetters(inspection);
-  const piles = await rowsOf<Pile>(
-    inspection,
+export async function openLetters(tables: LetterTables): Promise<Source> {
+  await findLetters(tables);
+  const result = await tables.connection.runAndReadAll(
     `SELECT retry_topic AS topic, "partition", min("offset")::DOUBLE AS first, (max("offset") + 1)::DOUBLE AS "end"
      FROM ${LETTERS} GROUP BY 1, 2 ORDER BY 1, 2`,
   );
-  return new LetterSource(inspection, piles);
+  return new LetterSource(tables, result.getRowObjectsJS() as unknown as LetterRange[]);
 }
 
 class LetterSource implements Source {
-  readonly #inspection: Inspection;
-  readonly #piles: Map<string, Pile>;
+  readonly #tables: LetterTables;
+  readonly #ranges: Map<string, LetterRange>;
   readonly #starts = new Map<string, number>();
   #isAnnounced = false;
   #batches: AsyncGenerator<RecordBatch> | undefined;
 
-  constructor(inspection: Inspection, piles: Pile[]) {
-    this.#inspection = inspection;
-    this.#piles = new Map(piles.map((pile) => [partitionKey(pile), pile]));
+  constructor(tables: LetterTables, ranges: LetterRange[]) {
+    this.#tables = tables;
+    this.#ranges = new Map(ranges.map((range) => [partitionKey(range), range]));
   }
 
   partitions(): Promise<TopicPartition[]> {
     return Promise.resolve(
-      [...this.#piles.values()].map(({ topic, partition }) => ({ topic, partition })),
+      [...this.#ranges.values()].map(({ topic, partition }) => ({ topic, partition })),
     );
   }
 
   locate(partition: TopicPartition): Promise<Cursor> {
-    const offset = this.#piles.get(partitionKey(partition))?.first ?? 0;
+    const offset = this.#ranges.get(partitionKey(partition))?.first ?? 0;
     return Promise.resolve({ offset, sourceId: LETTERS_SOURCE_ID });
   }
 
@@ -85,7 +83,7 @@ class LetterSource implements Source {
   }
 
   endOffset(partition: TopicPartition): number | undefined {
-    return this.#piles.get(partitionKey(partition))?.end;
+    return this.#ranges.get(partitionKey(partition))?.end;
   }
 
   problem(): undefined {
@@ -97,10 +95,10 @@ class LetterSource implements Source {
   }
 
   async *#read(): AsyncGenerator<RecordBatch> {
-    for (const [key, { topic, partition, end }] of this.#piles) {
+    for (const [key, { topic, partition, end }] of this.#ranges) {
       let from = this.#starts.get(key) ?? end;
       if (from >= end) continue;
-      const result = await this.#inspection.connection.stream(
+      const result = await this.#tables.connection.stream(
         `SELECT "offset"::DOUBLE, coalesce(epoch_ms("timestamp"), -1)::DOUBLE, key, value, headers FROM ${LETTERS}
          WHERE retry_topic = ${quoteString(topic)} AND "partition" = ${partition} AND "offset" >= ${from} ORDER BY 1`,
       );

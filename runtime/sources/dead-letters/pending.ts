@@ -2,8 +2,10 @@
  * The dead letters of a partition are replayed as a partition of their own, with the same offsets,
  * and so the ledger holds them to exactly once. One that fails again is a dead letter of that one.
  */
+import type { DuckDBConnection } from '@duckdb/node-api';
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { type Inspection, LEDGER_ROWS } from '../../tools/inspection.ts';
+import { LEDGER_ROWS } from '../../model/ledger/rows.ts';
+import type { LedgerState } from '../../model/ledger/state.ts';
 import { partitionKey } from '../../model/source.ts';
 
 const RETRY = '#retry';
@@ -12,12 +14,20 @@ const RETRIES = new RegExp(`(${RETRY}\\d*)+$`);
 /** A table of every dead letter, with its `retry_topic` and whether it `is_pending`. */
 export const LETTERS = 'letters';
 
+export interface LetterTables {
+  /** It has the view `LEDGER_ROWS`. */
+  connection: DuckDBConnection;
+  state: LedgerState;
+  /** A SELECT of the dead letters. */
+  deadLetters: string | undefined;
+}
+
 export function originalTopic(topic: string): string {
   return topic.replace(RETRIES, '');
 }
 
 /** Each epoch has a topic of its own, since a source's replay can give an offset a second letter. */
-export async function findLetters({ connection, state, deadLetters }: Inspection): Promise<void> {
+export async function findLetters({ connection, state, deadLetters }: LetterTables): Promise<void> {
   const positions = state
     .partitions()
     .map((each) => `(${quoteString(partitionKey(each))}, ${state.position(each)?.offset ?? 0})`);

@@ -34,7 +34,7 @@ interface FetcherOptions {
   onChange: () => void;
 }
 
-interface Lane {
+interface FetchSession {
   link: BrokerLink;
   /** A fetch is in flight, or its response has not been taken. */
   busy: boolean;
@@ -47,7 +47,7 @@ interface Ask extends Wanted {
 /** Keeps one fetch ahead at each broker that leads a partition of ours. */
 export class Fetcher {
   readonly #options: FetcherOptions;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #sessions = new Map<string, FetchSession>();
   readonly #pool = new BufferPool(2 * BUDGET_BYTES);
 
   constructor(options: FetcherOptions) {
@@ -59,19 +59,19 @@ export class Fetcher {
     const plan = this.#plan(view);
     const maxBytes = Math.floor(BUDGET_BYTES / (plan.size + 1));
     for (const [address, asks] of plan) {
-      const lane = this.#lane(address);
-      if (!lane.busy) void this.#fetch(lane, this.#request(asks, maxBytes));
+      const session = this.#session(address);
+      if (!session.busy) void this.#fetch(session, this.#request(asks, maxBytes));
     }
     const brokers = new Set([...view.brokers.values()].map(formatAddress));
-    for (const [key, { link }] of this.#lanes) {
+    for (const [key, { link }] of this.#sessions) {
       if (brokers.has(key)) continue;
       link.close();
-      this.#lanes.delete(key);
+      this.#sessions.delete(key);
     }
   }
 
   close(): void {
-    for (const { link } of this.#lanes.values()) link.close();
+    for (const { link } of this.#sessions.values()) link.close();
   }
 
   #plan(view: ClusterView): Map<Address, Ask[]> {
@@ -98,14 +98,14 @@ export class Fetcher {
     return plan;
   }
 
-  #lane(address: Address): Lane {
+  #session(address: Address): FetchSession {
     const key = formatAddress(address);
-    const lane = this.#lanes.get(key) ?? {
+    const session = this.#sessions.get(key) ?? {
       link: new BrokerLink(this.#options.client, address, (size) => this.#pool.take(size)),
       busy: false,
     };
-    this.#lanes.set(key, lane);
-    return lane;
+    this.#sessions.set(key, session);
+    return session;
   }
 
   #request(wanted: Ask[], maxBytes: number): FetchRequest<Ask> {
@@ -117,13 +117,13 @@ export class Fetcher {
     return { wanted, ...LINGER, ...(behind && { minBytes: 1 }), maxBytes, partitionMaxBytes };
   }
 
-  async #fetch(lane: Lane, request: FetchRequest<Ask>): Promise<void> {
+  async #fetch(session: FetchSession, request: FetchRequest<Ask>): Promise<void> {
     const { cluster, deliveries, onChange } = this.#options;
     const task = 'fetch records';
     const askedAt = performance.now();
-    lane.busy = true;
+    session.busy = true;
     try {
-      const { errorCode, byId, partitions, body } = await lane.link.call(task, (session) =>
+      const { errorCode, byId, partitions, body } = await session.link.call(task, (session) =>
         requestFetch(session, request),
       );
       if (errorCode !== 0) throw new BrokerError(errorCode, task);
@@ -137,11 +137,11 @@ export class Fetcher {
       this.#retryUnanswered(request.wanted, partitions);
       deliveries.add({
         slices,
-        onTaken: () => (lane.busy = false),
+        onTaken: () => (session.busy = false),
         onDone: () => this.#pool.release(body),
       });
     } catch (error) {
-      lane.busy = false;
+      session.busy = false;
       const failure = toFailure(error);
       for (const ask of request.wanted) if (this.#stands(ask)) this.#retry(ask.reader, failure);
     }

@@ -17,7 +17,7 @@ import { Coordinator, type GroupOptions, type Position } from '../../kafka/coord
 import { Deliveries } from './deliveries.ts';
 import { DivergenceCheck } from '../../kafka/divergence.ts';
 import { EndOffsets } from './end-offsets.ts';
-import { isTransient, nameOf, unavailable } from '../../kafka/failures.ts';
+import { nameOf, unavailable } from '../../kafka/failures.ts';
 import { Fetcher } from './fetcher.ts';
 import { finalOffsets } from '../../kafka/group-offsets.ts';
 import { identityChange } from '../../kafka/identity.ts';
@@ -105,7 +105,7 @@ class KafkaSource implements Source {
   async partitions(): Promise<TopicPartition[]> {
     const view = await this.#cluster.refresh();
     const missing = this.#missingTopics(view);
-    if (missing && !isTransient(missing)) throw missing;
+    if (missing && !missing.retryable) throw missing;
     return [...view.topics].flatMap(([topic, { leaders }]) =>
       Array.from({ length: leaders.size }, (_, partition) => ({ topic, partition })),
     );
@@ -212,7 +212,7 @@ class KafkaSource implements Source {
 
   #nextEvent(): SourceEvent | undefined {
     const failure = this.#failure();
-    if (failure && !isTransient(failure)) throw failure;
+    if (failure && !failure.retryable) throw failure;
     this.#problemLog.observe(failure?.message);
 
     const change = this.#membership.advance();
@@ -256,7 +256,7 @@ class KafkaSource implements Source {
       ...this.#readers.failures(),
       this.#endOffsets.failure(),
     ].filter((failure) => failure !== undefined);
-    return failures.find((failure) => !isTransient(failure)) ?? failures[0];
+    return failures.find((failure) => !failure.retryable) ?? failures[0];
   }
 
   #missingTopics({ topics }: ClusterView): PipelineError | undefined {

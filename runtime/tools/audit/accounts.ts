@@ -1,7 +1,8 @@
 /** Checks that a ledger's rows cover each partition exactly once. */
+import type { Finding } from '../../model/findings.ts';
 import { DIVERGED } from '../../model/ledger/losses.ts';
 import type { OffsetRange } from '../../model/ledger/offset-ranges.ts';
-import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../../model/ledger/rows.ts';
+import { addOutcomes, noOutcomes, type Outcomes, OUTCOMES } from '../../model/ledger/rows.ts';
 import type { LedgerState } from '../../model/ledger/state.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
 
@@ -22,37 +23,6 @@ export interface Account extends TopicPartition {
   to: number;
   checkpoints: number;
   outcomes: Outcomes;
-}
-
-/** About a partition, or else a table or a folder. */
-export interface Finding extends Partial<TopicPartition> {
-  kind:
-    | 'gap'
-    | 'overlap'
-    | 'unaccounted'
-    | 'lost'
-    | 'diverged'
-    | 'keys'
-    | 'position'
-    | 'replay'
-    | 'unpublished'
-    | 'missing'
-    | 'duplicate'
-    | 'unrecorded'
-    | 'foreign'
-    | 'source'
-    | 'unchecked';
-  place?: string;
-  message: string;
-  /** The offsets concerned, where they are known. The message names them too. */
-  offsets?: OffsetRange[];
-}
-
-export interface Findings {
-  faults: Finding[];
-  notes: Finding[];
-  /** What could not be checked. It does not fail the audit. */
-  unchecked: Finding[];
 }
 
 export class Accounts {
@@ -160,22 +130,6 @@ export function rangeFinding(kind: Finding['kind'], range: OffsetRange, what: st
   return {
     ...finding(kind, range, `${span(from, to)} ${what}`),
     offsets: [{ topic, partition, epoch, from, to }],
-  };
-}
-
-export function notChecked(place: string, why: string): Finding {
-  return { kind: 'unchecked', place, message: why };
-}
-
-export function noFindings(): Findings {
-  return { faults: [], notes: [], unchecked: [] };
-}
-
-export function joinFindings(all: Findings[]): Findings {
-  return {
-    faults: all.flatMap(({ faults }) => faults),
-    notes: all.flatMap(({ notes }) => notes),
-    unchecked: all.flatMap(({ unchecked }) => unchecked),
   };
 }
 

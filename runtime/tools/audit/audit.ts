@@ -1,21 +1,26 @@
 /** Says, from a pipeline's ledger, what became of every offset. It writes nothing. */
 import { deadLetterTable, pipelineId } from '../../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
-import { addOutcomes, noOutcomes, OUTCOMES, type Outcomes } from '../../model/ledger/rows.ts';
-import { findLetters, LETTERS } from '../../sources/dead-letters/pending.ts';
-import type { TopicPartition } from '../../model/source.ts';
+import { Folders } from '../../config/folders.ts';
+import type { Subject } from '../../config/options.ts';
+import { type Finding, type Findings, joinFindings, noFindings } from '../../model/findings.ts';
 import {
-  type Account,
-  Accounts,
-  type AuditedRow,
-  type Finding,
-  joinFindings,
-  noFindings,
-} from './accounts.ts';
-import { checkDeeply } from '../../inspect/deep/check.ts';
+  addOutcomes,
+  LEDGER_ROWS,
+  noOutcomes,
+  type Outcomes,
+  OUTCOMES,
+} from '../../model/ledger/rows.ts';
+import type { TopicPartition } from '../../model/source.ts';
+import { Expected } from '../../sinks/audit/expected.ts';
+import { type Inspection, rowsOf } from '../../sinks/audit/ledger-view.ts';
+import { refusalOf, unlessRefused } from '../../sinks/audit/refusals.ts';
+import { typesOf } from '../../sinks/registry.ts';
+import { findLetters, LETTERS } from '../../sources/dead-letters/pending.ts';
+import { inspect } from '../inspection.ts';
+import { type Account, Accounts, type AuditedRow } from './accounts.ts';
+import { checkBroker } from './broker.ts';
 import { checkDelivery } from './delivery.ts';
-import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from '../inspection.ts';
-import { refusalOf } from '../../sinks/audit/refusals.ts';
 
 const DEAD_LETTER_KINDS_SHOWN = 20;
 
@@ -52,11 +57,10 @@ export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<
     const { pipeline, ledger } = inspection;
     const { accounts, ...own }: Pick<Accounts, 'accounts' | 'faults' | 'notes'> =
       await readAccounts(inspection);
-    const delivery = await checkDelivery(inspection, deep);
     const { faults, notes, unchecked } = joinFindings([
       { ...noFindings(), ...own },
-      delivery,
-      deep ? await checkDeeply(inspection, delivery) : noFindings(),
+      ...(await checkSinks(inspection, deep)),
+      deep ? await unlessRefused('the source', checkBroker(inspection)) : noFindings(),
     ]);
     const totals = noOutcomes();
     for (const { outcomes } of accounts) addOutcomes(totals, outcomes);
@@ -75,6 +79,25 @@ export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<
     };
   };
   return inspect(subject, audit, (error) => refusals.push(refusalOf(letters, error)));
+}
+
+async function checkSinks(inspection: Inspection, deep: boolean): Promise<Findings[]> {
+  const folders = new Folders(inspection.catalogs, inspection);
+  try {
+    const { unpublished, passedOver, ...delivery } = await checkDelivery(inspection, folders, deep);
+    const audit = {
+      inspection,
+      folders,
+      passedOver,
+      expected: new Expected(inspection, unpublished),
+    };
+    const all = [delivery];
+    for (const { type, indexes } of deep ? typesOf(inspection) : [])
+      all.push(await type.audit(audit, indexes));
+    return all;
+  } finally {
+    folders.close();
+  }
 }
 
 function distinct(findings: Finding[]): Finding[] {

@@ -1,9 +1,10 @@
 /** Holds the ledger to what the broker has. */
 import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
-import { openSource } from '../../sources/open.ts';
 import { PipelineError } from '../../model/errors.ts';
+import { type Finding, type Findings, noFindings } from '../../model/findings.ts';
 import { DIVERGED } from '../../model/ledger/losses.ts';
+import { LEDGER_ROWS } from '../../model/ledger/rows.ts';
 import {
   FILE_SOURCE_ID,
   LETTERS_SOURCE_ID,
@@ -11,8 +12,9 @@ import {
   type Source,
   type TopicPartition,
 } from '../../model/source.ts';
-import { type Finding, finding, type Findings, noFindings, rangeFinding } from './accounts.ts';
-import { type Inspection, LEDGER_ROWS, rowsOf } from '../inspection.ts';
+import { type Inspection, rowsOf } from '../../sinks/audit/ledger-view.ts';
+import { openSource } from '../../sources/open.ts';
+import { finding, rangeFinding } from './accounts.ts';
 
 const SILENCE_MS = 30_000;
 

@@ -1,11 +1,13 @@
 /** Says where one record went, from what the ledger noted when it was decided. */
 import { pipelineId } from '../../../crds/pipeline-tables.ts';
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
+import type { Subject } from '../../config/options.ts';
 import { DECODED, DUPLICATE, hasOffset } from '../../model/ledger/offset-set.ts';
-import { FOLDED_WRITER } from '../../model/ledger/rows.ts';
+import { FOLDED_WRITER, LEDGER_ROWS } from '../../model/ledger/rows.ts';
 import { FILE_SOURCE_ID, type TopicPartition } from '../../model/source.ts';
-import { describeSink } from '../../inspect/destinations.ts';
-import { inspect, type Inspection, LEDGER_ROWS, rowsOf, type Subject } from '../inspection.ts';
+import { type Inspection, rowsOf } from '../../sinks/audit/ledger-view.ts';
+import { typeOf } from '../../sinks/registry.ts';
+import { inspect } from '../inspection.ts';
 
 export interface RecordAddress extends TopicPartition {
   offset: number;
@@ -78,15 +80,15 @@ async function fateIn(
 ): Promise<Pick<Fate, 'outcome'> & Partial<Fate>> {
   if (row.lost > 0) return { outcome: 'lost' };
   if (row.writer === FOLDED_WRITER) return { outcome: 'folded' };
-  const isIn = (name: string): boolean => {
+  const isIn = (name: string): boolean | undefined => {
     const offsets = row.routes?.find(({ key }) => key === name)?.value;
-    return offsets !== undefined && hasOffset(offsets, row.from, address.offset);
+    return offsets && hasOffset(offsets, row.from, address.offset);
   };
   const sinks = row.sinkRows
-    .filter(({ key, value }) => value === row.span || isIn(key))
+    .filter(({ key, value }) => isIn(key) ?? value === row.span)
     .map(({ key: name }) => {
       const sink = inspection.pipeline.spec.sinks.find((each) => each.name === name);
-      return { name, destination: sink && describeSink(inspection, sink) };
+      return { name, destination: sink && typeOf(inspection, sink).describe(inspection, sink) };
     });
   if (sinks.length > 0) return { outcome: 'written', sinks };
   if (isIn(DUPLICATE)) return { outcome: 'deduplicated' };

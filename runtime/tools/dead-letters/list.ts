@@ -1,6 +1,8 @@
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { inspect, rowsOf, type Subject } from '../inspection.ts';
+import type { Subject } from '../../config/options.ts';
+import { rowsOf } from '../../sinks/audit/ledger-view.ts';
 import { findLetters, LETTERS, originalTopic } from '../../sources/dead-letters/pending.ts';
+import { inspect } from '../inspection.ts';
 
 export interface Letter {
   topic: string;

@@ -27,7 +27,7 @@ export interface DraftRequest {
 /** Gives the YAML, and what the sample showed. */
 export async function draftResources(request: DraftRequest): Promise<Inferred & { yaml: string }> {
   const resources = parseResources([
-    { file: 'the options', text: spell({ ...request, catalog: undefined }) },
+    { file: 'the options', text: toYaml({ ...request, catalog: undefined }) },
   ]);
   const [pipeline] = resources.pipelines;
   if (!pipeline) throw new RangeError('a draft has no pipeline');
@@ -44,10 +44,10 @@ export async function draftResources(request: DraftRequest): Promise<Inferred & 
         : `no record is a JSON object: ${fault}`;
     throw new PipelineError('UnreadableInput', `cannot infer columns, since ${cause}`);
   }
-  return { ...inferred, yaml: spell(request, inferred) };
+  return { ...inferred, yaml: toYaml(request, inferred) };
 }
 
-function spell(request: DraftRequest, inferred?: Inferred): string {
+function toYaml(request: DraftRequest, inferred?: Inferred): string {
   const { input = '', bootstrapServers = ['localhost:9092'], catalog, tls } = request;
   const name = labelOf(request.topic ?? basename(input).replace(/\..*/, ''));
   const columns = inferred?.fields.map((field) => ({

@@ -4,11 +4,11 @@ import type { Table } from '../../../iceberg/catalog/catalog.ts';
 import type { Revision } from '../../../iceberg/maintenance/compaction.ts';
 import type { OrphanRequest } from '../../../iceberg/maintenance/orphans.ts';
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { checkpointBounds } from '../../commit/index-files.ts';
-import { neededKeys } from '../../transform/deduplication/keys.ts';
 import { FOLDED_WRITER, OUTCOMES } from '../../model/ledger/rows.ts';
 import { FOLDED_BEFORE, LedgerState } from '../../model/ledger/state.ts';
 import { partitionKey } from '../../model/source.ts';
+import { neededKeys } from '../../transform/deduplication/keys.ts';
+import { checkpointBounds } from '../../transform/deduplication/ledger-entries.ts';
 
 const DAY_MS = 86_400_000;
 

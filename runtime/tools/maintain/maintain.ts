@@ -17,7 +17,7 @@ import { Engine } from '../../transform/engine/engine.ts';
 import { WORKING_SETTINGS } from '../../transform/engine/allowance.ts';
 import { awaitedFiles, publishedBranches } from '../../sinks/iceberg/receipts.ts';
 import { foldingOf, ledgerOrphans } from './ledger.ts';
-import { type Patient, patientsOf, type Selection } from './targets.ts';
+import { type MaintenanceTarget, targetsOf, type Selection } from './targets.ts';
 
 const DEFAULT_ORPHAN_AGE = '3d';
 const DEFAULT_VERSION_AGE = '1d';
@@ -49,8 +49,8 @@ export async function* maintain(request: MaintainRequest): AsyncGenerator<TableR
   // A second thread would hold a second row group of each file, and take a core from ingestion.
   const engine = await Engine.open({ ...WORKING_SETTINGS, threads: '1' });
   try {
-    for await (const patient of patientsOf(request.resources, catalogs, request)) {
-      yield await new Treatment(patient, engine, request).run(catalogs);
+    for await (const target of targetsOf(request.resources, catalogs, request)) {
+      yield await new TableMaintenance(target, engine, request).run(catalogs);
     }
   } finally {
     await catalogs.close();
@@ -58,22 +58,26 @@ export async function* maintain(request: MaintainRequest): AsyncGenerator<TableR
   }
 }
 
-class Treatment {
-  readonly #patient: Patient;
+class TableMaintenance {
+  readonly #target: MaintenanceTarget;
   readonly #settings: Partial<Maintenance>;
   readonly #engine: Engine;
   readonly #dryRun: boolean | undefined;
   readonly #now: number | undefined;
   readonly #report: TableReport;
 
-  constructor(patient: Patient, engine: Engine, { overrides, dryRun, now }: MaintainRequest) {
-    this.#patient = patient;
-    this.#settings = { ...patient.settings, ...overrides };
+  constructor(
+    target: MaintenanceTarget,
+    engine: Engine,
+    { overrides, dryRun, now }: MaintainRequest,
+  ) {
+    this.#target = target;
+    this.#settings = { ...target.settings, ...overrides };
     this.#engine = engine;
     this.#dryRun = dryRun;
     this.#now = now;
     this.#report = {
-      table: formatIdentifier(patient.identifier),
+      table: formatIdentifier(target.identifier),
       ...{
         filesRewritten: 0,
         filesWritten: 0,
@@ -88,7 +92,7 @@ class Treatment {
 
   /** Each step starts from the table as it then is, so one that fails does not stop the next. */
   async run(catalogs: Catalogs): Promise<TableReport> {
-    const { namespace, catalog: name, identifier } = this.#patient;
+    const { namespace, catalog: name, identifier } = this.#target;
     const catalog = await catalogs.open(namespace, name);
     const steps = {
       compaction: (table: Table) => this.#compact(catalog, table),
@@ -118,7 +122,7 @@ class Treatment {
   }
 
   async #compact(catalog: Catalog, loaded: Table): Promise<void> {
-    const { keepDetailFor } = this.#patient;
+    const { keepDetailFor } = this.#target;
     let table = loaded;
     for (const branch of new Set([MAIN_BRANCH, ...publishedBranches(table.metadata)])) {
       const request = {
@@ -166,7 +170,7 @@ class Treatment {
       olderThan: this.#ago(age),
       versionsOlderThan: this.#ago(versionAge),
       isAwaited: ({ metadata }) => awaitedFiles(metadata.properties),
-      ...(this.#patient.keepDetailFor !== undefined && ledgerOrphans(durationMs(age))),
+      ...(this.#target.keepDetailFor !== undefined && ledgerOrphans(durationMs(age))),
     });
   }
 }

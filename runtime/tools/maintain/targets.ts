@@ -18,7 +18,7 @@ export interface Selection {
   pipelines: StreamingPipeline[];
 }
 
-export interface Patient {
+export interface MaintenanceTarget {
   /** Of the IcebergCatalog, with its name. */
   namespace: string;
   catalog: string;
@@ -28,11 +28,11 @@ export interface Patient {
   keepDetailFor?: string;
 }
 
-export async function* patientsOf(
+export async function* targetsOf(
   resources: Resources,
   catalogs: Catalogs,
   { tables, pipelines }: Selection,
-): AsyncGenerator<Patient> {
+): AsyncGenerator<MaintenanceTarget> {
   for (const table of tables) {
     const { metadata, spec } = table;
     yield {

@@ -6,11 +6,11 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { unlessMissing } from '../../../iceberg/errors.ts';
 import { quoteString, scanParquet } from '../../../iceberg/parquet/sql.ts';
 import type { Storage } from '../../../iceberg/storage/storage.ts';
-import type { Context } from '../../context.ts';
-import { fetchKeyFiles, keysLocation, neededKeys } from './keys.ts';
 import { CheckpointIdTaken } from '../../commit/ledger.ts';
 import type { Damage } from '../../model/ledger/losses.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
+import { fetchKeyFiles, keysLocation, neededKeys } from './keys.ts';
+import type { KeyStore } from './ledger-entries.ts';
 
 interface KeyFile {
   checkpoint: number;
@@ -20,7 +20,7 @@ interface KeyFile {
 }
 
 export class KeyFiles {
-  readonly #context: Pick<Context, 'ledger' | 'engine'>;
+  readonly #store: KeyStore;
   readonly #memoryMs: number;
   readonly #files = new Set<KeyFile>();
   /** How far each partition's time has come. */
@@ -28,8 +28,8 @@ export class KeyFiles {
   readonly #token = Buffer.from(randomUUID());
   #claimed: number | undefined;
 
-  constructor(context: Pick<Context, 'ledger' | 'engine'>, memoryMs: number) {
-    this.#context = context;
+  constructor(store: KeyStore, memoryMs: number) {
+    this.#store = store;
     this.#memoryMs = memoryMs;
   }
 
@@ -43,8 +43,8 @@ export class KeyFiles {
   async load(partitions: TopicPartition[]): Promise<Damage[]> {
     for (const file of this.#files) await this.#forget(file);
     this.#now.clear();
-    return fetchKeyFiles(this.#context, partitions, (checkpoint, path) =>
-      this.#context.engine.use((connection) => this.#note(connection, checkpoint, path)),
+    return fetchKeyFiles(this.#store, partitions, (checkpoint, path) =>
+      this.#store.engine.use((connection) => this.#note(connection, checkpoint, path)),
     );
   }
 
@@ -76,7 +76,7 @@ export class KeyFiles {
 
   /** @throws CheckpointIdTaken */
   async upload(path: string, checkpoint: number, signal: AbortSignal): Promise<void> {
-    const { storage, table } = this.#context.ledger;
+    const { storage, table } = this.#store.ledger;
     const location = keysLocation(table, checkpoint);
     if (this.#claimed !== checkpoint) await claim(storage, location, this.#token);
     this.#claimed = checkpoint;
@@ -92,7 +92,7 @@ export class KeyFiles {
 
   /** Deletes what no partition's position needs, up to a checkpoint that is decided. */
   async expire(through: number): Promise<void> {
-    const { ledger } = this.#context;
+    const { ledger } = this.#store;
     const { state } = ledger;
     const isNeeded = neededKeys(state.partitions().map((each) => state.position(each)));
     for (const file of this.#files) {
@@ -113,7 +113,7 @@ export class KeyFiles {
   }
 
   #newPath(): string {
-    return join(this.#context.engine.directory, `${randomUUID()}.keys`);
+    return join(this.#store.engine.directory, `${randomUUID()}.keys`);
   }
 
   async #note(connection: DuckDBConnection, checkpoint: number, path: string): Promise<void> {

@@ -5,12 +5,11 @@ import { join } from 'node:path';
 import type { Table } from '../../../iceberg/catalog/catalog.ts';
 import { unlessMissing } from '../../../iceberg/errors.ts';
 import { inspectFile } from '../../../iceberg/parquet/footer.ts';
-import type { Context } from '../../context.ts';
-import { partitionKey, type TopicPartition } from '../../model/source.ts';
-import { type IndexEntry, readEntries } from '../../commit/index-files.ts';
 import type { Damage } from '../../model/ledger/losses.ts';
 import { overlaps } from '../../model/ledger/offset-ranges.ts';
 import { LedgerState, type Position } from '../../model/ledger/state.ts';
+import { partitionKey, type TopicPartition } from '../../model/source.ts';
+import { type IndexEntry, type KeyStore, readEntries } from './ledger-entries.ts';
 
 export function keysFolder({ metadata }: Table): string {
   return `${metadata.location}/keys`;
@@ -45,17 +44,17 @@ function needs(
  * @returns what is missing or unreadable, unless a replay has accepted that
  */
 export async function fetchKeyFiles(
-  context: Pick<Context, 'ledger' | 'engine'>,
+  store: KeyStore,
   partitions: TopicPartition[],
   take: (checkpoint: number, path: string) => Promise<void>,
 ): Promise<Damage[]> {
-  const { ledger, engine } = context;
+  const { ledger, engine } = store;
   const { state } = ledger;
   const positions = new Map(partitions.map((each) => [partitionKey(each), state.position(each)]));
   const isNeeded = neededKeys([...positions.values()]);
   if (!isNeeded(0, Infinity)) return [];
   const lost: IndexEntry[] = [];
-  for await (const entries of readEntries(context, isNeeded)) {
+  for await (const entries of readEntries(store, isNeeded)) {
     const needed = entries.filter((entry) => needs(positions.get(partitionKey(entry)), entry));
     const checkpoint = needed[0]?.checkpoint;
     if (checkpoint === undefined) continue;
@@ -63,11 +62,11 @@ export async function fetchKeyFiles(
     if (path) await take(checkpoint, path);
     else lost.push(...needed);
   }
-  return lost.length > 0 ? stillNeeded(await ledger.look(), lost) : [];
+  return lost.length > 0 ? stillNeeded(await ledger.load(), lost) : [];
 }
 
-export function findLostKeys(context: Pick<Context, 'ledger' | 'engine'>): Promise<Damage[]> {
-  return fetchKeyFiles(context, context.ledger.state.partitions(), (_, path) => rm(path));
+export function findLostKeys(store: KeyStore): Promise<Damage[]> {
+  return fetchKeyFiles(store, store.ledger.state.partitions(), (_, path) => rm(path));
 }
 
 async function copyKeyFile(

@@ -7,11 +7,12 @@ type Row = [
   slot: number,
   offset: bigint,
   time: number,
+  index: number,
 ];
 
 interface Run {
   opened: number;
-  /** It began in an earlier checkpoint or segment, which has a record of it. */
+  /** It began in an earlier checkpoint or micro-batch, which has a record of it. */
   isContinued: boolean;
 }
 
@@ -25,18 +26,23 @@ export async function findRepeats(
   keepsFirst: boolean,
 ): Promise<void> {
   await connection.run(
-    'CREATE OR REPLACE TEMPORARY TABLE repeats (slot INTEGER, "offset" BIGINT, is_dropped BOOLEAN, opened DOUBLE, is_continued BOOLEAN)',
+    'CREATE OR REPLACE TEMPORARY TABLE repeats (slot INTEGER, "offset" BIGINT, "index" INTEGER, is_dropped BOOLEAN, opened DOUBLE, is_continued BOOLEAN)',
   );
   const result = await connection.run(
-    `SELECT row_number() OVER (PARTITION BY hash ORDER BY "offset") = 1, prior.opened, slot, "offset", time
+    `SELECT row_number() OVER (PARTITION BY hash ORDER BY "offset", "index") = 1, prior.opened, slot, "offset", time, "index"
      FROM candidates LEFT JOIN prior USING (hash)
      WHERE prior.opened IS NOT NULL OR hash IN (SELECT hash FROM candidates GROUP BY hash HAVING count(*) > 1)
-     ORDER BY hash, "offset"`,
+     ORDER BY hash, "offset", "index"`,
   );
   const appender = await connection.createAppender('repeats', 'main', 'temp');
-  const put = ([, , slot, offset]: Row, { opened, isContinued }: Run, isDropped: boolean): void => {
+  const put = (
+    [, , slot, offset, , index]: Row,
+    { opened, isContinued }: Run,
+    isDropped: boolean,
+  ): void => {
     appender.appendInteger(slot);
     appender.appendBigInt(offset);
+    appender.appendInteger(index);
     appender.appendBoolean(isDropped);
     appender.appendDouble(opened);
     appender.appendBoolean(isContinued);

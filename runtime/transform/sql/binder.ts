@@ -1,10 +1,16 @@
 /** Finds the type of every term, choosing types for inferred fields under which all the SQL binds. */
-import { BOOLEAN, type DuckDBConnection, type DuckDBType, SQLNULL } from '@duckdb/node-api';
+import {
+  BOOLEAN,
+  type DuckDBConnection,
+  type DuckDBType,
+  DuckDBTypeId,
+  SQLNULL,
+} from '@duckdb/node-api';
 import type { FieldPath } from '../../../crds/problems.ts';
 import { messageOf } from '../../../iceberg/errors.ts';
 import { duckdbType, quoteIdentifier } from '../../../iceberg/parquet/sql.ts';
 import type { Type } from '../../../iceberg/spec/types.ts';
-import { labelOf } from './metadata.ts';
+import { internalName } from '../../model/rows.ts';
 import { exactCast } from './exact-cast.ts';
 import {
   applyGuesses,
@@ -15,6 +21,7 @@ import {
 } from './inference.ts';
 import { SqlError } from './syntax-tree.ts';
 import {
+  type ElementTerm,
   type ExpressionTerm,
   fieldsOf,
   type FieldTerm,
@@ -42,7 +49,7 @@ interface Demand {
 interface Failure {
   index: number;
   demand: Demand;
-  message: string;
+  error: SqlError;
 }
 
 const MAX_TRIALS = 500;
@@ -92,7 +99,9 @@ export class Binder {
         if (!attempt.failure || attempt.failure.index > failure.index) break;
       }
       if (attempt.failure && attempt.failure.index <= failure.index) {
-        throw new ProgramError([{ at: failure.demand.at, message: failure.message }]);
+        throw new ProgramError([
+          { at: failure.demand.at, message: failure.error.message, kind: failure.error.kind },
+        ]);
       }
     }
     return attempt.binding;
@@ -112,7 +121,7 @@ export class Binder {
         demand.check?.(type);
       } catch (error) {
         if (!(error instanceof SqlError)) throw error;
-        return { binding, failure: { index, demand, message: error.message } };
+        return { binding, failure: { index, demand, error } };
       }
     }
     return { binding };
@@ -120,6 +129,7 @@ export class Binder {
 
   async #typeOf(connection: DuckDBConnection, term: Term, binding: Binding): Promise<DuckDBType> {
     if (term.kind === 'expression' && term.expression.isNull) return SQLNULL;
+    if (term.kind === 'element') return elementType(binding.types.get(term.list));
     const sql = probeSql(term, binding);
     if (this.#results.size > MAX_REMEMBERED) this.#results.clear();
     const result = this.#results.get(sql) ?? (await resultType(connection, sql));
@@ -145,16 +155,26 @@ function demandsOf({ terms, filter, eventTime, sinks }: Program): Demand[] {
   });
   const timeAt = ['spec', 'eventTime', 'column'];
   return [
-    ...terms.map((term) => ({ term, at: term.kind === 'expression' ? term.at : ['spec'] })),
+    ...terms.map((term) => ({ term, at: 'at' in term ? term.at : ['spec'] })),
     ...condition(filter),
     ...(eventTime ? [stored(eventTime, 'timestamptz', timeAt, 'the event time')] : []),
-    ...sinks.flatMap(({ when, outputs }, index) => [
+    ...sinks.flatMap(({ when, outputs, index }) => [
       ...condition(when),
       ...outputs.map(({ term, column }) =>
-        stored(term, column.type, ['spec', 'sinks', index], labelOf(column)),
+        stored(
+          term,
+          column.type,
+          ['spec', 'sinks', index],
+          internalName(column.name) ?? `column "${column.name}"`,
+        ),
       ),
     ]),
   ];
+}
+
+function elementType(list: DuckDBType | undefined): DuckDBType {
+  if (list?.typeId === DuckDBTypeId.LIST) return list.valueType;
+  throw new SqlError(`unnest needs a list, but this is a ${String(list)}`);
 }
 
 function requireBoolean(type: DuckDBType): void {
@@ -189,7 +209,7 @@ function* alternatives(
 }
 
 /** A query whose one column has the term's type. */
-function probeSql(term: Term, { guesses, types }: Binding): string {
+function probeSql(term: Exclude<Term, ElementTerm>, { guesses, types }: Binding): string {
   if (term.kind === 'metadata') return `SELECT NULL::${METADATA_TYPES[term.name]}`;
   if (term.kind === 'field') {
     const queue = [...(guesses.get(term) ?? [])];
@@ -214,7 +234,9 @@ async function resultType(
     statement.destroySync();
     return type;
   } catch (error) {
-    return new SqlError(explain(messageOf(error)));
+    // DuckDB's errors have no more than their text.
+    const isUnknown = /Function with name .* does not exist/.test(messageOf(error));
+    return new SqlError(explain(messageOf(error)), isUnknown ? 'UnknownFunction' : undefined);
   }
 }
 

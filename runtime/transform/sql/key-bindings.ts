@@ -3,10 +3,11 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { childrenOf, isPrimitive, type Type } from '../../../iceberg/spec/types.ts';
 import { FORMS, LONG_DIGITS } from '../../formats/forms.ts';
 import { Sightings } from '../../formats/sightings.ts';
+import { internalSql } from '../../model/rows.ts';
 import type { Binder, Binding } from './binder.ts';
-import { internalSql, termName } from './metadata.ts';
 import { member } from './exact-cast.ts';
 import { type Evidence, formOf, primitiveCount } from './inference.ts';
+import { termName } from './metadata.ts';
 import { type FieldTerm, type Program, ProgramError, type Term, withInputs } from './terms.ts';
 
 /** The records whose values, for one part of the key, have the same forms. */

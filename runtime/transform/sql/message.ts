@@ -1,31 +1,24 @@
-/** What a Kafka sink is given of a record. */
-import { ENVELOPE, internalSql } from './metadata.ts';
+/** What a Kafka sink is given of a row. */
+import { internalSql, type SinkTraits } from '../../model/rows.ts';
 import { jsonObject, type Member } from './json.ts';
-import type { SinkProgram } from './terms.ts';
 
-/** The most that Kafka's encoding adds, to a message that is alone in its batch and to a header. */
+/** The most that Kafka's encoding adds to a message that is alone in its batch. */
 const MESSAGE_OVERHEAD = 100;
-const HEADER_OVERHEAD = 10;
+/** The header that names a change's operation. */
+export const OP_HEADER = 'frazil.op';
+const OP_HEADER_BYTES = 20;
 
+/** The key, the headers and an original value come from the record. */
 export function messageFrom(
   row: Member[],
-  { value, maxBytes }: NonNullable<SinkProgram['message']>,
-): { columns: Member[]; isTooLarge: string } {
-  const [key, headers] = [internalSql('key'), internalSql('headers')];
-  const bytes = value === 'json' ? `encode(${jsonObject(row)})` : internalSql('value');
-  const sizeOf = (blob: string): string => `coalesce(octet_length(${blob}), 0)`;
-  const header = `strlen(header.key) + ${sizeOf('header.value')} + ${HEADER_OVERHEAD}`;
-  const size = [
-    sizeOf(key),
-    sizeOf(bytes),
-    `coalesce(list_sum(list_transform(${headers}, lambda header: ${header})), 0)`,
-  ];
+  { message, operations }: SinkTraits,
+): { columns: Member[]; isTooLarge: string } | undefined {
+  if (!message) return undefined;
+  const json = message.value === 'json' && `encode(${jsonObject(row)})`;
+  const added = json && operations.includes('delete') ? OP_HEADER_BYTES : 0;
+  const size = json ? `octet_length(${json})` : internalSql('value bytes');
   return {
-    columns: [
-      { name: 'key', type: ENVELOPE.key, sql: key },
-      { name: 'headers', type: ENVELOPE.headers, sql: headers },
-      { name: 'value', type: ENVELOPE.value, sql: bytes },
-    ],
-    isTooLarge: `${size.join(' + ')} > ${maxBytes - MESSAGE_OVERHEAD}`,
+    columns: json ? [{ name: 'value', type: 'binary', sql: json }] : [],
+    isTooLarge: `${internalSql('key bytes')} + ${size} > ${message.maxBytes - MESSAGE_OVERHEAD - added}`,
   };
 }

@@ -1,71 +1,72 @@
-/** The spool's columns, and the SQL that gives `_topic` and its kin from them. */
+/** The SQL that gives `_topic` and its kin from a spool's columns. */
 import { quoteString } from '../../../iceberg/parquet/sql.ts';
-import { parseType } from '../../../iceberg/spec/type-syntax.ts';
-import type { Type } from '../../../iceberg/spec/types.ts';
+import type { Origin } from '../../model/ledger/state.ts';
+import { internalSql, SLOT } from '../../model/rows.ts';
 import type { TopicPartition } from '../../model/source.ts';
 import type { MetadataName, Term } from './terms.ts';
 
-/** Every internal name starts with a control character, which no column of a spec may hold. */
-export function internal(name: string): string {
-  return `\u0001${name}`;
-}
-
-export function internalSql(name: string): string {
-  return `"${internal(name)}"`;
-}
-
-export const CHECKED = internalSql('checked');
-/** The last of a Parquet sink's columns, which its files leave out. */
-export const PARTITION_TIME = internal('partition time');
-
-export function labelOf({ name }: { name: string }): string {
-  return name === PARTITION_TIME ? 'partitionByTime' : `column "${name}"`;
-}
-
-/** What is spooled beside a record's fields. `slot` is its partition's place in the checkpoint. */
-export const ENVELOPE = {
-  slot: 'int',
-  offset: 'long',
-  timestamp: 'timestamptz',
-  key: 'binary',
-  headers: parseType('list<struct<key: string, value: binary>>'),
-  value: 'binary',
-} satisfies Record<string, Type>;
-
-/** What a record does. A retraction is the old row of an update, which may say too little to be used. */
-export const OPS = { write: 0, delete: 1, retract: 2, truncate: 3 } as const;
-export type Op = keyof typeof OPS;
-
-export interface CheckpointContext {
+export interface CheckpointFacts {
   id: number;
+  /** By slot. */
   partitions: TopicPartition[];
+  watermark?: string | undefined;
 }
+
+export interface Spool extends CheckpointFacts {
+  from: string;
+  /** By the number that a row has for its source table. */
+  origins: Origin[];
+}
+
+const ORIGIN = internalSql('origin');
 
 export function termName(term: Term): string {
   return `term ${term.id}`;
 }
 
-export function metadataSql(name: MetadataName, { id, partitions }: CheckpointContext): string {
-  const bySlot = (values: string[], type: string): string =>
-    `([${values.join(', ')}]::${type}[])[${internalSql('slot')} + 1]`;
+function lookUp(values: (string | number | undefined)[], type: string, column = SLOT): string {
+  const items = values.map((value) => (value === undefined ? 'NULL' : quoteString(String(value))));
+  return values.length > 0 ? `([${items.join(', ')}]::${type}[])[${column} + 1]` : `NULL::${type}`;
+}
+
+export function metadataSql(
+  name: MetadataName,
+  { id, partitions, origins = [] }: CheckpointFacts & Partial<Spool>,
+): string {
   switch (name) {
     case '_topic':
-      return bySlot(
-        partitions.map(({ topic }) => quoteString(topic)),
+      return lookUp(
+        partitions.map(({ topic }) => topic),
         'VARCHAR',
       );
     case '_partition':
-      return bySlot(
-        partitions.map(({ partition }) => String(partition)),
+      return lookUp(
+        partitions.map(({ partition }) => partition),
         'INTEGER',
       );
     case '_checkpoint_id':
       return `${id}::BIGINT`;
     case '_headers':
       return lastOfEachHeader(internalSql('headers'));
+    case '_database':
+    case '_schema':
+    case '_table':
+      return lookUp(
+        origins.map((origin) => origin[name.slice(1) as keyof Origin]),
+        'VARCHAR',
+        ORIGIN,
+      );
     default:
       return internalSql(name.slice(1));
   }
+}
+
+export function originName({ database, schema, table }: Origin): string {
+  return [database, schema, table].filter((part) => part !== undefined).join('.');
+}
+
+export function originSql({ origins }: Spool): string {
+  return lookUp(origins.map(originName), 'VARCHAR', ORIGIN);
 }
 
 function lastOfEachHeader(headers: string): string {

@@ -1,24 +1,29 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
-import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
-import { WordLists } from '../word-lists/word-lists.ts';
+import type { OptionalPart } from '../../spool/record-columns.ts';
 import { WORKING_SETTINGS } from '../engine/allowance.ts';
-import { Binder } from './binder.ts';
 import { Engine } from '../engine/engine.ts';
+import { WordLists } from '../word-lists/word-lists.ts';
+import { Binder } from './binder.ts';
 import { registerMatchesList } from './matches-list.ts';
+import type { Spool } from './metadata.ts';
 import { buildProgram } from './program.ts';
 import { routeSpool } from './routing.ts';
-import { checkRow, rowColumns, takesRow } from './row.ts';
-import type { FieldTerm, Program, Surroundings } from './terms.ts';
+import { rowColumns } from './row.ts';
+import { fieldsOf, type FieldTerm, type PlanInputs, type Program, ProgramError } from './terms.ts';
 
-/** A pipeline's SQL, checked against the schemas that its targets have. */
+/** A pipeline's SQL, checked against the schemas that its sinks have. */
 export interface Plan {
   program: Program;
   binder: Binder;
-  /** Whether SQL may need a record's key, headers or bytes, so that they must be spooled too. */
-  keepsOriginals: boolean;
-  /** Set if that is so only of deletes, and of records that leave one of these null. */
+  /** Those that SQL reads beside each row. */
+  recordParts: OptionalPart[];
+  /** Whether a row's record may be needed whole, as a dead letter or a message. */
+  needsRecords: boolean;
+  /** Set if that is so only of deletes, and of rows that leave one of these null. */
   onlyIfNullIn: FieldTerm[] | undefined;
 }
+
+const NO_SPOOL: Spool = { from: '', id: 0, partitions: [], origins: [] };
 
 export async function openPipelineEngine(wordLists = new WordLists()): Promise<Engine> {
   const engine = await Engine.open({
@@ -36,51 +41,48 @@ export async function openPipelineEngine(wordLists = new WordLists()): Promise<E
 }
 
 /** @throws ProgramError */
-export async function makePlan(
-  engine: Engine,
-  spec: PipelineSpec,
-  surroundings: Surroundings,
-): Promise<Plan> {
+export async function makePlan(engine: Engine, inputs: PlanInputs): Promise<Plan> {
   return engine.use(async (connection) => {
-    const program = await buildProgram(
-      connection,
-      spec,
-      await withRows(connection, spec, surroundings),
-    );
+    const program = await buildProgram(connection, await withRows(connection, inputs));
     const binder = new Binder(program);
-    const noSpool = { from: '', context: { id: 0, partitions: [] } };
-    const { canFail, needsNullIn } = routeSpool(program, await binder.bind(connection), noSpool);
-    const needsMore = program.terms.some((term) =>
-      term.kind === 'metadata'
-        ? ['_key', '_headers'].includes(term.name)
-        : term.kind === 'field' && term.inferred,
-    );
+    const routings = routeSpool(program, await binder.bind(connection), NO_SPOOL);
+    const isInferred = fieldsOf(program).some(({ inferred }) => inferred);
+    const uses = (name: string): boolean =>
+      program.terms.some((term) => term.kind === 'metadata' && term.name === `_${name}`);
+    const isSent = program.sinks.some(({ traits }) => traits.message);
+    const watched = routings.map(({ needsNullIn }) => needsNullIn);
     return {
       program,
       binder,
-      keepsOriginals: canFail || needsMore,
-      onlyIfNullIn: needsMore ? undefined : needsNullIn,
+      recordParts: [
+        ...(['key', 'headers'] as const).filter(uses),
+        ...(isSent ? (['key bytes', 'value bytes'] as const) : []),
+      ],
+      needsRecords: isInferred || routings.some(({ canFail }) => canFail),
+      onlyIfNullIn:
+        isInferred || watched.includes(undefined)
+          ? undefined
+          : watched.flatMap((terms) => terms ?? []),
     };
   });
 }
 
 /** Gives the sinks that take whole rows their columns, in the types that the SQL first binds to. */
-async function withRows(
-  connection: DuckDBConnection,
-  spec: PipelineSpec,
-  surroundings: Surroundings,
-): Promise<Surroundings> {
-  const { columns } = surroundings;
-  if (spec.sinks.every((sink, index) => columns[index] ?? !takesRow(sink))) return surroundings;
-  const draft = await buildProgram(connection, spec, surroundings);
+async function withRows(connection: DuckDBConnection, inputs: PlanInputs): Promise<PlanInputs> {
+  const { traits, schemas, sinks } = inputs;
+  const lacksColumns = (index: number): boolean =>
+    traits[index]?.takesRow === true && !schemas[index]?.columns;
+  if (!sinks.some(lacksColumns)) return inputs;
+  const draft = await buildProgram(connection, inputs);
   const binding = await new Binder(draft).bind(connection);
-  const areTablesKnown = spec.sinks.every(({ iceberg }, index) => !iceberg || columns[index]);
-  const filled = spec.sinks.map((sink, index) => {
-    const drafted = draft.sinks[index];
-    if (columns[index] || !drafted || !takesRow(sink)) return columns[index];
-    const row = rowColumns(drafted, binding);
-    if (areTablesKnown) checkRow(sink, index, row);
-    return row;
-  });
-  return { ...surroundings, columns: filled };
+  const areTablesKnown = sinks.every((index) => !traits[index]?.isTable || schemas[index]?.columns);
+  const filled = [...schemas];
+  for (const sink of draft.sinks.filter(({ index }) => lacksColumns(index))) {
+    const columns = rowColumns(sink, binding);
+    const problem = areTablesKnown ? sink.traits.checkRow?.(columns) : undefined;
+    if (problem)
+      throw new ProgramError([{ ...problem, at: ['spec', 'sinks', sink.index, ...problem.at] }]);
+    filled[sink.index] = { columns };
+  }
+  return { ...inputs, schemas: filled };
 }

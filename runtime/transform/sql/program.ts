@@ -1,39 +1,38 @@
 /** Resolves every name in a pipeline's SQL and in its targets' schemas to a term. */
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { didYouMean } from '../../../crds/nearest.ts';
+import { computedNames, type SinkSpec } from '../../../crds/pipeline-sinks.ts';
+import { hasEnvelope } from '../../../crds/pipeline-source.ts';
 import type { FieldPath } from '../../../crds/problems.ts';
-import type { Sink } from '../../../crds/pipeline-sinks.ts';
-import { isCdc, type PipelineSpec, readsChanges } from '../../../crds/streaming-pipeline.ts';
-import { sizeBytes } from '../../../crds/units.ts';
+import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { parseType } from '../../../iceberg/spec/type-syntax.ts';
 import { NO_SHAPE } from '../../formats/encoding.ts';
-import { fieldOf } from '../../formats/shapes.ts';
-import { PARTITION_TIME } from './metadata.ts';
-import { rowNames, takesRow } from './row.ts';
 import { type Expression, parseExpression } from './expression.ts';
 import { type FieldUses, inferenceWarning, typeField } from './field-types.ts';
-import { upsertOf } from './upserts.ts';
+import { rowNames } from './row.ts';
 import { SqlError } from './syntax-tree.ts';
 import {
+  type ElementTerm,
   type ExpressionTerm,
   type FieldTerm,
   METADATA_NAMES,
   ORIGIN_NAMES,
+  type PlanInputs,
   type Program,
   ProgramError,
   type SinkProgram,
   type SpecNote,
-  type Surroundings,
   type Term,
   withInputs,
 } from './terms.ts';
+import { upsertOf } from './upserts.ts';
 
 /** Computed columns, by name in lower case, since SQL ignores case. */
 type Scope = ReadonlyMap<string, Term>;
 
 /** A filter with its computed columns: the transform's, or one sink's. */
 interface Stage {
-  columns: Sink['columns'];
+  columns: SinkSpec['columns'];
   condition: string | undefined;
   at: FieldPath;
   conditionKey: 'filter' | 'when';
@@ -45,23 +44,19 @@ interface Staged {
 }
 
 /** @throws ProgramError */
-export async function buildProgram(
-  connection: DuckDBConnection,
-  spec: PipelineSpec,
-  surroundings: Surroundings,
-): Promise<Program> {
-  return new ProgramBuilder(connection, spec, surroundings).build();
+export function buildProgram(connection: DuckDBConnection, inputs: PlanInputs): Promise<Program> {
+  return new ProgramBuilder(connection, inputs).build();
 }
 
 /** @throws ProgramError */
-export async function checkSyntax(connection: DuckDBConnection, spec: PipelineSpec): Promise<void> {
-  await new ProgramBuilder(connection, spec, { columns: [], shape: NO_SHAPE }).parse();
+export async function checkSyntax(connection: DuckDBConnection, inputs: PlanInputs): Promise<void> {
+  await new ProgramBuilder(connection, { ...inputs, schemas: [], shape: NO_SHAPE }).parse();
 }
 
 class ProgramBuilder {
   readonly #connection: DuckDBConnection;
   readonly #spec: PipelineSpec;
-  readonly #surroundings: Surroundings;
+  readonly #inputs: PlanInputs;
   readonly #terms: Term[] = [];
   readonly #fields = new Map<string, FieldUses & { term: FieldTerm }>();
   readonly #computed: { name: string; term: Term; at: FieldPath }[] = [];
@@ -69,14 +64,14 @@ class ProgramBuilder {
   /** The names that the record's fields are known to have. */
   readonly #spellings: string[];
 
-  constructor(connection: DuckDBConnection, spec: PipelineSpec, surroundings: Surroundings) {
+  constructor(connection: DuckDBConnection, inputs: PlanInputs) {
+    const { spec, schemas, shape } = inputs;
     this.#connection = connection;
     this.#spec = spec;
-    this.#surroundings = surroundings;
-    const { columns, shape } = surroundings;
+    this.#inputs = inputs;
     const stored = spec.sinks.flatMap((sink, index) => {
-      const computed = [...spec.transform.columns, ...sink.columns].map(({ name }) => lower(name));
-      return (columns[index] ?? []).filter(({ name }) => !computed.includes(lower(name)));
+      const computed = computedNames(spec.transform, sink).map(lower);
+      return (schemas[index]?.columns ?? []).filter(({ name }) => !computed.includes(lower(name)));
     });
     this.#spellings = [...shape.fields, ...spec.source.columns, ...stored].map(({ name }) => name);
   }
@@ -90,27 +85,24 @@ class ProgramBuilder {
       conditionKey: 'filter',
     });
     const sinks: SinkProgram[] = [];
-    for (const [index, sink] of this.#spec.sinks.entries()) {
-      sinks.push(await this.#sink(shared.scope, sink, index));
-    }
+    for (const index of this.#inputs.sinks) sinks.push(await this.#sink(shared.scope, index));
     if (this.#errors.length > 0) throw new ProgramError(this.#errors);
     return { shared, sinks };
   }
 
   async build(): Promise<Program> {
     const { shared, sinks } = await this.parse();
-    const time = this.#spec.eventTime;
+    const { source, transform, eventTime: given } = this.#spec;
+    const [time, deduplicate] = this.#inputs.isConditionsOnly ? [] : [given, transform.deduplicate];
     const eventTime = time && this.#eventTime(shared.scope, time.column);
     const keyAt = ['spec', 'transform', 'deduplicate', 'key'];
     const duplicateKey =
-      this.#spec.transform.deduplicate?.key.map((name) =>
-        this.#resolve(shared.scope, name, keyAt),
-      ) ?? [];
+      deduplicate?.key.map((name) => this.#resolve(shared.scope, name, keyAt)) ?? [];
     const used = withInputs(
       [
         ...[shared.condition, eventTime, ...duplicateKey],
-        ...sinks.flatMap(({ when, outputs, row }) => [
-          when,
+        ...sinks.flatMap(({ when, element, outputs, row }) => [
+          ...[when, element],
           ...[...outputs, ...row].map(({ term }) => term),
         ]),
       ].filter((term) => term !== undefined),
@@ -125,44 +117,51 @@ class ProgramBuilder {
       eventTime,
       lateRecords: time?.lateRecords ?? 'Keep',
       duplicateKey,
-      hasOps: readsChanges(this.#spec) || sinks.some(({ upsert }) => upsert),
+      hasEnvelope: hasEnvelope(source),
+      hasOps: hasEnvelope(source) || sinks.some(({ upsert }) => upsert),
       sinks,
       warnings,
     };
   }
 
-  async #sink(outer: Scope, sink: Sink, index: number): Promise<SinkProgram> {
+  async #sink(shared: Scope, index: number): Promise<SinkProgram> {
+    const [sink, traits] = [this.#spec.sinks[index], this.#inputs.traits[index]];
+    if (!sink || !traits) throw new RangeError(`there is no sink ${index}`);
     const at = ['spec', 'sinks', index];
+    const element = await this.#element(shared, sink, [...at, 'unnest', 'expression']);
+    const outer = element ? new Map(shared).set(lower(sink.unnest?.as ?? ''), element) : shared;
     const stage: Stage = { columns: sink.columns, condition: sink.when, at, conditionKey: 'when' };
     const { scope, condition } = await this.#stage(outer, stage);
-    const columns = this.#surroundings.columns[index];
-    const outputs = (columns ?? []).map((column) => {
-      const term = this.#resolve(scope, column.name, at);
-      const uses = this.#usesOf(term);
-      if (sink.iceberg) uses?.stored.push(column.type);
-      else if (uses) uses.fallback ??= column.type;
-      return { column, term };
-    });
-    if (sink.parquet) {
-      const timeAt = [...at, 'parquet', 'partitionByTime'];
-      const time = await this.#computedTerm(scope, sink.parquet.partitionByTime, timeAt);
-      const column = { ...fieldOf(PARTITION_TIME, 'timestamptz'), required: true };
-      const uses = time && this.#usesOf(time.term);
-      if (uses) uses.fallback ??= column.type;
-      if (time) outputs.push({ column, term: time.term });
+    const { columns, key } = this.#inputs.schemas[index] ?? {};
+    const outputs = (columns ?? []).map((column) => ({
+      column,
+      term: this.#resolve(scope, column.name, at),
+    }));
+    if (traits.addedColumn) {
+      const { column, expression, at: within } = traits.addedColumn;
+      const added = await this.#computedTerm(scope, expression, [...at, ...within]);
+      if (added) outputs.push({ column, term: added.term });
     }
-    const names = !columns && takesRow(sink) ? rowNames(this.#spec, sink, this.#surroundings) : [];
+    for (const { column, term } of outputs) {
+      const uses = this.#usesOf(term);
+      if (traits.isTable) uses?.stored.push(column.type);
+      else if (uses) uses.fallback ??= column.type;
+    }
+    const names = !columns && traits.takesRow ? rowNames(this.#inputs, index) : [];
     return {
-      name: sink.name,
-      when: condition,
-      outputs,
+      ...{ index, name: sink.name, traits, when: condition, element, outputs },
       row: names.map((name) => ({ name, term: this.#resolve(scope, name, at) })),
-      upsert: upsertOf(this.#spec, index, outputs, this.#surroundings.keys?.[index]),
-      message: sink.kafka && {
-        value: sink.kafka.value,
-        maxBytes: sizeBytes(sink.kafka.maxMessageSize),
-      },
+      upsert: upsertOf(this.#spec, index, outputs, key),
     };
+  }
+
+  async #element(
+    scope: Scope,
+    { unnest }: SinkSpec,
+    at: FieldPath,
+  ): Promise<ElementTerm | undefined> {
+    const list = unnest && (await this.#computedTerm(scope, unnest.expression, at));
+    return list && this.#add({ kind: 'element', id: this.#terms.length, list: list.term, at });
   }
 
   /** An expression that only names a field is that field, and so lends it its type. */
@@ -236,9 +235,10 @@ class ProgramBuilder {
   #resolve(scope: Scope, name: string, at: FieldPath): Term {
     const computed = scope.get(lower(name));
     if (computed) return computed;
-    const metadata = [...METADATA_NAMES, ...(isCdc(this.#spec.source) ? ORIGIN_NAMES : [])].find(
-      (known) => known === lower(name),
-    );
+    const metadata = [
+      ...METADATA_NAMES,
+      ...(hasEnvelope(this.#spec.source) ? ORIGIN_NAMES : []),
+    ].find((known) => known === lower(name));
     if (metadata) return this.#add({ kind: 'metadata', id: this.#terms.length, name: metadata });
 
     const names = [...this.#spellings, ...this.#fields.keys()];
@@ -250,7 +250,7 @@ class ProgramBuilder {
     const known = this.#fields.get(name);
     if (known) return known.term;
     const declaration = this.#spec.source.columns.find((column) => column.name === name);
-    const { fields, isLoose } = this.#surroundings.shape;
+    const { fields, isLoose } = this.#inputs.shape;
     const described = fields.find((field) => field.name === name)?.type;
     const [strict, fallback] = isLoose ? [undefined, described] : [described];
     const declared = strict ?? (declaration && parseType(declaration.type));
@@ -281,8 +281,8 @@ class ProgramBuilder {
   }
 
   #unusedColumns(used: Term[]): SpecNote[] {
-    const stored = this.#surroundings.columns
-      .flatMap((columns) => columns ?? [])
+    const stored = this.#inputs.schemas
+      .flatMap((schema) => schema?.columns ?? [])
       .map(({ name }) => name);
     return this.#computed
       .filter(({ term }) => !used.includes(term))

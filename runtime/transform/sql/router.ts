@@ -5,33 +5,29 @@ import { quoteIdentifier } from '../../../iceberg/parquet/sql.ts';
 import { formatType } from '../../../iceberg/spec/type-syntax.ts';
 import { isPrimitive, type Type } from '../../../iceberg/spec/types.ts';
 import type { BadRecordReason } from '../../model/bad-record.ts';
+import { CHECKED, internalName, internalSql, IS_WRITE, OP, OPS } from '../../model/rows.ts';
 import type { Binding } from './binder.ts';
-import {
-  CHECKED,
-  type CheckpointContext,
-  internalSql,
-  labelOf,
-  metadataSql,
-  OPS,
-  PARTITION_TIME,
-  termName,
-} from './metadata.ts';
 import { anyOf, type Cast, exactCast } from './exact-cast.ts';
 import { shapeOf } from './field-types.ts';
-import { applyGuesses, sentText } from './inference.ts';
 import { isInfallible } from './infallible.ts';
+import { applyGuesses, sentText } from './inference.ts';
 import type { Member } from './json.ts';
 import { messageFrom } from './message.ts';
+import { metadataSql, type Spool, termName } from './metadata.ts';
 import { lacksRequired } from './required.ts';
 import {
+  type ElementTerm,
   type ExpressionTerm,
   type FieldTerm,
   type Output,
   type SinkProgram,
   type Term,
-  type Upsert,
+  usesElement,
   withInputs,
 } from './terms.ts';
+
+export const ELEMENT_NUMBER = internalSql('element number');
+const HAS_ELEMENT = `${ELEMENT_NUMBER} IS NOT NULL`;
 
 interface Check {
   fails: string;
@@ -47,55 +43,65 @@ export function guarded(guard: string, checks: Check[]): Check[] {
 
 export class Router {
   readonly #binding: Binding;
-  readonly #context: CheckpointContext;
+  readonly #spool: Spool;
   readonly #textOf: (spooled: string) => string;
 
   /** @param textOf reads a value that was spooled with its form */
-  constructor(binding: Binding, context: CheckpointContext, textOf = sentText) {
+  constructor(binding: Binding, spool: Spool, textOf = sentText) {
     this.#textOf = textOf;
     this.#binding = binding;
-    this.#context = context;
+    this.#spool = spool;
   }
 
-  /** A record answers only for the values that are needed of it, on the way that it goes. */
+  /** Whether a sink's condition holds, of a row that has any element that it needs. */
+  wants({ when, element }: SinkProgram): string {
+    return element ? `${HAS_ELEMENT} AND ${this.holds(when)}` : this.holds(when);
+  }
+
+  /** A row answers only for the values that are needed of it, on the way that it goes. */
   sink(
     sink: SinkProgram,
     passes: string,
     filter: Term | undefined,
   ): { routed: string; columns: Member[]; checks: Check[] } {
-    const routed = `${passes} AND ${this.holds(sink.when)}`;
+    const { when, element, upsert, traits, name } = sink;
+    const written = `${passes} AND ${this.wants(sink)}`;
     const stored = sink.outputs.map(({ term, column }) => {
-      const required = column.required || column.name === sink.upsert?.version;
-      return this.#store({ term, column: { ...column, required } }, sink.name);
+      const required = column.required || column.name === upsert?.version;
+      return this.#store({ term, column: { ...column, required } }, name);
     });
-    const removal = sink.upsert && this.#removal(sink, sink.upsert, filter);
+    const removal = traits.operations.includes('delete') ? this.#removal(sink, filter) : undefined;
+    const routed = removal ? `((${written}) OR (${removal.routed}))` : written;
     const inputs = this.checksOf(...sink.outputs.map(({ term }) => term));
     const row = stored.map(({ column }) => column);
     const checks = [...inputs, ...stored.flatMap((each) => each.checks)];
-    const message = sink.message && messageFrom(row, sink.message);
+    const message = messageFrom(row, traits);
     if (message) {
-      const detail = `the message for sink ${sink.name} is larger than its maxMessageSize`;
+      const detail = `the message for sink ${name} is larger than its maxMessageSize`;
       checks.push({ fails: message.isTooLarge, reason: 'TooLarge', detail });
     }
+    const isPerElement = usesElement(when);
     return {
-      routed: removal ? `((${routed}) OR (${removal.routed}))` : routed,
+      routed,
       columns: message?.columns ?? row,
       checks: [
-        ...guarded(passes, this.checksOf(sink.when)),
-        ...guarded(routed, checks),
+        ...guarded(isPerElement ? `${passes} AND ${HAS_ELEMENT}` : passes, this.checksOf(when)),
+        ...guarded(
+          isPerElement ? passes : `${passes} AND ${this.holds(when)}`,
+          this.checksOf(element),
+        ),
+        ...guarded(message ? routed : written, checks),
         ...(removal?.checks ?? []),
       ],
     };
   }
 
-  /** A delete may carry only its key, so a condition stops it only by being false. */
-  #removal(
-    sink: SinkProgram,
-    { key, shortKey }: Upsert,
-    filter: Term | undefined,
-  ): { routed: string; checks: Check[] } {
-    const op = internalSql('op');
+  /** A removal may carry only its key, so a condition stops it only by being false. */
+  #removal(sink: SinkProgram, filter: Term | undefined): { routed: string; checks: Check[] } {
     const conditions = [filter, sink.when].map((term) => this.holds(term, 'true'));
+    const removes = [`NOT ${IS_WRITE}`, ...conditions].join(' AND ');
+    if (!sink.upsert) return { routed: removes, checks: [] };
+    const { key, shortKey } = sink.upsert;
     const has = (names: string[]): string =>
       sink.outputs
         .filter(({ column }) => names.includes(column.name))
@@ -109,17 +115,13 @@ export class Router {
           return lacks ? `NOT ${lacks}` : 'true';
         })
         .join(' AND ');
-    const routed = [
-      `${op} <> ${OPS.write}`,
-      ...conditions,
-      `(${op} <> ${OPS.retract} OR (${has(key)}))`,
-    ].join(' AND ');
+    const routed = `${removes} AND (${OP} <> ${OPS.retract} OR (${has(key)}))`;
     const detail = `a delete lacks the key of sink ${sink.name}: ${(shortKey ?? key).join(', ')}`;
     return {
       routed,
       checks: [
         {
-          fails: `${routed} AND ${op} = ${OPS.delete} AND NOT (${has(shortKey ?? key)})`,
+          fails: `${routed} AND ${OP} = ${OPS.delete} AND NOT (${has(shortKey ?? key)})`,
           reason: 'MissingValue',
           detail,
           needsNullIn: [],
@@ -141,7 +143,7 @@ export class Router {
   checksOf(...terms: (Term | undefined)[]): Check[] {
     return withInputs(terms.filter((term) => term !== undefined)).flatMap((term): Check[] => {
       const fails = this.value(term).unfit;
-      if (fails === undefined) return [];
+      if (fails === undefined || term.kind === 'element') return [];
       if (term.kind === 'expression') {
         const detail = `${formatPath(term.at)} fails for this record, as when a cast or a sum does not fit`;
         return [{ fails, reason: 'ExpressionFailed', detail }];
@@ -152,11 +154,27 @@ export class Router {
     });
   }
 
+  /** With an element, a row for each; and one with none where the list is empty or null. */
+  computeAll(terms: Term[], from: string, element?: ElementTerm): string {
+    const shared = this.#compute(
+      terms.filter((term) => !usesElement(term)),
+      from,
+    );
+    if (!element) return shared;
+    const list = `(${this.value(element.list).sql})`;
+    const numbers = `CASE WHEN len(${list}) > 0 THEN range(len(${list})) ELSE [NULL] END`;
+    const unnested = `(SELECT *, unnest(${list}) AS ${this.value(element).sql}, unnest(${numbers}) AS ${ELEMENT_NUMBER} FROM ${shared})`;
+    return this.#compute(
+      terms.filter((term) => withInputs([term]).includes(element)),
+      unnested,
+    );
+  }
+
   /**
    * Adds a column for each expression. TRY makes an error null, and the struct around the value
    * tells that from a null result. Expressions that agree on what their names mean share a SELECT.
    */
-  compute(terms: Term[], from: string): string {
+  #compute(terms: Term[], from: string): string {
     return layersOf(terms).reduce((inner, { names, expressions }) => {
       const aliases = [...names].map(
         ([name, term]) => `, ${this.value(term).sql} AS ${quoteIdentifier(name)}`,
@@ -175,7 +193,9 @@ export class Router {
     const column = internalSql(termName(term));
     switch (term.kind) {
       case 'metadata':
-        return { sql: metadataSql(term.name, this.#context) };
+        return { sql: metadataSql(term.name, this.#spool) };
+      case 'element':
+        return { sql: column };
       case 'expression':
         if (isInfallible(term)) return { sql: column };
         return { sql: `struct_extract(${column}, 'v')`, unfit: `${column} IS NULL` };
@@ -201,7 +221,7 @@ export class Router {
     const { sql, unfit: inexact } = this.#cast(term, type);
     const unfit = anyOf([inexact, column.outOfRange?.replaceAll(CHECKED, () => `(${sql})`)]);
     const missing = lacksRequired(`(${sql})`, column);
-    const label = column.name === PARTITION_TIME ? labelOf(column) : column.name;
+    const label = internalName(column.name) ?? column.name;
     const place = `${label} (${formatType(column.type)}) in sink ${sink}`;
     const checks: Check[] = [];
     if (unfit)

@@ -1,66 +1,94 @@
-/** The SQL that takes a checkpoint's spool to a verdict for each record and rows for each sink. */
-import { quoteIdentifier, quoteString } from '../../../iceberg/parquet/sql.ts';
+/** The SQL that takes a spool to an outcome for each row, and to the columns of each sink. */
+import { quoteString } from '../../../iceberg/parquet/sql.ts';
+import { groupBy } from '../../model/group-by.ts';
+import { internalSql, IS_WRITE, type Upsert } from '../../model/rows.ts';
 import type { Binding } from './binder.ts';
-import { type CheckpointContext, internalSql, OPS } from './metadata.ts';
 import { identityOf } from './identity.ts';
 import type { Member } from './json.ts';
 import type { KeyBindings } from './key-bindings.ts';
-import { guarded, Router } from './router.ts';
-import type { FieldTerm, Program } from './terms.ts';
+import { originSql, type Spool } from './metadata.ts';
+import { ELEMENT_NUMBER, guarded, Router } from './router.ts';
+import { type FieldTerm, type Program, type Term, usesElement } from './terms.ts';
+
+export interface RoutedSink {
+  /** In the spec. */
+  index: number;
+  /** Whether it takes the row. */
+  takes: string;
+  columns: Member[];
+  upsert: Upsert | undefined;
+  message: 'original' | 'json' | undefined;
+  /** Where it unnests, the number of the row's element. */
+  element: string | undefined;
+}
 
 export interface Routing {
   /** A FROM item with the spool's columns and `FAULT`; the rest are SQL over it. */
   relation: string;
-  /** For each sink, whether it takes the record, and its columns. */
-  sinks: { takes: string; columns: Member[] }[];
+  sinks: RoutedSink[];
+  /** Whether a record may have several rows here. */
+  hasManyRows: boolean;
   eventTime: string;
-  /** Whether a sink wanted the record, and it is behind the watermark. */
+  /** Whether a sink wanted the row, and it is behind the watermark. */
   late: string;
-  /** One of `OPS`. */
-  op: string;
-  /** What deduplication compares, null if a part of it is; and whether it has dropped the record. */
+  /** The name of the row's source table. */
+  origin: string;
+  /** What deduplication compares, null if a part of it is; and whether it has dropped the row. */
   identity: string;
   duplicate: string;
-  /** What the record's fault is, where it has one. */
+  /** What the row's fault is, where it has one. */
   reason: string;
   detail: string;
   canFail: boolean;
-  /** Set if nothing can fail but a delete, or a record that leaves one of these null. */
+  /** Set if nothing can fail but a delete, or a row that leaves one of these null. */
   needsNullIn?: FieldTerm[] | undefined;
 }
 
-/** The number of the first check that the record fails, or null. */
+/** The number of the first check that the row fails, or null. */
 export const FAULT = internalSql('fault');
 
-export interface Spool {
-  from: string;
-  context: CheckpointContext;
-  watermark?: string | undefined;
-}
-
-/** @param keys from `bindKeys`, wherever the identity will be used */
+/**
+ * A sink that unnests has rows of its own, and the others share theirs.
+ * @param keys from `bindKeys`, wherever the identity will be used
+ */
 export function routeSpool(
   program: Program,
   binding: Binding,
   spool: Spool,
   keys?: KeyBindings,
-): Routing {
-  const router = new Router(binding, spool.context);
+): Routing[] {
+  const router = new Router(binding, spool);
+  const shared = {
+    origin: originSql(spool),
+    identity: identityOf(program, router, spool, keys),
+    duplicate: 'false',
+  };
+  return groupBy(program.sinks, ({ element }) => element).map((sinks) => {
+    const [{ element }] = sinks;
+    const from = router.computeAll(program.terms, spool.from, element);
+    const hasManyRows = program.hasEnvelope || element !== undefined;
+    return { ...shared, hasManyRows, ...route({ ...program, sinks }, router, { ...spool, from }) };
+  });
+}
+
+function route(
+  program: Program,
+  router: Router,
+  spool: Spool,
+): Omit<Routing, 'origin' | 'identity' | 'duplicate' | 'hasManyRows'> {
   const { filter, lateRecords } = program;
-  const op = program.hasOps ? internalSql('op') : String(OPS.write);
-  const isRow = `${op} = ${OPS.write}`;
-  const passes = `${isRow} AND ${router.holds(filter)}`;
+  const passes = `${IS_WRITE} AND ${router.holds(filter)}`;
   const eventTime = program.eventTime
     ? router.valueOrNull(program.eventTime, 'timestamptz')
     : 'NULL::TIMESTAMPTZ';
   const watermark = spool.watermark === undefined ? 'NULL' : quoteString(spool.watermark);
   const isBehind = `coalesce(${eventTime} < ${watermark}::TIMESTAMPTZ, false)`;
-  const late = `(${isBehind} AND ${passes} AND (${program.sinks.map(({ when }) => router.holds(when)).join(' OR ')}))`;
+  const late = `(${isBehind} AND ${passes} AND (${program.sinks.map((sink) => router.wants(sink)).join(' OR ')}))`;
   const kept = lateRecords === 'Drop' ? `${passes} AND NOT ${isBehind}` : passes;
-  const sinks = program.sinks.map((sink) => router.sink(sink, kept, filter));
+  const sinks = program.sinks.map((sink) => ({ sink, ...router.sink(sink, kept, filter) }));
   const checks = [
-    ...guarded(isRow, router.checksOf(filter)),
-    ...sinks.flatMap((sink) => sink.checks),
+    ...guarded(IS_WRITE, router.checksOf(filter)),
+    ...sinks.flatMap((each) => each.checks),
   ];
   if (lateRecords === 'DeadLetter') {
     checks.push({ fails: late, reason: 'Late', detail: 'its event time is behind the watermark' });
@@ -70,18 +98,15 @@ export function routeSpool(
   const fault = checks.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL::INTEGER';
   const byFault = (texts: string[]): string =>
     `([${texts.map(quoteString).join(', ')}]::VARCHAR[])[${FAULT}]`;
-  const computed = router.compute(program.terms, spool.from);
   return {
-    relation: `(SELECT *, ${fault} AS ${FAULT} FROM ${computed})`,
-    sinks: sinks.map(({ routed, columns }) => ({
+    relation: `(SELECT *, ${fault} AS ${FAULT} FROM ${spool.from})`,
+    sinks: sinks.map(({ sink: { index, upsert, traits, element }, routed, columns }) => ({
+      ...{ index, columns, upsert, message: traits.message?.value },
       takes: `(${FAULT} IS NULL AND ${routed})`,
-      columns,
+      element: element && ELEMENT_NUMBER,
     })),
     eventTime,
     late,
-    op,
-    identity: identityOf(program.duplicateKey, router, spool, keys),
-    duplicate: 'false',
     reason: byFault(checks.map(({ reason }) => reason)),
     detail: byFault(checks.map(({ detail }) => detail)),
     canFail: checks.length > 0,
@@ -93,36 +118,20 @@ export function routeSpool(
 
 /** The spool's rows that a condition turns away from a program's one sink, without failing. */
 export function unwantedRows(
-  { filter, sinks, terms }: Program,
+  { filter, sinks: [sink], terms }: Program,
   binding: Binding,
   spool: Spool,
 ): string {
-  const router = new Router(binding, spool.context);
-  const isRemoval = `${internalSql('op')} <> ${OPS.write}`;
-  const refusals = [filter, sinks[0]?.when].map((condition) =>
-    [
-      `NOT ${router.holds(condition, isRemoval)}`,
-      ...router.checksOf(condition).map(({ fails }) => `NOT (${fails})`),
-    ].join(' AND '),
+  const router = new Router(binding, spool);
+  const stands = (condition: Term | undefined): string[] =>
+    router.checksOf(condition).map(({ fails }) => `NOT (${fails})`);
+  const refusals = [filter, usesElement(sink?.when) ? undefined : sink?.when].map((condition) =>
+    [`NOT ${router.holds(condition, `NOT ${IS_WRITE}`)}`, ...stands(condition)].join(' AND '),
   );
-  const filterStands = router
-    .checksOf(filter)
-    .map(({ fails }) => ` AND NOT (${fails})`)
-    .join('');
-  return `(FROM ${router.compute(terms, spool.from)} WHERE (${refusals.join(' OR ')})${filterStands})`;
+  const condition = [`(${refusals.join(' OR ')})`, ...stands(filter)].join(' AND ');
+  return `(FROM ${router.computeAll(terms, spool.from)} WHERE ${condition})`;
 }
 
 export function readSpool(paths: string[]): string {
   return `read_parquet([${paths.map(quoteString).join(', ')}], hive_partitioning = false)`;
-}
-
-/** The rows that a sink takes, after any other columns that are asked for. */
-export function selectRows(
-  { relation, sinks }: Routing,
-  index: number,
-  others: string[] = [],
-): string {
-  const { takes = 'false', columns = [] } = sinks[index] ?? {};
-  const list = [...others, ...columns.map(({ name, sql }) => `${sql} AS ${quoteIdentifier(name)}`)];
-  return `SELECT ${list.join(', ')} FROM ${relation} WHERE ${takes}`;
 }

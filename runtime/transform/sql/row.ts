@@ -1,12 +1,12 @@
 /** A sink that has no columns of its own takes the row: every field that is known, and what is computed. */
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
-import { isShapedByRecords } from '../../../crds/iceberg-sink.ts';
-import type { Sink } from '../../../crds/pipeline-sinks.ts';
-import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
+import { computedNames, unnestedField } from '../../../crds/pipeline-sinks.ts';
 import type { Type } from '../../../iceberg/spec/types.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../../formats/shapes.ts';
+import { groupBy } from '../../model/group-by.ts';
+import type { SinkColumn } from '../../model/rows.ts';
 import type { Binding } from './binder.ts';
-import { ProgramError, type SinkColumn, type SinkProgram, type Surroundings } from './terms.ts';
+import type { PlanInputs, SinkProgram } from './terms.ts';
 
 const TYPES: [RegExp, Type][] = [
   [/^BOOLEAN$/, 'boolean'],
@@ -23,37 +23,24 @@ const TYPES: [RegExp, Type][] = [
   [/^BLOB$/, 'binary'],
 ];
 
-export function takesRow({ parquet, kafka, clickhouse, iceberg }: Sink): boolean {
-  return (
-    isShapedByRecords(iceberg) ||
-    parquet !== undefined ||
-    kafka?.value === 'json' ||
-    clickhouse !== undefined
-  );
-}
-
 export function rowNames(
-  spec: PipelineSpec,
-  sink: Sink,
-  { columns, shape }: Surroundings,
+  { spec, traits, schemas, shape }: Omit<PlanInputs, 'sinks'>,
+  index: number,
 ): string[] {
-  const lower = ({ name }: { name: string }): string => name.toLowerCase();
-  const stored = spec.sinks.flatMap((other, index) => {
-    const own = other.columns.map(lower);
-    return other.iceberg
-      ? (columns[index] ?? []).filter((column) => !own.includes(lower(column)))
-      : [];
+  const lower = (name: string): string => name.toLowerCase();
+  const sink = spec.sinks[index];
+  if (!sink) return [];
+  const stored = spec.sinks.flatMap((other, at) => {
+    const own = computedNames({ columns: [] }, other).map(lower);
+    const columns = traits[at]?.isTable ? (schemas[at]?.columns ?? []) : [];
+    return columns.filter(({ name }) => !own.includes(lower(name)));
   });
-  const all = [
-    ...shape.fields,
-    ...spec.source.columns,
-    ...stored,
-    ...spec.transform.columns,
-    ...sink.columns,
-  ];
-  const names = new Map<string, string>();
-  for (const each of all) if (!names.has(lower(each))) names.set(lower(each), each.name);
-  return [...names.values()];
+  const fields = [...shape.fields, ...spec.source.columns, ...stored]
+    .map(({ name }) => name)
+    .filter((name) => lower(name) !== unnestedField(sink));
+  return groupBy([...fields, ...computedNames(spec.transform, sink)], lower).map(
+    ([first]) => first,
+  );
 }
 
 export function rowColumns({ row }: SinkProgram, { types }: Binding): SinkColumn[] {
@@ -61,19 +48,6 @@ export function rowColumns({ row }: SinkProgram, { types }: Binding): SinkColumn
     const found = types.get(term);
     return fieldOf(name, found ? storedAs(found) : 'string');
   });
-}
-
-/** @throws ProgramError */
-export function checkRow({ clickhouse }: Sink, index: number, row: SinkColumn[]): void {
-  const remedy = "list the record's fields in source.columns";
-  const at = ['spec', 'sinks', index];
-  if (clickhouse && !clickhouse.create) return;
-  if (row.length === 0)
-    throw new ProgramError([{ at, message: `the sink's rows would have no column; ${remedy}` }]);
-  const missing = clickhouse?.create?.orderBy.find((key) => !row.some(({ name }) => name === key));
-  if (missing === undefined) return;
-  const message = `the sink's rows have no column "${missing}"; correct it, or ${remedy}`;
-  throw new ProgramError([{ at: [...at, 'clickhouse', 'create', 'orderBy'], message }]);
 }
 
 function storedAs(type: DuckDBType): Type {

@@ -34,6 +34,12 @@ interface Parse {
 /** SQL that a user wrote cannot be run. */
 export class SqlError extends Error {
   override readonly name = 'SqlError';
+  readonly kind: 'UnknownFunction' | undefined;
+
+  constructor(message: string, kind?: 'UnknownFunction') {
+    super(message);
+    this.kind = kind;
+  }
 }
 
 export async function parseSelect(connection: DuckDBConnection, sql: string): Promise<SyntaxNode> {

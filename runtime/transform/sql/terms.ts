@@ -1,8 +1,11 @@
 /** A pipeline's transform as a graph of terms: each is one value for each record. */
 import type { FieldPath } from '../../../crds/problems.ts';
-import type { Field, Type } from '../../../iceberg/spec/types.ts';
+import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
+import type { Type } from '../../../iceberg/spec/types.ts';
 import type { RecordShape } from '../../formats/encoding.ts';
+import type { SinkColumn, SinkSchema, SinkTraits, Upsert } from '../../model/rows.ts';
 import type { Expression } from './expression.ts';
+import type { SqlError } from './syntax-tree.ts';
 
 export interface FieldTerm {
   kind: 'field';
@@ -30,7 +33,15 @@ export interface ExpressionTerm {
   at: FieldPath;
 }
 
-export type Term = FieldTerm | MetadataTerm | ExpressionTerm;
+/** Each element in turn of a list that a sink unnests. */
+export interface ElementTerm {
+  kind: 'element';
+  id: number;
+  list: Term;
+  at: FieldPath;
+}
+
+export type Term = FieldTerm | MetadataTerm | ExpressionTerm | ElementTerm;
 
 export const METADATA_NAMES = [
   '_topic',
@@ -42,17 +53,10 @@ export const METADATA_NAMES = [
   '_checkpoint_id',
 ] as const;
 
-/** With a CDC format, where the change was made. */
+/** With an envelope, where the change was made. */
 export const ORIGIN_NAMES = ['_database', '_schema', '_table'] as const;
 
 export type MetadataName = (typeof METADATA_NAMES | typeof ORIGIN_NAMES)[number];
-
-export interface SinkColumn extends Field {
-  /** SQL that is true where the sink cannot hold a value of this type. The value is `CHECKED`. */
-  outOfRange?: string | undefined;
-  /** It is text that may hold any bytes. */
-  takesBytes?: boolean;
-}
 
 /** A column of a target, and what fills it. */
 export interface Output {
@@ -60,23 +64,17 @@ export interface Output {
   term: Term;
 }
 
-/** By the names of columns. */
-export interface Upsert {
-  key: string[];
-  /** The part of the key that is not computed, if a delete could carry that alone. */
-  shortKey: string[] | undefined;
-  version: string | undefined;
-}
-
 export interface SinkProgram {
+  /** In the spec. */
+  index: number;
   name: string;
+  traits: SinkTraits;
   when: ExpressionTerm | undefined;
+  element: ElementTerm | undefined;
   outputs: Output[];
   /** For a sink that takes whole rows, until their types are known. */
   row: { name: string; term: Term }[];
   upsert: Upsert | undefined;
-  /** Set if it takes messages, not columns. */
-  message: { value: 'original' | 'json'; maxBytes: number } | undefined;
 }
 
 export interface Program {
@@ -86,24 +84,30 @@ export interface Program {
   eventTime: Term | undefined;
   lateRecords: 'Keep' | 'Drop' | 'DeadLetter';
   duplicateKey: Term[];
-  /** Whether records may be deletes, and so are spooled with an `op`. */
+  hasEnvelope: boolean;
+  /** Whether rows may be deletes, and so are spooled with their operations. */
   hasOps: boolean;
   sinks: SinkProgram[];
   warnings: SpecNote[];
 }
 
-/** What a pipeline's SQL is fitted to. */
-export interface Surroundings {
-  /** Each sink's columns, or undefined where it has none of its own or they are not known. */
-  columns: (SinkColumn[] | undefined)[];
-  /** Each table's primary key, where it is known. */
-  keys?: (string[] | undefined)[];
+/** What a plan is made from. */
+export interface PlanInputs {
+  spec: PipelineSpec;
+  /** These two by the index of the sink. A schema is undefined where it is not known. */
+  traits: SinkTraits[];
+  schemas: (SinkSchema | undefined)[];
+  /** Those that it is for. */
+  sinks: number[];
   shape: RecordShape;
+  /** It only has to say which rows the conditions turn away. */
+  isConditionsOnly?: boolean;
 }
 
 export interface SpecNote {
   at: FieldPath;
   message: string;
+  kind?: SqlError['kind'];
 }
 
 /** The spec's SQL cannot be run. */
@@ -114,6 +118,10 @@ export class ProgramError extends Error {
   constructor(notes: SpecNote[]) {
     super(notes.map(({ message }) => message).join('; '));
     this.notes = notes;
+  }
+
+  get kind(): SqlError['kind'] {
+    return this.notes[0]?.kind;
   }
 }
 
@@ -126,19 +134,22 @@ export function withInputs(terms: Term[]): Term[] {
   const found = new Set(terms);
   for (const term of found) {
     if (term.kind === 'expression') for (const input of term.inputs.values()) found.add(input);
+    if (term.kind === 'element') found.add(term.list);
   }
   return [...found].sort((a, b) => a.id - b.id);
 }
 
-/** The fields that say which row a delete is for, and whether it is a sink's. */
-export function fieldsOfDeletes({ filter, eventTime, sinks }: Program): FieldTerm[] {
-  const terms = sinks.flatMap(({ when, outputs, upsert }) => {
-    const needed = outputs.filter(
-      ({ column: { name } }) => upsert?.key.includes(name) === true || name === upsert?.version,
-    );
+export function usesElement(term: Term | undefined): boolean {
+  return term !== undefined && withInputs([term]).some(({ kind }) => kind === 'element');
+}
+
+/** The fields that say which row a removal is for, and whether it is a sink's. A message has all. */
+export function fieldsOfRemovals({ filter, eventTime, sinks }: Program): Term[] {
+  const terms = sinks.flatMap(({ when, outputs, upsert, traits }) => {
+    const isKey = (name: string): boolean =>
+      upsert?.key.includes(name) === true || name === upsert?.version;
+    const needed = outputs.filter(({ column }) => traits.message ?? isKey(column.name));
     return [when, ...needed.map(({ term }) => term)];
   });
-  return withInputs([filter, eventTime, ...terms].filter((term) => term !== undefined)).filter(
-    (term) => term.kind === 'field',
-  );
+  return withInputs([filter, eventTime, ...terms].filter((term) => term !== undefined));
 }

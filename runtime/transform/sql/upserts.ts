@@ -2,7 +2,8 @@
 import { didYouMean } from '../../../crds/nearest.ts';
 import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { isPrimitive, type Schema } from '../../../iceberg/spec/types.ts';
-import { type Output, ProgramError, type Upsert } from './terms.ts';
+import type { Upsert } from '../../model/rows.ts';
+import { type Output, ProgramError } from './terms.ts';
 
 /** Empty if it has none, or one with a nested field. */
 export function primaryKeyOf(schema: Schema): string[] {

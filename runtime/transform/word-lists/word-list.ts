@@ -29,19 +29,19 @@ export class WordList {
   constructor(entries: string[], match: Match) {
     this.#marksWords = match === 'word';
     const sequences = entries.map((entry) => {
-      const length = this.#spell(entry.trim());
+      const length = this.#tokenize(entry.trim());
       return this.#symbols.slice(0, length);
     });
     this.#automaton = new Automaton(sequences);
   }
 
   isFoundIn(text: string): boolean {
-    const length = this.#spell(text);
+    const length = this.#tokenize(text);
     return this.#automaton.findsAny(this.#symbols, length);
   }
 
   /** Fills `#symbols`, and returns how many there are. */
-  #spell(text: string): number {
+  #tokenize(text: string): number {
     const folded = fold(text);
     if (this.#symbols.length <= 2 * folded.length)
       this.#symbols = new Int32Array(2 * folded.length + 1);

@@ -7,7 +7,7 @@ import { connectCatalog, type CatalogConfig } from '../../../iceberg/catalog/con
 import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
 import { encodeManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import { currentSchema, defaultSpec, headOf } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { liveIds, newIdentifier, range, temporaryFolder } from '../table/fixtures.ts';
 import { definition, sampleFile } from '../table/samples.ts';
 
@@ -120,7 +120,7 @@ export function conformsAsCatalog(
 
   it('refuses a commit whose requirement fails, and applies nothing', async () => {
     const { catalog, table, identifier } = await newTable();
-    await commitAppend(catalog, table, { files: [] });
+    await appendFiles(catalog, table, { files: [] });
     const stale = catalog.commit(table, {
       requirements: [{ type: 'assert-ref-snapshot-id', ref: 'main', 'snapshot-id': null }],
       updates: [{ action: 'set-properties', updates: { stale: 'yes' } }],
@@ -134,7 +134,7 @@ export function conformsAsCatalog(
     await Promise.all(
       range(16).map(async (id) => {
         const own = await connect();
-        await commitAppend(own, await own.loadTable(identifier), {
+        await appendFiles(own, await own.loadTable(identifier), {
           files: [sampleFile(table, id)],
           prepare: ({ metadata }) => ({
             setProperties: { count: String(Number(metadata.properties.count ?? 0) + 1) },
@@ -154,9 +154,9 @@ export function conformsAsCatalog(
 
   it('rebases when another branch has taken the sequence number', async () => {
     const { catalog, table } = await newTable();
-    const { table: stale } = await commitAppend(catalog, table, { files: [sampleFile(table, 0)] });
-    await commitAppend(catalog, stale, { files: [sampleFile(table, 1)], branch: 'audit' });
-    const { table: after } = await commitAppend(catalog, stale, { files: [sampleFile(table, 2)] });
+    const { table: stale } = await appendFiles(catalog, table, { files: [sampleFile(table, 0)] });
+    await appendFiles(catalog, stale, { files: [sampleFile(table, 1)], branch: 'audit' });
+    const { table: after } = await appendFiles(catalog, stale, { files: [sampleFile(table, 2)] });
 
     expect(await liveIds(after)).toEqual([0, 2]);
     expect(await liveIds(after, 'audit')).toEqual([0, 1]);
@@ -184,7 +184,7 @@ export function conformsAsCatalog(
     });
 
     const other = await connect();
-    await commitAppend(other, await other.loadTable(identifier), { files: [] });
+    await appendFiles(other, await other.loadTable(identifier), { files: [] });
     const { metadata } = await catalog.loadTable(identifier);
     expect(headOf(metadata)?.['parent-snapshot-id']).toBe(9007199254740993n);
     expect(metadata.refs.main).toMatchObject(retention);

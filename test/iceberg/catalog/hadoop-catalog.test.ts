@@ -6,7 +6,7 @@ import { connectCatalog } from '../../../iceberg/catalog/connect.ts';
 import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
 import { HadoopCatalog } from '../../../iceberg/catalog/hadoop-catalog.ts';
 import { LocalStorage } from '../../../iceberg/storage/local-storage.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { appendEach, liveIds, range, tableOnFolder, temporaryFolder } from '../table/fixtures.ts';
 import { definition, sampleFile } from '../table/samples.ts';
 import { conformsAsCatalog } from './conformance.ts';
@@ -110,7 +110,7 @@ describe('when old versions are deleted', () => {
       await appendEach(catalog, table, [1, 2, 3]);
     });
 
-    await commitAppend(paused, table, { files: [sampleFile(table, 0)] });
+    await appendFiles(paused, table, { files: [sampleFile(table, 0)] });
     expect(await liveIds(await catalog.loadTable(identifier))).toEqual(range(4));
     expect(await versionsIn(folder)).toEqual(['v5.metadata.json', 'v6.metadata.json']);
   });
@@ -123,7 +123,7 @@ describe('when old versions are deleted', () => {
     await cp(saved, folder, { recursive: true });
 
     expect(await liveIds(await catalog.loadTable(identifier))).toEqual([1, 2, 3]);
-    await commitAppend(catalog, table, { files: [sampleFile(table, 0)] });
+    await appendFiles(catalog, table, { files: [sampleFile(table, 0)] });
     expect(await liveIds(await catalog.loadTable(identifier))).toEqual(range(4));
   });
 

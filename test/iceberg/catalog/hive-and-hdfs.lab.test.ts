@@ -5,7 +5,7 @@ import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { whileLocked } from '../../../iceberg/catalog/hive/lock.ts';
 import { inSession } from '../../../iceberg/catalog/hive/session.ts';
 import { fieldOf, struct, text, textMapOf, textOf } from '../../../iceberg/catalog/hive/thrift.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { startAnswerDropper } from '../../lab/answer-dropper.ts';
 import { startHdfs } from '../../lab/hdfs.ts';
 import { startHive } from '../../lab/hive.ts';
@@ -48,7 +48,7 @@ describe('the Hive Metastore', () => {
     await inSession(held.uris, (session) =>
       whileLocked(session, held, async () => {
         const dropped = dropper.dropAnswerTo(/Frazil-/);
-        commit = commitAppend(catalog, table, { files: [sampleFile(table, 0)] });
+        commit = appendFiles(catalog, table, { files: [sampleFile(table, 0)] });
         await dropped;
         await sleep(1000);
         expect(await liveIds(await catalog.loadTable(table.identifier))).toEqual([]);
@@ -62,7 +62,7 @@ describe('the Hive Metastore', () => {
     const catalog = await connectForTest(config(hive.uri, { uris, lock: false }));
     const table = await ensureTable(catalog, newIdentifier(), definition());
     await Promise.all(
-      range(3).map((id) => commitAppend(catalog, table, { files: [sampleFile(table, id)] })),
+      range(3).map((id) => appendFiles(catalog, table, { files: [sampleFile(table, id)] })),
     );
     expect(await liveIds(await catalog.loadTable(table.identifier))).toEqual(range(3));
   });
@@ -100,7 +100,7 @@ describe('the Hive Metastore', () => {
       hdfs: { endpoints: [hdfs.endpoint], user: userInfo().username },
     });
     const created = await ensureTable(catalog, newIdentifier(), definition());
-    const { table } = await commitAppend(catalog, created, {
+    const { table } = await appendFiles(catalog, created, {
       files: await shop.write(created, "SELECT 1::BIGINT AS id, 'a' AS kind"),
     });
     expect(table.metadataLocation).toMatch(/^hdfs:/);

@@ -4,7 +4,7 @@ import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { compact } from '../../../iceberg/maintenance/compaction.ts';
 import { expireSnapshots } from '../../../iceberg/maintenance/expiry.ts';
 import { removeOrphans } from '../../../iceberg/maintenance/orphans.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { evolveTable } from '../../../iceberg/table/evolve.ts';
 import { startAnswerDropper } from '../../lab/answer-dropper.ts';
 import { openWorkshop } from '../parquet/workshop.ts';
@@ -23,9 +23,9 @@ export function survivesAsCatalog({ url, config, commit, reader }) {
     const catalog = await connectForTest(config(dropper.url));
     const table = await ensureTable(catalog, newIdentifier(), definition());
     const dropped = dropper.dropAnswerTo(commit);
-    const first = await commitAppend(catalog, table, { files: [sampleFile(table, 0)] });
+    const first = await appendFiles(catalog, table, { files: [sampleFile(table, 0)] });
     await dropped;
-    const { table: after } = await commitAppend(catalog, first.table, {
+    const { table: after } = await appendFiles(catalog, first.table, {
       files: [sampleFile(table, 1)],
     });
     expect(await liveIds(after)).toEqual([0, 1]);
@@ -42,7 +42,7 @@ export function survivesAsCatalog({ url, config, commit, reader }) {
     const identifier = newIdentifier();
     let table = await ensureTable(catalog, identifier, definition());
     const append = async (query) =>
-      ({ table } = await commitAppend(catalog, table, { files: await shop.write(table, query) }));
+      ({ table } = await appendFiles(catalog, table, { files: await shop.write(table, query) }));
     await append("SELECT 1::BIGINT AS id, 'a' AS kind");
     const wider = definition();
     wider.schema.fields.push({ id: 3, name: 'price', required: false, type: 'decimal(9,2)' });

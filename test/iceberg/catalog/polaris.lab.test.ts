@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { makeCertificates } from '../../lab/certificates.ts';
 import { startFaultProxy, type Request } from '../../lab/fault-proxy.ts';
 import { startPolaris, type Polaris } from '../../lab/polaris.ts';
@@ -56,7 +56,7 @@ describe('Polaris', () => {
       return lie;
     });
     const prepare = vi.fn(() => ({}));
-    const result = await commitAppend(catalog, table, { files: [sampleFile(table, 1)], prepare });
+    const result = await appendFiles(catalog, table, { files: [sampleFile(table, 1)], prepare });
 
     expect(result.committed).toBe(true);
     expect(prepare).toHaveBeenCalledTimes(1);
@@ -77,7 +77,7 @@ describe('Polaris', () => {
     expect(await liveIds(after)).toEqual([0, 1]);
 
     const prepare = () => ({ setProperties: { 'polaris.reserved': '1' } });
-    await expect(commitAppend(catalog, after, { files: [], prepare })).rejects.toMatchObject({
+    await expect(appendFiles(catalog, after, { files: [], prepare })).rejects.toMatchObject({
       code: 'Rejected',
       message: expect.stringContaining('polaris.'),
     });

@@ -8,7 +8,7 @@ import { readManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import { readLiveEntries } from '../../../iceberg/manifest/manifest-reader.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
 import { openAnyStorage } from '../../../iceberg/storage/open.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { checkAppendable } from '../../../iceberg/table/appendable.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { appendEach, liveIds, range, rewriteMetadata, tableOnFolder } from './fixtures.ts';
@@ -34,7 +34,7 @@ describe('a commit', () => {
       setProperties: { fresh: '3' },
       removeProperties: ['old'],
     });
-    const { table: after, committed } = await commitAppend(catalog, table, { files: [], prepare });
+    const { table: after, committed } = await appendFiles(catalog, table, { files: [], prepare });
     expect(committed).toBe(true);
     expect(after.metadata.properties).toEqual({ kept: '2', fresh: '3' });
     expect(headOf(after.metadata)?.summary).toMatchObject({ note: 'x', operation: 'append' });
@@ -50,7 +50,7 @@ describe('a commit', () => {
       }),
     );
     const files = [sampleFile(table, 1), sampleFile(table, 2, { specId: 1, partition: [] })];
-    const { table: after } = await commitAppend(catalog, evolved, { files });
+    const { table: after } = await appendFiles(catalog, evolved, { files });
 
     const head = headOf(after.metadata)!;
     expect((await liveFiles(after, head)).map((file) => file.specId)).toEqual([0, 1, 0]);
@@ -119,7 +119,7 @@ describe('a commit', () => {
   it('names a file whose partition does not fit, and leaves nothing behind', async () => {
     const { catalog, table, folder } = await tableOnFolder();
     const files = [sampleFile(table, 7, { partition: [1n] })];
-    await expect(commitAppend(catalog, table, { files })).rejects.toThrow(/cannot add .*7.parquet/);
+    await expect(appendFiles(catalog, table, { files })).rejects.toThrow(/cannot add .*7.parquet/);
     expect(await avroFilesIn(folder)).toEqual([]);
   });
 });
@@ -172,7 +172,7 @@ describe('a retry', () => {
     const moved = await appendEach(catalog, table, [0]);
     const write = vi.spyOn(table.storage, 'write');
     const prepare = vi.fn<(current: Table) => object>(() => ({}));
-    await commitAppend(catalog, table, { files: [sampleFile(table, 1)], prepare });
+    await appendFiles(catalog, table, { files: [sampleFile(table, 1)], prepare });
 
     expect(prepare.mock.calls.map(([seen]) => seen.metadata)).toEqual([
       table.metadata,
@@ -186,7 +186,7 @@ describe('a retry', () => {
     const { catalog, table, folder } = await tableOnFolder();
     const moved = await appendEach(catalog, table, [0]);
     const files = [sampleFile(table, 1)];
-    const skipped = await commitAppend(catalog, table, {
+    const skipped = await appendFiles(catalog, table, {
       files,
       prepare: ({ metadata }) => (headOf(metadata) ? 'skip' : {}),
     });
@@ -197,7 +197,7 @@ describe('a retry', () => {
       if (headOf(metadata)) throw fenced;
       return {};
     };
-    await expect(commitAppend(catalog, table, { files, prepare })).rejects.toBe(fenced);
+    await expect(appendFiles(catalog, table, { files, prepare })).rejects.toBe(fenced);
     expect(await avroFilesIn(folder)).toHaveLength(2);
   });
 
@@ -267,7 +267,7 @@ describe('a retry', () => {
       throw new IcebergError('CommitConflict', 'busy');
     });
     const request = { files: [], signal: controller.signal };
-    await expect(commitAppend(catalog, table, request)).rejects.toThrow('enough');
+    await expect(appendFiles(catalog, table, request)).rejects.toThrow('enough');
     expect(commit).toHaveBeenCalledTimes(1);
   });
 });
@@ -276,7 +276,7 @@ describe('merging', () => {
   it("keeps each file's snapshot and sequence number, and leaves deletes alone", async () => {
     const { catalog, table } = await tableOnFolder({ 'commit.manifest.min-count-to-merge': '3' });
     const deletes = sampleFile(table, 0, { content: 'equality-deletes', equalityIds: [1] });
-    const { table: first } = await commitAppend(catalog, table, { files: [deletes] });
+    const { table: first } = await appendFiles(catalog, table, { files: [deletes] });
     const after = await appendEach(catalog, first, range(13).slice(1));
 
     const manifests = await manifestsOf(after);

@@ -8,7 +8,7 @@ import { connectCatalog } from '../../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { serializeMetadata } from '../../../iceberg/spec/metadata-json.ts';
 import { headOf, type Properties, type TableMetadata } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { definition, sampleFile } from './samples.ts';
 
@@ -45,7 +45,7 @@ export function range(length: number) {
 export async function appendEach(catalog: Catalog, start: Table, ids: number[], branch?: string) {
   let table = start;
   for (const id of ids) {
-    ({ table } = await commitAppend(catalog, table, { files: [sampleFile(table, id)], branch }));
+    ({ table } = await appendFiles(catalog, table, { files: [sampleFile(table, id)], branch }));
   }
   return table;
 }

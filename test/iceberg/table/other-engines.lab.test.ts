@@ -6,7 +6,7 @@ import { ensureTable } from '../../../iceberg/catalog/ensure.ts';
 import { readManifestList } from '../../../iceberg/manifest/manifest-list.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { liveFiles } from '../../../iceberg/table/scan.ts';
 import { startIcebergJava, type IcebergJava } from '../../lab/iceberg-java.ts';
 import { startPyIceberg } from '../../lab/pyiceberg.ts';
@@ -43,7 +43,7 @@ async function realFiles(name: string, ids: number[]) {
 async function commitEach(name: string, files: DataFile[], branch?: string) {
   let table = await catalog.loadTable(named(name));
   for (const file of files) {
-    ({ table } = await commitAppend(catalog, table, { files: [file], branch }));
+    ({ table } = await appendFiles(catalog, table, { files: [file], branch }));
   }
   return table;
 }
@@ -94,7 +94,7 @@ describe('on a folder', () => {
   it("our summary is Java's", async () => {
     const files = await realFiles('summary', range(3));
     const created = await ensureTable(catalog, named('summary'), definition());
-    const { table } = await commitAppend(catalog, created, { files });
+    const { table } = await appendFiles(catalog, created, { files });
     const [{ operation, summary }] = (await java.describe('db.summary_source')).snapshots;
     const counts = Object.entries(summary).filter(([name]) => /^(added|total|changed)-/.test(name));
     expect(headOf(table.metadata)?.summary).toEqual({ operation, ...Object.fromEntries(counts) });
@@ -121,7 +121,7 @@ describe('on a folder', () => {
     for (const id of [2, 3]) await append(id);
     await java.updateSchema('db.widened', [{ widen: 'kind', to: 'long' }]);
     const before = await catalog.loadTable(named('widened'));
-    const { table } = await commitAppend(catalog, before, { files: [] });
+    const { table } = await appendFiles(catalog, before, { files: [] });
 
     expect(await readManifestList(table.storage, headOf(table.metadata)!)).toHaveLength(1);
     expect(idsOf(await java.read('db.widened'))).toEqual([1, 2, 3]);

@@ -1,4 +1,5 @@
-import type { Table, TableDefinition } from '../../../iceberg/catalog/catalog.ts';
+import type { Table } from '../../../iceberg/catalog/catalog.ts';
+import type { TableDefinition } from '../../../iceberg/spec/new-metadata.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
 import { encodeLiteral } from '../../../iceberg/spec/literal.ts';
 import type { Properties } from '../../../iceberg/spec/metadata.ts';

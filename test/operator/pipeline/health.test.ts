@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { judge } from '../../../operator/pipeline/health.ts';
+import { assessPods } from '../../../operator/pipeline/health.ts';
 import { recordProgress } from '../../../operator/pipeline/progress.ts';
 
 const NOW = Date.parse('2025-01-01T00:10:00Z');
@@ -80,13 +80,13 @@ test.each([
     'reconciling Unschedulable',
   ],
 ])('%s', (_, sightings, expected) => {
-  const { state, reason } = judge(deployment(), sightings, NOW);
+  const { state, reason } = assessPods(deployment(), sightings, NOW);
   expect(`${state} ${reason}`).toBe(expected);
 });
 
 test('pods that admission or a quota refuses stall the pipeline', () => {
   const conditions = [{ type: 'ReplicaFailure', status: 'True', message: 'exceeded quota' }];
-  expect(judge(deployment({ conditions }), [], NOW)).toEqual({
+  expect(assessPods(deployment({ conditions }), [], NOW)).toEqual({
     state: 'stalled',
     reason: 'PodsRefused',
     message: 'exceeded quota',

@@ -3,12 +3,12 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { LocalStorage } from '../../../iceberg/storage/local-storage.ts';
-import * as publish from '../../../runtime/sinks/iceberg/publish.ts';
+import * as storage from '../../../iceberg/storage/missing.ts';
 import { PipelineError } from '../../../runtime/model/errors.ts';
 import { Ledger } from '../../../runtime/commit/ledger.ts';
 import { LedgerState } from '../../../runtime/model/ledger/state.ts';
-import { FileSink } from '../../../runtime/sinks/parquet/folder.ts';
-import { Folders } from '../../../runtime/config/folders.ts';
+import { SinkFolder } from '../../../runtime/sinks/parquet/folder.ts';
+import { FolderSink } from '../../../runtime/sinks/parquet/folder-sink.ts';
 import { Target } from '../../../runtime/sinks/iceberg/target.ts';
 import { guarded, replace } from '../../support/guarded.ts';
 import { pipeline, sink, table } from '../../support/specs.ts';
@@ -71,7 +71,7 @@ guarded("a Parquet sink's staged file is deleted", {
     expectStopped(result, ['plain']);
     expect(await result.run.column('SELECT count(*) FROM db.t')).toEqual([5]);
   },
-  removeMend: () => replace(Folders.prototype, 'findMissing', async () => []),
+  removeMend: () => replace(FolderSink.prototype, 'findMissing', async () => []),
 });
 
 guarded("a table's staged file is deleted", {
@@ -111,7 +111,7 @@ guarded('the checkpoint file of an earlier release is deleted', {
     return { faults: (await run.audit()).faults, failure: await failureOf(send([])) };
   },
   check: (result) => expectStopped(result, ['db.t', 'plain']),
-  removeMend: () => replace(FileSink.prototype, 'hasStaged', async () => false),
+  removeMend: () => replace(SinkFolder.prototype, 'hasStaged', async () => false),
 });
 
 test.each([STAGED, UNPUBLISHED_DATA])(
@@ -193,7 +193,7 @@ guarded('files that are deleted before the decision are written again', {
     expect(failure).toBeUndefined();
     expect(await run.column('SELECT id FROM db.t ORDER BY 1')).toEqual([0, 1, 2, 3, 4]);
   },
-  removeMend: () => replace(publish, 'missingFiles', async () => []),
+  removeMend: () => replace(storage, 'missingFiles', async () => []),
 });
 
 const toVersion1 = (run) => editMetadata(run, 'db.old', (all) => (all['format-version'] = 1));

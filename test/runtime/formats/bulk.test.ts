@@ -25,7 +25,7 @@ function batchOf(records, gap = '0"}]}') {
   };
 }
 
-function targetOf(types, neverNull = []) {
+function targetOf(types, notNull = []) {
   let id = 0;
   const fields = Object.entries<string>(types).map(([name, type]) => ({
     name,
@@ -34,14 +34,14 @@ function targetOf(types, neverNull = []) {
       parseType(type, () => ++id),
     ),
   }));
-  const watched = fields.filter(({ name }) => neverNull.includes(name));
-  return { fields, inferred: new Map(), neverNull: watched.map(({ layout }) => layout) };
+  const watched = fields.filter(({ name }) => notNull.includes(name));
+  return { fields, inferred: new Map(), notNull: watched.map(({ layout }) => layout) };
 }
 
 /** The pages that the runs and the records between them make, and what became of each record. */
 function decodeAll(target, batch, runs) {
   const columns = target.fields.flatMap(({ layout }) => layout.columns);
-  const decode = jsonDecoder(target);
+  const decode = jsonDecoder({ ...target, notNull: [] });
   const fates = [];
   for (const count of runs) {
     const start = batch.values.starts[fates.length];
@@ -59,12 +59,12 @@ function decodeAll(target, batch, runs) {
 }
 
 /** Holds the two decoders to one answer. */
-function fatesOf(types, records, { gap = undefined, neverNull = [], maxBytes = Infinity } = {}) {
+function fatesOf(types, records, { gap = undefined, notNull = [], maxBytes = Infinity } = {}) {
   const batch = batchOf(
     records.map((record) => (record === undefined ? record : Buffer.from(record))),
     gap,
   );
-  const target = targetOf(types, neverNull);
+  const target = targetOf(types, notNull);
   const bulk = decodeAll(target, batch, jsonBulkDecoder(target)(batch, maxBytes));
   const exact = decodeAll(targetOf(types), batch, Array(batch.count).fill(0));
   expect(bulk.fates.map((fate) => fate.replace('bulk', 'alone'))).toEqual(exact.fates);
@@ -254,7 +254,7 @@ describe('decoding in bulk', () => {
     for (const [fate, records] of Object.entries(unusual)) {
       for (const record of records) {
         const fates = fatesOf({ v: 'string', n: 'int' }, [record, good, record, good], {
-          neverNull: ['n'],
+          notNull: ['n'],
         });
         expect(fates).toEqual([fate, 'bulk', fate, 'bulk']);
       }

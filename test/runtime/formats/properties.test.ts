@@ -216,7 +216,7 @@ describe('nested values', () => {
 
   test('make a spool of several row groups that another Parquet reader understands', async () => {
     const layout = layOut('v', parseType('list<struct<text: string, flag: boolean>>'));
-    const spool = new SpoolFile(join(scratchFolder(), 'spool'), [layout]);
+    const spool = new SpoolFile(scratchFolder(), [layout]);
     const rows = Array.from({ length: 3000 }, (_, i) => ({
       v: Array.from({ length: i % 4 }, (_, j) => ({
         text: String(i).repeat(700),

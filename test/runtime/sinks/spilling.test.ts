@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { TURN } from '../../../runtime/checkpoint/judgement.ts';
+import { SEQUENCE } from '../../../runtime/model/rows.ts';
 import { openPipelineEngine } from '../../../runtime/transform/sql/plan.ts';
 import { winnersOf } from '../../../runtime/sinks/iceberg/winners.ts';
 
 /** A full spool of small records holds more. */
 const KEYS = 6_000_000;
-const CHANGES = `SELECT n % ${KEYS} AS id, -n AS v, n AS ${TURN} FROM range(${KEYS + 1000}) AS t(n)`;
+const CHANGES = `SELECT n % ${KEYS} AS id, -n AS v, n AS ${SEQUENCE} FROM range(${KEYS + 1000}) AS t(n)`;
 
 describe('with more keys than fit in memory, a checkpoint finds', { timeout: 240_000 }, () => {
   test.each([
@@ -21,7 +21,7 @@ describe('with more keys than fit in memory, a checkpoint finds', { timeout: 240
       const result = await engine.use(async (connection) => {
         await connection.run(`CREATE TEMPORARY TABLE found AS ${query}`);
         return connection.runAndReadAll(
-          `SELECT count(*)::INTEGER, bool_and(${TURN} = id) FROM found`,
+          `SELECT count(*)::INTEGER, bool_and(${SEQUENCE} = id) FROM found`,
         );
       });
       expect(result.getRowsJS()).toEqual([[KEYS, true]]);

@@ -2,14 +2,14 @@
  * Decodes runs of JSON records in WebAssembly, which compares sixteen bytes at once. It asks the
  * scanner for unusual names and values, and leaves a bad record whole to `jsonDecoder`.
  */
-import type { RecordBatch } from '../../../model/source.ts';
+import type { Values } from '../../../model/source.ts';
 import type { ByteBuffer } from '../../../model/byte-buffer.ts';
 import type { Column } from '../../../spool/column.ts';
 import { BadRecord } from '../../../model/bad-record.ts';
-import type { BulkDecoder, BulkTarget } from '../../decoder.ts';
+import type { BulkDecoder, DecodeTarget } from '../../decoder.ts';
 import { JsonScanner } from '../scanner.ts';
 import { type Address, type Host, type Machine, REFUSED, sharedMachine } from './machine.ts';
-import { canDescribe, type Place, Places } from './places.ts';
+import { canDescribe, type HostPlace, Places } from './places.ts';
 import { Window } from './window.ts';
 
 /** Small enough for the processor's cache. A value that its lane cannot hold refuses its record. */
@@ -18,7 +18,7 @@ const MIN_LANE_BYTES = 2 * 1024;
 const ALL_LANES_BYTES = 2 * 2 ** 20;
 
 /** Undefined for fields that are inferred or hold a map. */
-export function jsonBulkDecoder(target: BulkTarget): BulkDecoder | undefined {
+export function jsonBulkDecoder(target: DecodeTarget): BulkDecoder | undefined {
   const fits =
     target.inferred.size === 0 && target.fields.every(({ layout }) => canDescribe(layout));
   const machine = fits && sharedMachine();
@@ -38,12 +38,14 @@ class Tenancy implements Host {
   readonly #window: Window;
   readonly #memory: Buffer;
   readonly #scanner = new JsonScanner();
+  readonly #refusesUnknown: boolean | undefined;
   #named: Address | undefined;
   #value: ByteBuffer | undefined;
 
-  constructor(machine: Machine, target: BulkTarget) {
+  constructor(machine: Machine, target: DecodeTarget) {
     const { exports } = machine;
     this.#machine = machine;
+    this.#refusesUnknown = target.refusesUnknown;
     this.#columns = target.fields.flatMap(({ layout }) => layout.columns);
     const share = Math.floor(ALL_LANES_BYTES / this.#columns.length);
     exports.reset(this.#columns.length, Math.min(Math.max(share, MIN_LANE_BYTES), MAX_LANE_BYTES));
@@ -54,7 +56,7 @@ class Tenancy implements Host {
     machine.host = this;
   }
 
-  *decode(batch: RecordBatch, maxRecordBytes: number): Generator<number> {
+  *decode(batch: Values, maxRecordBytes: number): Generator<number> {
     const { exports } = this.#machine;
     const window = this.#window;
     for (let first = 0; first < batch.count;) {
@@ -73,8 +75,8 @@ class Tenancy implements Host {
     const { members } = this.#resume(struct, at, end);
     try {
       this.#named = members?.find(scanner)?.value;
-      if (this.#named === undefined) scanner.skipValue();
-      return scanner.position;
+      const isLost = this.#named === undefined && scanner.skipUnknown();
+      return isLost && this.#refusesUnknown ? REFUSED : scanner.position;
     } catch (error) {
       return refuse(error);
     }
@@ -109,7 +111,7 @@ class Tenancy implements Host {
     this.#columns[lane]?.values.putBytes(this.#memory, start, end);
   }
 
-  #resume(id: number, at: Address, end: Address): Place {
+  #resume(id: number, at: Address, end: Address): HostPlace {
     const place = this.#places.byId[id];
     if (!place) throw new RangeError(`no place has the id ${id}`);
     this.#scanner.resume(this.#memory, at, end, place.depth);

@@ -2,7 +2,7 @@
 import { isPrimitive, type PrimitiveType, type Type } from '../../../../iceberg/spec/types.ts';
 import type { ByteBuffer } from '../../../model/byte-buffer.ts';
 import { columnOf, layOut, type Layout, membersOf } from '../../../spool/layout.ts';
-import type { BulkTarget, DecodeTarget } from '../../decoder.ts';
+import type { DecodeTarget } from '../../decoder.ts';
 import { MemberIndex } from '../members.ts';
 import { scalarReader } from '../scalars.ts';
 import type { JsonScanner } from '../scanner.ts';
@@ -19,7 +19,7 @@ const KINDS = new Map<Type, Kind>([
 ]);
 const OTHER_KIND = 0;
 
-export interface Place {
+export interface HostPlace {
   /** How many objects and arrays lie around what is read here. */
   depth: number;
   members?: MemberIndex<Address>;
@@ -33,20 +33,20 @@ export function canDescribe({ type, children }: Layout): boolean {
 
 export class Places {
   readonly root: Address;
-  readonly byId: Place[] = [];
+  readonly byId: HostPlace[] = [];
   readonly #exports: Exports;
-  readonly #neverNull: Layout[];
+  readonly #notNull: Layout[];
   #lanes = 0;
 
-  constructor(exports: Exports, { fields, neverNull }: BulkTarget) {
+  constructor(exports: Exports, { fields, notNull = [] }: DecodeTarget) {
     this.#exports = exports;
-    this.#neverNull = neverNull;
+    this.#notNull = notNull;
     this.root = this.#addStruct(fields, 0);
   }
 
   #add(layout: Layout, depth: number): Address {
     const place = this.#addByType(layout, depth);
-    const refusesNull = this.#neverNull.includes(layout);
+    const refusesNull = this.#notNull.includes(layout);
     this.#exports.setLevels(place, layout.nullLevel, layout.itemLevel, refusesNull);
     return place;
   }
@@ -65,7 +65,7 @@ export class Places {
   }
 
   #addStruct(fields: DecodeTarget['fields'], depth: number): Address {
-    const place: Place = { depth: depth + 1 };
+    const place: HostPlace = { depth: depth + 1 };
     const lanes = fields.reduce((sum, { layout }) => sum + layout.columns.length, 0);
     const struct = this.#newPlace(place, 'STRUCT', lanes);
     const members = fields.map(({ name, layout }): [string, Address] => {
@@ -80,7 +80,7 @@ export class Places {
     return struct;
   }
 
-  #newPlace(place: Place, kind: Kind | undefined, lanes: number): Address {
+  #newPlace(place: HostPlace, kind: Kind | undefined, lanes: number): Address {
     const number = kind ? this.#exports[kind].value : OTHER_KIND;
     return this.#exports.newPlace(this.byId.push(place) - 1, number, this.#lanes, lanes);
   }

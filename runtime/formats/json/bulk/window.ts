@@ -1,4 +1,4 @@
-import type { RecordBatch } from '../../../model/source.ts';
+import type { Values } from '../../../model/source.ts';
 import type { Address, Exports } from './machine.ts';
 
 /** Small enough for the processor's cache. */
@@ -27,7 +27,7 @@ export class Window {
    * Takes one record or more, from `first` on, and returns how many. One that has no value, or too
    * large a one, is taken as empty, which the machine refuses.
    */
-  load({ bytes, values, count }: RecordBatch, first: number, maxRecordBytes: number): number {
+  load({ bytes, values, count }: Values, first: number, maxRecordBytes: number): number {
     const { starts, lengths } = values;
     const bounds = this.#bounds;
     const address = this.#text.byteOffset;

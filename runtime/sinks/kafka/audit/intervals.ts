@@ -91,7 +91,13 @@ class Cutter {
     );
     this.#latest = fresh.at(-1) ?? latest;
     this.#ahead = fresh.reverse().concat(this.#ahead);
-    for (const taken of takenIn(row)) yield* this.#take(taken, marks.length === 0);
+    const runs = [...takenIn(row)];
+    const [from = row.from, to = row.to] = [runs[0]?.from, runs.at(-1)?.to];
+    // Where a record gave several messages, only the whole row's count is known.
+    const isUneven = runs.reduce((sum, { count }) => sum + count, 0) < row.count;
+    if (isUneven) this.#ahead = this.#ahead.filter(({ offset }) => offset <= from || offset >= to);
+    for (const taken of isUneven ? [{ ...row, from, to }] : runs)
+      yield* this.#take(taken, marks.length === 0);
     yield* this.#closeUpTo(row.to);
   }
 

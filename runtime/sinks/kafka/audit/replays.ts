@@ -1,6 +1,7 @@
-import { partitionKey } from '../../../model/source.ts';
 import type { OffsetRange } from '../../../model/ledger/offset-ranges.ts';
-import { type Inspection, LEDGER_ROWS, rowsOf } from '../../../tools/inspection.ts';
+import { LEDGER_ROWS } from '../../../model/ledger/rows.ts';
+import { partitionKey } from '../../../model/source.ts';
+import { type Inspection, rowsOf } from '../../audit/ledger-view.ts';
 
 /** Gives a test of whether a replay has read some offsets again, in a later epoch. */
 export async function findReplayed(

@@ -1,7 +1,13 @@
 /** Says what it means that a topic holds more or fewer messages between two marks than the ledger has. */
 import type { Retention } from '../../../kafka/retention.ts';
 import type { OffsetRange } from '../../../model/ledger/offset-ranges.ts';
-import { type Cause, type Discrepancies, fault, note, unchecked } from '../../audit/discrepancies.ts';
+import {
+  type Cause,
+  type Discrepancies,
+  fault,
+  note,
+  unchecked,
+} from '../../audit/discrepancies.ts';
 import type { Interval, Mark } from './intervals.ts';
 import { type Provenance, UNRECORDED } from '../../audit/provenance.ts';
 import type { Horizons } from './topic-scan.ts';

@@ -1,7 +1,7 @@
 /** Reads a sink's topic as a read_committed consumer would, and counts each transaction's messages. */
-import { isTransient } from '../../../health/retrier.ts';
-import { BrokerError, ErrorCode, retryDelayMs } from '../../../kafka/failures.ts';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BrokerError, ErrorCode, retryDelayMs } from '../../../kafka/failures.ts';
+import { isRetryable } from '../../../model/errors.ts';
 import { type CommittedBatch, fetchCommitted } from '../committed-batches.ts';
 import type { Destination } from '../destination.ts';
 
@@ -67,7 +67,7 @@ async function followLeader<T>(destination: Destination, request: () => Promise<
     try {
       return await request();
     } catch (error) {
-      if (!isTransient(error) || attempt === ATTEMPTS) throw error;
+      if (!isRetryable(error) || attempt === ATTEMPTS) throw error;
     }
     await sleep(retryDelayMs(attempt));
     await destination.describe();

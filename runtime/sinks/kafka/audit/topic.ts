@@ -1,12 +1,15 @@
 /** Holds a Kafka sink's topic to the ledger, transaction by transaction. */
 import { pino } from 'pino';
-import type { KafkaSinkSpec } from '../../../../crds/pipeline-sinks.ts';
 import { kafkaConnection } from '../../../kafka/settings.ts';
+import type { Findings } from '../../../model/findings.ts';
+import { Discrepancies } from '../../audit/discrepancies.ts';
+import { sinkRows } from '../../audit/ledger-rows.ts';
+import type { Inspection } from '../../audit/ledger-view.ts';
+import { inPages } from '../../audit/pages.ts';
+import { Provenance } from '../../audit/provenance.ts';
+import type { SpecOf } from '../../specs.ts';
 import { addressOfTopic, Destination } from '../destination.ts';
 import { asSinkFailure } from '../failures.ts';
-import type { Findings } from '../../../tools/audit/accounts.ts';
-import type { Inspection } from '../../../tools/inspection.ts';
-import { Discrepancies } from '../../audit/discrepancies.ts';
 import {
   compareMarks,
   ELSEWHERE,
@@ -15,9 +18,6 @@ import {
   type Mark,
   type Producers,
 } from './intervals.ts';
-import { sinkRows } from '../../audit/ledger-rows.ts';
-import { inPages } from '../../audit/pages.ts';
-import { Provenance } from '../../audit/provenance.ts';
 import { findReplayed } from './replays.ts';
 import { TopicComparison } from './topic-comparison.ts';
 import { type Horizons, scanTopic } from './topic-scan.ts';
@@ -30,11 +30,11 @@ interface Transaction extends Pick<Mark, 'producer' | 'producerEpoch' | 'time'> 
 
 export async function checkTopic(
   inspection: Inspection,
-  index: number,
-  spec: KafkaSinkSpec & { name: string },
+  given: SpecOf<'kafka'>,
   place: string,
 ): Promise<Findings> {
-  const connection = kafkaConnection(inspection.resources, inspection.pipeline, index);
+  const spec = { ...given, name: given.sink.name };
+  const connection = kafkaConnection(inspection.resources, inspection.pipeline, spec.index);
   const log = pino({ level: 'silent' });
   const destination = new Destination(connection, spec, { log, mayCreate: false });
   try {

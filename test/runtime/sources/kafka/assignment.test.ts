@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
   assign,
-  decodeInterest,
+  decodeSubscription,
   decodeShare,
-  encodeInterest,
+  encodeSubscription,
   encodeShare,
 } from '../../../../runtime/kafka/assignment.ts';
 import { partitionKey } from '../../../../runtime/model/source.ts';
@@ -18,8 +18,8 @@ const anyGroup = fc.uniqueArray(fc.tuple(anyId, anyInterest), {
   selector: ([id]) => id,
 });
 
-const keysOf = (interest: Map<string, number>) =>
-  [...interest].flatMap(([topic, count]) =>
+const keysOf = (subscription: Map<string, number>) =>
+  [...subscription].flatMap(([topic, count]) =>
     Array.from({ length: count }, (_, n) => `${topic}:${n}`),
   );
 
@@ -27,10 +27,12 @@ test('each partition goes to exactly one member that knows it, whatever their or
   fc.assert(
     fc.property(anyGroup, (members) => {
       const shares = assign(new Map(members));
-      const wanted = new Set(members.flatMap(([, interest]) => keysOf(interest)));
+      const wanted = new Set(members.flatMap(([, subscription]) => keysOf(subscription)));
       expect([...shares.values()].flat().map(partitionKey).sort()).toEqual([...wanted].sort());
-      for (const [id, interest] of members) {
-        expect(keysOf(interest)).toEqual(expect.arrayContaining(shares.get(id)!.map(partitionKey)));
+      for (const [id, subscription] of members) {
+        expect(keysOf(subscription)).toEqual(
+          expect.arrayContaining(shares.get(id)!.map(partitionKey)),
+        );
       }
       expect(assign(new Map(members.toReversed()))).toEqual(shares);
     }),
@@ -39,9 +41,9 @@ test('each partition goes to exactly one member that knows it, whatever their or
 
 test('like members get even shares, of the whole and of each topic', () => {
   fc.assert(
-    fc.property(fc.uniqueArray(anyId, { minLength: 1 }), anyInterest, (ids, interest) => {
-      const shares = [...assign(new Map(ids.map((id) => [id, interest]))).values()];
-      for (const only of [undefined, ...interest.keys()]) {
+    fc.property(fc.uniqueArray(anyId, { minLength: 1 }), anyInterest, (ids, subscription) => {
+      const shares = [...assign(new Map(ids.map((id) => [id, subscription]))).values()];
+      for (const only of [undefined, ...subscription.keys()]) {
         const sizes = shares.map(
           (share) => share.filter(({ topic }) => topic === (only ?? topic)).length,
         );
@@ -53,16 +55,16 @@ test('like members get even shares, of the whole and of each topic', () => {
 
 test('interests and shares survive their encoding', () => {
   fc.assert(
-    fc.property(anyInterest, (interest) => {
-      const share = assign(new Map([['only', interest]])).get('only')!;
-      expect(decodeInterest(encodeInterest(interest))).toEqual(interest);
+    fc.property(anyInterest, (subscription) => {
+      const share = assign(new Map([['only', subscription]])).get('only')!;
+      expect(decodeSubscription(encodeSubscription(subscription))).toEqual(subscription);
       expect(decodeShare(encodeShare(share))).toEqual(share);
     }),
   );
 });
 
-test('the encoding of an interest stays what running pods expect', () => {
-  expect(encodeInterest(new Map([['t', 3]])).toString('hex')).toBe(
+test('the encoding of an subscription stays what running pods expect', () => {
+  expect(encodeSubscription(new Map([['t', 3]])).toString('hex')).toBe(
     ['0000', '00000001', '000174', '00000004', '00000003'].join(''),
   );
 });

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
 import { expect, onTestFinished } from 'vitest';
-import { readHeaders } from '../../../../runtime/kafka/headers.ts';
+import { readHeaders } from '../../../../runtime/model/headers.ts';
 import {
   openKafkaSource,
   type KafkaSourceOptions,

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { readHeaders } from '../../../../runtime/kafka/headers.ts';
+import { readHeaders } from '../../../../runtime/model/headers.ts';
 
 const A = 0x61;
 

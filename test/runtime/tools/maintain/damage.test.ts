@@ -6,7 +6,7 @@ import { connectCatalog } from '../../../../iceberg/catalog/connect.ts';
 import { ensureTable } from '../../../../iceberg/catalog/ensure.ts';
 import { readManifestList } from '../../../../iceberg/manifest/manifest-list.ts';
 import { headOf } from '../../../../iceberg/spec/metadata.ts';
-import { commitAppend } from '../../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../../iceberg/table/actions.ts';
 import { rewriteMetadata } from '../../../iceberg/table/fixtures.ts';
 import { definition, sampleFile } from '../../../iceberg/table/samples.ts';
 import { ageFiles } from '../../../support/aging.ts';
@@ -118,7 +118,7 @@ async function maintainAll(env) {
   for (const [name, [, damage]] of Object.entries(CASES)) {
     const empty = await ensureTable(catalog, { namespace: ['db'], name }, definition());
     const append = async (more) =>
-      (await commitAppend(catalog, empty, { files: [sampleFile(empty, 0, more)] })).table;
+      (await appendFiles(catalog, empty, { files: [sampleFile(empty, 0, more)] })).table;
     const path = plant(`${empty.metadata.location}/data/first.parquet`);
     const table = await append({ path });
     const rewrite = (change) => rewriteMetadata(catalog, table, change);

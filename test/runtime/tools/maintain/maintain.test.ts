@@ -5,7 +5,7 @@ import { HadoopCatalog } from '../../../../iceberg/catalog/hadoop-catalog.ts';
 import { IcebergError } from '../../../../iceberg/errors.ts';
 import { planExpiry } from '../../../../iceberg/maintenance/expiry.ts';
 import { LocalStorage } from '../../../../iceberg/storage/local-storage.ts';
-import { commitAppend } from '../../../../iceberg/table/commit.ts';
+import { appendFiles } from '../../../../iceberg/table/actions.ts';
 import { maintain } from '../../../../runtime/tools/maintain/maintain.ts';
 import { Target } from '../../../../runtime/sinks/iceberg/target.ts';
 import { canal, ddl, debezium, dynamicSink } from '../../../support/changes.ts';
@@ -128,7 +128,7 @@ describe('compaction', () => {
         ],
       });
     const [, before, deleted] = loaded.metadata.snapshots;
-    await commitAppend(catalog, await moveTo(before), { files: [] });
+    await appendFiles(catalog, await moveTo(before), { files: [] });
     beforeNextCommit(() => moveTo(deleted));
     await run.maintain({ pipelines: [] });
     expect(await run.query(ROWS)).toEqual([[2, 'a']]);

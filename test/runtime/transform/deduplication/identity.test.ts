@@ -56,7 +56,9 @@ describe('an inferred key', () => {
       const { stdout } = await frazil(['run', '-f', spec, '--input', input], { env });
       return /(\d+) written/.exec(stdout)?.[1];
     };
-    const broken = sabotage({ 'runtime/transform/sql/key-bindings.ts': { bindKeys: () => new Map() } });
+    const broken = sabotage({
+      'runtime/transform/sql/key-bindings.ts': { bindKeys: () => new Map() },
+    });
     expect(await Promise.all([written({}), written(broken)])).toEqual(['6', '2']);
   });
 

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openPipelineEngine } from '../../../../runtime/transform/sql/plan.ts';
-import { validatePipelines } from '../../../../runtime/transform/check.ts';
+import { validatePipelines } from '../../../../runtime/tools/validate.ts';
 import { computed, pipeline, sink, table } from '../../../support/specs.ts';
 import { loadSpecs, scratchFolder } from '../../../support/workspace.ts';
 

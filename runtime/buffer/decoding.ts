@@ -1,0 +1,219 @@
+import { NO_SHAPE, type RecordShape } from '../formats/encoding.ts';
+import type { Row } from '../formats/envelopes/message.ts';
+import type { SourceTable } from '../formats/format.ts';
+import type { Retrier } from '../health/retrier.ts';
+import { BadRecord } from '../model/bad-record.ts';
+import { ignoreOutage, isRetryable } from '../model/errors.ts';
+import { NO_ORIGIN } from '../model/ledger/state.ts';
+import type { RecordBatch } from '../model/source.ts';
+import { MisfitFile, type MisfitList } from '../schema/misfit-file.ts';
+import { RecordSpool } from '../spool/record-spool.ts';
+import type { SpooledRows } from '../transform/row-sets.ts';
+import { type Decoding, TableBuffer } from '../transform/table-buffer.ts';
+import type { Planner, PlannerParts } from './planner.ts';
+import { type Route, type RoutedRow, Routes } from './routes.ts';
+
+/** What all of a buffer's tables may hold in memory together. */
+const MAX_BUFFERED_BYTES = 16 * 2 ** 20;
+/** So many misfits that a declared schema would suit are worth a checkpoint, which gives them a plan. */
+const UNPLANNED_BYTES = 4 * 2 ** 20;
+
+export interface DecodingParts extends PlannerParts {
+  planner: Planner;
+  retrier: Retrier;
+  /** What `_topic` gives: a file or a dead letter stands in for a topic. */
+  topicAlias: (topic: string) => string;
+  /** The tables, with their source tables, that have been the slow way. */
+  tried: WeakMap<SourceTable, Set<string>>;
+}
+
+/** The rows of some batches of records, on local disk. */
+export interface Spooled {
+  tables: SpooledRows[];
+  misfits: MisfitFile;
+  /** The bad records, and those that SQL may need whole. */
+  records: RecordSpool;
+}
+
+/** Takes each row straight into the spool of its table, or else puts it with the misfits. */
+export class RowDecoder {
+  /** Above the index of every row. */
+  width = 1;
+  readonly #parts: DecodingParts;
+  readonly #directory: string;
+  readonly #routes: Routes;
+  readonly #buffers = new Map<string, TableBuffer>();
+  /** The source of records that are each one row, by the encoding's shape. */
+  readonly #plainSources = new Map<RecordShape | undefined, SourceTable>();
+  #misfits: MisfitFile;
+  #records: RecordSpool;
+  #schemaState = 0;
+  #unplannedBytes = 0;
+  #isCatalogAway = false;
+
+  constructor(parts: DecodingParts, directory: string, keyNames: string[] | undefined) {
+    this.#parts = parts;
+    this.#directory = directory;
+    this.#routes = new Routes(parts, parts.planner.groups, keyNames);
+    this.#misfits = new MisfitFile(directory);
+    this.#records = this.#newRecordSpool();
+  }
+
+  get size(): number {
+    const spools = [this.#records.file, ...[...this.#buffers.values()].map(({ spool }) => spool)];
+    return spools.reduce((sum, { size }) => sum + size, this.#misfits.size);
+  }
+
+  get wantsPlans(): boolean {
+    return this.#unplannedBytes >= UNPLANNED_BYTES;
+  }
+
+  /** After tables may have changed. */
+  planAgain(): void {
+    this.#schemaState++;
+  }
+
+  /** Gives the step that spools the batch, which waits for nothing, and returns how many records are bad. */
+  async prepare(batch: RecordBatch): Promise<(slot: number) => number> {
+    const { format, retrier, topicAlias } = this.#parts;
+    const { encoding } = format;
+    if (encoding.prepare)
+      await retrier.run('fetching a schema', async () => encoding.prepare?.(batch));
+    const whole = await this.#routesOfRecords();
+    const sorted = whole ? undefined : this.#routes.sort(batch, topicAlias(batch.topic));
+    for (const route of sorted?.rows.keys() ?? []) await this.#plan(route);
+    return (slot) => {
+      const decoding = { batch, slot, isNeeded: new Uint8Array(batch.count) };
+      const faults = sorted?.faults ?? new Map<number, BadRecord>();
+      for (const route of whole ?? []) this.#addRecords(route, decoding, faults);
+      for (const [route, rows] of sorted?.rows ?? []) this.#addRows(route, decoding, rows);
+      for (const [route, message] of sorted?.alterations ?? []) this.#listOf(route).alter(message);
+      for (const record of faults.keys()) decoding.isNeeded[record] = 1;
+      for (let record = -1; (record = decoding.isNeeded.indexOf(1, record + 1)) >= 0;)
+        this.#records.add(batch, slot, record, faults.get(record));
+      this.#limitMemory();
+      return faults.size;
+    };
+  }
+
+  /** Completes the files, so that SQL can read them, and begins others. */
+  cut(): Spooled {
+    const filled = [...this.#buffers.values()].filter(({ spool }) => spool.rows > 0);
+    const spooled = {
+      tables: filled.map((each) => each.cut()),
+      misfits: this.#misfits,
+      records: this.#records,
+    };
+    this.#records.file.finish();
+    this.#misfits = new MisfitFile(this.#directory);
+    this.#records = this.#newRecordSpool();
+    return spooled;
+  }
+
+  #newRecordSpool(): RecordSpool {
+    return new RecordSpool(this.#directory, ['key', 'headers', 'value']);
+  }
+
+  /** Undefined unless each record is one row, whose tables are known without reading it. */
+  async #routesOfRecords(): Promise<Route[] | undefined> {
+    const { format, traits, planner } = this.#parts;
+    const { shape } = format.encoding;
+    const isRead =
+      format.hasEnvelope || shape !== NO_SHAPE || traits.some(({ tableOf }) => tableOf);
+    if (planner.isPerSink && isRead) return undefined;
+    const source = this.#plainSources.get(shape) ?? { origin: NO_ORIGIN, key: [], fields: [] };
+    this.#plainSources.set(shape, source);
+    const routes = this.#routes.ofSource(source);
+    for (const route of routes) await this.#plan(route);
+    return routes.every(({ buffer }) => buffer) ? routes : undefined;
+  }
+
+  async #plan(route: Route): Promise<void> {
+    const { planner, retrier, format } = this.#parts;
+    const {
+      sinks: [sink = 0],
+      table,
+      source,
+    } = route;
+    if (route.plannedAt === this.#schemaState) return;
+    route.plannedAt = this.#schemaState;
+    // In an outage the rows wait as misfits, and no more tables are asked for.
+    const away = (error: unknown): undefined => {
+      this.#isCatalogAway = isRetryable(error);
+      return ignoreOutage(error);
+    };
+    const tablePlan = planner.isPerSink
+      ? !(table && this.#isCatalogAway) &&
+        (await planner.planDirect(sink, table, source).catch(away))
+      : await retrier.run('planning', () => planner.planAll());
+    route.buffer = undefined;
+    if (!tablePlan) return;
+    const key = `${tablePlan.id} ${String(tablePlan.fit?.refusesUnknown)}`;
+    route.buffer = this.#buffers.get(key) ?? new TableBuffer(tablePlan, format, this.#directory);
+    this.#buffers.set(key, route.buffer);
+  }
+
+  #addRecords(route: Route, decoding: Decoding, faults: Map<number, BadRecord>): void {
+    route.buffer?.addRecords(decoding, (record, fault) => {
+      try {
+        const message = this.#parts.planner.isPerSink && this.#routes.read(decoding.batch, record);
+        if (!message) throw fault;
+        for (const row of message.rows)
+          this.#addMisfit(route, decoding, { ...row, record, origin: NO_ORIGIN, message });
+      } catch (error) {
+        if (!(error instanceof BadRecord)) throw error;
+        faults.set(record, error);
+      }
+    });
+  }
+
+  #addRows(route: Route, decoding: Decoding, rows: RoutedRow[]): void {
+    const { buffer, source, table } = route;
+    const addMisfit = (row: RoutedRow): void => this.#addMisfit(route, decoding, row);
+    this.width = rows.reduce((most, { index }) => Math.max(most, index + 1), this.width);
+    // Whether a table may be emptied depends on what else is in it.
+    const isSlow = ({ op }: Row): boolean => !buffer || (op === 'truncate' && this.#isTable(route));
+    const before = this.#misfits.size;
+    for (const row of rows) if (isSlow(row)) addMisfit(row);
+    buffer?.addRows(
+      decoding,
+      rows.filter((row) => !isSlow(row)),
+      addMisfit,
+    );
+    if (!buffer && source.declared && !this.#parts.tried.get(source)?.has(table))
+      this.#unplannedBytes += this.#misfits.size - before;
+  }
+
+  #addMisfit(route: Route, decoding: Decoding, row: RoutedRow): void {
+    this.#misfits.add(this.#listOf(route), decoding, row.message, row);
+  }
+
+  #isTable({ sinks: [sink = 0] }: Route): boolean {
+    return this.#parts.traits[sink]?.isTable === true;
+  }
+
+  /** A table has one schema for all its rows, where other sinks take each source table's own. */
+  #listOf(route: Route): MisfitList {
+    const {
+      sinks: [sink = 0],
+      table,
+      source,
+    } = route;
+    const variant = this.#isTable(route)
+      ? ''
+      : (source.declared?.digest ?? source.fields.map(({ name }) => name).join());
+    return this.#misfits.listOf(sink, table, variant);
+  }
+
+  /** The largest go to disk first, so that row groups stay few. */
+  #limitMemory(): void {
+    const spools = [...this.#buffers.values()].map(({ spool }) => spool);
+    let held = spools.reduce((sum, { bufferedBytes }) => sum + bufferedBytes, 0);
+    if (held < MAX_BUFFERED_BYTES || spools.length === 1) return;
+    for (const spool of spools.sort((a, b) => b.bufferedBytes - a.bufferedBytes)) {
+      if (held < MAX_BUFFERED_BYTES / 2) return;
+      held -= spool.bufferedBytes;
+      spool.release();
+    }
+  }
+}

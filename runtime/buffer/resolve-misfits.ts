@@ -1,0 +1,84 @@
+/** Takes a micro-batch's misfits the slow way, a table at a time. */
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { BadRecord } from '../model/bad-record.ts';
+import type { MisfitList } from '../schema/misfit-file.ts';
+import { Misfits, type MisfitSetting } from '../schema/misfits.ts';
+import { type RowSet, rowSetsOf, type SpooledRows } from '../transform/row-sets.ts';
+import { ProgramError } from '../transform/sql/terms.ts';
+import type { DecodingParts } from './decoding.ts';
+
+type Setting = Omit<MisfitSetting, 'format' | 'plan'>;
+
+/** @param direct the row sets of the rows that fitted */
+export async function resolveMisfits(
+  parts: DecodingParts,
+  setting: Setting,
+  direct: RowSet[],
+): Promise<RowSet[]> {
+  const { planner, format, tried } = parts;
+  const { connection, file, checkpoint } = setting;
+  const whole = { ...setting, format, plan: planner.planAlone.bind(planner) };
+  const isOut = new Uint8Array(file.rows);
+  const rowSets: RowSet[] = [];
+  for (const list of file.lists) {
+    const misfits = new Misfits(list, whole, isOut);
+    try {
+      const rows = await decodeMisfits(parts, misfits, () => sourcesIn(connection, direct, list));
+      if (rows) rowSets.push(...(await rowSetsOf(connection, rows, checkpoint)));
+    } catch (error) {
+      await misfits.refuseAll(faultOf(error, list));
+    }
+    for (const source of list.sources)
+      tried.set(source, (tried.get(source) ?? new Set<string>()).add(list.table));
+  }
+  return rowSets;
+}
+
+async function decodeMisfits(
+  { planner, spec, ledger }: DecodingParts,
+  misfits: Misfits,
+  findOtherSources: () => Promise<string[]>,
+): Promise<SpooledRows | undefined> {
+  const { sink: index, table, versions, alterations } = misfits.list;
+  const hasCondition = (spec.transform.filter ?? spec.sinks[index]?.when) !== undefined;
+  await misfits.screen(hasCondition ? ((await planner.describe(index))?.columns ?? []) : undefined);
+  if (misfits.isEmpty && alterations.length === 0) return undefined;
+  for (const name of misfits.hasTruncation ? await findOtherSources() : [])
+    misfits.sources.add(name);
+
+  const sink = planner.sinkAt(index);
+  const accommodation = await sink.evolve?.(misfits, ledger.state);
+  if (misfits.isEmpty || (sink.evolve && !accommodation)) return undefined;
+  const { fields = versions[0]?.fields ?? [], schema } = accommodation ?? {};
+  const tablePlan = await planner.planMisfits(index, table, fields, schema);
+  return tablePlan && misfits.decode(tablePlan, accommodation);
+}
+
+/** The source tables of the rows that went straight into the same table. */
+async function sourcesIn(
+  connection: DuckDBConnection,
+  rowSets: RowSet[],
+  list: MisfitList,
+): Promise<string[]> {
+  const names: string[] = [];
+  for (const {
+    relation,
+    origin,
+    sinks: [sink],
+    tablePlan,
+  } of rowSets) {
+    if (sink?.index !== list.sink || tablePlan?.table !== list.table) continue;
+    const result = await connection.runAndReadAll(
+      `SELECT DISTINCT ${origin} FROM ${relation} WHERE ${sink.takes}`,
+    );
+    names.push(...(result.getRowsJS().flat() as string[]));
+  }
+  return names;
+}
+
+/** A dynamic table that cannot be written must not stop the others. */
+function faultOf(error: unknown, { table }: MisfitList): BadRecord {
+  if (error instanceof BadRecord) return error;
+  if (!(error instanceof ProgramError) || table === '') throw error;
+  return new BadRecord('NoTable', `the sink does not suit ${table}: ${error.message}`);
+}

@@ -1,0 +1,121 @@
+/** A row is (topic, partition, offset, index, operation, columns). A record gives any number. */
+import type { FieldPath } from '../../crds/problems.ts';
+import type { Table } from '../../iceberg/catalog/catalog.ts';
+import type { Field } from '../../iceberg/spec/types.ts';
+import type { Origin } from './ledger/state.ts';
+import type { ReadRange } from './source.ts';
+
+/** A retraction is the old row of an update. It shares that one's index, and comes before it. */
+export const OPS = { insert: 0, update: 1, delete: 2, retract: 3, truncate: 4 } as const;
+export type Op = keyof typeof OPS;
+export const OP_NAMES = Object.keys(OPS) as Op[];
+export const WRITES: readonly Op[] = ['insert', 'update'];
+
+export function isWrite(op: Op): boolean {
+  return OPS[op] <= OPS.update;
+}
+
+/** Every internal name starts with a control character, which no column of a spec may hold. */
+export function internal(name: string): string {
+  return `\u0001${name}`;
+}
+
+/** Undefined for a name that is not internal. */
+export function internalName(name: string): string | undefined {
+  return name.startsWith(internal('')) ? name.slice(1) : undefined;
+}
+
+export function internalSql(name: string): string {
+  return `"${internal(name)}"`;
+}
+
+/** The number of a row's partition among the ranges of its checkpoint. */
+export const SLOT = internalSql('slot');
+export const OFFSET = internalSql('offset');
+export const RECORD = `${SLOT}, ${OFFSET}`;
+export const INDEX = internalSql('index');
+export const OP = internalSql('op');
+export const IS_WRITE = `${OP} <= ${OPS.update}`;
+/** Rises with the offset and the index. No two rows for one table share it. */
+export const SEQUENCE = internalSql('sequence');
+export const CHECKED = internalSql('checked');
+
+/** What a checkpoint has read of one partition. */
+export interface BufferedRange extends ReadRange {
+  slot: number;
+  records: number;
+  /** Records that could not be decoded. */
+  rejected: number;
+  /** When its last batch came, in milliseconds since 1970. */
+  readAt: number;
+  /** The source table of its last change. */
+  origin?: Origin | undefined;
+}
+
+export interface SinkColumn extends Field {
+  /** SQL that is true where the sink cannot hold a value of this type. The value is `CHECKED`. */
+  outOfRange?: string | undefined;
+  /** It is text that may hold any bytes. */
+  takesBytes?: boolean;
+}
+
+/** What a sink's table wants of its rows. */
+export interface SinkSchema {
+  /** Undefined where it takes whatever columns the rows have. */
+  columns: SinkColumn[] | undefined;
+  key?: string[];
+  /** As it was when rows were decoded for it, whatever has been altered since. */
+  table?: Table;
+  /** A row that these columns cannot hold whole is to change them. */
+  evolves?: boolean;
+}
+
+/** By the names of columns. */
+export interface Upsert {
+  key: string[];
+  /** The part of the key that is not computed, if a delete could carry that alone. */
+  shortKey: string[] | undefined;
+  version: string | undefined;
+}
+
+/** What follows for the data path from a sink's spec. */
+export interface SinkTraits {
+  operations: readonly Op[];
+  /** Its columns' types say how fields are read, and other sinks' rows have those fields too. */
+  isTable?: boolean;
+  /** Its columns may follow from the rows. */
+  takesRow: boolean;
+  /** Its tables' columns follow from the records. */
+  isShapedByRecords?: boolean;
+  /** For a sink of many tables. @throws BadRecord */
+  tableOf?: ((row: () => Buffer, origin: Origin, topic: string) => string) | undefined;
+  /** One that it needs beside the row's. `at` is within the sink's spec. */
+  addedColumn?: { column: SinkColumn; expression: string; at: FieldPath };
+  /** Set if it takes messages, not columns. */
+  message?: { value: 'original' | 'json'; maxBytes: number };
+  /** What is wrong with rows of these columns, if anything. */
+  checkRow?(columns: SinkColumn[]): { at: FieldPath; message: string } | undefined;
+}
+
+/** In place of a sink's index. */
+export const DEAD_LETTERS = -1;
+
+/** Rows of one schema, for one table of one sink. */
+export interface SinkRows {
+  /** Its index in the spec. */
+  sink: number;
+  /** Empty, unless the sink has many. */
+  table: string;
+  schema: SinkSchema;
+  upsert: Upsert | undefined;
+  columns: Pick<Field, 'name' | 'type'>[];
+  /** Gives `SLOT`, `OFFSET`, `OP`, `SEQUENCE` and the columns. */
+  query: string;
+}
+
+/** The rows of earlier checkpoints that `keep: last` takes back. */
+export interface Superseded {
+  tablesOf(sink: number): Promise<string[]>;
+  /** A query of the columns by which they are found. */
+  select(sink: number, table: string, schema: SinkSchema): { columns: string[]; query: string };
+}

@@ -1,0 +1,225 @@
+/** Finds the table for each sink's rows, and creates or evolves it as far as the sink allows. */
+import type { Logger } from 'pino';
+import { evolves, type IcebergSinkSpec } from '../../../crds/iceberg-sink.ts';
+import type { SinkSpec } from '../../../crds/pipeline-sinks.ts';
+import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
+import { parseIdentifier, type Table } from '../../../iceberg/catalog/catalog.ts';
+import { ensureTable, findTable } from '../../../iceberg/catalog/ensure.ts';
+import { hasCode } from '../../../iceberg/errors.ts';
+import { currentSchema } from '../../../iceberg/spec/metadata.ts';
+import { checkAppendable } from '../../../iceberg/table/appendable.ts';
+import type { SourceOptions } from '../../config/options.ts';
+import { BadRecord } from '../../model/bad-record.ts';
+import { throwIfDamaged } from '../../model/ledger/losses.ts';
+import type { LedgerState } from '../../model/ledger/state.ts';
+import type { BranchName } from '../../model/ledger/target-record.ts';
+import { DEAD_LETTERS, type SinkSchema } from '../../model/rows.ts';
+import { definitionOf, keyOf } from '../../schema/definition.ts';
+import { ColumnRules, isUpToDate } from '../../schema/fit.ts';
+import { Fitting } from '../../schema/fitting.ts';
+import type { Accommodation, Misfits } from '../../schema/misfits.ts';
+import type { SchemaRequest } from '../sink.ts';
+import { dropped } from './damage.ts';
+import type { Target } from './target.ts';
+import type { Targets } from './targets.ts';
+
+const MAX_EVOLUTION_ATTEMPTS = 8;
+
+interface Owner {
+  index: number;
+  name: string;
+  iceberg: IcebergSinkSpec;
+  rules: ColumnRules;
+}
+
+export class Evolution {
+  readonly #targets: Targets;
+  readonly #spec: PipelineSpec;
+  readonly #log: Logger;
+  /** The dynamic tables that this process has rows for, by `addressOf`. */
+  readonly #chosen = new Map<string, { sink: string; target: Target; isStale: boolean }>();
+
+  constructor(targets: Targets, { pipeline, log }: SourceOptions) {
+    this.#targets = targets;
+    this.#spec = pipeline.spec;
+    this.#log = log;
+  }
+
+  /** Each is loaded again when it next has a row. */
+  markStale(): void {
+    for (const each of this.#chosen.values()) each.isStale = true;
+  }
+
+  /** One that rows have been decoded for. */
+  targetOf(sink: number, table: string): Target {
+    const { bySink, deadLetters } = this.#targets;
+    const named = sink === DEAD_LETTERS ? deadLetters : bySink[sink];
+    const target = named ?? this.#chosen.get(addressOf(this.#ownerAt(sink), table))?.target;
+    if (!target) throw new RangeError(`sink ${sink} has no table ${table}`);
+    return target;
+  }
+
+  /** One that the sink is known to write to, unless it is gone. */
+  async find(
+    sink: number,
+    table: string,
+  ): Promise<{ target: Target; schema: SinkSchema } | undefined> {
+    const owner = this.#ownerAt(sink);
+    const target = this.#targets.bySink[sink] ?? (await this.#load(owner, table));
+    return target && { target, schema: schemaOfTable(target.table, owner) };
+  }
+
+  async schemaOf({ sink, table, source, state }: SchemaRequest): Promise<SinkSchema | undefined> {
+    const owner = this.#ownerAt(sink);
+    if (owner.iceberg.dynamic && this.#writerOf(owner, table, state) !== owner.name)
+      return undefined;
+    const { target, schema } = (await this.find(sink, table)) ?? {};
+    if (!target || (owner.iceberg.dynamic && target.refusal)) return undefined;
+    const mustEvolve = source && schema?.evolves && !isUpToDate(target.table, source, owner.rules);
+    return mustEvolve ? undefined : schema;
+  }
+
+  async evolve(misfits: Misfits, state: LedgerState): Promise<Accommodation | undefined> {
+    const owner = this.#ownerAt(misfits.list.sink);
+    const named = this.#targets.bySink[owner.index];
+    await named?.refresh();
+    const target = named ?? (await this.#choose(misfits, owner, state));
+    if (!target) return undefined;
+    // Pods that race each work from the table as the winner left it, and so agree.
+    for (let attempt = 1; ; attempt++) {
+      const { table } = target;
+      const fitting = await Fitting.of(misfits, table, {
+        ...owner,
+        spec: this.#spec,
+        log: this.#log,
+      });
+      const change = evolves(owner.iceberg) ? fitting.changeTo(table) : undefined;
+      try {
+        const evolved = change ? await target.commit(table, change) : table;
+        if (evolved.metadata['current-schema-id'] !== table.metadata['current-schema-id'])
+          this.#log.info({ table: target.toString() }, 'evolved the schema');
+        return fitting.accommodation(schemaOfTable(evolved, owner));
+      } catch (error) {
+        const isRace = hasCode(error, 'CommitConflict', 'CommitUnknown');
+        if (!isRace || attempt === MAX_EVOLUTION_ATTEMPTS) throw error;
+        await target.refresh();
+      }
+    }
+  }
+
+  #ownerAt(index: number): Owner {
+    const sink = this.#spec.sinks[index];
+    if (!sink?.iceberg) throw new RangeError(`sink ${index} has no table`);
+    return {
+      index,
+      name: sink.name,
+      iceberg: sink.iceberg,
+      rules: new ColumnRules(this.#spec, sink),
+    };
+  }
+
+  /** The name of the sink that has written to a dynamic table, if one has. */
+  #writerOf(owner: Owner, table: string, state: LedgerState): string | undefined {
+    const address = addressOf(owner, table);
+    const listed = this.#spec.sinks.find(
+      (sink) =>
+        addressOf(sink, table) === address && state.listsTable({ sink: sink.name, name: table }),
+    );
+    return this.#chosen.get(address)?.sink ?? listed?.name;
+  }
+
+  async #load(owner: Owner, table: string): Promise<Target | undefined> {
+    const known = this.#chosen.get(addressOf(owner, table));
+    if (known?.isStale) await known.target.refresh();
+    if (known) known.isStale = false;
+    if (known) return known.target.isDropped ? undefined : known.target;
+    const target = await this.#targets.load(branchOfTable(owner, table));
+    return target && this.#adopt(owner, table, target);
+  }
+
+  /** @throws BadRecord */
+  #adopt(owner: Owner, table: string, target: Target): Target {
+    const known = this.#chosen.get(addressOf(owner, table));
+    if (known) return Object.assign(known.target, { table: target.table, isDropped: false });
+    if (this.#targets.written.some((other) => other.is(target.name))) throw writtenByAnother(table);
+    this.#chosen.set(addressOf(owner, table), { sink: owner.name, target, isStale: false });
+    this.#targets.dynamic.push(target);
+    return target;
+  }
+
+  async #choose(misfits: Misfits, owner: Owner, state: LedgerState): Promise<Target | undefined> {
+    const { table: name } = misfits.list;
+    const { maxTables = 0 } = owner.iceberg.dynamic ?? {};
+    const writer = this.#writerOf(owner, name, state);
+    if ((writer ?? owner.name) !== owner.name) throw writtenByAnother(name);
+    if (writer === undefined && this.#countTables(owner, state) >= maxTables)
+      throw noTable(`the sink ${owner.name} already writes to its maxTables, ${maxTables}`);
+    const branch = branchOfTable(owner, name);
+    const table = await this.#open(misfits, owner, state).catch((error: unknown) => {
+      throw hasCode(error, 'Invalid', 'Unsupported', 'Rejected') ? noTable(error.message) : error;
+    });
+    return (
+      table &&
+      this.#adopt(owner, name, await this.#targets.of(branch.catalog, branch.branch, table))
+    );
+  }
+
+  #countTables(owner: Owner, state: LedgerState): number {
+    const chosen = [...this.#chosen].flatMap(([address, { sink }]) =>
+      sink === owner.name ? address : [],
+    );
+    return new Set([
+      ...chosen,
+      ...state.tablesOf(owner.name).map((table) => addressOf(owner, table)),
+    ]).size;
+  }
+
+  async #open(misfits: Misfits, owner: Owner, state: LedgerState): Promise<Table | undefined> {
+    const { list, written } = misfits;
+    const { iceberg } = owner;
+    const branch = branchOfTable(owner, list.table);
+    const catalog = await this.#targets.catalog(branch.catalog);
+    const found = await findTable(catalog, branch.identifier);
+    if (found) checkAppendable(found, iceberg.branch);
+    if (found ?? !iceberg.dynamic) return found;
+    const record = state.target(branch);
+    if (record) throwIfDamaged([dropped(branch, record)]);
+    const { dynamic } = iceberg;
+    if (!dynamic?.autoCreate) throw noTable(`${list.table} does not exist, and autoCreate is off`);
+    if (written.length === 0) return undefined;
+    if (!dynamic.createOnSnapshot && written.every(({ isSnapshot }) => isSnapshot))
+      throw noTable(`${list.table} does not exist, and createOnSnapshot is off`);
+    const fitting = await Fitting.of(misfits, undefined, {
+      ...owner,
+      spec: this.#spec,
+      log: this.#log,
+    });
+    return ensureTable(
+      catalog,
+      branch.identifier,
+      definitionOf(fitting, misfits, { iceberg, dynamic }),
+    );
+  }
+}
+
+function schemaOfTable(table: Table, { iceberg, rules }: Owner): SinkSchema {
+  const { fields: columns } = currentSchema(table.metadata);
+  return { columns, key: keyOf(table, iceberg, rules.computed), table, evolves: evolves(iceberg) };
+}
+
+function branchOfTable({ iceberg }: Owner, table: string): BranchName {
+  const catalog = iceberg.dynamic?.catalogRef.name ?? '';
+  return { catalog, identifier: parseIdentifier(table), branch: iceberg.branch };
+}
+
+function addressOf({ iceberg }: Pick<SinkSpec, 'iceberg'>, table: string): string {
+  return JSON.stringify([iceberg?.dynamic?.catalogRef.name, iceberg?.branch, table]);
+}
+
+function writtenByAnother(table: string): BadRecord {
+  return noTable(`${table} is written by another sink, or under another name`);
+}
+
+function noTable(message: string): BadRecord {
+  return new BadRecord('NoTable', message);
+}

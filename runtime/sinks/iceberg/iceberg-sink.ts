@@ -1,0 +1,181 @@
+import pLimit from 'p-limit';
+import { missingFiles } from '../../../iceberg/storage/missing.ts';
+import { type Damage, throwIfDamaged } from '../../model/ledger/losses.ts';
+import type { LedgerChange, LedgerState, Move } from '../../model/ledger/state.ts';
+import {
+  type BranchName,
+  mergeRecords,
+  type TargetNote,
+} from '../../model/ledger/target-record.ts';
+import type { SinkSchema } from '../../model/rows.ts';
+import type { Accommodation, Misfits } from '../../schema/misfits.ts';
+import type {
+  CheckpointBatch,
+  Confirmation,
+  Decided,
+  PreparedCommit,
+  Progress,
+  SchemaRequest,
+  Sink,
+  SinkOptions,
+  VerifyScope,
+} from '../sink.ts';
+import { dropped, findDamage } from './damage.ts';
+import { Evolution } from './evolution.ts';
+import { findLacking, publishTo } from './publish.ts';
+import { type StagedPart, Staging } from './stage.ts';
+import type { Target } from './target.ts';
+import { Targets } from './targets.ts';
+
+const TABLES_AT_ONCE = 8;
+
+/** Writes for all of a pipeline's Iceberg sinks, since they may share a table, and its dead letters. */
+export class IcebergSink implements Sink {
+  readonly indexes: number[];
+  readonly #options: SinkOptions;
+  readonly #targets: Targets;
+  readonly #tables: Evolution;
+
+  constructor(options: SinkOptions, indexes: number[]) {
+    this.indexes = indexes;
+    this.#options = options;
+    this.#targets = new Targets(options.catalogs, options);
+    this.#tables = new Evolution(this.#targets, options);
+  }
+
+  connect(): Promise<void> {
+    return this.#targets.open();
+  }
+
+  refresh(): Promise<void> {
+    this.#tables.markStale();
+    return this.#targets.refresh();
+  }
+
+  progress(): Progress[] {
+    return this.#targets.all.map(({ progress }) => progress);
+  }
+
+  async verify(state: LedgerState, scope: VerifyScope): Promise<Damage[]> {
+    const targets = this.#targets;
+    const { partitions, published, mustBeWritable, onError } = scope;
+    const names = partitions ? targets.inUse(state, partitions) : targets.specified(state);
+    const check = async (name: BranchName): Promise<Damage[]> => {
+      const [target, record] = [await targets.load(name), state.target(name)];
+      if (target) return findDamage(state, [target], published);
+      return record ? [dropped(name, record)] : [];
+    };
+    const found = await pLimit(TABLES_AT_ONCE).map(names, (name) =>
+      check(name).catch((error: unknown) => {
+        if (!onError) throw error;
+        onError(name, error);
+        return [];
+      }),
+    );
+    if (mustBeWritable && found.flat().length === 0) targets.checkWritable();
+    return found.flat();
+  }
+
+  adopt(): Promise<void> {
+    return Promise.resolve(this.#targets.checkWritable());
+  }
+
+  schemaOf(request: SchemaRequest): Promise<SinkSchema | undefined> {
+    return this.#tables.schemaOf(request);
+  }
+
+  evolve(misfits: Misfits, state: LedgerState): Promise<Accommodation | undefined> {
+    return this.#tables.evolve(misfits, state);
+  }
+
+  async prepare(batch: CheckpointBatch): Promise<PreparedCommit> {
+    const staging = new Staging(batch, this.#tables, this.#options.pipeline.spec);
+    const abort = (): Promise<void> => staging.deleteFiles();
+    await staging
+      .run(this.indexes)
+      .catch((error: unknown) => abort().then(() => Promise.reject(error as Error)));
+    const { parts } = staging;
+    return {
+      committable: { parts },
+      decision: { targets: parts.map(({ name }) => name) },
+      progress: () => parts.map(({ target }) => target.progress),
+      confirm: (check) => this.#confirm(parts, batch, check),
+      abort,
+    };
+  }
+
+  async commit(decided: Decided): Promise<void> {
+    const publication = await decided.read();
+    const { lacking, damage } = await findLacking(this.#targets, decided);
+    const results = await Promise.allSettled(
+      lacking.map(this.#inTurn((table) => publication && publishTo(table, publication, decided))),
+    );
+    const found = results.flatMap((result) => {
+      if (result.status === 'rejected') throw result.reason;
+      return result.value ?? [];
+    });
+    throwIfDamaged([...damage, ...found]);
+  }
+
+  async findUncommitted(decided: Decided): Promise<string[]> {
+    const { lacking, damage } = await findLacking(this.#targets, decided);
+    const places = [
+      ...lacking.map(({ target }) => target.toString()),
+      ...damage.map(({ place }) => place),
+    ];
+    return [...new Set(places)].map((place) => `is not in ${place}`);
+  }
+
+  #inTurn<T, R>(work: (item: T) => R | Promise<R>): (item: T) => Promise<R> {
+    const limit = pLimit(TABLES_AT_ONCE);
+    return (item) => limit(work, item);
+  }
+
+  /** Nothing is decided that cannot land. */
+  async #confirm(
+    parts: StagedPart[],
+    { id, ledgerRows }: CheckpointBatch,
+    { state, published, isStale }: Confirmation,
+  ): Promise<Pick<LedgerChange, 'targets' | 'tables'> | undefined> {
+    const loaded = [...new Set([...this.#targets.all, ...parts.map(({ target }) => target)])];
+    const [missing] = await Promise.all([
+      Promise.all(
+        (isStale ? parts : []).map((each) => missingFiles(each.target.table.storage, each.files)),
+      ),
+      pLimit(TABLES_AT_ONCE).map(loaded, (target) => target.refresh()),
+    ]);
+    throwIfDamaged(await findDamage(state, loaded, published));
+    const canLand = parts.every(({ target, name }) => target.is(name) && !target.refusal);
+    if (!canLand || missing.flat().length > 0) return undefined;
+    const written = new Set(parts.map(({ target }) => target));
+    return {
+      targets: loaded.flatMap((target) =>
+        noteOf(target, state, id, written.has(target) ? ledgerRows[0] : undefined),
+      ),
+      tables: parts.flatMap(({ dynamic }) =>
+        dynamic && !state.listsTable(dynamic) ? dynamic : [],
+      ),
+    };
+  }
+}
+
+/** Also for a table that only an earlier release has written to. */
+function noteOf(
+  target: Target,
+  state: LedgerState,
+  id: number,
+  move: Move | undefined,
+): TargetNote[] {
+  const { name, receipts } = target;
+  if (!move && (receipts.isEmpty || state.isRecorded(name))) return [];
+  const { epoch = 0, offset = 0 } = move?.to ?? {};
+  const record = {
+    uuid: name.uuid,
+    first: Math.min(receipts.first ?? id, id),
+    sequence: receipts.sequence,
+    last: move && { topic: move.topic, partition: move.partition, epoch, offset, checkpoint: id },
+  };
+  return [
+    { name, record: mergeRecords(state.isRecorded(name) ? state.target(name) : undefined, record) },
+  ];
+}

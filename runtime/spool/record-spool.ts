@@ -1,0 +1,34 @@
+import type { BadRecord } from '../model/bad-record.ts';
+import { internal, internalSql } from '../model/rows.ts';
+import type { RecordBatch } from '../model/source.ts';
+import { addNull, columnOf, layOut } from './layout.ts';
+import { type OptionalPart, RecordColumns } from './record-columns.ts';
+import { SpoolFile } from './spool-file.ts';
+
+export const REASON = internalSql('reason');
+export const DETAIL = internalSql('detail');
+
+/** Records, each with its fault if it is known to have one. */
+export class RecordSpool {
+  readonly file: SpoolFile;
+  readonly #records: RecordColumns;
+  readonly #reason = layOut(internal('reason'), 'string');
+  readonly #detail = layOut(internal('detail'), 'string');
+
+  constructor(directory: string, parts: readonly OptionalPart[]) {
+    this.#records = new RecordColumns(parts);
+    this.file = new SpoolFile(directory, [...this.#records.layouts, this.#reason, this.#detail]);
+  }
+
+  add(batch: RecordBatch, slot: number, record: number, fault?: BadRecord): void {
+    this.#records.add(batch, slot, record);
+    if (fault) {
+      columnOf(this.#reason).addLiteral(0, fault.reason);
+      columnOf(this.#detail).addLiteral(0, fault.message);
+    } else {
+      addNull(this.#reason, 0);
+      addNull(this.#detail, 0);
+    }
+    this.file.keepRows(1);
+  }
+}

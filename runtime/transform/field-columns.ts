@@ -1,0 +1,95 @@
+import { childrenOf } from '../../iceberg/spec/types.ts';
+import type { BulkDecoder, Decoder } from '../formats/decoder.ts';
+import type { RowDecoding } from '../formats/encoding.ts';
+import type { Row } from '../formats/envelopes/message.ts';
+import { jsonDecoder } from '../formats/json/json-decoder.ts';
+import { Sightings } from '../formats/sightings.ts';
+import { internal, isWrite, type Op } from '../model/rows.ts';
+import type { Column } from '../spool/column.ts';
+import { addNull, columnOf, layOut, type Layout } from '../spool/layout.ts';
+import type { TablePlan } from './row-sets.ts';
+import { termName } from './sql/metadata.ts';
+import type { Plan } from './sql/plan.ts';
+import { fieldsOf, fieldsOfRemovals, type FieldTerm, type Program } from './sql/terms.ts';
+
+/** The columns of the fields that a plan uses, and their decoders. */
+export class FieldColumns {
+  readonly layouts: Layout[];
+  readonly evidence = new Map<FieldTerm, Sightings[]>();
+  readonly decodeRuns: BulkDecoder | undefined;
+  /** The fields that a tombstone's key gives, if a sink takes those. */
+  readonly keyNames: string[] | undefined;
+  /** Whether SQL may need the record of any row that is written. */
+  readonly alwaysNeedsRecord: boolean;
+  readonly #plan: Plan;
+  readonly #decodeWrite: Decoder;
+  readonly #decodeRemoval: Decoder;
+  /** What a removal leaves null, so that no other value of its old row can fail it. */
+  readonly #unneeded: Layout[];
+  /** A null in one of these may make a dead letter. */
+  readonly #watched: Column[];
+
+  constructor({ plan, fit }: TablePlan, decoding: RowDecoding) {
+    const { program, needsRecords, onlyIfNullIn } = plan;
+    const inferred = new Map<Column, Sightings>();
+    const fields = fieldsOf(program).map((term) => {
+      const layout = layOut(internal(termName(term)), term.type);
+      for (const column of term.inferred ? layout.columns : []) {
+        const sightings = new Sightings(term.hasForms);
+        inferred.set(column, sightings);
+        this.evidence.set(term, [...(this.evidence.get(term) ?? []), sightings]);
+      }
+      return { name: term.name, term, layout };
+    });
+    const layoutsOf = (isChosen: (term: FieldTerm) => boolean | undefined): Layout[] =>
+      fields.filter(({ term }) => isChosen(term)).map(({ layout }) => layout);
+    const notNull = fit
+      ? [...layoutsOf((term) => fit.notNull.includes(term)), ...fields.flatMap(requiredInside)]
+      : [];
+    const target = { fields, inferred, notNull, refusesUnknown: fit?.refusesUnknown };
+    const watched = layoutsOf((term) => onlyIfNullIn?.includes(term));
+    const needed = fieldsOfRemovals(program);
+
+    this.layouts = layoutsOf(() => true);
+    this.decodeRuns = decoding.bulkDecoder?.({ ...target, notNull: [...notNull, ...watched] });
+    this.keyNames = program.hasOps ? keyFieldsOf(program) : undefined;
+    this.alwaysNeedsRecord = needsRecords && !onlyIfNullIn;
+    this.#plan = plan;
+    this.#decodeWrite = decoding.decoder(target);
+    const keyFields = fields.filter(({ term }) => needed.includes(term));
+    this.#decodeRemoval = jsonDecoder({ fields: keyFields, inferred });
+    this.#unneeded = layoutsOf((term) => !needed.includes(term));
+    this.#watched = watched.map((layout) => columnOf(layout));
+  }
+
+  /** @throws BadRecord, perhaps after adding to some columns */
+  decode({ op, bytes }: Row): void {
+    if (isWrite(op)) return this.#decodeWrite(bytes, 0, bytes.length);
+    this.#decodeRemoval(bytes, 0, bytes.length);
+    for (const layout of this.#unneeded) addNull(layout, 0);
+  }
+
+  /** Of the row that was just decoded. */
+  needsRecord(op: Op): boolean {
+    if (!this.#plan.needsRecords || op === 'retract') return false;
+    const mayFail = !isWrite(op) || this.#watched.some((column) => column.endsInNull);
+    return mayFail || this.alwaysNeedsRecord;
+  }
+}
+
+function requiredInside({ layout }: { layout: Layout }): Layout[] {
+  const fields = childrenOf(layout.type);
+  return layout.children.flatMap((child, at) => [
+    ...(fields[at]?.required ? [child] : []),
+    ...requiredInside({ layout: child }),
+  ]);
+}
+
+function keyFieldsOf({ sinks }: Program): string[] {
+  const names = sinks.flatMap(({ upsert, outputs }) =>
+    outputs.flatMap(({ column, term }) =>
+      term.kind === 'field' && upsert?.key.includes(column.name) ? term.name : [],
+    ),
+  );
+  return [...new Set(names)];
+}
