@@ -35,12 +35,12 @@ export async function audit(options: AuditOptions): Promise<boolean> {
   const { warehouse, offset, deep, output } = options;
   const resources = await loadResources(options.file, options);
   const report = async <T>(
-    look: (subject: Subject) => Promise<T>,
+    inspect: (subject: Subject) => Promise<T>,
     format: (result: T) => string,
   ): Promise<T[]> => {
     const results: T[] = [];
     for (const pipeline of selectPipelines(resources, options.pipeline))
-      results.push(await look({ resources, pipeline, warehouse }));
+      results.push(await inspect({ resources, pipeline, warehouse }));
     await print(
       output === 'json'
         ? `${JSON.stringify(results, undefined, 2)}\n`

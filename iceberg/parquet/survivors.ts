@@ -1,6 +1,6 @@
 /**
- * Applies any number of deletes in bounded memory. Keys alone are dealt into piles by their hash and
- * matched pile by pile, which leaves one bit for each row. Whole rows then stream past those bits.
+ * Applies any number of deletes in bounded memory. Keys alone are hashed into buckets and
+ * matched bucket by bucket, which leaves one bit for each row. Whole rows then stream past those bits.
  */
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -19,7 +19,7 @@ import { quoteString, scanParquet } from './sql.ts';
 import type { Workspace } from './workspace.ts';
 
 const DELETES_PER_PILE = 200_000;
-/** Each pile that is being written takes memory, so large ones are dealt again. */
+/** Each bucket that is being written takes memory, so large ones are split again. */
 const PILES_AT_ONCE = 16;
 /** Each takes a bit. More are matched in one join, whose memory has no bound. */
 export const MAX_SIFTED_ROWS = 2 ** 28;
@@ -48,8 +48,8 @@ export async function selectSurvivors(
     const both = `FROM (SELECT ${group.parts.join(', ')}, ${SEQUENCE}, ${ordinal} FROM (${rows})
       UNION ALL SELECT *, NULL FROM (${group.gone})) AS keys(${parts.join(', ')}, ${SEQUENCE}, ordinal)`;
     const wanted = deleteCount / deletesPerPile;
-    for await (const pile of deal(workspace, both, { parts, wanted, depth: 0 }))
-      found.push(await findDeleted(workspace, pile, parts));
+    for await (const bucket of splitByHash(workspace, both, { parts, wanted, depth: 0 }))
+      found.push(await findDeleted(workspace, bucket, parts));
   }
   const bits = `SELECT bitstring_agg(ordinal, 0, ${rowCount}) FROM ${scanParquet(found)}`;
   await workspace.rows(`SET VARIABLE deleted = (${bits})`);
@@ -57,8 +57,8 @@ export async function selectSurvivors(
   return stored.select(`FROM (${rows}) WHERE ${isLive}`).sql;
 }
 
-/** Yields queries of about `wanted` piles, whose files go when the next is asked for. */
-async function* deal(
+/** Yields queries of about `wanted` buckets, whose files go when the next is asked for. */
+async function* splitByHash(
   workspace: Workspace,
   keys: string,
   { parts, wanted, depth }: { parts: string[]; wanted: number; depth: number },
@@ -72,30 +72,30 @@ async function* deal(
   const rehashed = `hash(xor(hash(${parts.join(', ')}), ${depth}))`;
   const folder = await workspace.newFolder();
   await workspace.rows(
-    `COPY (SELECT *, ${rehashed} % ${count} AS pile FROM (${keys}))
-     TO ${quoteString(folder)} (FORMAT parquet, PARTITION_BY (pile), ROW_GROUP_SIZE 16384, DICTIONARY_SIZE_LIMIT 0)`,
+    `COPY (SELECT *, ${rehashed} % ${count} AS bucket FROM (${keys}))
+     TO ${quoteString(folder)} (FORMAT parquet, PARTITION_BY (bucket), ROW_GROUP_SIZE 16384, DICTIONARY_SIZE_LIMIT 0)`,
   );
   for (const name of await readdir(folder)) {
-    const pile = join(folder, name);
-    const files = (await readdir(pile)).map((file) => join(pile, file));
-    yield* deal(workspace, `FROM ${scanParquet(files)}`, {
+    const bucket = join(folder, name);
+    const files = (await readdir(bucket)).map((file) => join(bucket, file));
+    yield* splitByHash(workspace, `FROM ${scanParquet(files)}`, {
       parts,
       wanted: wanted / count,
       depth: depth + 1,
     });
-    await rm(pile, { recursive: true });
+    await rm(bucket, { recursive: true });
   }
 }
 
-/** Gives the path of a file that lists the ordinals of a pile's deleted rows. */
-async function findDeleted(workspace: Workspace, pile: string, parts: string[]): Promise<string> {
+/** Gives the path of a file that lists the ordinals of a bucket's deleted rows. */
+async function findDeleted(workspace: Workspace, bucket: string, parts: string[]): Promise<string> {
   const group: DeleteGroup = {
     parts,
-    gone: `SELECT * EXCLUDE (ordinal) FROM (${pile}) WHERE ordinal IS NULL`,
+    gone: `SELECT * EXCLUDE (ordinal) FROM (${bucket}) WHERE ordinal IS NULL`,
   };
   const path = workspace.newPath();
   await workspace.rows(
-    `COPY (SELECT ordinal FROM (FROM (${pile}) WHERE ordinal IS NOT NULL) SEMI JOIN ${joinSql(group)})
+    `COPY (SELECT ordinal FROM (FROM (${bucket}) WHERE ordinal IS NOT NULL) SEMI JOIN ${joinSql(group)})
      TO ${quoteString(path)} (FORMAT parquet)`,
   );
   return path;

@@ -17,7 +17,7 @@ import type { ParquetFile } from './footer.ts';
 import { newDataFileLocation } from './locations.ts';
 import { columnMetrics } from './metrics.ts';
 import { partitionKeys, type PartitionKey } from './partition-keys.ts';
-import { MAX_PILES, Partitioner, type PartitionFile } from './partitioner.ts';
+import { MAX_SPILLS, Partitioner, type PartitionFile } from './partitioner.ts';
 import { dataLocationOf, fileFormatOf, metricsModesOf, type MetricsMode } from './properties.ts';
 import { Sorter } from './sorter.ts';
 import { scanParquet } from './sql.ts';
@@ -30,7 +30,7 @@ import { withWorkspace, type Workspace } from './workspace.ts';
 export const WRITER_SETTINGS: Record<string, string> = {
   preserve_insertion_order: 'false',
   partitioned_write_flush_threshold: '65536',
-  partitioned_write_max_open_files: String(2 * MAX_PILES),
+  partitioned_write_max_open_files: String(2 * MAX_SPILLS),
   // Local files are read once and then deleted.
   enable_external_file_cache: 'false',
 };

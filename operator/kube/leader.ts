@@ -1,4 +1,4 @@
-/** Leader election on a Lease. Expiry is judged on this process's own clock, never another's. */
+/** Leader election on a Lease. Expiry is timed on this process's own clock, never another's. */
 import type { Logger } from 'pino';
 import { messageOf } from '../../iceberg/errors.ts';
 import type { KubeApi } from './api.ts';

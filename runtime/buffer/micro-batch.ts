@@ -91,11 +91,10 @@ export class MicroBatch {
     // A row can fail only if its record was kept.
     if (rows === 0) return { rowSets: all, deadLetters: undefined, records: [path] };
     const { rowSets, failures } = await failWholeRecords(connection, all);
-    return {
-      rowSets,
-      deadLetters: selectDeadLetters(readSpool([path]), failures, checkpoint),
-      records: [path],
-    };
+    // A dead letter names its topic as the ledger does, and not as `_topic` does.
+    const facts = { ...checkpoint, partitions: setting.ranges };
+    const deadLetters = selectDeadLetters(readSpool([path]), failures, facts);
+    return { rowSets, deadLetters, records: [path] };
   }
 
   /** So that all who read it agree, whatever becomes of the clock and the word lists. */

@@ -1,4 +1,4 @@
-/** Binary formats are rewritten as JSON that loses nothing, so that one set of rules judges every value. */
+/** Binary formats are rewritten as JSON that loses nothing, so that one set of rules checks every value. */
 import { MAX_COLUMNS } from '../../crds/fields.ts';
 import { messageOf } from '../../iceberg/errors.ts';
 import { MAX_TYPE_DEPTH } from '../../iceberg/spec/type-syntax.ts';

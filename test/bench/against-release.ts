@@ -4,9 +4,11 @@ import { messages } from '../../examples/generator/messages.ts';
 import { releaseCli } from '../promises/release.ts';
 import { builtCli } from '../support/built-cli.ts';
 import { backfill, BY_DAY, ROWS, withList } from './cases.ts';
-import { DYNAMIC, mirror, UPSERT } from './changes.ts';
+import { DYNAMIC, mirror } from './changes.ts';
 import { prepareCompaction } from './compaction.ts';
+import { prepareLanding } from './landing.ts';
 import type { Cost } from './measure.ts';
+import { WORKLOADS } from './peers/workloads.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage, type Stage } from './stage.ts';
 
@@ -26,7 +28,6 @@ const DEDUPLICATION = {
 async function ingestionCases(stage: Stage): Promise<Case[]> {
   const part = (divisor) => Math.ceil(ROWS / divisor);
   const [days, tables] = [part(2000), Math.min(DYNAMIC.tables, part(10_000))];
-  const usual = await stage.fill('usual', messages(ROWS));
   const short = await stage.fill('short', messages(part(4)));
   const scattered = await stage.fill('scattered', backfill({ rows: 10 * days, days }));
   const changed = await stage.fill('changes', changes(part(40), tables));
@@ -34,9 +35,13 @@ async function ingestionCases(stage: Stage): Promise<Case[]> {
     (topic, options = {}) =>
     (cli) =>
       stage.land(topic, { ...options, cli });
+  const workloads: Case[] = [];
+  for (const workload of WORKLOADS) {
+    const land = await prepareLanding(stage, workload);
+    workloads.push([workload.name, (cli) => land({ cli })]);
+  }
   return [
-    ['Appends', landing(usual)],
-    ['Upserts', landing(usual, UPSERT)],
+    ...workloads,
     ['Deduplication', landing(short, DEDUPLICATION)],
     ['A list of 10 words', landing(short, withList(10))],
     ['A list of 10,000 words', landing(short, withList(10_000))],

@@ -30,3 +30,4 @@ export async function commitSnapshot(catalog, base, { files, prepare }) {
 export const checkAppendable = () => undefined;
 export const checkFilesArePlain = () => undefined;
 export const openDeclaredTable = (catalog, _, { metadata }) => catalog.view(metadata.name);
+export const WRITER_SETTINGS = {};

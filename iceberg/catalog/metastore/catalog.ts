@@ -93,7 +93,7 @@ export class MetastoreCatalog implements Catalog {
       newTableMetadata(`${folder.replace(/\/+$/, '')}/${name.table}`, definition),
       0,
     );
-    return this.#settle(identifier, first, this.#metastore.register(name, first));
+    return this.#checkCommitStatus(identifier, first, this.#metastore.register(name, first));
   }
 
   async commit({ identifier }: Table, change: TableChange): Promise<Table> {
@@ -104,7 +104,7 @@ export class MetastoreCatalog implements Catalog {
       applyChange(base.metadata, base.metadataLocation, change),
       number,
     );
-    const table = await this.#settle(
+    const table = await this.#checkCommitStatus(
       identifier,
       next,
       this.#metastore.swap(nameOf(identifier), base.metadataLocation, next),
@@ -138,7 +138,7 @@ export class MetastoreCatalog implements Catalog {
   }
 
   /** A refusal may be of a second try whose first was applied, so the file goes only once the table shows that it lost. */
-  async #settle(
+  async #checkCommitStatus(
     identifier: TableIdentifier,
     pointer: Pointer,
     attempt: Promise<void>,

@@ -87,18 +87,18 @@ export class Destination {
 
   /** A key goes where Java's producer would put it. */
   assignPartitions(messages: Message[], fallback: number): Map<number, Message[][]> {
-    const piles = new Map<number, Message[]>();
+    const queues = new Map<number, Message[]>();
     for (const message of messages) {
       const partition =
         (message.key ? murmur2(message.key) & 0x7fffffff : fallback) % this.#leaders.size;
-      const pile = piles.get(partition);
-      if (pile) pile.push(message);
-      else piles.set(partition, [message]);
+      const queue = queues.get(partition);
+      if (queue) queue.push(message);
+      else queues.set(partition, [message]);
     }
     return new Map(
-      [...piles].map(([partition, pile]) => [
+      [...queues].map(([partition, queue]) => [
         partition,
-        splitIntoBatches(pile, this.#maxBatchBytes),
+        splitIntoBatches(queue, this.#maxBatchBytes),
       ]),
     );
   }

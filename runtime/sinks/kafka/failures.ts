@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PipelineError } from '../../model/errors.ts';
+import { type FailureReason, PipelineError } from '../../model/errors.ts';
 import { BrokerError } from '../../kafka/failures.ts';
 import { errorName } from '../../kafka/kafkajs-internals.ts';
 
@@ -34,9 +34,11 @@ export async function onceFree<T>(request: () => Promise<T>): Promise<T> {
   }
 }
 
+const OF_SOURCE: FailureReason[] = ['SourceUnavailable', 'SourceRefused', 'SourceChanged'];
+
 /** The connections are those of the source, and speak of one. */
 export function asSinkFailure(error: unknown): never {
-  if (!(error instanceof PipelineError) || !error.reason.startsWith('Source')) throw error;
+  if (!(error instanceof PipelineError) || !OF_SOURCE.includes(error.reason)) throw error;
   const why = error instanceof BrokerError && LASTING.get(error.code);
   if (why)
     throw new PipelineError(

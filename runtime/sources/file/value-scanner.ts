@@ -51,7 +51,7 @@ export class ValueScanner {
   #string(bytes: Buffer, start: number): ScanResult | undefined {
     const last = bytes.length - 1;
     let at = start + this.length;
-    // An escape and a closing quote are both judged by the byte after them.
+    // An escape and a closing quote are both told by the byte after them.
     for (; at < last; at++) {
       const byte = bytes[at];
       if (byte === QUOTE || byte === LINE_FEED) break;

@@ -44,14 +44,17 @@ function script({ stage, workload: { feed }, topic, name, tables }: Job): string
   const columns = Object.entries(feed.columns).map(
     ([column, type]) => `\`${column}\` ${typeOf(type, isAvro)}`,
   );
+  const format = feed.isDebezium ? 'debezium-json' : 'json';
   const source = {
     ...{ connector: 'kafka', topic, 'scan.startup.mode': 'earliest-offset' },
     ...{ 'properties.bootstrap.servers': stage.broker, 'properties.group.id': name },
     'properties.isolation.level': 'read_committed',
     ...(isAvro
       ? { format: 'avro', 'avro.timestamp_mapping.legacy': false }
-      : { format: 'json', 'json.timestamp-format.standard': 'ISO-8601' }),
+      : { format, [`${format}.timestamp-format.standard`]: 'ISO-8601' }),
   };
+  // With no key on the source, Flink would keep every row in its state to order the changes.
+  if (feed.isDebezium) columns.push('PRIMARY KEY (id) NOT ENFORCED');
   const catalog = { ...stage.rest.clientProperties, type: 'iceberg', 'catalog-type': 'rest' };
   const inserts = tables.map(
     ({ name: table, status }) =>

@@ -13,7 +13,7 @@ import { flink } from './flink.ts';
 import { frazil } from './frazil.ts';
 import { type Job, newJob } from './job.ts';
 import { startAndRecovery, throughput } from './trial.ts';
-import { type Feed, type Workload, WORKLOADS } from './workloads.ts';
+import { type Feed, recordsOf, type Workload, WORKLOADS } from './workloads.ts';
 
 const INTERVAL_MS = 3000;
 /** A longer one would hide the time that a start takes. */
@@ -21,10 +21,6 @@ const START_INTERVAL_MS = 1000;
 const CONTENDERS = [frazil, flink, connect];
 const [pattern] = process.argv.slice(2);
 const isChosen = (trial: string) => new RegExp(pattern ?? '', 'i').test(trial);
-
-function* recordsOf(feed: Feed) {
-  for (let seq = 0; seq < feed.rows; seq++) yield feed.encode(seq);
-}
 
 async function measureAll(stage: Stage) {
   const filled = new Set<Feed>();
@@ -102,7 +98,7 @@ if (pattern === undefined) {
         {
           what: `${name}: rows per CPU-second, against the better peer`,
           figure: speed,
-          least: feed.avroSchema || isUpsert ? 1 : 2,
+          least: feed.isDebezium ? 1.5 : feed.avroSchema || isUpsert ? 1 : 2,
         },
         { what: `${name}: peak memory, against the leaner peer`, figure: memory, most: 1 / 2 },
       ];

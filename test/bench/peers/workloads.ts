@@ -18,6 +18,7 @@ export interface Feed {
   rows: number;
   columns: Record<string, string>;
   avroSchema?: object;
+  isDebezium?: boolean;
   encode(seq: number): string | Buffer;
 }
 
@@ -106,12 +107,40 @@ const wide: Feed = {
   },
 };
 
+/** As the PostgreSQL connector sends it with no schema. Flink needs the whole of `before`. */
+function changeAt(seq: number) {
+  const [isCreate, time] = [seq % 3 === 0, 1_757_581_200_000 + seq];
+  const source = {
+    ...{ version: '3.3.1.Final', connector: 'postgresql', name: 'chat', ts_ms: time },
+    ...{ snapshot: 'false', db: 'chat', sequence: `["${seq * 312}","${seq * 312 + 56}"]` },
+    ...{ ts_us: time * 1000, schema: 'public', table: 'messages' },
+    ...{ txId: seq, lsn: seq * 312 + 56, xmin: null },
+  };
+  const after = recordAt(seq);
+  const before = isCreate ? null : { ...after, message_status: statusAt(seq + 1) };
+  const op = isCreate ? 'c' : 'u';
+  return { before, after, source, transaction: null, op, ts_ms: time + 9, ts_us: time * 1000 };
+}
+
+const debezium: Feed = {
+  name: 'debezium',
+  rows: 6_000_000 * SCALE,
+  columns: COLUMNS,
+  isDebezium: true,
+  encode: (seq) => JSON.stringify(changeAt(seq)),
+};
+
+export function* recordsOf(feed: Feed, rows = feed.rows) {
+  for (let seq = 0; seq < rows; seq++) yield feed.encode(seq);
+}
+
 export const WORKLOADS: Workload[] = [
   { name: 'JSON append', feed: json },
   { name: 'Filter and route', feed: json, routes: ['SENT', 'DELIVERED'] },
   { name: 'Upsert', feed: json, isUpsert: true },
   { name: 'Avro append', feed: binary },
   { name: 'Wide and nested', feed: wide },
+  { name: 'Debezium upsert', feed: debezium, isUpsert: true },
 ];
 
 /** How many of a topic's records reach a table. */

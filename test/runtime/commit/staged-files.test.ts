@@ -191,7 +191,8 @@ guarded('files that are deleted before the decision are written again', {
   },
   async check({ run, failure }) {
     expect(failure).toBeUndefined();
-    expect(await run.column('SELECT id FROM db.t ORDER BY 1')).toEqual([0, 1, 2, 3, 4]);
+    const ids = await run.column('SELECT id FROM db.t ORDER BY 1').catch(String);
+    expect(ids).toEqual([0, 1, 2, 3, 4]);
   },
   removeMend: () => replace(storage, 'missingFiles', async () => []),
 });

@@ -291,3 +291,63 @@ describe('debezium-json', () => {
     expect(run.totals).toMatchObject({ written: 2, filtered: 1 });
   });
 });
+
+describe('debezium-unwrapped', () => {
+  const mirror = [
+    pipeline({
+      source: { envelope: 'debezium-unwrapped' },
+      sinks: [dynamicSink({ namespace: 'db', primaryKey: ['id'] })],
+    }),
+  ];
+  const schema = struct({ id: 'int32', status: 'string', __table: 'string', __deleted: 'string' });
+  const row = (id, status, more = {}) => ({
+    id,
+    status,
+    __table: 'orders',
+    __deleted: 'false',
+    ...more,
+  });
+
+  test.each([
+    ['with', (payload) => ({ schema, payload })],
+    ['without', (payload) => payload],
+  ])('mirrors rows %s their schema, and does not store __deleted', async (_, wrap) => {
+    const send = stream(mirror);
+    await send([row(1, 'new'), row(2, 'new')].map(wrap));
+    const run = await send([row(1, 'paid'), row(2, null, { __deleted: 'true' })].map(wrap));
+    expect(await run.query('FROM db.orders')).toEqual([[1, 'paid', 'orders']]);
+  });
+});
+
+describe('a change stream', () => {
+  const [first, second] = [1, 2].map((id) => ({ id, name: 'same' }));
+
+  test('is deduplicated, but never loses a delete', async () => {
+    const specs = [
+      pipeline({
+        source: { envelope: 'debezium' },
+        transform: { deduplicate: { key: ['id'], window: '1h' } },
+        sinks: [dynamicSink({ primaryKey: ['id'] })],
+      }),
+    ];
+    const send = stream(specs);
+    await send([first, second].map((after) => debezium('c', { after })));
+    const run = await send([debezium('c', { after: second }), debezium('d', { before: first })]);
+    expect(await run.column('SELECT id FROM inventory.products')).toEqual([2]);
+    expect(run.totals).toMatchObject({ written: 1, deduplicated: 1 });
+  });
+
+  test('is sent on whole by a Kafka sink, once for each record', async () => {
+    const rows = [{ id: '1' }, { id: '2' }];
+    const records = [canal('INSERT', rows), canal('DELETE', rows), canal('TRUNCATE', null)];
+    const specs = [
+      pipeline({
+        source: { envelope: 'canal' },
+        checkpoint: { catalogRef: { name: 'lake' } },
+        sinks: [{ name: 'out', kafka: { topic: 'out' } }],
+      }),
+    ];
+    const run = await stream(specs)(records);
+    expect(run.linesOf('out').map((line) => JSON.parse(line))).toEqual(records);
+  });
+});
