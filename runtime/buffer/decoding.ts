@@ -140,7 +140,7 @@ export class RowDecoder {
     // In an outage the rows wait as misfits, and no more tables are asked for.
     const away = (error: unknown): undefined => {
       this.#isCatalogAway = isRetryable(error);
-      return ignoreOutage(error);
+      ignoreOutage(error);
     };
     const tablePlan = planner.isPerSink
       ? !(table && this.#isCatalogAway) &&
@@ -199,9 +199,7 @@ export class RowDecoder {
       table,
       source,
     } = route;
-    const variant = this.#isTable(route)
-      ? ''
-      : (source.declared?.digest ?? source.fields.map(({ name }) => name).join());
+    const variant = this.#isTable(route) ? '' : (source.declared?.digest ?? '');
     return this.#misfits.listOf(sink, table, variant);
   }
 

@@ -84,7 +84,7 @@ export class Planner {
     source: SourceTable,
   ): Promise<TablePlan | undefined> {
     const { spec } = this.#parts;
-    const shape = { fields: source.fields, isLoose: true };
+    const shape = { fields: source.fields, isLoose: true, isKeyOnly: source.isKeyOnly };
     const tablePlan = await this.#planTable([sink], table, shape, source).catch(
       (error: unknown) => {
         if (!(error instanceof ProgramError || error instanceof BadRecord)) throw error;

@@ -1,5 +1,6 @@
 /** Takes a micro-batch's misfits the slow way, a table at a time. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import type { Field } from '../../iceberg/spec/types.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import type { MisfitList } from '../schema/misfit-file.ts';
 import { Misfits, type MisfitSetting } from '../schema/misfits.ts';
@@ -34,14 +35,23 @@ export async function resolveMisfits(
   return rowSets;
 }
 
+/** Those of the sink's table, where a condition must first be asked of the misfits. */
+async function columnsForConditions(
+  { planner, spec }: DecodingParts,
+  sink: number,
+): Promise<Field[] | undefined> {
+  if ((spec.transform.filter ?? spec.sinks[sink]?.when) === undefined) return undefined;
+  return (await planner.describe(sink))?.columns ?? [];
+}
+
 async function decodeMisfits(
-  { planner, spec, ledger }: DecodingParts,
+  parts: DecodingParts,
   misfits: Misfits,
   findOtherSources: () => Promise<string[]>,
 ): Promise<SpooledRows | undefined> {
   const { sink: index, table, versions, alterations } = misfits.list;
-  const hasCondition = (spec.transform.filter ?? spec.sinks[index]?.when) !== undefined;
-  await misfits.screen(hasCondition ? ((await planner.describe(index))?.columns ?? []) : undefined);
+  const { planner, ledger } = parts;
+  await misfits.screen(await columnsForConditions(parts, index));
   if (misfits.isEmpty && alterations.length === 0) return undefined;
   for (const name of misfits.hasTruncation ? await findOtherSources() : [])
     misfits.sources.add(name);

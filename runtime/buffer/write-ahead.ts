@@ -38,14 +38,15 @@ export class WriteAhead {
 
   /** An edited word list applies sooner so, which is not worth a query for each of many tables. */
   static isNeeded({ sinks, spec }: Parts, isPerSink: boolean): boolean {
-    return sinks.some((sink) => sink.write) || (spec.wordLists.length > 0 && !isPerSink);
+    return sinks.some((sink) => 'write' in sink) || (spec.wordLists.length > 0 && !isPerSink);
   }
 
   /** After records were added. It waits only while transforming is behind. */
   async offer(buffer: CheckpointBuffer): Promise<void> {
     if (buffer.openSize >= MICRO_BATCH_BYTES) {
       await this.#parts.monitor.paused(this.#transforming);
-      return this.flush(buffer);
+      this.flush(buffer);
+      return;
     }
     const flush = (): void => {
       try {

@@ -5,6 +5,7 @@ import { messageOf } from '../../iceberg/errors.ts';
 import type { Monitor } from '../health/monitor.ts';
 import { backOff, type Retrier } from '../health/retrier.ts';
 import { PipelineError } from '../model/errors.ts';
+import { ProgramError } from '../transform/sql/terms.ts';
 import type { Checkpoint, Committed } from './checkpoint.ts';
 
 const ACTIVITY = 'the checkpoint';
@@ -40,7 +41,7 @@ async function attemptUntilDone(
         retrier.run(ACTIVITY, () => checkpoint.advance(deadline), { deadline, bytes }),
       );
     } catch (cause) {
-      if (cause instanceof PipelineError) throw cause;
+      if (cause instanceof PipelineError || cause instanceof ProgramError) throw cause;
       const error = messageOf(cause);
       monitor.checkpointFailed(performance.now() - started, error);
       monitor.reportProblem(ACTIVITY, error);

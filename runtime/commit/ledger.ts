@@ -17,9 +17,6 @@ export interface LedgerEntry extends LedgerChange {
   moves: LedgerRow[];
 }
 
-/** Another process drew the same id. Its records are read again, under a new one. */
-export class CheckpointIdTaken extends Error {}
-
 let lastCheckpointId = 0;
 
 /** Ids rise with time, and stay below 2^53 so that any JSON reader keeps them exact. */

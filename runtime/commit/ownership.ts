@@ -68,7 +68,7 @@ export class Ownership {
   /** Publishes each partition's last checkpoint, then reads on from where the ledger says. */
   async adopt(partitions: TopicPartition[]): Promise<void> {
     const { ledger, sinks, followers, source, monitor } = this.#parts;
-    await refreshAll(sinks.filter((sink) => sink.progress));
+    await refreshAll(sinks.filter((sink) => 'progress' in sink));
     const state = await ledger.refresh();
     checkNotSuperseded(state, this.#replayAtStart);
     for (const partition of partitions) this.#checkPosition(partition, state.position(partition));

@@ -64,7 +64,7 @@ async function timesBeside(
   const { state } = ledger;
   const moved = new Set(moves.map(partitionKey));
   const partitions = (await source.partitions()).filter((each) => !moved.has(partitionKey(each)));
-  if (partitions.length > 0) await refreshAll(sinks.filter((sink) => sink.commit));
+  if (partitions.length > 0) await refreshAll(sinks.filter((sink) => 'commit' in sink));
   const pending = await findUnpublished(parts, state, partitions);
   const unpublished = new Set(pending.map(({ position }) => position.checkpoint));
   return partitions.map((partition) => {

@@ -10,6 +10,8 @@ export interface RecordShape {
   fields: Field[];
   /** The records are text, so any type that the spec gives a field reads it more exactly. */
   isLoose: boolean;
+  /** They are tombstones, of which no sink makes a row. */
+  isKeyOnly?: boolean | undefined;
 }
 
 /** Writes rows straight into columns. */

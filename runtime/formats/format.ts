@@ -13,10 +13,8 @@ import {
   originOfTopic,
   type Row,
 } from './envelopes/message.ts';
-import { namesIn } from './json/outline.ts';
 import { stringify } from './json/tree.ts';
 import { fieldsOfKey } from './record-key.ts';
-import { fieldOf } from './shapes.ts';
 import { transcode, type WriterSchema } from './transcoding.ts';
 
 const MAX_SOURCE_TABLES = 50_000;
@@ -26,6 +24,8 @@ export interface SourceTable extends Pick<Changes, 'origin' | 'declared'> {
   key: string[];
   /** Those that its rows are known to have. */
   fields: Field[];
+  /** Its rows are the keys of tombstones. */
+  isKeyOnly?: boolean;
 }
 
 export interface Message extends Omit<Changes, 'origin' | 'declared' | 'key'> {
@@ -127,7 +127,7 @@ export class Format {
     const origin = last?.origin ?? (this.#envelope ? originOfTopic(batch.topic) : NO_ORIGIN);
     const isEcho = last?.isDelete === true && last.offset + 1 === batch.offsets[record];
     this.#remember(batch, record, origin, false);
-    const source = this.#sourceOf({ origin }, namesIn(bytes));
+    const source = this.#sourceOf({ origin }, true);
     return { source, rows: [{ op: 'delete', index: 0, bytes }], isEcho };
   }
 
@@ -144,18 +144,17 @@ export class Format {
     return this.#declared.get(schema);
   }
 
-  /** @param given the fields of a tombstone's key */
   #sourceOf(
     { origin, declared, key = [] }: Pick<Changes, 'origin' | 'declared' | 'key'>,
-    given: string[] = [],
+    isKeyOnly = false,
   ): SourceTable {
     const { database, schema, table } = origin;
-    const id = [database, schema, table, declared?.digest, key.length, ...key, ...given].join('\0');
+    const id = [database, schema, table, declared?.digest, isKeyOnly, ...key].join('\0');
     let source = this.#sources.get(id);
     if (!source) {
       if (this.#sources.size > MAX_SOURCE_TABLES) this.#sources.clear();
-      const fields = declared?.fields ?? given.map((name) => fieldOf(name, 'string'));
-      this.#sources.set(id, (source = { origin, declared, key, fields }));
+      source = { origin, declared, key, fields: declared?.fields ?? [], isKeyOnly };
+      this.#sources.set(id, source);
     }
     return source;
   }

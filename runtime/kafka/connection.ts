@@ -7,6 +7,8 @@ import { PipelineError } from '../model/errors.ts';
 import { stopIdlePolling, type Address } from './kafkajs-internals.ts';
 import { oauthBearer, type ClientCredentials } from './oauth.ts';
 
+export type { Kafka };
+
 export type KafkaSasl =
   | { mechanism: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512'; username: string; password: string }
   | { mechanism: 'AWS_MSK_IAM'; identity: AwsIdentity }

@@ -63,3 +63,6 @@ export class StopAtRecord extends PipelineError {
     });
   }
 }
+
+/** Another process drew the same id. Its records are read again, under a new one. */
+export class CheckpointIdTaken extends Error {}

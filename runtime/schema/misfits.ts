@@ -100,7 +100,10 @@ export class Misfits {
     const unwanted = columns && (await this.#findUnwanted(columns));
     const written = new Set<Version>();
     await this.forEach((misfit) => {
-      if (unwanted?.has(misfit.serial)) return this.#remove(misfit);
+      if (unwanted?.has(misfit.serial)) {
+        this.#remove(misfit);
+        return;
+      }
       const { op, version, bytes } = misfit;
       // Only an envelope has scanned it.
       if (!this.#setting.format.hasEnvelope) namesIn(bytes);

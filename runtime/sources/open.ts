@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
-import type { Logger } from 'pino';
 import { durationMs, sizeBytes } from '../../crds/units.ts';
 import { groupOf, type SourceOptions } from '../config/options.ts';
 import { kafkaConnection } from '../kafka/settings.ts';

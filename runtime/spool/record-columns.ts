@@ -93,7 +93,7 @@ function addHeaders(list: Layout, { bytes, headers }: RecordBatch, record: numbe
   const length = lengthOf(headers, record);
   // One byte is a count of none.
   const entries = length > 1 ? readHeaders(bytes, headers.starts[record] ?? 0, length) : [];
-  if (entries.length === 0) return addEmpty(list, 0);
+  if (entries.length === 0) addEmpty(list, 0);
   const [names, values] = [columnOf(list, 0), columnOf(list, 1)];
   entries.forEach(([name, value], place) => {
     const repetition = place === 0 ? 0 : list.itemLevel;

@@ -1,4 +1,3 @@
-import type { DuckDBConnection } from '@duckdb/node-api';
 import { deadLetterTable, ledgerCatalogName, ledgerTable } from '../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../iceberg/catalog/ensure.ts';

@@ -64,9 +64,8 @@ export class FieldColumns {
 
   /** @throws BadRecord, perhaps after adding to some columns */
   decode({ op, bytes }: Row): void {
-    if (isWrite(op)) return this.#decodeWrite(bytes, 0, bytes.length);
-    this.#decodeRemoval(bytes, 0, bytes.length);
-    for (const layout of this.#unneeded) addNull(layout, 0);
+    (isWrite(op) ? this.#decodeWrite : this.#decodeRemoval)(bytes, 0, bytes.length);
+    if (!isWrite(op)) for (const layout of this.#unneeded) addNull(layout, 0);
   }
 
   /** Of the row that was just decoded. */

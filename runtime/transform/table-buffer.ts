@@ -90,8 +90,9 @@ export class TableBuffer {
     };
     // Rows are ordered by their offsets and indexes, not by their places in the spool.
     const writes = rows.filter(({ op }) => isWrite(op));
-    for (const row of rows) if (!isWrite(row.op)) addOne(row);
-    if (writes.length < LEAST_BULK_ROWS) return writes.forEach(addOne);
+    const isBulk = writes.length >= LEAST_BULK_ROWS;
+    for (const row of rows) if (!isBulk || !isWrite(row.op)) addOne(row);
+    if (!isBulk) return;
     this.#addInRuns(
       gather(writes),
       (at) => addOne(writes[at]),

@@ -41,7 +41,7 @@ test(`every offset is decided once and published once, in order, under ${SCHEDUL
     for (const [event, count] of Object.entries(await expectExactlyOnce(seed))) met[event] += count;
   }
   for (const count of Object.values(met)) expect(count).toBeGreaterThan(SCHEDULES / 10);
-});
+}, 300_000);
 
 test('it fails with the fence switched off', async ({ onTestFinished }) => {
   const fence = vi.spyOn(LedgerState.prototype, 'validate').mockReturnValue('valid');

@@ -47,9 +47,8 @@ export class CanalEnvelope implements Envelope {
     if (type === 'TRUNCATE') return { origin, time, rows: [TRUNCATION] };
     if (isDdl === 'true') return { origin, time, rows: [], renames: renamesIn(sql) };
     if (/^(QUERY|TIDB_WATERMARK|M?HEARTBEAT)$/.test(type)) return undefined;
-    const op = OPS_BY_TYPE.get(type);
-    if (!op) throw malformed('its "type" is not INSERT, UPDATE or DELETE');
 
+    const op = opOf(type);
     const images = itemsIn(data);
     if (!images?.every(asObject)) throw malformed('"data" is not a list of rows');
     const declared = this.#declaredBy([mysql, jdbc], images[0]) ?? record.declared;
@@ -77,6 +76,12 @@ export class CanalEnvelope implements Envelope {
       return declare(fields, fields.flatMap(binaryConversion));
     });
   }
+}
+
+function opOf(type: string): Op {
+  const op = OPS_BY_TYPE.get(type);
+  if (!op) throw malformed('its "type" is not INSERT, UPDATE or DELETE');
+  return op;
 }
 
 function malformed(problem: string): BadRecord {

@@ -34,7 +34,10 @@ export class MemberPicker {
     forEachMember(object, () => {
       const member = this.#index.read(scanner, previous);
       this.count++;
-      if (!member) return scanner.skipValue();
+      if (!member) {
+        scanner.skipValue();
+        return;
+      }
       if (values[member.value]) throw badValue('a field is given twice');
       values[member.value] = takeValue();
       previous = member;
@@ -62,7 +65,8 @@ export class MemberRewriter {
       const start = scanner.position;
       const [name, change] = this.#index.find(scanner)?.value ?? [];
       const colon = scanner.position;
-      const value = change ? takeValue() : void scanner.skipValue();
+      if (!change) scanner.skipValue();
+      const value = change && takeValue();
       if (name !== undefined && !change) return;
       if (out.length > 1) out.putByte(COMMA);
       out.putBytes(object, start, value ? colon : scanner.position);

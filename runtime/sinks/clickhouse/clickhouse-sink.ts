@@ -66,7 +66,7 @@ export class ClickHouseSink implements Sink {
     );
   }
 
-  get isMissing(): boolean {
+  #isMissing(): boolean {
     return this.#described.length === 0;
   }
 
@@ -75,7 +75,7 @@ export class ClickHouseSink implements Sink {
     const table = await describeTable(this.#server, this.#spec);
     this.#guard.observe(table?.identity);
     this.#described = table?.columns ?? [];
-    if (this.isMissing && !this.#spec.create) {
+    if (this.#isMissing() && !this.#spec.create) {
       throw new PipelineError(
         'SinkRefused',
         `ClickHouse has no table ${this.#name}; make it, or give the sink create`,
@@ -89,7 +89,7 @@ export class ClickHouseSink implements Sink {
 
   /** The table's columns that the sink fills. Fields that the row does not know of fill those with no default. */
   schemaOf({ row: { names, hasMore } }: SchemaRequest): Promise<SinkSchema> {
-    if (this.isMissing) return Promise.resolve({ columns: undefined });
+    if (this.#isMissing()) return Promise.resolve({ columns: undefined });
     const known = new Set(names.map((name) => name.toLowerCase()));
     const columns = this.#described.flatMap(({ name, type, kind }) => {
       const isKnown = known.has(name.toLowerCase());
@@ -107,7 +107,7 @@ export class ClickHouseSink implements Sink {
   }
 
   async create(row: SinkColumn[]): Promise<boolean> {
-    if (!this.isMissing) return false;
+    if (!this.#isMissing()) return false;
     const { orderBy = [], partitionBy } = this.#spec.create ?? {};
     if (row.some(({ name }) => name === VERSION_COLUMN))
       throw this.#unfit(`its rows have a column ${VERSION_COLUMN} of their own`);
@@ -118,7 +118,7 @@ export class ClickHouseSink implements Sink {
     await this.#server.run(`create ${this.#name}`, (client) => client.command({ query }));
     await this.connect();
     // Behind a load balancer, another server may have been asked.
-    if (this.isMissing)
+    if (this.#isMissing())
       throw new PipelineError('SinkUnavailable', `the new table ${this.#name} is not there yet`);
     return true;
   }

@@ -181,11 +181,11 @@ export class Evolution {
     const catalog = await this.#targets.catalog(branch.catalog);
     const found = await findTable(catalog, branch.identifier);
     if (found) checkAppendable(found, iceberg.branch);
-    if (found ?? !iceberg.dynamic) return found;
+    const { dynamic } = iceberg;
+    if (found || !dynamic) return found;
     const record = state.target(branch);
     if (record) throwIfDamaged([dropped(branch, record)]);
-    const { dynamic } = iceberg;
-    if (!dynamic?.autoCreate) throw noTable(`${list.table} does not exist, and autoCreate is off`);
+    if (!dynamic.autoCreate) throw noTable(`${list.table} does not exist, and autoCreate is off`);
     if (written.length === 0) return undefined;
     if (!dynamic.createOnSnapshot && written.every(({ isSnapshot }) => isSnapshot))
       throw noTable(`${list.table} does not exist, and createOnSnapshot is off`);

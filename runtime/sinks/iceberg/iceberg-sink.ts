@@ -77,7 +77,8 @@ export class IcebergSink implements Sink {
   }
 
   adopt(): Promise<void> {
-    return Promise.resolve(this.#targets.checkWritable());
+    this.#targets.checkWritable();
+    return Promise.resolve();
   }
 
   schemaOf(request: SchemaRequest): Promise<SinkSchema | undefined> {

@@ -93,7 +93,10 @@ export class FolderSink implements Sink {
   async commit(decided: Decided): Promise<void> {
     if (!decided.decision.hasFiles) return;
     const publication = await decided.read();
-    if (!publication) return throwIfDamaged(await this.#checkWithoutFile(decided));
+    if (!publication) {
+      throwIfDamaged(await this.#checkWithoutFile(decided));
+      return;
+    }
     const missing = groupBy(await this.findMissing(publication.files), rootOfStaged);
     const damage = missing.map((files) =>
       unpublishable(

@@ -1,4 +1,4 @@
-import type { Kafka } from 'kafkajs';
+import type { Kafka } from '../../kafka/connection.ts';
 import type { PipelineError } from '../../model/errors.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
 import { BrokerLink, formatAddress } from '../../kafka/broker-link.ts';

@@ -1,4 +1,4 @@
-import type { Kafka } from 'kafkajs';
+import type { Kafka } from '../../kafka/connection.ts';
 import type { PipelineError } from '../../model/errors.ts';
 import { positionAfter } from '../../kafka/batch-header.ts';
 import { BrokerLink, formatAddress } from '../../kafka/broker-link.ts';

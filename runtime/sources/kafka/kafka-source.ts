@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Kafka } from 'kafkajs';
+import type { Kafka } from '../../kafka/connection.ts';
 import type { Logger } from 'pino';
 import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../model/errors.ts';

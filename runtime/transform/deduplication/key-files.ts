@@ -6,7 +6,7 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { unlessMissing } from '../../../iceberg/errors.ts';
 import { quoteString, scanParquet } from '../../../iceberg/parquet/sql.ts';
 import type { Storage } from '../../../iceberg/storage/storage.ts';
-import { CheckpointIdTaken } from '../../commit/ledger.ts';
+import { CheckpointIdTaken } from '../../model/errors.ts';
 import type { Damage } from '../../model/ledger/losses.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
 import { fetchKeyFiles, keysLocation, neededKeys } from './keys.ts';

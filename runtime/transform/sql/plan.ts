@@ -79,7 +79,7 @@ async function withRows(connection: DuckDBConnection, inputs: PlanInputs): Promi
   const filled = [...schemas];
   for (const sink of draft.sinks.filter(({ index }) => lacksColumns(index))) {
     const columns = rowColumns(sink, binding);
-    const problem = areTablesKnown ? sink.traits.checkRow?.(columns) : undefined;
+    const problem = areTablesKnown && !inputs.shape.isKeyOnly && sink.traits.checkRow?.(columns);
     if (problem)
       throw new ProgramError([{ ...problem, at: ['spec', 'sinks', sink.index, ...problem.at] }]);
     filled[sink.index] = { columns };

@@ -6,7 +6,9 @@ import { hasEnvelope } from '../../../crds/pipeline-source.ts';
 import type { FieldPath } from '../../../crds/problems.ts';
 import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { parseType } from '../../../iceberg/spec/type-syntax.ts';
+import type { Type } from '../../../iceberg/spec/types.ts';
 import { NO_SHAPE } from '../../formats/encoding.ts';
+import type { SinkTraits } from '../../model/rows.ts';
 import { type Expression, parseExpression } from './expression.ts';
 import { type FieldUses, inferenceWarning, typeField } from './field-types.ts';
 import { rowNames } from './row.ts';
@@ -142,17 +144,19 @@ class ProgramBuilder {
       const added = await this.#computedTerm(scope, expression, [...at, ...within]);
       if (added) outputs.push({ column, term: added.term });
     }
-    for (const { column, term } of outputs) {
-      const uses = this.#usesOf(term);
-      if (traits.isTable) uses?.stored.push(column.type);
-      else if (uses) uses.fallback ??= column.type;
-    }
+    for (const { column, term } of outputs) this.#lendType(term, column.type, traits);
     const names = !columns && traits.takesRow ? rowNames(this.#inputs, index) : [];
     return {
       ...{ index, name: sink.name, traits, when: condition, element, outputs },
       row: names.map((name) => ({ name, term: this.#resolve(scope, name, at) })),
       upsert: upsertOf(this.#spec, index, outputs, key),
     };
+  }
+
+  #lendType(term: Term, type: Type, { isTable }: SinkTraits): void {
+    const uses = this.#usesOf(term);
+    if (isTable) uses?.stored.push(type);
+    else if (uses) uses.fallback ??= type;
   }
 
   async #element(

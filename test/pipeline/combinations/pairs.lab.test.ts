@@ -60,10 +60,11 @@ function sinksOf(scene, { envelope, table, mode, other, unnest }) {
 }
 
 function settingsOf(scene, choice) {
-  const { encoding, envelope, table, mode, filter, wordList, unnest } = choice;
+  const { encoding, envelope, table, mode, other, filter, wordList, unnest } = choice;
   const conditions = [filter && 'id % 5 <> 0', wordList && "NOT matches_list(name, 'words')"];
   const columns = { serial: 'int', name: 'string', ...(unnest && { tag: 'string' }) };
-  const isUntyped = encoding === 'json' && envelope === 'none' && table !== 'declared';
+  const isUntyped =
+    encoding === 'json' && envelope !== 'canal' && table !== 'declared' && other !== 'none';
   return {
     partitions: 2,
     secrets: [secret('clickhouse', house.login)],
