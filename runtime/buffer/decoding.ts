@@ -15,8 +15,8 @@ import { type Route, type RoutedRow, Routes } from './routes.ts';
 
 /** What all of a buffer's tables may hold in memory together. */
 const MAX_BUFFERED_BYTES = 16 * 2 ** 20;
-/** So many misfits that a declared schema would suit are worth a checkpoint, which gives them a plan. */
-const UNPLANNED_BYTES = 4 * 2 ** 20;
+/** For each table, so many misfits that a declared schema would suit are worth a checkpoint, which plans them. */
+const UNPLANNED_BYTES = 2 * 2 ** 20;
 
 export interface DecodingParts extends PlannerParts {
   planner: Planner;
@@ -65,7 +65,7 @@ export class RowDecoder {
   }
 
   get wantsPlans(): boolean {
-    return this.#unplannedBytes >= UNPLANNED_BYTES;
+    return this.#unplannedBytes > UNPLANNED_BYTES * this.#misfits.lists.length;
   }
 
   /** After tables may have changed. */

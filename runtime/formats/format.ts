@@ -48,6 +48,8 @@ export class Format {
   readonly #declared = new WeakMap<WriterSchema, Declared | undefined>();
   /** By partition, since a tombstone's table is that of the record before it. */
   #last = new Map<string, LastChange>();
+  #lastSource: SourceTable | undefined;
+  #partition: { batch: RecordBatch; key: string } | undefined;
 
   constructor(encoding: Encoding, envelope: Envelope | undefined, maxRecordBytes: number) {
     this.encoding = encoding;
@@ -133,7 +135,8 @@ export class Format {
 
   #remember(batch: RecordBatch, record: number, origin: Origin, isDelete: boolean): void {
     if (origin.table === undefined) return;
-    this.#last.set(partitionKey(batch), { offset: batch.offsets[record] ?? 0, origin, isDelete });
+    if (this.#partition?.batch !== batch) this.#partition = { batch, key: partitionKey(batch) };
+    this.#last.set(this.#partition.key, { offset: batch.offsets[record] ?? 0, origin, isDelete });
   }
 
   #declaredBy(schema: WriterSchema): Declared | undefined {
@@ -149,6 +152,14 @@ export class Format {
     isKeyOnly = false,
   ): SourceTable {
     const { database, schema, table } = origin;
+    const last = this.#lastSource;
+    const isAsBefore =
+      last?.declared === declared &&
+      last?.isKeyOnly === isKeyOnly &&
+      isSameOrigin(last.origin, origin) &&
+      last.key.length === key.length &&
+      key.every((name, at) => name === last.key[at]);
+    if (isAsBefore) return last;
     const id = [database, schema, table, declared?.digest, isKeyOnly, ...key].join('\0');
     let source = this.#sources.get(id);
     if (!source) {
@@ -156,8 +167,12 @@ export class Format {
       source = { origin, declared, key, fields: declared?.fields ?? [], isKeyOnly };
       this.#sources.set(id, source);
     }
-    return source;
+    return (this.#lastSource = source);
   }
+}
+
+function isSameOrigin(a: Origin, b: Origin): boolean {
+  return a.table === b.table && a.schema === b.schema && a.database === b.database;
 }
 
 /** @throws BadRecord */

@@ -58,6 +58,8 @@ export class ByteBuffer {
     const { bytes } = this;
     if (end - start < SHORT_COPY) {
       for (let from = start, to = this.length; from < end;) bytes[to++] = source[from++] ?? 0;
+    } else if (end - start === source.length) {
+      bytes.set(source, this.length);
     } else {
       bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), this.length);
     }

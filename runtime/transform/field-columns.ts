@@ -3,6 +3,7 @@ import type { BulkDecoder, Decoder } from '../formats/decoder.ts';
 import type { RowDecoding } from '../formats/encoding.ts';
 import type { Row } from '../formats/envelopes/message.ts';
 import { jsonDecoder } from '../formats/json/json-decoder.ts';
+import { MemberPicker } from '../formats/json/outline.ts';
 import { Sightings } from '../formats/sightings.ts';
 import { internal, isWrite, type Op } from '../model/rows.ts';
 import type { Column } from '../spool/column.ts';
@@ -28,6 +29,8 @@ export class FieldColumns {
   readonly #unneeded: Layout[];
   /** A null in one of these may make a dead letter. */
   readonly #watched: Column[];
+  /** For what a removal needs of the old row and of the new one. */
+  readonly #pickers: [MemberPicker, MemberPicker] | undefined;
 
   constructor({ plan, fit }: TablePlan, decoding: RowDecoding) {
     const { program, needsRecords, onlyIfNullIn } = plan;
@@ -60,6 +63,20 @@ export class FieldColumns {
     this.#decodeRemoval = jsonDecoder({ fields: keyFields, inferred });
     this.#unneeded = layoutsOf((term) => !needed.includes(term));
     this.#watched = watched.map((layout) => columnOf(layout));
+    const compared = fieldsOfRemovals({ ...program, eventTime: undefined });
+    const names = fields.flatMap(({ name, term }) => (compared.includes(term) ? name : []));
+    // The new row of a sink that unnests may have no element.
+    if (!program.sinks.some(({ element }) => element))
+      this.#pickers = [new MemberPicker(names), new MemberPicker(names)];
+  }
+
+  /** Whether an update replaces its old row anyway, since the key and all that conditions ask are as before. */
+  replaces(update: Row, retraction: Row): boolean {
+    if (!this.#pickers) return false;
+    const [before, after] = this.#pickers;
+    before.pick(retraction.bytes, false);
+    after.pick(update.bytes, false);
+    return before.all.every((old, at) => old.isPresent && after.all[at]?.isSpeltAs(old));
   }
 
   /** @throws BadRecord, perhaps after adding to some columns */

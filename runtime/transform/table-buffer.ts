@@ -6,6 +6,7 @@ import { ByteBuffer } from '../model/byte-buffer.ts';
 import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
 import { INDEX, internal, isWrite, OP, OPS } from '../model/rows.ts';
 import { type RecordBatch, sliceOf, type Values } from '../model/source.ts';
+import type { Column } from '../spool/column.ts';
 import { columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { RecordColumns } from '../spool/record-columns.ts';
 import { SpoolFile } from '../spool/spool-file.ts';
@@ -39,7 +40,8 @@ export class TableBuffer {
   readonly #directory: string;
   readonly #records: RecordColumns;
   readonly #fields: FieldColumns;
-  readonly #rowColumns = new Map<'op' | 'index' | 'origin', Layout>();
+  readonly #rowLayouts: Layout[];
+  readonly #rowColumns: Column[];
   readonly #origins = new Map<Origin, number>();
   #spool: SpoolFile;
 
@@ -51,8 +53,9 @@ export class TableBuffer {
     this.#directory = directory;
     this.#records = new RecordColumns(recordParts);
     this.#fields = new FieldColumns(tablePlan, rowDecoding ?? format.rowDecoding);
-    const names = program.hasOps ? (['op', 'index', 'origin'] as const) : [];
-    for (const name of names) this.#rowColumns.set(name, layOut(internal(name), 'int'));
+    const names = program.hasOps ? ['op', 'index', 'origin'] : [];
+    this.#rowLayouts = names.map((name) => layOut(internal(name), 'int'));
+    this.#rowColumns = this.#rowLayouts.map((layout) => columnOf(layout));
     this.#spool = this.#newSpool();
   }
 
@@ -74,7 +77,7 @@ export class TableBuffer {
     };
     this.#addInRuns(batch, addOne, (from, to) => {
       this.#records.add(batch, slot, from, to);
-      for (const layout of this.#rowColumns.values()) columnOf(layout).addRepeated(0, to - from);
+      for (const column of this.#rowColumns) column.addRepeated(0, to - from);
       if (this.#fields.alwaysNeedsRecord) isNeeded.fill(1, from, to);
     });
   }
@@ -91,7 +94,9 @@ export class TableBuffer {
     // Rows are ordered by their offsets and indexes, not by their places in the spool.
     const writes = rows.filter(({ op }) => isWrite(op));
     const isBulk = writes.length >= LEAST_BULK_ROWS;
-    for (const row of rows) if (!isBulk || !isWrite(row.op)) addOne(row);
+    rows.forEach((row, at) => {
+      if (isWrite(row.op) ? !isBulk : !this.#isRedundant(row, rows[at + 1])) addOne(row);
+    });
     if (!isBulk) return;
     this.#addInRuns(
       gather(writes),
@@ -121,14 +126,25 @@ export class TableBuffer {
     const spool = this.#spool;
     spool.finish();
     this.#spool = this.#newSpool();
-    const constants = this.#rowColumns.size > 0 ? '' : `, 0 AS ${OP}, 0 AS ${INDEX}`;
+    const constants = this.#rowColumns.length > 0 ? '' : `, 0 AS ${OP}, 0 AS ${INDEX}`;
     const from = `(SELECT *${constants} FROM ${readSpool([spool.path])})`;
     const { evidence } = this.#fields;
     return { tablePlan, spool, from, evidence, origins: [...this.#origins.keys()] };
   }
 
+  #isRedundant(row: PlacedRow, next: PlacedRow | undefined): boolean {
+    if (row.op !== 'retract' || next?.record !== row.record || next.index !== row.index)
+      return false;
+    try {
+      return this.#fields.replaces(next, row);
+    } catch (error) {
+      if (!(error instanceof BadRecord)) throw error;
+      return false;
+    }
+  }
+
   #newSpool(): SpoolFile {
-    const layouts = [...this.#records.layouts, ...this.#rowColumns.values()];
+    const layouts = [...this.#records.layouts, ...this.#rowLayouts];
     return new SpoolFile(this.#directory, [...layouts, ...this.#fields.layouts]);
   }
 
@@ -161,11 +177,13 @@ export class TableBuffer {
   #addOrigin({ batch, slot, isNeeded }: Decoding, row: PlacedRow, needsRecord: boolean): void {
     this.#records.add(batch, slot, row.record);
     if (needsRecord) isNeeded[row.record] = 1;
-    if (this.#rowColumns.size === 0) return;
-    const origin = this.#origins.get(row.origin) ?? this.#origins.size;
-    this.#origins.set(row.origin, origin);
-    const values = { op: OPS[row.op], index: row.index, origin };
-    for (const [name, layout] of this.#rowColumns) columnOf(layout).add(0).putInt32(values[name]);
+    const [op, index, origin] = this.#rowColumns;
+    if (!op || !index || !origin) return;
+    let number = this.#origins.get(row.origin);
+    if (number === undefined) this.#origins.set(row.origin, (number = this.#origins.size));
+    op.add(0).putInt32(OPS[row.op]);
+    index.add(0).putInt32(row.index);
+    origin.add(0).putInt32(number);
   }
 }
 

@@ -19,10 +19,10 @@ export function connectLoader(broker: string, topic: string) {
     parseAddress(broker),
   );
   return {
-    async send(partition: number, values: Buffer[]) {
+    async send(partition: number, records: { key: Buffer | null; value: Buffer }[]) {
       const batch = encodeBatch(
-        values.map((value) => ({ key: null, value, headers: [] })),
-        NO_PRODUCER,
+        records.map((record) => ({ ...record, headers: [] })),
+        { ...NO_PRODUCER, time: Date.now() },
         -1,
       );
       // It is in no transaction.

@@ -55,7 +55,7 @@ export async function setStage() {
     broker: kafka.bootstrapServers[0],
     folder: folder.path,
 
-    /** Fills a new topic, uncompressed, and says what it holds. */
+    /** Fills a new topic, uncompressed, and says what it holds. An array is a key and a value. */
     async fill(topic: string, records: Iterable<object | string>, partitions = PARTITIONS) {
       const client = new kafkajs.Kafka({
         brokers: kafka.bootstrapServers,
@@ -76,9 +76,13 @@ export async function setStage() {
       const flush = () =>
         loader.send(Math.floor((filled.rows - 1) / BATCH) % partitions, values.splice(0));
       for (const record of records) {
-        const isEncoded = typeof record === 'string' || Buffer.isBuffer(record);
-        values.push(Buffer.from(isEncoded ? record : JSON.stringify(record)));
-        filled.bytes += values.at(-1).length;
+        const [key, value] = Array.isArray(record) ? record : [null, record];
+        const isEncoded = typeof value === 'string' || Buffer.isBuffer(value);
+        values.push({
+          key: key && Buffer.from(key),
+          value: Buffer.from(isEncoded ? value : JSON.stringify(value)),
+        });
+        filled.bytes += values.at(-1).value.length;
         if (++filled.rows % BATCH === 0) await flush();
       }
       if (values.length > 0) await flush();

@@ -19,7 +19,7 @@ import {
 import { renamesIn } from './mysql-ddl.ts';
 import { binaryConversion, columnType } from './mysql-types.ts';
 
-const TEXTS = ['type', 'database', 'table', 'es', 'isDdl', 'sql'];
+const TEXTS = ['type', 'database', 'table', 'es', 'isDdl', 'sql'] as const;
 const OPS_BY_TYPE = new Map<string, Op>([
   ['INSERT', 'insert'],
   ['INIT', 'insert'],
@@ -39,31 +39,38 @@ export class CanalEnvelope implements Envelope {
   readonly #schemas = new SchemaCache<Declared | undefined>();
 
   read(record: JsonRecord): Changes | undefined {
-    const [data, old, keyNames, mysql, jdbc, ...texts] = this.#members.pick(record.value);
-    const [given, database, table, es, isDdl, sql = ''] = texts.map(textIn);
-    const type = given?.toUpperCase();
+    const members = this.#members.pick(record.value);
+    const { data, old, pkNames, mysqlType, sqlType, database, table, es, isDdl, sql } = members;
+    const type = members.type.text?.toUpperCase();
     if (type === undefined) throw malformed('it has no "type"');
-    const [origin, time] = [{ database, table }, numberOf(es)];
+    const [origin, time] = [{ database: database.text, table: table.text }, es.number];
     if (type === 'TRUNCATE') return { origin, time, rows: [TRUNCATION] };
-    if (isDdl === 'true') return { origin, time, rows: [], renames: renamesIn(sql) };
+    if (isDdl.text === 'true')
+      return { origin, time, rows: [], renames: renamesIn(sql.text ?? '') };
     if (/^(QUERY|TIDB_WATERMARK|M?HEARTBEAT)$/.test(type)) return undefined;
 
     const op = opOf(type);
-    const images = itemsIn(data);
+    const images = itemsIn(data.value);
     if (!images?.every(asObject)) throw malformed('"data" is not a list of rows');
-    const declared = this.#declaredBy([mysql, jdbc], images[0]) ?? record.declared;
-    const rows = rowsOf(op, images, itemsIn(old) ?? []);
+    const declared =
+      this.#declaredBy([mysqlType.object, sqlType.object], images[0]) ?? record.declared;
+    const rows = rowsOf(op, images, itemsIn(old.value) ?? []);
     for (const row of rows) row.bytes = declared?.convert(row.bytes) ?? row.bytes;
-    const key = (itemsIn(keyNames) ?? []).flatMap((name) => textIn(name) ?? []);
-    return { origin, time, rows, declared, key, isSnapshot: type === 'INIT' };
+    return {
+      origin,
+      time,
+      rows,
+      declared,
+      key: textsIn(pkNames.value),
+      isSnapshot: type === 'INIT',
+    };
   }
 
   rowIn(fields: Field[]): Field[] {
     return fieldsUnder(fields, 'data');
   }
 
-  #declaredBy(types: (Buffer | undefined)[], row: Buffer | undefined): Declared | undefined {
-    const maps = types.map(asObject);
+  #declaredBy(maps: (Buffer | undefined)[], row: Buffer | undefined): Declared | undefined {
     const present = row ? namesIn(row) : [];
     const text = [...maps.map((map) => map?.toString('latin1')), ...present].join();
     return this.#schemas.get(text, () => {
@@ -76,6 +83,10 @@ export class CanalEnvelope implements Envelope {
       return declare(fields, fields.flatMap(binaryConversion));
     });
   }
+}
+
+function textsIn(list: Buffer | undefined): string[] {
+  return (itemsIn(list) ?? []).flatMap((item) => textIn(item) ?? []);
 }
 
 function opOf(type: string): Op {

@@ -1,11 +1,12 @@
 /** Reads what Kafka Connect's JsonConverter writes: a payload, perhaps beside its schema. */
-import { CLOSE_OBJECT, OPEN_OBJECT } from '../json/characters.ts';
+import { CLOSE_OBJECT, OPEN_OBJECT, QUOTE } from '../json/characters.ts';
 import { asObject, isNull, MemberPicker, MemberRewriter, namesIn } from '../json/outline.ts';
 import { type JsonObject, parseObject } from '../json/tree.ts';
 import { declaredBy } from './connect-schema.ts';
 import { type Declared, SchemaCache } from './message.ts';
 
 const PAYLOAD = Buffer.from('"payload"');
+const FIRST_LETTERS = [...Buffer.from('sp')];
 const MAX_REMEMBERED_BYTES = 16 * 2 ** 20;
 /** A router adds this field to the key. */
 const ROUTER_FIELD = '__dbz__physicalTableIdentifier';
@@ -30,7 +31,7 @@ export class ConnectJson {
 
   /** @throws BadRecord */
   open(bytes: Buffer): Opened {
-    const at = bytes.indexOf(PAYLOAD);
+    const at = startsOtherwise(bytes) ? -1 : bytes.indexOf(PAYLOAD);
     if (at < 0) return { payload: bytes };
     for (const { head, declared } of this.#heads.get(at) ?? []) {
       const isKnown = bytes.length > head.length && head.compare(bytes, 0, head.length) === 0;
@@ -41,7 +42,8 @@ export class ConnectJson {
   }
 
   #scan(bytes: Buffer, at: number): Opened {
-    const [schema, payload] = this.#picker.pick(bytes);
+    const members = this.#picker.pick(bytes);
+    const [schema, payload] = [members.schema.value, members.payload.value];
     if (!payload || this.#picker.count !== (schema ? 2 : 1)) return { payload: bytes };
     if (!asObject(payload)) return { payload: isNull(payload) ? undefined : bytes };
     const given = asObject(schema);
@@ -60,14 +62,33 @@ export class ConnectJson {
   }
 }
 
+/** Whether the first member is plainly neither `schema` nor `payload`. */
+function startsOtherwise(bytes: Buffer): boolean {
+  return bytes[1] === QUOTE && !FIRST_LETTERS.includes(bytes[2] ?? 0);
+}
+
 export class ConnectKeys {
   readonly #json = new ConnectJson(declaredBy);
   readonly #unrouted = new MemberRewriter([[ROUTER_FIELD, undefined]]);
+  /** Of the last key, which the next nearly always repeats. */
+  #picker = new MemberPicker<string>([]);
+  #names: string[] = [];
 
   /** Empty for a key that is no object. @throws BadRecord */
   namesOf(key: Buffer | undefined): string[] {
     const { payload } = this.#open(key);
-    return payload ? namesIn(payload).filter((name) => name !== ROUTER_FIELD) : [];
+    if (!payload) return [];
+    const picker = this.#picker;
+    picker.pick(payload);
+    const isAsBefore =
+      picker.count === picker.all.length &&
+      picker.all.every(
+        ({ isPresent, start }, at) => isPresent && start > (picker.all[at - 1]?.start ?? 0),
+      );
+    if (isAsBefore) return this.#names;
+    const names = namesIn(payload);
+    this.#picker = new MemberPicker(names);
+    return (this.#names = names.filter((name) => name !== ROUTER_FIELD));
   }
 
   /** @throws BadRecord */

@@ -1,8 +1,7 @@
 import type { Field } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { Op } from '../../model/rows.ts';
-import { asObject, MemberPicker, textIn } from '../json/outline.ts';
-import { numberOf } from '../json/tree.ts';
+import { MemberPicker } from '../json/outline.ts';
 import { ConnectJson, ConnectKeys } from './connect-json.ts';
 import { declaredBy, membersOf } from './connect-schema.ts';
 import {
@@ -17,8 +16,8 @@ import {
 } from './message.ts';
 import { restoreUnavailable } from './unavailable.ts';
 
-/** One of the last four marks a schema change, a transaction's boundary or a heartbeat. */
-const MEMBERS = ['before', 'after', 'source', 'op', 'ddl', 'tableChanges', 'status', 'ts_ms'];
+/** With no `op`, these mark a schema change, a transaction's boundary or a heartbeat. */
+const NOTICES = ['ddl', 'tableChanges', 'status', 'ts_ms'] as const;
 
 export class DebeziumEnvelope implements Envelope {
   readonly #values = new ConnectJson((schema) => {
@@ -26,21 +25,25 @@ export class DebeziumEnvelope implements Envelope {
     return row && declaredBy(row);
   });
   readonly #keys = new ConnectKeys();
-  readonly #members = new MemberPicker(MEMBERS);
+  readonly #members = new MemberPicker(['before', 'after', 'source', 'op', ...NOTICES]);
   readonly #source = new MemberPicker(['db', 'schema', 'table', 'ts_ms']);
+
+  constructor() {
+    this.#members.members.source.inner = this.#source;
+  }
 
   read(record: JsonRecord): Changes | 'tombstone' | undefined {
     const { payload, declared = record.declared } = this.#values.open(record.value);
     if (!payload) return 'tombstone';
-    const [before, after, source, code, ...notices] = this.#members.pick(payload);
-    const op = textIn(code);
-    if (op === 'm' || (op === undefined && notices.some(Boolean))) return undefined;
-    const where = source && asObject(source) ? this.#source.pick(source) : [];
-    const [database, schema, table, time] = where.map(textIn);
-    const images = { before: asObject(before), after: asObject(after), key: record.key };
+    const members = this.#members.pick(payload);
+    const { db, schema, table, ts_ms: time } = this.#source.members;
+    const op = members.op.text;
+    if (op === 'm' || (op === undefined && NOTICES.some((name) => members[name].isPresent)))
+      return undefined;
+    const images = { before: members.before.object, after: members.after.object, key: record.key };
     return {
-      origin: { database, schema, table },
-      time: numberOf(time),
+      origin: { database: db.text, schema: schema.text, table: table.text },
+      time: time.number,
       rows: this.#rowsOf(op, images, declared),
       declared,
       key: this.#keys.namesOf(record.key),

@@ -1,7 +1,7 @@
 /** Rows as Debezium's ExtractNewRecordState leaves them, with any metadata that it was told to add. */
 import type { Field } from '../../../iceberg/spec/types.ts';
 import type { Op } from '../../model/rows.ts';
-import { MemberPicker, MemberRewriter, textIn } from '../json/outline.ts';
+import { MemberPicker, MemberRewriter } from '../json/outline.ts';
 import { numberOf } from '../json/tree.ts';
 import { ConnectJson, ConnectKeys } from './connect-json.ts';
 import { declaredBy } from './connect-schema.ts';
@@ -26,13 +26,13 @@ export class UnwrappedEnvelope implements Envelope {
   read({ topic, key, value, declared: encoded }: JsonRecord): Changes | 'tombstone' {
     const { payload, declared = encoded } = this.#values.open(value);
     if (!payload) return 'tombstone';
-    const members = this.#members.pick(payload);
-    const [deleted, code, time, ...parts] = members.map(textIn);
+    const isMarked = this.#members.pick(payload)[DELETED]?.isPresent;
+    const [deleted, code, time, ...parts] = this.#members.all.map(({ text }) => text);
     const [database, schema, table] = [0, 2, 4].map((at) => parts[at] ?? parts[at + 1]);
     const named = originOfTopic(topic);
     const op = opOf(code, deleted);
     const whole = op === 'delete' ? payload : restoreUnavailable(payload, undefined);
-    const unmarked = members[0] ? this.#unmarked.rewrite(whole) : whole;
+    const unmarked = isMarked ? this.#unmarked.rewrite(whole) : whole;
     const row = declared?.convert(unmarked) ?? unmarked;
     return {
       origin: { database: database ?? named.database, schema, table: table ?? named.table },

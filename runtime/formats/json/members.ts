@@ -57,11 +57,17 @@ export class MemberIndex<T> {
   readonly #hashes = new Set<number>();
 
   constructor(members: [name: string, value: T][]) {
-    for (const [name, value] of members) {
-      const bytes = Buffer.from(name);
-      this.#byName.set(name, new Member(name, value));
-      this.#hashes.add(hashOf(bytes, 0, bytes.length));
-    }
+    for (const [name, value] of members) this.add(name, value);
+  }
+
+  get size(): number {
+    return this.#byName.size;
+  }
+
+  add(name: string, value: T): void {
+    const bytes = Buffer.from(name);
+    this.#byName.set(name, new Member(name, value));
+    this.#hashes.add(hashOf(bytes, 0, bytes.length));
   }
 
   /** Moves past a member's name and colon, and returns what is known by that name. */

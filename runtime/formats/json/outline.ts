@@ -9,40 +9,131 @@ import {
   LETTER_N,
   OPEN_ARRAY,
   OPEN_OBJECT,
+  QUOTE,
+  ZERO,
 } from './characters.ts';
 import { MemberIndex } from './members.ts';
 import { JsonScanner } from './scanner.ts';
-import { type Conversion, parseTree, RawJson, stringify, textOf } from './tree.ts';
+import { type Conversion, numberOf, parseTree, RawJson, stringify, textOf } from './tree.ts';
 
 const scanner = new JsonScanner();
+const MAX_KNOWN_NAMES = 100;
+const NEEDS_PARSING = /[\\\x80-\xff]/;
 
-/** Finds some of an object's members. */
-export class MemberPicker {
-  /** How many members the last object had, wanted or not. */
-  count = 0;
-  readonly #index: MemberIndex<number>;
+/** Where a member's value was in the last object. */
+export class Picked {
+  bytes: Buffer = scanner.bytes;
+  /** Equal to `end` if the object lacked it. */
+  start = 0;
+  end = 0;
+  /** Set if its own members are picked too. */
+  inner: MemberPicker | undefined;
+  #text = '';
 
-  constructor(names: string[]) {
-    this.#index = new MemberIndex(names.map((name, place) => [name, place]));
+  get isPresent(): boolean {
+    return this.end > this.start;
   }
 
-  /** In the order of the names. @throws BadRecord */
-  pick(object: Buffer): (Buffer | undefined)[] {
-    const values: (Buffer | undefined)[] = [];
-    let previous = this.#index.start;
+  get value(): Buffer | undefined {
+    return this.isPresent ? this.bytes.subarray(this.start, this.end) : undefined;
+  }
+
+  /** Undefined for any other value. */
+  get object(): Buffer | undefined {
+    return this.bytes[this.start] === OPEN_OBJECT ? this.value : undefined;
+  }
+
+  /** Of a string, a number or a boolean. Most repeat the last one, and then make no string. */
+  get text(): string | undefined {
+    const { bytes, start, end } = this;
+    if (!this.isPresent || bytes[start] !== QUOTE) return textIn(this.value);
+    if (spells(bytes, start + 1, end - 1, this.#text)) return this.#text;
+    const text = bytes.toString('latin1', start + 1, end - 1);
+    return NEEDS_PARSING.test(text) ? textIn(this.value) : (this.#text = text);
+  }
+
+  /** Of a whole number that is safe in JavaScript, quoted or not. */
+  get number(): number | undefined {
+    const { bytes, start, end } = this;
+    let value = 0;
+    for (let at = start; at < end; at++) {
+      const digit = (bytes[at] ?? 0) - ZERO;
+      if (digit < 0 || digit > 9) return numberOf(this.text);
+      value = value * 10 + digit;
+    }
+    return this.isPresent && Number.isSafeInteger(value) ? value : undefined;
+  }
+
+  isSpeltAs({ bytes, start, end }: Picked): boolean {
+    if (end - start !== this.end - this.start) return false;
+    for (let at = start; at < end; at++)
+      if (bytes[at] !== this.bytes[this.start + at - start]) return false;
+    return true;
+  }
+}
+
+function spells(bytes: Buffer, start: number, end: number, text: string): boolean {
+  if (end - start !== text.length) return false;
+  for (let at = start; at < end; at++) if (bytes[at] !== text.charCodeAt(at - start)) return false;
+  return true;
+}
+
+/** Finds some of an object's members, in one scan. What it finds is valid until the next. */
+export class MemberPicker<Name extends string = string> {
+  readonly members: Record<Name, Picked>;
+  /** In the order of the names. */
+  readonly all: Picked[];
+  /** How many members the last object had, wanted or not. */
+  count = 0;
+  readonly #index: MemberIndex<Picked | undefined>;
+
+  constructor(names: readonly Name[]) {
+    const entries = names.map((name): [Name, Picked] => [name, new Picked()]);
+    this.members = Object.fromEntries(entries) as Record<Name, Picked>;
+    this.all = entries.map(([, picked]) => picked);
+    this.#index = new MemberIndex<Picked | undefined>(entries);
+  }
+
+  /** @param isChecked false to read no further than the last that is wanted @throws BadRecord */
+  pick(object: Buffer, isChecked = true): Record<Name, Picked> {
+    scanner.reset(object, 0, object.length);
+    scanner.expectObject();
+    this.#clear();
+    this.#scan(isChecked ? Infinity : this.all.length);
+    if (isChecked) scanner.expectEnd();
+    return this.members;
+  }
+
+  #clear(): void {
     this.count = 0;
-    forEachMember(object, () => {
+    for (const picked of this.all) {
+      picked.end = picked.start;
+      if (picked.inner) picked.inner.#clear();
+    }
+  }
+
+  #scan(wanted: number): void {
+    let previous = this.#index.start;
+    for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
       const member = this.#index.read(scanner, previous);
       this.count++;
-      if (!member) {
+      // A name that is known is quicker to pass over.
+      if (!member && this.#index.size < MAX_KNOWN_NAMES) this.#index.add(scanner.text(), undefined);
+      previous = member ?? previous;
+      const picked = member?.value;
+      if (!picked) {
         scanner.skipValue();
-        return;
+        continue;
       }
-      if (values[member.value]) throw badValue('a field is given twice');
-      values[member.value] = takeValue();
-      previous = member;
-    });
-    return values;
+      if (picked.isPresent) throw badValue('a field is given twice');
+      const isObject = scanner.peek() === OPEN_OBJECT;
+      picked.start = picked.end = scanner.position;
+      if (isObject && picked.inner) picked.inner.#scan(Infinity);
+      else scanner.skipValue();
+      picked.bytes = scanner.bytes;
+      picked.end = scanner.position;
+      if (--wanted === 0) return;
+    }
   }
 }
 

@@ -3,6 +3,7 @@ import { type ByteBuffer, viewOf } from '../../model/byte-buffer.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import * as characters from './characters.ts';
 import { storeString } from './plain-values.ts';
+import { skipFlatObject } from './skip.ts';
 
 const {
   BACKSLASH,
@@ -165,7 +166,7 @@ export class JsonScanner {
     const byte = this.peek();
     if (byte === QUOTE) this.scanString();
     else if (startsNumber(byte)) this.scanNumber();
-    else if (byte === OPEN_OBJECT) this.#skipItems(CLOSE_OBJECT);
+    else if (byte === OPEN_OBJECT) this.#skipObject();
     else if (byte === OPEN_ARRAY) this.#skipItems(CLOSE_ARRAY);
     else this.scanWord();
   }
@@ -206,6 +207,12 @@ export class JsonScanner {
     this.position++;
     this.#depth--;
     return true;
+  }
+
+  #skipObject(): void {
+    const end = this.#depth < MAX_DEPTH ? skipFlatObject(this, this.position) : END;
+    if (end === END) this.#skipItems(CLOSE_OBJECT);
+    else this.position = end;
   }
 
   #skipItems(close: number): void {

@@ -1,7 +1,7 @@
 /** Names a dynamic sink's table for one row. */
 import type { DynamicSpec } from '../../../crds/iceberg-sink.ts';
 import { fill, levelsOf, RESERVED_NAMESPACE } from '../../../crds/name-pattern.ts';
-import { MemberPicker, textIn } from '../../formats/json/outline.ts';
+import { MemberPicker, type Picked, textIn } from '../../formats/json/outline.ts';
 import { type Json, parseTree, textOf } from '../../formats/json/tree.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { Origin } from '../../model/ledger/state.ts';
@@ -32,12 +32,12 @@ export function tableNamer({ namespace, table }: DynamicSpec): NonNullable<SinkT
   const picker = new MemberPicker(members);
   const names = new Map<string, string>();
   return (row, origin, topic) => {
-    let picked: (Buffer | undefined)[] | undefined;
+    let picked: Record<string, Picked> | undefined;
     const values = placeholders.map((name) => {
       const part = ORIGIN_PARTS.get(name);
       const known = name === '_topic' ? topic.replaceAll('.', '_') : part && origin[part];
       const member = (wanted: string): Buffer | undefined =>
-        (picked ??= picker.pick(row()))[members.indexOf(wanted)];
+        (picked ??= picker.pick(row()))[wanted]?.value;
       const value = known ?? textIn(member(name)) ?? textAt(member, name.split('.'));
       if (value === undefined) throw badName(`the record has no value for \${${name}}`);
       if (SAFE_VALUE.test(value)) return value;

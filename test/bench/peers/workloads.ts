@@ -19,7 +19,7 @@ export interface Feed {
   columns: Record<string, string>;
   avroSchema?: object;
   isDebezium?: boolean;
-  encode(seq: number): string | Buffer;
+  encode(seq: number): string | Buffer | [key: string, value: string];
 }
 
 export interface Workload {
@@ -127,7 +127,7 @@ const debezium: Feed = {
   rows: 6_000_000 * SCALE,
   columns: COLUMNS,
   isDebezium: true,
-  encode: (seq) => JSON.stringify(changeAt(seq)),
+  encode: (seq) => [`{"id":${seq % KEYS}}`, JSON.stringify(changeAt(seq))],
 };
 
 export function* recordsOf(feed: Feed, rows = feed.rows) {
