@@ -19,7 +19,7 @@ export function skipFlatObject({ bytes, view, end }: Text, start: number): numbe
   }
 }
 
-function skipString(bytes: Buffer, view: DataView, quote: number, end: number): number {
+function skipString(bytes: Uint8Array, view: DataView, quote: number, end: number): number {
   for (let at = quote + 1; at + 4 <= end; at += 4) {
     const special = specialBytes(view.getInt32(at, true));
     if (special === 0) continue;
@@ -29,7 +29,7 @@ function skipString(bytes: Buffer, view: DataView, quote: number, end: number): 
   return UNUSUAL;
 }
 
-function skipBare(bytes: Buffer, view: DataView, start: number, end: number): number {
+function skipBare(bytes: Uint8Array, view: DataView, start: number, end: number): number {
   const word = start + 4 <= end ? view.getInt32(start, true) : 0;
   if (word === NULL || word === TRUE) return start + 4;
   if (word === FALS) return bytes[start + 4] === LETTER_E ? start + 5 : UNUSUAL;
@@ -38,7 +38,7 @@ function skipBare(bytes: Buffer, view: DataView, start: number, end: number): nu
   return at >= 0 && bytes[at] === DOT ? skipDigits(bytes, at + 1) : at;
 }
 
-function skipDigits(bytes: Buffer, start: number): number {
+function skipDigits(bytes: Uint8Array, start: number): number {
   let at = start;
   while (((bytes[at] ?? 0) - ZERO) >>> 0 < 10) at++;
   return at > start ? at : UNUSUAL;
