@@ -161,7 +161,7 @@ export class MemberRewriter {
       if (name !== undefined && !change) return;
       if (out.length > 1) out.putByte(COMMA);
       out.putBytes(object, start, value ? colon : scanner.position);
-      if (value && change) out.putBytes(convertMember(name ?? '', value, change));
+      if (value) out.putBytes(convertMember(name ?? '', value, change));
     });
     out.putByte(CLOSE_OBJECT);
     return Buffer.from(out.contents());
