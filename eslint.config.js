@@ -36,7 +36,8 @@ const LAYERS = [
 /** What lies outside the sinks' contract and registry. */
 const ONE_KIND_OF_SINK = '/sinks/(?!audit/)[^/]+/';
 
-const WITH_DUCKDB = ['iceberg/parquet/**', 'iceberg/maintenance/**'];
+const WITH_DUCKDB = 'parquet|index|deletes|maintenance';
+const DUCKDB_FILES = WITH_DUCKDB.split('|').map((name) => `iceberg/${name}/**`);
 
 export default defineConfig(
   { ignores: ['dist'] },
@@ -61,11 +62,11 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
-  forbidImports(WITH_DUCKDB, ABOVE_ICEBERG),
+  forbidImports(DUCKDB_FILES, ABOVE_ICEBERG),
   forbidImports(
     ['iceberg/**'],
-    [...ABOVE_ICEBERG, DUCKDB, '^\\.{1,2}/(.*/)?(parquet|maintenance)/'],
-    WITH_DUCKDB,
+    [...ABOVE_ICEBERG, DUCKDB, `^\\.{1,2}/(.*/)?(${WITH_DUCKDB})/`],
+    DUCKDB_FILES,
   ),
   forbidImports(['crds/**'], [...ABOVE_CRDS, '/iceberg/(?!spec/|errors)']),
   forbidImports(['crds/catalog-config.ts', 'crds/aws.ts'], ABOVE_CRDS),
@@ -83,7 +84,7 @@ export default defineConfig(
   forbidImports(['runtime/tools/audit/**'], [...ABOVE_RUNTIME, KAFKA, ONE_KIND_OF_SINK]),
   forbidImports(
     ['operator/**'],
-    [folder(['cli', 'runtime']), '/iceberg/(parquet|maintenance)/', DUCKDB],
+    [folder(['cli', 'runtime']), `/iceberg/(${WITH_DUCKDB})/`, DUCKDB],
   ),
   forbidImports(['cli/**'], ['/iceberg/(?!errors)', KAFKA, KUBERNETES, DUCKDB]),
   {

@@ -4,6 +4,7 @@ import { orphanAge, snapshotAge } from '../crds/maintenance.ts';
 import type { DraftRequest } from '../runtime/tools/init/draft.ts';
 import type { AuditOptions } from './commands/audit.ts';
 import type { ListOptions, ReplayOptions } from './commands/dead-letters.ts';
+import type { DeleteLettersOptions, DeleteOptions } from './commands/delete.ts';
 import type { MaintainOptions } from './commands/maintain.ts';
 import type { OperatorCommandOptions } from './commands/operator.ts';
 import type { QueryOptions } from './commands/query.ts';
@@ -93,7 +94,7 @@ export async function runCli(args: string[]): Promise<number> {
     .addOption(secretsOption())
     .addOption(outputOption())
     .option('--table <name>', 'only this IcebergTable')
-    .option('--pipeline <name>', "only this pipeline's ledger, dead letters and dynamic tables")
+    .option('--pipeline <name>', "only this pipeline's own tables and its dynamic ones")
     .option('--dry-run', 'change nothing, and list the orphans')
     .option(
       '--expire-snapshots-older-than <age>',
@@ -107,7 +108,25 @@ export async function runCli(args: string[]): Promise<number> {
         exitCode = EXIT.failed;
     });
 
-  const letters = program.command('dead-letters').description('list dead letters, or replay them');
+  const withErasure = (erasing: Command): Command =>
+    erasing
+      .addOption(outputOption())
+      .requiredOption('--where <sql>', 'a DuckDB condition on the columns')
+      .option('--dry-run', 'change nothing, and say what would be deleted');
+  withErasure(
+    command('delete', "erase a table's rows that meet a condition, from every file that holds one"),
+  )
+    .addOption(warehouseOption())
+    .addOption(secretsOption())
+    .requiredOption('--table <name>', 'an IcebergTable, or a table as namespace.name')
+    .option('--branch <name>', 'the branch to delete from', 'main')
+    .action(async (options: DeleteOptions) =>
+      (await import('./commands/delete.ts')).deleteRows(options),
+    );
+
+  const letters = program
+    .command('dead-letters')
+    .description('list dead letters, replay them or erase them');
   const letterCommand = (name: string, description: string): Command =>
     letters
       .command(name)
@@ -133,6 +152,11 @@ export async function runCli(args: string[]): Promise<number> {
     .action(async (options: ReplayOptions) =>
       (await import('./commands/dead-letters.ts')).replay(options),
     );
+
+  withErasure(letterCommand('delete', 'erase those that meet a condition, replayed or not')).action(
+    async (options: DeleteLettersOptions) =>
+      (await import('./commands/delete.ts')).deleteLetters(options),
+  );
 
   program
     .command('init')

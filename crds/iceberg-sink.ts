@@ -75,6 +75,12 @@ export const icebergSink = z
     versionColumn: columnName
       .optional()
       .describe('For upsert: a row does not replace one with a higher value here.'),
+    deletes: z
+      .enum(['Position', 'Equality'])
+      .optional()
+      .describe(
+        'How a replaced row is deleted. By default by Position: delete files in format v2, deletion vectors in v3. Equality costs less to write, and fewer engines read it.',
+      ),
     schemaEvolution: z
       .boolean()
       .optional()

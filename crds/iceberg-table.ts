@@ -113,6 +113,15 @@ function checkLayout(table: z.output<typeof spec>, context: z.RefinementCtx): vo
   if (unsound) return;
   if (columns) {
     layOutTable({ ...table, columns }, (path, message) => refuse(context, path, message));
+    const aged = table.maintenance?.retention?.column;
+    const isTime = ({ name, type }: (typeof columns)[number]): boolean =>
+      name === aged && /^\s*(timestamp(tz)?|date)\s*$/i.test(type);
+    if (aged !== undefined && !columns.some(isTime))
+      refuse(
+        context,
+        ['maintenance', 'retention', 'column'],
+        'must name a timestamp or date column',
+      );
     return;
   }
   for (const [field, value] of Object.entries({ primaryKey, partitionBy, sortBy, properties })) {

@@ -5,9 +5,9 @@ import {
   columnName,
   columnType,
   duration,
+  httpService,
   matches,
   MAX_COLUMNS,
-  httpService,
   refuse,
   shortName,
   size,
@@ -118,6 +118,10 @@ const replay = z.strictObject({
     })
     .optional()
     .describe('Where single partitions go.'),
+  replaceRows: z
+    .boolean()
+    .optional()
+    .describe('True deletes the rows that each record wrote before, as it is read again.'),
 });
 
 const column = z.strictObject({

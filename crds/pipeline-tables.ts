@@ -1,7 +1,7 @@
 /** The tables that Frazil keeps for a pipeline. Their names are part of the data format. */
 import { z } from 'zod';
-import { parseType } from '../iceberg/spec/type-syntax.ts';
 import type { Properties } from '../iceberg/spec/metadata.ts';
+import { parseType } from '../iceberg/spec/type-syntax.ts';
 import { childrenOf } from '../iceberg/spec/types.ts';
 import type { Resources } from './resources.ts';
 import type { StreamingPipeline } from './streaming-pipeline.ts';
@@ -48,6 +48,10 @@ const DEAD_LETTER_COLUMNS = `struct<
   topic: string, partition: int, offset: long, timestamp: timestamptz,
   key: binary, headers: list<struct<key: string, value: binary>>, value: binary,
   reason: string, detail: string, checkpoint_id: long, failed_at: timestamptz>`;
+
+const DELETED_KEY_COLUMNS = `struct<
+  target: string, key_hash: binary, version: string,
+  topic: string, partition: int, epoch: int, offset: long, checkpoint_id: long, deleted_at: timestamptz>`;
 
 export function pipelineId({ metadata }: StreamingPipeline): string {
   return `${metadata.namespace}/${metadata.name}`;
@@ -98,6 +102,15 @@ export function ledgerTable(pipeline: StreamingPipeline): PipelineTable {
 
 export function deadLetterTable(pipeline: StreamingPipeline): PipelineTable {
   return pipelineTable(pipeline, 'dead_letters', DEAD_LETTER_COLUMNS);
+}
+
+/** Only a pipeline that `upserts` has one. */
+export function deletedKeysTable(pipeline: StreamingPipeline): PipelineTable {
+  return pipelineTable(pipeline, 'deleted_keys', DELETED_KEY_COLUMNS);
+}
+
+export function upserts({ spec }: StreamingPipeline): boolean {
+  return spec.sinks.some(({ iceberg }) => iceberg?.mode === 'upsert');
 }
 
 function pipelineTable(

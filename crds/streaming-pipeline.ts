@@ -16,10 +16,12 @@ import {
   text,
   uniqueNames,
 } from './fields.ts';
-import { pipelineMaintenance } from './maintenance.ts';
+import { pipelineMaintenance, rowAge } from './maintenance.ts';
 import { pipelinePod } from './pipeline-pod.ts';
 import { computedColumns, pipelineSink } from './pipeline-sinks.ts';
 import { pipelineSource } from './pipeline-source.ts';
+
+export const DEFAULT_KEY_INDEX_SIZE = '8Gi';
 
 const eventTime = z.strictObject({
   column: columnName.describe('The column that says when the event happened.'),
@@ -85,6 +87,9 @@ const badRecords = z.strictObject({
     .enum(['DeadLetter', 'Stop'])
     .default('DeadLetter')
     .describe('DeadLetter keeps the record in a dead-letter table; Stop halts the pipeline at it.'),
+  retention: rowAge
+    .optional()
+    .describe('Maintenance deletes older dead letters; by default they stay.'),
 });
 
 const checkpoint = z.strictObject({
@@ -103,6 +108,11 @@ const checkpoint = z.strictObject({
   maxSpoolSize: size('1', '1Ti')
     .default('512Mi')
     .describe('A checkpoint starts early once this much waits on local disk.'),
+  maxKeyIndexSize: size('0', '1Ti')
+    .optional()
+    .describe(
+      `The most local disk that the key index of upserts takes; by default ${DEFAULT_KEY_INDEX_SIZE}.`,
+    ),
   catalogRef: reference
     .optional()
     .describe("The IcebergCatalog that holds the ledger; by default the first Iceberg sink's."),
@@ -167,15 +177,21 @@ function checkSinks(
   });
 }
 
-function checkDeduplication(pipeline: z.output<typeof spec>, context: z.RefinementCtx): void {
-  const other = pipeline.sinks.findIndex(({ iceberg }) => !iceberg);
-  if (context.issues.length > 0 || pipeline.transform.deduplicate?.keep !== 'last' || other < 0)
-    return;
-  refuse(
-    context,
-    ['sinks', other],
-    'must be an iceberg sink with keep: last, which takes rows back',
-  );
+/** Only a table can take a row back. */
+function checkTakingBack(
+  { sinks, transform, source }: z.output<typeof spec>,
+  context: z.RefinementCtx,
+): void {
+  const other = sinks.findIndex(({ iceberg }) => !iceberg);
+  if (context.issues.length > 0 || other < 0) return;
+  const refuseWith = (setting: string): void =>
+    refuse(
+      context,
+      ['sinks', other],
+      `must be an iceberg sink with ${setting}, which takes rows back`,
+    );
+  if (transform.deduplicate?.keep === 'last') refuseWith('keep: last');
+  else if (source.replay?.replaceRows) refuseWith('source.replay.replaceRows');
 }
 
 export const streamingPipelineSchema = z
@@ -187,7 +203,7 @@ export const streamingPipelineSchema = z
       .describe('Standard Kubernetes metadata.'),
     spec: spec
       .superRefine(checkSinks)
-      .superRefine(checkDeduplication)
+      .superRefine(checkTakingBack)
       .describe('The source, the transform and the sinks.'),
     status,
   })

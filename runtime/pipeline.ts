@@ -31,7 +31,6 @@ import type { Sink, SinkOptions } from './sinks/sink.ts';
 import { aliasOf, openSource } from './sources/open.ts';
 import { checkSql, placeNotes } from './transform/check.ts';
 import { Deduplicator } from './transform/deduplication/deduplicator.ts';
-import type { Engine } from './transform/engine/engine.ts';
 import { openPipelineEngine } from './transform/sql/plan.ts';
 import { ProgramError } from './transform/sql/terms.ts';
 import { WordLists } from './transform/word-lists/word-lists.ts';
@@ -50,7 +49,6 @@ interface Opened extends SinkOptions {
   source: Source;
   format: Format;
   sinks: Sink[];
-  engine: Engine;
   retrier: Retrier;
   monitor: Monitor;
 }
@@ -78,7 +76,7 @@ export async function runPipeline(options: RunOptions): Promise<void> {
     const folders = own(new Folders(catalogs, options));
     const format = await openFormat(options);
     own(format.encoding);
-    const sinks = (await openSinks({ ...options, catalogs, folders })).map(own);
+    const sinks = (await openSinks({ ...options, catalogs, folders, engine })).map(own);
     const source = own(
       await retrier.run('connecting to the source', () => openSource(options), patience),
     );

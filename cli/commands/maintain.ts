@@ -117,6 +117,8 @@ function describe(reports: TableReport[], { dryRun }: MaintainOptions): string {
     ? ''
     : ` into ${total(({ filesWritten }) => filesWritten).toLocaleString('en-US')}`;
   const deeds: [number, string, string][] = [
+    [total(({ rowsRemoved }) => rowsRemoved), 'old row', 'deleted'],
+    [total(({ filesDropped }) => filesDropped), 'data file', 'dropped whole'],
     [total(({ filesRewritten }) => filesRewritten), 'data file', `compacted${into}`],
     [total(({ deleteFilesDropped }) => deleteFilesDropped), 'delete file', 'dropped'],
     [total(({ manifestsMerged }) => manifestsMerged), 'manifest', 'merged'],

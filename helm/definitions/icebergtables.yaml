@@ -242,6 +242,30 @@ spec:
                           message: must be a duration such as 500ms, 30s, 5m or 1h30m
                         - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("3599999.5ms") && duration(self) <= duration("315360000000.5ms")'
                           message: must be from 1h to 3650d
+                    retention:
+                      description: Deletes old rows; for a pipeline, its dynamic tables'.
+                      type: object
+                      required:
+                        - column
+                        - olderThan
+                      properties:
+                        column:
+                          description: A timestamp or date column. A row with none stays.
+                          type: string
+                          minLength: 1
+                          maxLength: 255
+                          x-kubernetes-validations:
+                            - rule: self.matches("^\\P{Cc}*$")
+                              message: must not hold control characters
+                        olderThan:
+                          description: The age at which a row is deleted. From 1s to 36500d.
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3153600000000.5ms")'
+                              message: must be from 1s to 36500d
                     pod:
                       description: Changes to its pods; for a pipeline, by default spec.pod.
                       type: object

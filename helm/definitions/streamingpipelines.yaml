@@ -727,6 +727,9 @@ spec:
                           x-kubernetes-list-map-keys:
                             - topic
                             - partition
+                        replaceRows:
+                          description: True deletes the rows that each record wrote before, as it is read again.
+                          type: boolean
                   x-kubernetes-validations:
                     - rule: '!has(self.schema) || (self.format == "avro")'
                       message: applies only to the avro format
@@ -1130,6 +1133,12 @@ spec:
                             x-kubernetes-validations:
                               - rule: self.matches("^\\P{Cc}*$")
                                 message: must not hold control characters
+                          deletes:
+                            description: "How a replaced row is deleted. By default by Position: delete files in format v2, deletion vectors in v3. Equality costs less to write, and fewer engines read it."
+                            type: string
+                            enum:
+                              - Position
+                              - Equality
                           schemaEvolution:
                             description: Adds and widens columns as the records need. It is on by default only with dynamic.
                             type: boolean
@@ -1492,6 +1501,15 @@ spec:
                         - DeadLetter
                         - Stop
                       default: DeadLetter
+                    retention:
+                      description: Maintenance deletes older dead letters; by default they stay. From 1s to 36500d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3153600000000.5ms")'
+                          message: must be from 1s to 36500d
                   default: {}
                 checkpoint:
                   description: When and where progress is committed.
@@ -1543,6 +1561,15 @@ spec:
                         - rule: '!self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$") || !quantity(self).isLessThan(quantity("0.5")) && !quantity(self).isGreaterThan(quantity("1099511627776.5"))'
                           message: must be from 1 to 1Ti
                       default: 512Mi
+                    maxKeyIndexSize:
+                      description: The most local disk that the key index of upserts takes; by default 8Gi. From 0 to 1Ti.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$")
+                          message: must be a size such as 512Ki, 128Mi or 1Gi
+                        - rule: '!self.matches("^\\d+((\\.\\d+)?(Ki|Mi|Gi|Ti|k|M|G|T))?$") || !quantity(self).isLessThan(quantity("-0.5")) && !quantity(self).isGreaterThan(quantity("1099511627776.5"))'
+                          message: must be from 0 to 1Ti
                     catalogRef:
                       description: The IcebergCatalog that holds the ledger; by default the first Iceberg sink's.
                       type: object
@@ -1610,6 +1637,30 @@ spec:
                           message: must be a duration such as 500ms, 30s, 5m or 1h30m
                         - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("3599999.5ms") && duration(self) <= duration("315360000000.5ms")'
                           message: must be from 1h to 3650d
+                    retention:
+                      description: Deletes old rows; for a pipeline, its dynamic tables'.
+                      type: object
+                      required:
+                        - column
+                        - olderThan
+                      properties:
+                        column:
+                          description: A timestamp or date column. A row with none stays.
+                          type: string
+                          minLength: 1
+                          maxLength: 255
+                          x-kubernetes-validations:
+                            - rule: self.matches("^\\P{Cc}*$")
+                              message: must not hold control characters
+                        olderThan:
+                          description: The age at which a row is deleted. From 1s to 36500d.
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                              message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                            - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3153600000000.5ms")'
+                              message: must be from 1s to 36500d
                     pod:
                       description: Changes to its pods; for a pipeline, by default spec.pod.
                       type: object
@@ -1811,6 +1862,15 @@ spec:
                           message: must be a duration such as 500ms, 30s, 5m or 1h30m
                         - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("-0.5ms") && duration(self) <= duration("315360000000.5ms")'
                           message: must be from 0s to 3650d
+                    keepDeletedKeysFor:
+                      description: How long a deleted key is guarded against older changes; by default 7d, or badRecords.retention if that is longer. From 1s to 36500d.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$")
+                          message: must be a duration such as 500ms, 30s, 5m or 1h30m
+                        - rule: '!self.matches("^(\\d+(\\.\\d+)?(ms|s|m|h|d))+$") || self.contains("d") || duration(self) >= duration("999.5ms") && duration(self) <= duration("3153600000000.5ms")'
+                          message: must be from 1s to 36500d
               x-kubernetes-validations:
                 - rule: self.?checkpoint.?catalogRef.hasValue() || self.sinks.exists(sink, has(sink.iceberg))
                   message: with no iceberg sink, it holds the ledger

@@ -2,10 +2,15 @@
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
 import { fileFormatOf } from '../parquet/properties.ts';
 import { MAX_SIFTED_ROWS } from '../parquet/survivors.ts';
+import { isParquet } from '../spec/data-file.ts';
 import type { TableMetadata } from '../spec/metadata.ts';
 import { DeleteIndex, groupBy, isData, scopeOf } from '../table/delete-index.ts';
 
 const SMALL_SHARE = 0.75;
+/** As Iceberg Java's `delete-ratio-threshold`. */
+const DELETED_SHARE = 0.3;
+const OUTSIZED_FACTOR = 4;
+const LEAST_SPARED_BYTES = 2 ** 20;
 /** A bin is on local disk twice over, and three times if it is sorted. */
 const MAX_BIN_BYTES = 2 ** 30;
 const MAX_BIN_FILES = 2000;
@@ -28,23 +33,67 @@ export function planCompaction(
 ): Bin[] {
   const index = new DeleteIndex(metadata, entries);
   const { targetFileBytes } = fileFormatOf(metadata.properties);
-  const readable = entries.filter(
-    (entry) => isData(entry) && entry.file.format.toUpperCase() === 'PARQUET',
-  );
+  const readable = entries.filter((entry) => isData(entry) && isParquet(entry.file));
+  const shares = deletedShares(index, readable);
   const dirty = new Set(
-    readable.filter((entry) => isDue?.(entry) === true || index.reaching(entry).length > 0),
+    readable.filter(
+      (entry) => isDue?.(entry) === true || (shares.get(entry) ?? 0) >= DELETED_SHARE,
+    ),
   );
   const wanted = readable.filter(
     (entry) => dirty.has(entry) || entry.file.sizeInBytes < SMALL_SHARE * targetFileBytes,
   );
-  return [...groupBy(wanted, ({ file }) => scopeOf(metadata, file)).values()]
-    .flatMap((partition) => pack(partition, Math.max(MAX_BIN_BYTES, targetFileBytes)))
+  return packBins(metadata, wanted)
+    .map((data) => withoutOutsized(data, dirty))
     .filter((data) => data.length > 1 || data.some((entry) => dirty.has(entry)))
-    .map((data) => {
-      const deletes = new Set<ManifestEntry>();
-      for (const entry of data) for (const each of index.reaching(entry)) deletes.add(each);
-      return { data, deletes: [...deletes] };
-    });
+    .map((data) => binOf(index, data));
+}
+
+export function binOf(index: DeleteIndex, data: ManifestEntry[]): Bin {
+  return { data, deletes: [...new Set(data.flatMap((entry) => index.reaching(entry)))] };
+}
+
+export function packBins(metadata: TableMetadata, data: ManifestEntry[]): ManifestEntry[][] {
+  const maxBytes = Math.max(MAX_BIN_BYTES, fileFormatOf(metadata.properties).targetFileBytes);
+  const partitions = groupBy(data, ({ file }) => scopeOf(metadata, file));
+  return [...partitions.values()].flatMap((partition) => pack(partition, maxBytes));
+}
+
+/**
+ * A delete file for several data files is taken to be spread evenly. An equality delete counts as
+ * every row, since some engines cannot read a table until it is gone.
+ */
+function deletedShares(index: DeleteIndex, data: ManifestEntry[]): Map<ManifestEntry, number> {
+  const reaching = new Map(data.map((entry) => [entry, index.reaching(entry)]));
+  const rowsInReach = new Map<ManifestEntry, number>();
+  for (const [{ file }, deletes] of reaching)
+    for (const each of deletes)
+      rowsInReach.set(each, (rowsInReach.get(each) ?? 0) + file.recordCount);
+  const shareOf = (each: ManifestEntry): number =>
+    each.file.content === 'equality-deletes'
+      ? 1
+      : each.file.recordCount / (rowsInReach.get(each) ?? 1);
+  return new Map(
+    [...reaching].map(([entry, deletes]) => [
+      entry,
+      deletes.reduce((sum, each) => sum + shareOf(each), 0),
+    ]),
+  );
+}
+
+/** A file is not written again for the sake of a few far smaller ones, which are merged without it. */
+function withoutOutsized(data: ManifestEntry[], dirty: Set<ManifestEntry>): ManifestEntry[] {
+  const spared = new Set<ManifestEntry>();
+  let rest = sizeOf(data);
+  for (const entry of data
+    .filter((each) => !dirty.has(each))
+    .sort((a, b) => sizeOf([b]) - sizeOf([a]))) {
+    const { sizeInBytes } = entry.file;
+    rest -= sizeInBytes;
+    if (sizeInBytes < Math.max(LEAST_SPARED_BYTES, OUTSIZED_FACTOR * rest)) break;
+    spared.add(entry);
+  }
+  return data.filter((entry) => !spared.has(entry));
 }
 
 /** In the order that they were written, which keeps the bounds of times narrow. */

@@ -1,25 +1,35 @@
-/**
- * Rewrites small files, and those that deletes reach. The new files take the sequence number of the
- * snapshot that was read, so equality deletes that are committed meanwhile still apply to them.
- */
+/** Rewrites data files: to merge small ones and apply deletes, or to remove some of their rows. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { rm } from 'node:fs/promises';
 import { type Catalog, formatIdentifier, type Table } from '../catalog/catalog.ts';
 import { reloadTable } from '../catalog/ensure.ts';
+import { DeletedPositions } from '../deletes/deleted-positions.ts';
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
 import { LINEAGE_FIELDS } from '../parquet/live-rows.ts';
 import { selectSurvivors } from '../parquet/survivors.ts';
-import { withWorkspace } from '../parquet/workspace.ts';
+import { withWorkspace, type Workspace } from '../parquet/workspace.ts';
 import { writeDataFiles } from '../parquet/writer.ts';
-import type { DataFile } from '../spec/data-file.ts';
-import { currentSchema, hasLineage, headOf, type TableMetadata } from '../spec/metadata.ts';
+import { currentSchema, hasLineage, headOf } from '../spec/metadata.ts';
+import type { Schema } from '../spec/types.ts';
 import { rewriteFiles } from '../table/actions.ts';
-import type { CommitDetails } from '../table/commit.ts';
 import { checkCommittable } from '../table/appendable.ts';
-import { DeleteIndex, EVERYWHERE, isData, scopeOf } from '../table/delete-index.ts';
+import type { CommitDetails } from '../table/commit.ts';
+import { DeleteIndex, isData, scopeOf } from '../table/delete-index.ts';
 import { refuseEncrypted, signInFiles } from '../table/encryption.ts';
 import { FilesRemoved, newStamp, stampedPrefix } from '../table/orphan-fence.ts';
+import { type RemovalCause, removalNotes } from '../table/removed-rows.ts';
 import { liveEntries } from '../table/scan.ts';
-import { type Bin, planCompaction, sizeOf, spentDeletes } from './compaction-plan.ts';
+import { recordCountOf } from '../table/summary.ts';
+import {
+  type Bin,
+  binOf,
+  packBins,
+  planCompaction,
+  sizeOf,
+  spentDeletes,
+} from './compaction-plan.ts';
+import type { Rewritten } from './position-map.ts';
+import { Overtaken, RewriteCommit, type RewrittenBin } from './rewrite-commit.ts';
 
 /** A run that is cut short keeps what it has committed. */
 const COMMIT_BYTES = 8 * 2 ** 30;
@@ -32,6 +42,19 @@ export interface Revision {
   details(current: Table): CommitDetails;
 }
 
+/** Takes rows out of the files that hold them. No other file is rewritten. */
+export interface Removal {
+  cause: RemovalCause;
+  /** SQL that is true of those rows. */
+  condition: string;
+  /** Among a snapshot's files, the data files to rewrite, and those to drop unread. */
+  select(
+    workspace: Workspace,
+    table: Table,
+    entries: ManifestEntry[],
+  ): Promise<{ rewritten: ManifestEntry[]; dropped: ManifestEntry[] }>;
+}
+
 export interface CompactionRequest {
   catalog: Catalog;
   branch: string;
@@ -39,17 +62,26 @@ export interface CompactionRequest {
   scratchDirectory: string;
   dryRun?: boolean | undefined;
   revision?: Revision | undefined;
+  removal?: Removal | undefined;
 }
 
 export interface Compacted {
   filesRewritten: number;
   filesWritten: number;
   deleteFilesDropped: number;
+  /** By a removal: data files that went whole, and live rows. */
+  filesDropped: number;
+  rowsRemoved: number;
 }
 
-/** Another writer has done something to a bin's files that the rewritten rows would undo. */
-class Overtaken extends Error {
-  override readonly name = 'Overtaken';
+export function nothingCompacted(): Compacted {
+  return {
+    filesRewritten: 0,
+    filesWritten: 0,
+    deleteFilesDropped: 0,
+    filesDropped: 0,
+    rowsRemoved: 0,
+  };
 }
 
 /** Adds what it does to `done` as it goes, and returns the table as it then is. */
@@ -73,21 +105,22 @@ export async function compact(
   }
 }
 
-function identityOf({ file }: ManifestEntry): string {
-  return `${file.contentOffset ?? ''} ${file.path}`;
-}
-
 class Compaction {
   table: Table;
   /** As it was read. */
   readonly #base: Table;
   readonly #sequenceNumber: number;
+  readonly #schema: Schema;
   readonly #request: CompactionRequest;
   readonly #done: Compacted;
+  readonly #dropped = new Set<ManifestEntry>();
 
   constructor(table: Table, request: CompactionRequest, done: Compacted) {
-    this.table = this.#base = table;
-    this.#sequenceNumber = headOf(table.metadata, request.branch)?.['sequence-number'] ?? 0;
+    const { metadata } = (this.table = this.#base = table);
+    const schema = currentSchema(metadata);
+    const lineage = hasLineage(metadata) ? LINEAGE_FIELDS : [];
+    this.#sequenceNumber = headOf(metadata, request.branch)?.['sequence-number'] ?? 0;
+    this.#schema = { ...schema, fields: [...schema.fields, ...lineage] };
     this.#request = request;
     this.#done = done;
   }
@@ -95,120 +128,146 @@ class Compaction {
   /** False if a partition took several bins, whose last files may now fit together. */
   async run(): Promise<boolean> {
     const { metadata } = this.#base;
-    const { branch, revision, dryRun } = this.#request;
+    const { branch, removal, dryRun } = this.#request;
     const entries = await liveEntries(this.#base, headOf(metadata, branch));
     refuseEncrypted(formatIdentifier(this.#base.identifier), signInFiles([], entries));
-    const bins = planCompaction(metadata, entries, (entry) => revision?.isDue(entry) ?? false);
+    const bins = await this.#plan(entries);
     const inputs = new Set(bins.flatMap(({ data }) => data));
     const spent = spentDeletes(
       metadata,
       entries.filter((entry) => !inputs.has(entry)),
     );
     if (dryRun) {
-      this.#done.filesRewritten += inputs.size;
-      this.#done.deleteFilesDropped += spent.length;
+      this.#count([...inputs, ...spent]);
+      for (const bin of removal ? bins : [])
+        this.#done.rowsRemoved += (await this.#rewrite(bin)).removedRows;
     }
     if (dryRun === true || inputs.size + spent.length === 0) return true;
 
-    let batch = { bins: [] as Bin[], files: [] as DataFile[], bytes: 0 };
+    let [batch, bytes] = [[] as RewrittenBin[], 0];
     for (const bin of bins) {
-      if (batch.bytes >= COMMIT_BYTES) {
-        await this.#commit(batch.bins, batch.files);
-        batch = { bins: [], files: [], bytes: 0 };
+      if (bytes >= COMMIT_BYTES) {
+        await this.#commit(batch);
+        [batch, bytes] = [[], 0];
       }
-      batch.files.push(...(await this.#rewrite(bin)));
-      batch.bins.push(bin);
-      batch.bytes += sizeOf(bin.data);
+      batch.push(await this.#rewrite(bin));
+      bytes += sizeOf(bin.data);
     }
-    await this.#commit(batch.bins, batch.files);
+    await this.#commit(batch);
     const scopes = bins.flatMap(({ data: [first] }) =>
       first ? scopeOf(metadata, first.file) : [],
     );
-    return (
-      new Set(scopes).size === scopes.length &&
-      [...inputs].every(({ file }) => file.specId === metadata['default-spec-id'])
+    const keepsSpec = [...inputs].every(({ file }) => file.specId === metadata['default-spec-id']);
+    return removal !== undefined || (new Set(scopes).size === scopes.length && keepsSpec);
+  }
+
+  async #plan(entries: ManifestEntry[]): Promise<Bin[]> {
+    const { metadata } = this.#base;
+    const { revision, removal } = this.#request;
+    if (!removal)
+      return planCompaction(metadata, entries, (entry) => revision?.isDue(entry) ?? false);
+    const { rewritten, dropped } = await withWorkspace(this.#request, (workspace) =>
+      removal.select(workspace, this.#base, entries),
+    );
+    for (const entry of dropped) this.#dropped.add(entry);
+    const index = new DeleteIndex(metadata, entries);
+    return [...(dropped.length > 0 ? [dropped] : []), ...packBins(metadata, rewritten)].map(
+      (data) => binOf(index, data),
     );
   }
 
-  #rewrite({ data, deletes }: Bin): Promise<DataFile[]> {
-    const { metadata } = this.#base;
-    const current = currentSchema(metadata);
-    const schema = {
-      ...current,
-      fields: [...current.fields, ...(hasLineage(metadata) ? LINEAGE_FIELDS : [])],
-    };
-    const table = { ...this.#base, metadata: { ...metadata, schemas: [schema] } };
+  /** On a dry run it only counts. */
+  #rewrite(bin: Bin): Promise<RewrittenBin> {
+    const { data, deletes } = bin;
+    const { revision, removal, dryRun } = this.#request;
+    const [base, schema] = [this.#base, this.#schema];
+    const read = recordCountOf(data.map(({ file }) => file));
     return withWorkspace(this.#request, async (workspace) => {
-      const sql = await selectSurvivors(workspace, {
-        table: this.#base,
-        schema,
-        entries: [...data, ...deletes],
-        directory: await workspace.newFolder(),
-      });
-      const { revision } = this.#request;
-      const files = await writeDataFiles({
-        ...this.#request,
-        table,
-        query: revision?.sql(sql) ?? sql,
-        namePrefix: stampedPrefix(newStamp(this.table.metadata)),
-      });
-      const [read, written] = [data.map(({ file }) => file), files].map((all) =>
-        all.reduce((sum, { recordCount }) => sum + recordCount, 0),
-      ) as [number, number];
-      if (written > read || (written < read && deletes.length === 0 && !revision))
+      if (data.some((entry) => this.#dropped.has(entry))) {
+        const files = await new DeletedPositions().of(
+          workspace,
+          base,
+          data,
+          new DeleteIndex(base.metadata, deletes),
+        );
+        const removedRows = files.reduce((rows, { deleted }) => rows - deleted.size, read);
+        return { ...bin, outputs: [], removedRows, rewritten: undefined };
+      }
+      const live = await this.#selectLive(workspace, bin, await workspace.newFolder());
+      const [[matches = 0] = []] = removal
+        ? await workspace.rows(`SELECT count(*) FROM (${live}) WHERE ${removal.condition}`)
+        : [];
+      const table = { ...base, metadata: { ...base.metadata, schemas: [schema] } };
+      const outputs = dryRun
+        ? []
+        : await writeDataFiles({
+            ...this.#request,
+            table,
+            query: revision?.sql(live) ?? this.#kept(live),
+            namePrefix: stampedPrefix(newStamp(this.table.metadata)),
+          });
+      const [removedRows, written] = [Number(matches), recordCountOf(outputs)];
+      const mayBeFewer = dryRun === true || deletes.length > 0 || revision !== undefined;
+      if (written + removedRows > read || (written + removedRows < read && !mayBeFewer))
         throw new RangeError(`${read} rows were read, but ${written} written`);
-      return files;
+      const withSource: Rewritten['withSource'] = async (later, use) => {
+        const directory = await later.newFolder();
+        await use(this.#kept(await this.#selectLive(later, bin, directory, true)));
+        await rm(directory, { recursive: true });
+      };
+      const rewritten = revision ? undefined : { table: base, schema, outputs, withSource };
+      return { ...bin, outputs, removedRows, rewritten };
     });
   }
 
-  async #commit(bins: Bin[], files: DataFile[]): Promise<void> {
-    const { catalog, branch, revision } = this.#request;
-    let removed: ManifestEntry[] = [];
-    let { metadata } = this.table;
-    ({ table: this.table } = await rewriteFiles(catalog, this.table, {
-      branch,
-      files,
-      dataSequenceNumber: this.#sequenceNumber,
-      prepare: (current) => {
-        ({ metadata } = current);
-        return revision?.details(current) ?? {};
-      },
-      selectRemoved: (live) => (removed = this.#removals(metadata, bins, live)),
-    }));
-    this.#done.filesWritten += files.length;
-    this.#done.filesRewritten += removed.filter(isData).length;
-    this.#done.deleteFilesDropped += removed.filter((entry) => !isData(entry)).length;
+  #selectLive(
+    workspace: Workspace,
+    { data, deletes }: Bin,
+    directory: string,
+    withOrigins = false,
+  ): Promise<string> {
+    return selectSurvivors(workspace, {
+      ...{ table: this.#base, schema: this.#schema, entries: [...data, ...deletes] },
+      ...{ directory, withOrigins, isConfined: true },
+    });
   }
 
-  /** @throws Overtaken */
-  #removals(metadata: TableMetadata, bins: Bin[], live: ManifestEntry[]): ManifestEntry[] {
-    const present = new Set(live.map(identityOf));
-    const isLive = (entry: ManifestEntry): boolean => present.has(identityOf(entry));
-    if (!bins.every(({ data, deletes }) => data.every(isLive) && deletes.every(isLive)))
-      throw new Overtaken('another writer removed files that were being compacted');
+  #kept(rows: string): string {
+    const { removal } = this.#request;
+    return removal ? `FROM (${rows}) WHERE ${removal.condition} IS NOT true` : rows;
+  }
 
-    const rewritten = new Set(bins.flatMap(({ data }) => data.map(identityOf)));
-    const inputs = live.filter((entry) => rewritten.has(identityOf(entry)));
-    const isNew = (entry: ManifestEntry): boolean => entry.sequenceNumber > this.#sequenceNumber;
-    // A branch that is moved to another snapshot can gain deletes that are not new.
-    const applied = new Set(bins.flatMap(({ deletes }) => deletes.map(identityOf)));
-    const unapplied = live.filter((entry) => !isData(entry) && !applied.has(identityOf(entry)));
-    const newer = new DeleteIndex(metadata, unapplied);
-    const staysInReach = (deletes: ManifestEntry, input: ManifestEntry): boolean =>
-      deletes.file.content === 'equality-deletes' &&
-      isNew(deletes) &&
-      (scopeOf(metadata, deletes.file) === EVERYWHERE ||
-        input.file.specId === this.#base.metadata['default-spec-id']);
-    if (
-      !inputs.every((input) =>
-        newer.reaching(input).every((deletes) => staysInReach(deletes, input)),
-      )
-    ) {
-      throw new Overtaken('another writer deleted rows of files that were being compacted');
+  #commit(bins: RewrittenBin[]): Promise<void> {
+    const { catalog, branch, revision, removal } = this.#request;
+    const files = bins.flatMap(({ outputs }) => outputs);
+    return withWorkspace(this.#request, async (workspace) => {
+      const commit = new RewriteCommit(workspace, this.#base, this.#sequenceNumber, bins);
+      let last = { removed: [] as ManifestEntry[], rows: 0 };
+      ({ table: this.table } = await rewriteFiles(catalog, this.table, {
+        ...{ branch, files, dataSequenceNumber: this.#sequenceNumber },
+        prepare: (current) => revision?.details(current) ?? {},
+        resolve: async (head) => {
+          const resolution = (last = await commit.resolve(head));
+          if (!removal) return resolution;
+          const { rows } = resolution;
+          const notes = removalNotes(head.table.metadata, { branch, cause: removal.cause, rows });
+          return { ...resolution, ...notes, operation: files.length > 0 ? 'overwrite' : 'delete' };
+        },
+      }));
+      this.#done.filesWritten += files.length;
+      this.#done.rowsRemoved += last.rows;
+      this.#count([
+        ...bins.flatMap(({ data }) => data),
+        ...last.removed.filter((entry) => !isData(entry)),
+      ]);
+    });
+  }
+
+  #count(removed: ManifestEntry[]): void {
+    for (const entry of removed) {
+      if (!isData(entry)) this.#done.deleteFilesDropped++;
+      else if (this.#dropped.has(entry)) this.#done.filesDropped++;
+      else this.#done.filesRewritten++;
     }
-    const rest = live.filter(
-      (entry) => !rewritten.has(identityOf(entry)) && (isData(entry) || !isNew(entry)),
-    );
-    return [...inputs, ...spentDeletes(metadata, rest)];
   }
 }

@@ -1,5 +1,5 @@
 import type { Catalog, Table } from '../catalog/catalog.ts';
-import { liveFileCount, readManifestList } from '../manifest/manifest-list.ts';
+import { liveFileCount, type ManifestFile, readManifestList } from '../manifest/manifest-list.ts';
 import { planFullMerges } from '../manifest/merge-plan.ts';
 import { headOf } from '../spec/metadata.ts';
 import { mergeManifests } from '../table/actions.ts';
@@ -24,6 +24,27 @@ export async function rewriteManifests(
   const result = await mergeManifests(catalog, table, {
     branch,
     dataSequenceNumber: head['sequence-number'],
+    planMerges: planFullMerges,
   });
   return { table: result.table, merged };
+}
+
+/** A manifest lists the files that its snapshot removed, bounds and all, for as long as it is in use. */
+export async function dropRemovedEntries(
+  table: Table,
+  { catalog, branch }: { catalog: Catalog; branch: string },
+): Promise<Table> {
+  const head = headOf(table.metadata, branch);
+  const hasRemoved = (manifest: ManifestFile): boolean => manifest.deleted_files_count > 0;
+  if (!head || !(await readManifestList(table.storage, head)).some(hasRemoved)) return table;
+  const result = await mergeManifests(catalog, table, {
+    branch,
+    dataSequenceNumber: head['sequence-number'],
+    planMerges: (manifests) =>
+      manifests.filter(hasRemoved).map((manifest) => ({
+        ...{ specId: manifest.partition_spec_id, content: manifest.content },
+        inputs: [manifest],
+      })),
+  });
+  return result.table;
 }

@@ -3,17 +3,14 @@ import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { IcebergError, messageOf } from '../errors.ts';
 import type { DataFile } from '../spec/data-file.ts';
+import { forEachBit } from './position-set.ts';
 
-const MAGIC = 0xd1d33964;
-const WITHOUT_RUNS = 12346;
+export const VECTOR_MAGIC = 0xd1d33964;
+export const WITHOUT_RUNS = 12346;
 const WITH_RUNS = 12347;
-const MAX_ARRAY_VALUES = 4096;
-const BITMAP_BYTES = 8192;
+export const MAX_ARRAY_VALUES = 4096;
+export const BITMAP_BYTES = 8192;
 const LEAST_WITH_OFFSETS = 4;
-
-export function isVector({ format }: DataFile): boolean {
-  return format.toUpperCase() === 'PUFFIN';
-}
 
 /** Yields the deleted positions, up to 65,536 at a time. */
 export async function* readVector(
@@ -29,7 +26,7 @@ export async function* readVector(
       contentOffset,
     );
     const isSound =
-      blob.readUInt32BE(4) === MAGIC &&
+      blob.readUInt32BE(4) === VECTOR_MAGIC &&
       crc32(blob.subarray(4, -4)) === blob.readUInt32BE(blob.length - 4);
     if (!isSound) throw new Error('its checksum is wrong');
     let count = 0;
@@ -89,10 +86,11 @@ class Roaring {
 
   #values(count: number): number[] {
     if (count <= MAX_ARRAY_VALUES) return Array.from({ length: count }, () => this.#number(2));
-    const bits = this.#take(BITMAP_BYTES);
-    return Array.from({ length: 8 * BITMAP_BYTES }, (_, value) => value).filter((value) =>
-      hasBit(bits, value),
-    );
+    const values: number[] = [];
+    // The copy is aligned.
+    const words = new Uint32Array(Uint8Array.from(this.#take(BITMAP_BYTES)).buffer);
+    forEachBit(words, (value) => values.push(value));
+    return values;
   }
 
   #number(length: number): number {

@@ -4,6 +4,7 @@ import { appendFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { IcebergError } from '../errors.ts';
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
+import { isVector } from '../spec/data-file.ts';
 import type { TableMetadata } from '../spec/metadata.ts';
 import { pathToField } from '../spec/schema.ts';
 import type { Field, Schema } from '../spec/types.ts';
@@ -12,11 +13,12 @@ import {
   EVERYWHERE,
   groupBy,
   isData,
+  POSITION,
   POSITION_PATH,
   scopeOf,
 } from '../table/delete-index.ts';
 import { valueAt } from './columns.ts';
-import { isVector, readVector } from './deletion-vector.ts';
+import { readVector } from './deletion-vector.ts';
 import {
   FILE_NUMBER,
   type FileSelection,
@@ -26,10 +28,7 @@ import {
 } from './reader.ts';
 import { literalPattern, quoteIdentifier, quoteString } from './sql.ts';
 
-const POSITION_FIELDS: Field[] = [
-  POSITION_PATH,
-  { id: 2147483545, name: 'pos', required: true, type: 'long' },
-];
+export const POSITION_FIELDS = [POSITION_PATH, POSITION];
 const ROW_ID: Field = { id: 2147483540, name: '_row_id', required: false, type: 'long' };
 const LAST_UPDATED: Field = {
   id: 2147483539,
@@ -40,7 +39,7 @@ const LAST_UPDATED: Field = {
 /** Format v3's row lineage. A schema that lists these gets each row's, stored or inherited. */
 export const LINEAGE_FIELDS = [ROW_ID, LAST_UPDATED];
 
-export type LiveRequest = Omit<ReadRequest, 'files' | 'withOrigins'> & { entries: ManifestEntry[] };
+export type LiveRequest = Omit<ReadRequest, 'files'> & { entries: ManifestEntry[] };
 
 /** The name of the column that holds the sequence number of a row's file. */
 export const SEQUENCE = '"\u0001sequence"';
@@ -118,13 +117,17 @@ export async function readStoredRows(request: LiveRequest): Promise<StoredRows> 
     const paths = (group[0]?.file.equalityIds ?? []).map((id) => keys.get(id) ?? []);
     groups.push(await (paths.length > 0 ? reading.keys(group, paths) : reading.positions(group)));
   }
+  const columns = [
+    ...schema.fields.map((field) => columnSql(field, data)),
+    ...(request.withOrigins ? [FILE_NUMBER, ROW_NUMBER] : []),
+  ];
   return {
     data,
     rows: `SELECT *, ${sequenceOf(data)} AS ${SEQUENCE} FROM (${stored})`,
     groups,
     deleteCount: [...deletes].reduce((sum, { file }) => sum + file.recordCount, 0),
     select: (rows) => ({
-      sql: `SELECT ${schema.fields.map((field) => columnSql(field, data)).join(', ')} FROM (${rows})`,
+      sql: `SELECT ${columns.join(', ')} FROM (${rows})`,
       localPaths: reading.localPaths,
     }),
   };
@@ -147,7 +150,7 @@ function columnSql(field: Field, data: ManifestEntry[]): string {
 }
 
 /** A column that has been dropped, or that the reader does not want, still decides what is deleted. */
-function keyPath(metadata: TableMetadata, schema: Schema, id: number): [Field, ...Field[]] {
+export function keyPath(metadata: TableMetadata, schema: Schema, id: number): [Field, ...Field[]] {
   for (const each of [schema, ...metadata.schemas.toReversed()]) {
     const [first, ...rest] = pathToField(each, id) ?? [];
     if (first) return [each === schema ? first : { ...first, name: `\u0001key ${id}` }, ...rest];
@@ -156,6 +159,11 @@ function keyPath(metadata: TableMetadata, schema: Schema, id: number): [Field, .
     'Invalid',
     `a delete file names the field ${id}, which the table has never had`,
   );
+}
+
+/** A query of each `file_path`, and its index as `file`. */
+export function numberedPaths(paths: string[]): string {
+  return `SELECT unnest([${paths.map(quoteString).join(', ')}]) AS file_path, unnest(range(${paths.length})) AS file`;
 }
 
 export function byFile(
@@ -189,10 +197,9 @@ class Reading {
 
   async positions(deletes: ManifestEntry[]): Promise<DeleteGroup> {
     const paths = this.#data.map(({ file }) => file.path);
-    const files = `SELECT unnest([${paths.map(quoteString).join(', ')}]) AS file_path, unnest(range(${paths.length})) AS file`;
     const gone = deletes.some(({ file }) => isVector(file))
       ? await this.#vectors(deletes, paths)
-      : `SELECT file, pos FROM (${await this.select(POSITION_FIELDS, deletes)}) JOIN (${files}) USING (file_path)`;
+      : `SELECT file, pos FROM (${await this.select(POSITION_FIELDS, deletes)}) JOIN (${numberedPaths(paths)}) USING (file_path)`;
     return {
       parts: [`${FILE_NUMBER}::BIGINT`, `${ROW_NUMBER}::BIGINT`],
       gone: `SELECT file::BIGINT, pos::BIGINT, ${Number.MAX_SAFE_INTEGER} FROM (${gone})`,

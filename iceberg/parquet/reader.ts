@@ -1,18 +1,19 @@
 /** Turns files into a query, with no regard to deletes. */
 import { randomUUID } from 'node:crypto';
-import { constants, copyFile } from 'node:fs/promises';
+import { constants, copyFile, link } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import type { Table } from '../catalog/catalog.ts';
 import { IcebergError, messageOf } from '../errors.ts';
-import type { DataFile } from '../spec/data-file.ts';
+import { type DataFile, isParquet } from '../spec/data-file.ts';
 import { specById } from '../spec/metadata.ts';
 import { findField, namedFields } from '../spec/schema.ts';
 import { isPrimitive, type Schema } from '../spec/types.ts';
+import type { Storage } from '../storage/storage.ts';
 import { refuseCaseTwins } from './columns.ts';
-import { fileFields, type FileField } from './file-fields.ts';
+import { type FileField, fileFields } from './file-fields.ts';
 import { readFileSchema } from './footer.ts';
-import { projectFiles, selectList, type Constants } from './projection.ts';
+import { type Constants, projectFiles, selectList } from './projection.ts';
 import { literalPattern } from './sql.ts';
 import { defaultSql, literalSql } from './values.ts';
 
@@ -22,7 +23,7 @@ export const FILE_NUMBER = '"\u0001file"';
 export const ROW_NUMBER = '"\u0001row"';
 
 export interface ReadRequest {
-  table: Table;
+  table: Pick<Table, 'metadata'> & { storage: Pick<Storage, 'localCopy'> };
   schema: Schema;
   files: DataFile[];
   /** Takes the copies of remote files, and must outlive the query. */
@@ -60,7 +61,8 @@ export async function selectFromFiles(request: ReadRequest): Promise<FileSelecti
     const local = await table.storage.localCopy(file.path, directory);
     const isInReach = !request.isConfined || local.startsWith(directory);
     const path = isInReach ? local : join(directory, randomUUID());
-    if (!isInReach) await copyFile(local, path, constants.COPYFILE_FICLONE);
+    if (!isInReach)
+      await link(local, path).catch(() => copyFile(local, path, constants.COPYFILE_FICLONE));
     const { fields, signature } = await storedColumns(table, file, path);
     const select = selectList(schema, fields, constantsOf(request, file));
     const scan = scans.get(signature + select) ?? { select, fields, paths: [], numbers: [] };
@@ -99,14 +101,15 @@ async function forEachFile(
   if (failures.length > 0) throw failures[0];
 }
 
-function refuseUnreadable({ format, path }: DataFile): void {
-  if (format.toUpperCase() !== 'PARQUET') {
+function refuseUnreadable(file: DataFile): void {
+  const { format, path } = file;
+  if (!isParquet(file)) {
     throw new IcebergError('Unsupported', `only Parquet can be read, and ${path} is ${format}`);
   }
 }
 
 async function storedColumns(
-  table: Table,
+  table: ReadRequest['table'],
   file: DataFile,
   localPath: string,
 ): Promise<{ fields: FileField[]; signature: string }> {

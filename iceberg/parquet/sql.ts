@@ -50,6 +50,14 @@ export function duckdbType(type: Type): string {
   }
 }
 
+/** Whether two relations' rows agree in these columns, where null equals null. */
+export function sameValues(columns: string[], a: string, b: string): string {
+  return columns
+    .map(quoteIdentifier)
+    .map((name) => `${a}.${name} IS NOT DISTINCT FROM ${b}.${name}`)
+    .join(' AND ');
+}
+
 export function anyItem(list: string, item: string, condition: string): string {
   return `coalesce(len(list_filter(${list}, lambda ${item}: ${condition})) > 0, false)`;
 }

@@ -36,3 +36,11 @@ export interface DataFile extends ColumnMetrics {
   /** Present if another engine encrypted the file. */
   keyMetadata?: Uint8Array;
 }
+
+export function isVector({ format }: DataFile): boolean {
+  return format.toUpperCase() === 'PUFFIN';
+}
+
+export function isParquet({ format }: DataFile): boolean {
+  return format.toUpperCase() === 'PARQUET';
+}

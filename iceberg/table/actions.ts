@@ -3,10 +3,9 @@
  * keep the files: only a reload can show that no attempt landed.
  */
 import type { Catalog, Table } from '../catalog/catalog.ts';
-import type { ManifestEntry } from '../manifest/manifest-reader.ts';
-import { planFullMerges } from '../manifest/merge-plan.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { type CommitOptions, type CommitResult, commitSnapshot } from './commit.ts';
+import type { FileChanges } from './snapshot-writer.ts';
 
 type Action<Request> = (
   catalog: Catalog,
@@ -16,25 +15,22 @@ type Action<Request> = (
 
 export const appendFiles: Action<{ files: DataFile[] }> = commitSnapshot;
 
-/** The deletes reach the rows of earlier snapshots. */
-export const rowDelta: Action<{ rows: DataFile[]; deletes: DataFile[] }> = (
-  catalog,
-  table,
-  { rows, deletes, ...options },
-) => commitSnapshot(catalog, table, { ...options, files: [...rows, ...deletes] });
+/** Adds rows, and deletes rows of earlier snapshots: by equality among `files`, or by position through `resolve`. */
+export const rowDelta: Action<Pick<FileChanges, 'files' | 'resolve'>> = commitSnapshot;
 
 /** Replaces every file of the branch. */
 export const overwriteFiles: Action<{ files: DataFile[] }> = (catalog, table, request) =>
-  commitSnapshot(catalog, table, { ...request, selectRemoved: (live) => live });
+  commitSnapshot(catalog, table, {
+    ...request,
+    resolve: async (head) => ({ removed: await head.entries() }),
+  });
 
-/** Replaces files with others that hold the same rows, as of a sequence number. */
-export const rewriteFiles: Action<{
-  files: DataFile[];
-  dataSequenceNumber: number;
-  /** Chooses among each attempt's live files. Throwing ends the commit. */
-  selectRemoved?: (live: ManifestEntry[]) => ManifestEntry[];
-}> = commitSnapshot;
+/** Replaces the files that `resolve` removes with others that hold their rows as of a sequence number. */
+export const rewriteFiles: Action<
+  Pick<FileChanges, 'files' | 'resolve'> & { dataSequenceNumber: number }
+> = commitSnapshot;
 
-/** Merges every small manifest, not only those that are due. */
-export const mergeManifests: Action<{ dataSequenceNumber: number }> = (catalog, table, request) =>
-  commitSnapshot(catalog, table, { ...request, files: [], planMerges: planFullMerges });
+/** Writes the manifests that `planMerges` chooses again, with only their live entries. */
+export const mergeManifests: Action<
+  Required<Pick<FileChanges, 'dataSequenceNumber' | 'planMerges'>>
+> = (catalog, table, request) => commitSnapshot(catalog, table, { ...request, files: [] });

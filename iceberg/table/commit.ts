@@ -1,25 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { formatIdentifier, type Catalog, type Table } from '../catalog/catalog.ts';
+import { type Catalog, formatIdentifier, type Table } from '../catalog/catalog.ts';
 import { findTable } from '../catalog/ensure.ts';
 import { hasCode, IcebergError, messageOf } from '../errors.ts';
-import {
-  headOf,
-  MAIN_BRANCH,
-  refByName,
-  snapshotById,
-  type Properties,
-  type Snapshot,
-} from '../spec/metadata.ts';
+import { MAIN_BRANCH, refByName, type Snapshot, snapshotById } from '../spec/metadata.ts';
 import { countProperty } from '../spec/properties.ts';
 import type { TableChange, TableUpdate } from '../spec/updates.ts';
 import { checkCommittable } from './appendable.ts';
 import { FilesRemoved, findRemoved } from './orphan-fence.ts';
 import { outcomeOf } from './outcome.ts';
 import {
-  SnapshotWriter,
   type Draft,
   type FileChanges,
   type SnapshotNotes,
+  SnapshotWriter,
 } from './snapshot-writer.ts';
 
 /** A conflict means that someone made progress, so it is worth far more retries than a fault. */
@@ -32,7 +25,6 @@ const SLOW_COMMIT_MS = 1000;
 
 /** What a commit records beside its files. */
 export interface CommitDetails extends SnapshotNotes {
-  setProperties?: Properties;
   removeProperties?: string[];
 }
 
@@ -126,12 +118,10 @@ class SnapshotCommit {
   async #attempt(details: CommitDetails): Promise<IcebergError | undefined> {
     const base = this.#table;
     try {
-      // As in Iceberg Java, a new branch starts from main.
-      const parent = headOf(base.metadata, this.#branch) ?? headOf(base.metadata);
-      const draft = await this.#writer.draft(base, parent, details);
+      const draft = await this.#writer.draft(base, this.#branch, details);
       this.#request.signal?.throwIfAborted();
       this.#sent.push(draft);
-      const after = await this.#catalog.commit(base, this.#change(draft.snapshot, details));
+      const after = await this.#catalog.commit(base, this.#change(draft, details));
       checkApplied(after, draft.snapshot);
       this.#table = after;
       return undefined;
@@ -141,7 +131,7 @@ class SnapshotCommit {
     }
   }
 
-  #change(snapshot: Snapshot, { setProperties, removeProperties }: CommitDetails): TableChange {
+  #change({ snapshot, setProperties }: Draft, { removeProperties }: CommitDetails): TableChange {
     const { metadata } = this.#table;
     const ref = refByName(metadata, this.#branch);
     const moved = { ...ref, type: 'branch', 'snapshot-id': snapshot['snapshot-id'] } as const;
@@ -152,7 +142,7 @@ class SnapshotCommit {
     if (removeProperties?.length) {
       updates.push({ action: 'remove-properties', removals: removeProperties });
     }
-    if (setProperties && Object.keys(setProperties).length > 0) {
+    if (Object.keys(setProperties).length > 0) {
       updates.push({ action: 'set-properties', updates: setProperties });
     }
     // A server checks no sequence number for a snapshot with no parent, so main stands in for it.

@@ -1,7 +1,7 @@
 /** Which delete files may reach which data files. */
 import type { ManifestEntry } from '../manifest/manifest-reader.ts';
-import { literalToJson } from '../spec/data-file-json.ts';
 import type { DataFile } from '../spec/data-file.ts';
+import { literalToJson } from '../spec/data-file-json.ts';
 import { compareLiterals, decodeLiteral } from '../spec/literal.ts';
 import { currentSchema, specById, type TableMetadata } from '../spec/metadata.ts';
 import { findField } from '../spec/schema.ts';
@@ -13,6 +13,7 @@ export const POSITION_PATH: Field = {
   required: true,
   type: 'string',
 };
+export const POSITION: Field = { id: 2147483545, name: 'pos', required: true, type: 'long' };
 /** The scope of a file whose spec has no fields. */
 export const EVERYWHERE = '';
 
@@ -24,6 +25,21 @@ export function scopeOf(metadata: TableMetadata, { specId, partition }: DataFile
 
 export function isData({ file }: ManifestEntry): boolean {
   return file.content === 'data';
+}
+
+/** Several vectors share a path. */
+export function fileIdOf({ path, contentOffset }: DataFile): string {
+  return `${contentOffset ?? ''} ${path}`;
+}
+
+/** The path of the data file that some position deletes are for, if they are for only one. */
+export function soleDataFile(deletes: DataFile): string | undefined {
+  const { content, referencedDataFile, lowerBounds, upperBounds } = deletes;
+  if (referencedDataFile !== undefined || content !== 'position-deletes') return referencedDataFile;
+  const [lower, upper] = [lowerBounds.get(POSITION_PATH.id), upperBounds.get(POSITION_PATH.id)];
+  return lower && upper && Buffer.compare(lower, upper) === 0
+    ? Buffer.from(lower).toString()
+    : undefined;
 }
 
 export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): Map<string, T[]> {
@@ -47,7 +63,7 @@ export class DeleteIndex {
     this.#metadata = metadata;
     this.#deletes = groupBy(
       entries.filter((entry) => !isData(entry)),
-      ({ file }) => file.referencedDataFile ?? scopeOf(metadata, file),
+      ({ file }) => soleDataFile(file) ?? scopeOf(metadata, file),
     );
   }
 

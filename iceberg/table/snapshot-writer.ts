@@ -6,51 +6,60 @@ import {
   DELETES_CONTENT,
   encodeManifestList,
   liveFileCount,
-  readManifestList,
   type ManifestFile,
 } from '../manifest/manifest-list.ts';
 import { type ManifestEntry, readLiveEntries } from '../manifest/manifest-reader.ts';
 import { ManifestWriter, type NewManifest } from '../manifest/manifest-writer.ts';
-import { planMerges, type Merge } from '../manifest/merge-plan.ts';
+import { type Merge, planMerges } from '../manifest/merge-plan.ts';
 import { PartitionLayout } from '../manifest/partition-layout.ts';
 import type { DataFile } from '../spec/data-file.ts';
 import { hasLineage, metadataFolderOf, type Properties, type Snapshot } from '../spec/metadata.ts';
 import { refuseEncrypted, signInFiles } from './encryption.ts';
+import { Head, type ManifestCache } from './head.ts';
 import { findRemoved, newStamp, stampedPrefix } from './orphan-fence.ts';
 import { summarize } from './summary.ts';
 
 const FILES_PER_MANIFEST = 20_000;
 
-/** One version of the snapshot, and the files written here that it refers to. */
+/** One version of the snapshot, and the files written for it alone that it refers to. */
 export interface Draft {
   snapshot: Snapshot;
   locations: string[];
+  setProperties: Properties;
 }
 
 /** What a snapshot does to a table's files. */
 export interface FileChanges {
   files: DataFile[];
-  /** Chooses, among each attempt's live files, those to take out. Throwing ends the commit. */
-  selectRemoved?: (live: ManifestEntry[]) => ManifestEntry[];
+  /** Works out, for each attempt, the changes that depend on the head. Throwing ends the commit. */
+  resolve?: ((head: Head) => Promise<Resolution>) | undefined;
   /** Set if the new files hold the same rows as those removed, as of this sequence number. */
   dataSequenceNumber?: number;
   planMerges?: typeof planMerges;
 }
 
+export interface Resolution extends SnapshotNotes {
+  /** Among the entries that the head gave. */
+  removed: ManifestEntry[];
+  /** Delete files in storage. The commit deletes those of attempts that lose. */
+  deletes?: DataFile[];
+}
+
 export interface SnapshotNotes {
   summary?: Properties;
+  setProperties?: Properties;
   /** Marks a rewrite that also changes the rows. */
-  operation?: 'overwrite';
+  operation?: 'overwrite' | 'delete';
 }
 
 /** Writes one snapshot's files. Each attempt gets a new manifest list; manifests are reused while they last. */
 export class SnapshotWriter {
   readonly snapshotId = randomBytes(8).readBigUInt64BE() >> 1n;
   readonly #changes: FileChanges;
-  readonly #written: string[] = [];
+  readonly #written = new Set<string>();
   readonly #contents = new Map<string, Buffer>();
   readonly #merged = new Map<string, NewManifest>();
-  readonly #read = new Map<string, ManifestEntry[]>();
+  readonly #read: ManifestCache = new Map();
   #added: NewManifest[] | undefined;
   /** In the names of the files; it changes when they are written anew. */
   #commitId = '';
@@ -59,21 +68,22 @@ export class SnapshotWriter {
     this.#changes = changes;
   }
 
-  get #files(): DataFile[] {
-    return this.#changes.files;
-  }
-
-  async draft(table: Table, parent: Snapshot | undefined, notes: SnapshotNotes): Promise<Draft> {
-    const { metadata, storage } = table;
-    const inherited = parent ? await readManifestList(storage, parent) : [];
-    const live = inherited.filter((manifest) => liveFileCount(manifest) > 0);
-    refuseEncrypted(formatIdentifier(table.identifier), signInFiles(live));
+  async draft(table: Table, branch: string, notes: SnapshotNotes): Promise<Draft> {
+    const { metadata } = table;
+    const { files, dataSequenceNumber, resolve } = this.#changes;
+    const head = await Head.of(table, branch, this.#read);
+    const parent = head.snapshot;
+    refuseEncrypted(formatIdentifier(table.identifier), signInFiles(head.manifests));
+    const resolution: Resolution = (await resolve?.(head)) ?? { removed: [] };
+    const { deletes = [] } = resolution;
+    const deletePaths = [...new Set(deletes.map(({ path }) => path))];
+    for (const path of deletePaths) this.#written.add(path);
     if (!(await this.#canReuse(table))) this.#startOver(table);
-    this.#added ??= await this.#writeAdded(table);
+    this.#added ??= await this.#writeAdded(table, files, dataSequenceNumber);
 
     const sequenceNumber = metadata['last-sequence-number'] + 1;
-    const { kept, rewritten, removed } = await this.#remove(table, live);
-    const ours = [...this.#added, ...rewritten];
+    const { kept, rewritten } = await this.#remove(head, new Set(resolution.removed));
+    const ours = [...this.#added, ...(await this.#writeAdded(table, deletes)), ...rewritten];
     let manifests = [...ours.map((manifest) => manifest.listedAt(sequenceNumber)), ...kept];
     for (const merge of (this.#changes.planMerges ?? planMerges)(kept, metadata.properties)) {
       const merged = await this.#merge(table, merge);
@@ -90,12 +100,16 @@ export class SnapshotWriter {
       'sequence-number': sequenceNumber,
       'timestamp-ms': nextTimestamp(metadata, parent),
       'manifest-list': list,
-      summary: this.#summarize(parent, removed, notes),
+      summary: this.#summarize(parent, resolution, notes),
       ...(lineage && { 'first-row-id': firstRowId, 'added-rows': lineage.count }),
       'schema-id': metadata['current-schema-id'],
     };
     await this.#write(table, list, encodeManifestList(snapshot, lineage?.manifests ?? manifests));
-    return { snapshot, locations: [list, ...ours.map((manifest) => manifest.location)] };
+    return {
+      snapshot,
+      locations: [list, ...ours.map((manifest) => manifest.location), ...deletePaths],
+      setProperties: { ...notes.setProperties, ...resolution.setProperties },
+    };
   }
 
   /** Writes a landed draft's files again, if a cleaner that raises no fence took them on the way. */
@@ -111,7 +125,7 @@ export class SnapshotWriter {
   /** Deletes what no possibly live draft refers to. A file that stays behind does no harm. */
   async deleteAllBut(table: Table, drafts: Draft[]): Promise<void> {
     const kept = new Set(drafts.flatMap((draft) => draft.locations));
-    const unused = this.#written.filter((location) => !kept.has(location));
+    const unused = [...this.#written].filter((location) => !kept.has(location));
     await Promise.allSettled(unused.map((location) => table.storage.delete(location)));
   }
 
@@ -129,24 +143,34 @@ export class SnapshotWriter {
     this.#merged.clear();
   }
 
-  #summarize(parent: Snapshot | undefined, removed: DataFile[], notes: SnapshotNotes): Properties {
-    const rewrite = this.#changes.dataSequenceNumber === undefined ? undefined : 'replace';
-    const operation = notes.operation ?? rewrite;
+  #summarize(
+    parent: Snapshot | undefined,
+    resolution: Resolution,
+    notes: SnapshotNotes,
+  ): Properties {
+    const { files, dataSequenceNumber } = this.#changes;
+    const rewrite = dataSequenceNumber === undefined ? undefined : 'replace';
+    const operation = resolution.operation ?? notes.operation ?? rewrite;
+    const removed = resolution.removed.map(({ file }) => file);
     return {
-      ...notes.summary,
-      ...summarize(this.#files, parent, removed),
+      ...{ ...notes.summary, ...resolution.summary },
+      ...summarize([...files, ...(resolution.deletes ?? [])], parent, removed),
       ...(operation && { operation }),
     };
   }
 
-  async #writeAdded(table: Table): Promise<NewManifest[]> {
+  async #writeAdded(
+    table: Table,
+    files: DataFile[],
+    sequenceNumber?: number,
+  ): Promise<NewManifest[]> {
     const writers = new Map<string, ManifestWriter>();
-    for (const file of this.#files) {
+    for (const file of files) {
       const content = file.content === 'data' ? DATA_CONTENT : DELETES_CONTENT;
       const key = `${file.specId}/${content}`;
       const writer = writers.get(key) ?? this.#newWriter(table, file.specId, content);
       writers.set(key, writer);
-      writer.addNew(file, this.#changes.dataSequenceNumber);
+      writer.addNew(file, sequenceNumber);
     }
     const manifests: NewManifest[] = [];
     for (const writer of writers.values()) manifests.push(await this.#store(table, writer));
@@ -155,19 +179,11 @@ export class SnapshotWriter {
 
   /** The manifests that lose a file are rewritten together. */
   async #remove(
-    table: Table,
-    live: ManifestFile[],
-  ): Promise<{ kept: ManifestFile[]; rewritten: NewManifest[]; removed: DataFile[] }> {
-    const { selectRemoved } = this.#changes;
-    if (!selectRemoved) return { kept: live, rewritten: [], removed: [] };
-    for (const manifest of live.filter(({ manifest_path: path }) => !this.#read.has(path))) {
-      const entries: ManifestEntry[] = [];
-      for await (const entry of readLiveEntries(table, [manifest])) entries.push(entry);
-      this.#read.set(manifest.manifest_path, entries);
-    }
-    const entriesOf = (manifest: ManifestFile): ManifestEntry[] =>
-      this.#read.get(manifest.manifest_path) ?? [];
-    const doomed = new Set(selectRemoved(live.flatMap(entriesOf)));
+    head: Head,
+    doomed: Set<ManifestEntry>,
+  ): Promise<{ kept: ManifestFile[]; rewritten: NewManifest[] }> {
+    const { table, manifests: live } = head;
+    const entriesOf = (manifest: ManifestFile): ManifestEntry[] => head.readEntriesOf(manifest);
     const touched = new Set(
       live.filter((manifest) => entriesOf(manifest).some((entry) => doomed.has(entry))),
     );
@@ -188,11 +204,7 @@ export class SnapshotWriter {
         }),
       );
     }
-    return {
-      kept: live.filter((manifest) => !touched.has(manifest)),
-      rewritten,
-      removed: [...doomed].map(({ file }) => file),
-    };
+    return { kept: live.filter((manifest) => !touched.has(manifest)), rewritten };
   }
 
   #merge(table: Table, merge: Merge): Promise<NewManifest> {
@@ -236,8 +248,8 @@ export class SnapshotWriter {
   }
 
   #reserve({ metadata }: Table, name: (serial: number) => string): string {
-    const location = `${metadataFolderOf(metadata)}/${name(this.#written.length)}`;
-    this.#written.push(location);
+    const location = `${metadataFolderOf(metadata)}/${name(this.#written.size)}`;
+    this.#written.add(location);
     return location;
   }
 }

@@ -1,10 +1,10 @@
+import { type DataFile, isVector } from '../spec/data-file.ts';
 import { literalToJson } from '../spec/data-file-json.ts';
-import type { DataFile } from '../spec/data-file.ts';
 import type { Properties, Snapshot } from '../spec/metadata.ts';
 
 /** Java's names for what is removed. */
 const REMOVED: Partial<Record<string, string>> = { 'data-files': 'deleted', records: 'deleted' };
-const WITHOUT_TOTAL = ['position-delete-files', 'equality-delete-files'];
+const WITHOUT_TOTAL = ['position-delete-files', 'equality-delete-files', 'dvs'];
 
 /** A snapshot's summary, with the counts and totals that Iceberg Java keeps. */
 export function summarize(
@@ -36,14 +36,16 @@ function countsOf(files: DataFile[]): Record<string, number> {
   const data = files.filter((file) => file.content === 'data');
   const positionDeletes = files.filter((file) => file.content === 'position-deletes');
   const equalityDeletes = files.filter((file) => file.content === 'equality-deletes');
+  const vectors = positionDeletes.filter(isVector).length;
   return {
     'data-files': data.length,
     'delete-files': files.length - data.length,
-    records: sum(data, 'recordCount'),
-    'files-size': sum(files, 'sizeInBytes'),
-    'position-deletes': sum(positionDeletes, 'recordCount'),
-    'equality-deletes': sum(equalityDeletes, 'recordCount'),
-    'position-delete-files': positionDeletes.length,
+    records: recordCountOf(data),
+    'files-size': files.reduce((total, file) => total + (file.contentSize ?? file.sizeInBytes), 0),
+    'position-deletes': recordCountOf(positionDeletes),
+    'equality-deletes': recordCountOf(equalityDeletes),
+    'position-delete-files': positionDeletes.length - vectors,
+    dvs: vectors,
     'equality-delete-files': equalityDeletes.length,
   };
 }
@@ -54,6 +56,6 @@ function operationOf(added: DataFile[], removed: DataFile[]): string {
   return added.some(isData) ? 'overwrite' : 'delete';
 }
 
-function sum(files: DataFile[], figure: 'recordCount' | 'sizeInBytes'): number {
-  return files.reduce((total, file) => total + file[figure], 0);
+export function recordCountOf(files: DataFile[]): number {
+  return files.reduce((total, { recordCount }) => total + recordCount, 0);
 }

@@ -1,11 +1,13 @@
 /** What a pipeline's pods need in its catalogs. */
-import { fixedLevels, levelsOf } from '../../crds/name-pattern.ts';
 import type { IcebergTable } from '../../crds/iceberg-table.ts';
+import { fixedLevels, levelsOf } from '../../crds/name-pattern.ts';
 import {
   chooseLedgerCatalog,
   deadLetterTable,
   decidedTargets,
+  deletedKeysTable,
   ledgerTable,
+  upserts,
 } from '../../crds/pipeline-tables.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { tableIdentifier } from '../../crds/table-definition.ts';
@@ -25,12 +27,16 @@ export function needsOf(
       tables.find(({ table }) => table.metadata.name === name)?.table.spec.catalogRef.name ?? '',
   );
   const areas = areasOf(pipeline);
+  const others = [
+    ...(badRecords.policy === 'DeadLetter' ? [deadLetterTable(pipeline)] : []),
+    ...(upserts(pipeline) ? [deletedKeysTable(pipeline)] : []),
+  ];
 
   // The pods may not create these. An empty ledger beside targets with progress still stops them.
   const needs = async (): Promise<AllNeeds> => {
     const catalog = await open(home);
     const ledger = ledgerTable(pipeline);
-    const others = badRecords.policy === 'DeadLetter' ? [deadLetterTable(pipeline)] : [];
+
     const { metadata } = await ensureTable(catalog, ledger.identifier, ledger.definition);
     for (const { identifier, definition } of others)
       await ensureTable(catalog, identifier, definition);
@@ -41,7 +47,15 @@ export function needsOf(
     }));
     return { tables: [...own, ...declared], former: decidedTargets(metadata.properties), areas };
   };
-  return { inputs: [tables.map(({ uuid }) => uuid), home, badRecords, areas], needs };
+  return {
+    inputs: [
+      tables.map(({ uuid }) => uuid),
+      home,
+      others.map(({ identifier }) => identifier),
+      areas,
+    ],
+    needs,
+  };
 }
 
 function areasOf({ spec }: StreamingPipeline): AllNeeds['areas'] {

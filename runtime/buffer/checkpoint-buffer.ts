@@ -1,12 +1,12 @@
-import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { mkdtemp } from 'node:fs/promises';
-import { rm } from 'node:fs/promises';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { durationMs } from '../../crds/units.ts';
 import { ignoreOutage } from '../model/errors.ts';
 import { type BufferedRange, DEAD_LETTERS, type Superseded } from '../model/rows.ts';
 import { continuityOf, partitionKey, type RecordBatch } from '../model/source.ts';
 import type { RowBatch } from '../sinks/sink.ts';
+import { RecordSpool } from '../spool/record-spool.ts';
 import { refuseBadRecords } from '../transform/dead-letters.ts';
 import type { Deduplicator } from '../transform/deduplication/deduplicator.ts';
 import { sinkRowsOf } from '../transform/sink-rows.ts';
@@ -26,6 +26,7 @@ export interface BufferParts extends DecodingParts {
 export interface Contents extends RowBatch {
   tallies: Tally[];
   superseded: Superseded | undefined;
+  reread: string | undefined;
 }
 
 /** The records read since the last checkpoint, on local disk. */
@@ -39,6 +40,8 @@ export class CheckpointBuffer {
   readonly #ranges = new Map<string, BufferedRange>();
   readonly #discarding = new AbortController();
   #hasOpenRecords = false;
+  /** The records whose earlier rows a replay replaces. */
+  #reread: RecordSpool | undefined;
 
   private constructor(
     id: number,
@@ -94,6 +97,7 @@ export class CheckpointBuffer {
     const spool = await this.#decoder.prepare(batch);
     const range = this.#extend(batch);
     range.rejected += spool(range.slot);
+    this.#noteReread(batch, range.slot);
     this.#hasOpenRecords = true;
     range.origin = this.#parts.format.lastOrigin(batch);
     await this.#parts.writeAhead?.offer(this);
@@ -110,6 +114,7 @@ export class CheckpointBuffer {
 
   /** Before its checkpoint, which needs a micro-batch even if there was no record. */
   seal(): void {
+    this.#reread?.file.finish();
     const { writeAhead } = this.#parts;
     if (writeAhead) writeAhead.flush(this, this.microBatches.length === 0);
     else this.cut();
@@ -173,7 +178,8 @@ export class CheckpointBuffer {
           columns: [],
           query,
         });
-      const result = await use({ ...batch, tallies, superseded });
+      const reread = this.#reread && `FROM ${readSpool([this.#reread.file.path])}`;
+      const result = await use({ ...batch, tallies, superseded, reread });
       await duplicates?.stage(connection, id, signal);
       return result;
     }, signal);
@@ -214,6 +220,15 @@ export class CheckpointBuffer {
     const numbering = { ranges, width: this.#decoder.width, spec: this.#parts.spec };
     const rows = sinkRowsOf(rowSets, numbering, readSpool(records));
     return { connection, scratchDirectory: this.#directory, signal, ranges, rows };
+  }
+
+  /** An offset whose record is gone, as after compaction, keeps its row. */
+  #noteReread(batch: RecordBatch, slot: number): void {
+    const { state } = this.#parts.ledger;
+    const reread = state.lastReplay === undefined ? undefined : state.position(batch)?.reread;
+    if (!reread?.replacesRows) return;
+    for (let record = 0; record < batch.count && (batch.offsets[record] ?? 0) < reread.to; record++)
+      (this.#reread ??= new RecordSpool(this.#directory, [])).add(batch, slot, record);
   }
 
   #extend(batch: RecordBatch): BufferedRange {

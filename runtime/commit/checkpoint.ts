@@ -8,7 +8,7 @@ import { CheckpointIdTaken } from '../model/errors.ts';
 import { encodeCheckpointFile, type Publication } from '../model/ledger/checkpoint-file.ts';
 import type { LedgerRow } from '../model/ledger/rows.ts';
 import type { LedgerState, Move } from '../model/ledger/state.ts';
-import type { PreparedCommit, Sink } from '../sinks/sink.ts';
+import { freesDiskAfter, type PreparedCommit, type Sink } from '../sinks/sink.ts';
 import type { Deduplicator } from '../transform/deduplication/deduplicator.ts';
 import type { Tally } from '../transform/tally.ts';
 import type { Ledger, LedgerEntry } from './ledger.ts';
@@ -62,7 +62,14 @@ export class Checkpoint {
     this.#buffer = buffer;
   }
 
-  async advance(signal: AbortSignal): Promise<Committed | 'fenced'> {
+  advance(signal: AbortSignal): Promise<Committed | 'fenced'> {
+    return this.#advance(signal).catch((error: unknown) => {
+      if (!freesDiskAfter(error, this.#parts.sinks)) throw error;
+      return this.#advance(signal);
+    });
+  }
+
+  async #advance(signal: AbortSignal): Promise<Committed | 'fenced'> {
     const { ledger, duplicates } = this.#parts;
     const staged = this.#staged ?? (await this.#stage(signal).catch(unlessIdTaken));
     if (!staged) return 'fenced';
@@ -136,7 +143,13 @@ export class Checkpoint {
   ): Promise<LedgerRow[]> {
     const { sinks, ledger } = this.#parts;
     const ledgerRows = tallies.map((tally) => this.#rowOf(tally));
-    const batch = { ...contents, id: this.id, stamp: ledger.stamp, ledgerRows };
+    const batch = {
+      ...contents,
+      id: this.id,
+      stamp: ledger.stamp,
+      state: ledger.state,
+      ledgerRows,
+    };
     for (const sink of sinks) prepared.push(await sink.prepare(batch));
     return ledgerRows;
   }

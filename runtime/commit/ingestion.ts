@@ -4,6 +4,7 @@ import type { Monitor } from '../health/monitor.ts';
 import type { Retrier } from '../health/retrier.ts';
 import { PipelineError } from '../model/errors.ts';
 import type { RecordBatch, Source, SourceEvent, TopicPartition } from '../model/source.ts';
+import { freesDiskAfter } from '../sinks/sink.ts';
 import { trimMemory } from '../transform/engine/trim.ts';
 import { completeCheckpoint } from './attempts.ts';
 import { Checkpoint, type CheckpointParts } from './checkpoint.ts';
@@ -58,7 +59,8 @@ export class Ingestion {
         if ((await this.#handle(await source.poll())) === 'ended') return;
         writeAhead?.check();
         if (this.#finished) await this.#awaitCheckpoint();
-        if (this.#schedule.isDue(performance.now())) await this.#startCheckpoint();
+        if (this.#schedule.isDue(performance.now()))
+          await this.#startCheckpoint().catch(this.#readAgainIfDiskFull);
         if (!this.#running) this.#watch.tick(this.#ownership);
       }
       await this.#flush();
@@ -80,7 +82,7 @@ export class Ingestion {
         await this.#adopt();
         break;
       case 'records':
-        for (const batch of event.batches) await this.#take(batch);
+        for (const batch of event.batches) await this.#take(batch).catch(this.#readAgainIfDiskFull);
         break;
       case 'lost':
         await this.#flush();
@@ -128,6 +130,17 @@ export class Ingestion {
       await this.#startCheckpoint();
     }
   }
+
+  /** The buffer may be half written, so it is given up as if this process were fenced. */
+  readonly #readAgainIfDiskFull = async (error: unknown): Promise<void> => {
+    if (!freesDiskAfter(error, this.#parts.sinks)) throw error;
+    this.#parts.log.warn(
+      'the disk is full; emptied the key index, and reading again from the last checkpoint',
+    );
+    await this.#awaitCheckpoint();
+    await this.#discardBuffer();
+    this.#fenced = true;
+  };
 
   /** Commits all that has been read, unless this process is fenced. */
   async #flush(): Promise<void> {

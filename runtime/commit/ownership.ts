@@ -5,7 +5,13 @@ import type { Retrier } from '../health/retrier.ts';
 import { PipelineError } from '../model/errors.ts';
 import { DIVERGED, throwIfDamaged } from '../model/ledger/losses.ts';
 import { type LedgerRow, noOutcomes, placement } from '../model/ledger/rows.ts';
-import type { Move, OwnedPartition, Position, PublishedPosition } from '../model/ledger/state.ts';
+import {
+  type Move,
+  type OwnedPartition,
+  type Position,
+  type PublishedPosition,
+  readTo,
+} from '../model/ledger/state.ts';
 import {
   continuityOf,
   type Cursor,
@@ -119,7 +125,8 @@ export class Ownership {
       ...{ eventTime: from?.eventTime, priorEventTime: from?.eventTime },
       ...{ keysFrom: from?.keysFrom, divergences: from?.divergences, origin: from?.origin },
       indexFrom: this.#index && (this.#index.firstMissing(range) ?? checkpoint),
-      sinks: from?.sinks,
+      ...{ sinks: from?.sinks, reusedBelow: from?.reusedBelow },
+      reread: range.to < (from?.reread?.to ?? 0) ? from?.reread : undefined,
     };
     return { topic, partition, from, to };
   }
@@ -176,6 +183,10 @@ export class Ownership {
       ...{ ...from, offset, checkpoint, ...continuityOf(cursor) },
       ...(isCut && { epoch: from.epoch + 1, divergences: (from.divergences ?? 0) + 1 }),
       ...(isCut && { lostFrom: undefined, divergedFrom: from.offset }),
+      ...(isCut && {
+        reread: undefined,
+        reusedBelow: Math.max(from.reusedBelow ?? 0, readTo(from)),
+      }),
     };
     const entry = { checkpoint, moves: [placement({ topic, partition, from, to })] };
     const isRecorded = await retrier.run('recording a divergence', () => ledger.record(entry));

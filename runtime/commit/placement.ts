@@ -4,7 +4,7 @@ import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { PipelineError } from '../model/errors.ts';
 import { describeLoss, type Loss } from '../model/ledger/losses.ts';
 import { type LedgerRow, placement } from '../model/ledger/rows.ts';
-import type { LedgerState } from '../model/ledger/state.ts';
+import { type LedgerState, type Position, readTo } from '../model/ledger/state.ts';
 import {
   type Cursor,
   partitionKey,
@@ -66,6 +66,7 @@ export async function applyReplay(parts: PlacementParts): Promise<void> {
       followCheckpointId(state.position(partition)?.checkpoint ?? 0);
     const checkpoint = newCheckpointId();
     const moved = await place(parts, state, checkpoint, destinations);
+    if (replay.replaceRows) await checkReplaceable(sinks, state, moved);
     const holdsAll = losses.length > 0 || moved.length === 0;
     const moves = [...moved, ...(holdsAll ? holdOthers(state, moved, checkpoint) : [])];
     if (!(await ledger.record({ checkpoint, moves, replay: replay.id, losses }))) continue;
@@ -78,6 +79,41 @@ export async function applyReplay(parts: PlacementParts): Promise<void> {
     }
     log.info({ replay: replay.id, partitions: moved.length }, 'moved to the offsets of the replay');
   }
+}
+
+/** @throws InvalidSpec */
+async function checkReplaceable(
+  sinks: Sink[],
+  state: LedgerState,
+  moved: LedgerRow[],
+): Promise<void> {
+  const reused = moved.find(({ to }) => to.offset < (to.reusedBelow ?? 0));
+  if (reused) {
+    const why = `offsets below ${reused.to.reusedBelow ?? 0} have stood for other records too, before the topic was replaced or its log was cut`;
+    throw new PipelineError(
+      'InvalidSpec',
+      `source.replay.replaceRows cannot apply to ${partitionKey(reused)}: ${why}`,
+    );
+  }
+  const rewound = moved.flatMap(({ topic, partition, to }) =>
+    to.reread ? { topic, partition, offset: to.offset } : [],
+  );
+  for (const sink of rewound.length > 0 ? sinks : []) await sink.checkReplaceable?.(rewound, state);
+}
+
+/** What a position that moves to the cursor remembers of the offsets that were read before. */
+function pastReading(
+  from: Position,
+  cursor: Cursor,
+  replacesRows: boolean,
+): Pick<Position, 'reread' | 'reusedBelow'> {
+  const to = readTo(from);
+  if (cursor.sourceId !== from.sourceId)
+    return { reusedBelow: Math.max(from.reusedBelow ?? 0, to) };
+  return {
+    reusedBelow: from.reusedBelow,
+    reread: cursor.offset < to ? { to, replacesRows } : undefined,
+  };
 }
 
 /** It first publishes all that can be. */
@@ -184,6 +220,7 @@ async function place(
           checkpoint,
           indexFrom: from ? from.indexFrom : checkpoint,
           sinks: from?.sinks,
+          ...(from && pastReading(from, cursor, pipeline.spec.source.replay?.replaceRows ?? false)),
         },
       }),
     );

@@ -1,4 +1,4 @@
-import { IcebergError } from '../../iceberg/errors.ts';
+import { IcebergError, messageOf } from '../../iceberg/errors.ts';
 import type { PartitionOffset, ReadRange } from './source.ts';
 
 /** Each reason for which a pipeline stops, by what is to follow. */
@@ -43,6 +43,11 @@ export class PipelineError extends Error {
 
 export function isRetryable(error: unknown): boolean {
   return (error instanceof PipelineError || error instanceof IcebergError) && error.retryable;
+}
+
+/** DuckDB and the stores pass on only the system's text. */
+export function isDiskFull(error: unknown): boolean {
+  return /ENOSPC|EDQUOT|no space left on device|disk quota exceeded/i.test(messageOf(error));
 }
 
 /** For work that can go on from what it last saw. */

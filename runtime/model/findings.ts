@@ -18,6 +18,7 @@ export interface Finding extends Partial<TopicPartition> {
     | 'duplicate'
     | 'unrecorded'
     | 'foreign'
+    | 'removed'
     | 'source'
     | 'unchecked';
   place?: string;

@@ -10,6 +10,7 @@ import type { Catalogs } from '../config/catalogs.ts';
 import type { Folders } from '../config/folders.ts';
 import type { SourceOptions, Subject } from '../config/options.ts';
 import type { SourceTable } from '../formats/format.ts';
+import { isDiskFull } from '../model/errors.ts';
 import type { Findings } from '../model/findings.ts';
 import type { Publication } from '../model/ledger/checkpoint-file.ts';
 import type { Damage } from '../model/ledger/losses.ts';
@@ -35,11 +36,13 @@ import {
 } from '../model/rows.ts';
 import type { Cursor, PartitionOffset, TopicPartition } from '../model/source.ts';
 import type { Accommodation, Misfits } from '../schema/misfits.ts';
+import type { Engine } from '../transform/engine/engine.ts';
 import type { SinkAudit } from './audit/ledger-view.ts';
 
 export interface SinkOptions extends SourceOptions {
   catalogs: Catalogs;
   folders: Folders;
+  engine: Engine;
 }
 
 /** A kind of sink, as the registry knows it. */
@@ -76,6 +79,8 @@ export interface Sink {
   /** Creates or changes a table for rows that do not fit. Undefined if none is left to write. @throws BadRecord */
   evolve?(misfits: Misfits, state: LedgerState): Promise<Accommodation | undefined>;
 
+  /** Before a replay that replaces rows from these offsets on. @throws InvalidSpec if it could not */
+  checkReplaceable?(rewound: PartitionOffset[], state: LedgerState): Promise<void>;
   /** Sends a micro-batch's rows ahead of their checkpoint. */
   write?(batch: RowBatch): Promise<void>;
   /** Phase one. After a failure it leaves nothing behind. */
@@ -84,6 +89,8 @@ export interface Sink {
   commit?(decided: Decided): Promise<void>;
   /** What it still lacks of a checkpoint, each as an end for "checkpoint 1 …". Empty once it is committed. */
   findUncommitted?(decided: Decided): Promise<string[]>;
+  /** Gives up what it caches on local disk, and tells whether there was any. */
+  freeDisk?(): boolean;
   close?(): Promise<void>;
 }
 
@@ -138,7 +145,11 @@ export interface RowBatch {
 export interface CheckpointBatch extends RowBatch {
   id: number;
   stamp: Stamp;
+  /** As last seen. */
+  state: LedgerState;
   superseded: Superseded | undefined;
+  /** Gives `SLOT` and `OFFSET` of the records whose earlier rows a replay replaces, if there are any. */
+  reread: string | undefined;
   /** A sink that writes ahead adds to them where it put the rows. */
   ledgerRows: LedgerRow[];
 }
@@ -193,6 +204,11 @@ export function rowsCounted({ ledgerRows }: CheckpointBatch, sinks: number[]): n
       ),
     ),
   );
+}
+
+/** Tells whether this was a full disk, of which the sinks have now freed some. */
+export function freesDiskAfter(error: unknown, sinks: Sink[]): boolean {
+  return isDiskFull(error) && sinks.filter((sink) => sink.freeDisk?.()).length > 0;
 }
 
 export function checkCount(place: string, counted: number, written: number[]): void {

@@ -1,7 +1,7 @@
 /** Compares every sink with what was produced, using none of Frazil's code. */
 import { readParquetFolder } from '../lab/pyiceberg.ts';
 import { range } from '../pipeline/scene.ts';
-import { isBad, KEYS, type World } from './world.ts';
+import { isBad, KEYS, UPSERTED, type World } from './world.ts';
 
 function differences(place: string, found: unknown[], expected: unknown[]): string[] {
   const surplus = new Map();
@@ -64,7 +64,10 @@ export async function findDamage(world: World, losses = []): Promise<string[]> {
     return records.filter((record) => !isWithin(record, lost));
   };
   const good = (some) => ids(some).filter((id) => !isBad(id));
-  const latest = new Map(good(owedTo(scene.table('latest'))).map((id) => [id % KEYS, id]));
+  const upserted = async (name) => {
+    const latest = new Map(good(owedTo(scene.table(name))).map((id) => [id % KEYS, id]));
+    return differences(`the upserted table ${name}`, await scene.ids(name), [...latest.values()]);
+  };
   // A sink that does not wait for checkpoints may have records that were cut before one came.
   const unread = new Set(truncations.flatMap((each) => each.ids));
   for (const { id } of records) unread.delete(id);
@@ -84,7 +87,7 @@ export async function findDamage(world: World, losses = []): Promise<string[]> {
     ...unexplained.map((each) => `no election cut ${JSON.stringify(each)}`),
     ...(await appended('events')),
     ...(await appended('spare')),
-    ...differences('the upserted table', await scene.ids('latest'), [...latest.values()]),
+    ...(await Promise.all(UPSERTED.map(upserted))).flat(),
     ...differences('the topic', decided(sent), good(records)),
     ...differences(
       'the folder',

@@ -9,7 +9,9 @@ import { secret, sink } from '../support/specs.ts';
 export const PARTITIONS = 6;
 /** A whole number of rounds of the partitions, so that a key stays in one. */
 export const KEYS = 50 * PARTITIONS;
-export const TABLES = ['events', 'latest', 'spare'];
+/** In formats v2 and v3. */
+export const UPSERTED = ['latest', 'vectors'];
+export const TABLES = ['events', ...UPSERTED, 'spare'];
 /** How a pod's last line ends when only a person can let it go on. */
 const ASKS_FOR_REPLAY = /give source\.replay a new id/;
 export const isBad = (id: number) => id % 97 === 0;
@@ -47,7 +49,9 @@ export class World {
       ...{ url: this.houseProxy.url, credentialsSecretRef: { name: 'clickhouse' } },
       ...{ table: scene.name, create: { orderBy: ['id'] } },
     };
-    const upserts = sink('latest', { iceberg: { tableRef: { name: 'latest' }, mode: 'upsert' } });
+    const upserts = UPSERTED.map((name) =>
+      sink(name, { iceberg: { tableRef: { name }, mode: 'upsert' } }),
+    );
     await lab.topics.create({ topic: this.topic, partitions: 2 });
     await scene.open({
       partitions: PARTITIONS,
@@ -57,10 +61,11 @@ export class World {
       tables: TABLES,
       columns: { id: 'int', slot: 'int!' },
       layout: { primaryKey: ['slot'] },
+      layouts: { vectors: { formatVersion: 3 } },
       checkpoint: { interval: '2s' },
       spec: {
         sinks: [
-          ...[sink('events'), upserts, sink('spare'), { name: 'house', clickhouse }],
+          ...[sink('events'), ...upserts, sink('spare'), { name: 'house', clickhouse }],
           { name: 'out', kafka: { topic: this.topic } },
           { name: 'plain', parquet: { path: this.folder } },
         ],

@@ -11,8 +11,8 @@ const libraries = {
   ],
 };
 
-/** Spark on a Hadoop-layout folder, which is its default catalog. A row is an object with no null members. */
-export async function startSpark(warehouse: string) {
+/** Spark, with these properties for its default catalog, whose tables are in a folder. A row is an object with no null members. */
+export async function startSpark(catalog: Record<string, string>) {
   const folder = await scratchFolder('spark');
   const systemProperties = {
     'java.io.tmpdir': folder.path,
@@ -25,8 +25,9 @@ export async function startSpark(warehouse: string) {
     'spark.sql.extensions': 'org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions',
     'spark.sql.defaultCatalog': 'lake',
     'spark.sql.catalog.lake': 'org.apache.iceberg.spark.SparkCatalog',
-    'spark.sql.catalog.lake.type': 'hadoop',
-    'spark.sql.catalog.lake.warehouse': `file://${warehouse}`,
+    ...Object.fromEntries(
+      Object.entries(catalog).map(([key, value]) => [`spark.sql.catalog.lake.${key}`, value]),
+    ),
     'spark.sql.catalog.lake.cache-enabled': 'false',
   };
   const opens = [

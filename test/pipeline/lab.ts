@@ -9,7 +9,7 @@ import { builtCli } from '../support/built-cli.ts';
 import { Scene } from './scene.ts';
 
 /** Starts the servers for one file. Each `story` is a test that runs beside others, in its own scene. */
-export function useLab({ isCluster = false, ...kafkaOptions } = {}) {
+export function useLab({ isCluster = false, isOnFolder = false, ...kafkaOptions } = {}) {
   const lab = {};
 
   async function startBroker() {
@@ -19,7 +19,7 @@ export function useLab({ isCluster = false, ...kafkaOptions } = {}) {
 
   async function startLake() {
     lab.s3 = await startS3();
-    lab.rest = await startRestCatalog({ s3: lab.s3 });
+    lab.rest = await startRestCatalog(isOnFolder ? {} : { s3: lab.s3 });
     lab.java = await startIcebergJava(lab.rest.clientProperties);
   }
 

@@ -190,14 +190,18 @@ export class Scene {
     return this.#specFile(this.#settings.polaris?.uri ?? this.#lab.rest.uri, this.#lab.s3.endpoint);
   }
 
-  async maintain(...flags) {
+  maintain(...flags) {
+    return this.command('maintain', ...flags);
+  }
+
+  /** Gives the JSON of a command that succeeds. */
+  async command(...args) {
     const { code, stdout, stderr } = await frazil([
-      'maintain',
+      ...args,
       '-f',
       this.#directSpec(),
       '-o',
       'json',
-      ...flags,
     ]);
     expect(code, stdout + stderr).toBe(0);
     return JSON.parse(stdout);
@@ -245,7 +249,13 @@ export class Scene {
       ...this.#settings.source,
     };
     const resources = this.#settings.resources ?? [
-      ...tables.map((name) => table(name, columns, { namespace: this.name, ...layout })),
+      ...tables.map((name) =>
+        table(name, columns, {
+          namespace: this.name,
+          ...layout,
+          ...this.#settings.layouts?.[name],
+        }),
+      ),
       pipeline(
         {
           source,

@@ -14,7 +14,17 @@ const checkpointFile = z.object({
     z.object({
       name: targetName,
       files: z.array(z.unknown().transform(dataFileFromJson)),
+      /** The table is emptied first. */
       truncates: z.boolean().optional(),
+      /** Its equality delete files only list keys, whose rows are to be deleted by position. */
+      byPosition: z
+        .object({
+          /** The column that must not fall, where those files have it. */
+          versionId: z.int().optional(),
+          /** No row takes the place of those that go, as far as the audit knows. */
+          isRemoval: z.boolean().optional(),
+        })
+        .optional(),
     }),
   ),
   files: z.array(z.object({ staged: z.string(), path: z.string(), rows: z.int() })).default([]),
@@ -22,13 +32,15 @@ const checkpointFile = z.object({
 
 export type Publication = z.output<typeof checkpointFile>;
 
+export type TablePart = Publication['parts'][number];
 /** It waits, under a name that no reader looks for, to be published at `path`. */
 export type StagedFile = Publication['files'][number];
 
 export function encodeCheckpointFile({ parts, ...rest }: Publication): Buffer {
-  const encoded = parts.map(({ name, files, truncates }) => ({
+  const encoded = parts.map(({ name, files, truncates, byPosition }) => ({
     name,
     truncates,
+    byPosition,
     files: files.map(dataFileToJson),
   }));
   return Buffer.from(JSON.stringify({ formatVersion: FORMAT_VERSION, ...rest, parts: encoded }));

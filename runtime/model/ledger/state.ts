@@ -13,15 +13,15 @@ import { PipelineError } from '../errors.ts';
 import { partitionKey, type TopicPartition } from '../source.ts';
 import { type Loss, loss } from './losses.ts';
 import type { Outcomes } from './rows.ts';
+import { sinkPosition } from './sink-position.ts';
 import {
-  type BranchName,
   branchKey,
+  type BranchName,
   mergeRecords,
   type TargetNote,
   type TargetRecord,
   targetRecord,
 } from './target-record.ts';
-import { sinkPosition } from './sink-position.ts';
 
 const POSITION = 'frazil.position.';
 const TOTALS = 'frazil.totals';
@@ -59,6 +59,10 @@ const position = z.object({
   keysFrom: z.int().optional(),
   /** The epochs that log divergence has opened since the last replay. Keys outlast those. */
   divergences: z.int().optional(),
+  /** Set until reading has passed where it was before a replay; and whether that one replaces rows. */
+  reread: z.object({ to: z.int(), replacesRows: z.boolean() }).optional(),
+  /** The offsets below this have stood for other records too, in an earlier topic or a log that was cut. */
+  reusedBelow: z.int().optional(),
   /** By name, the Kafka and ClickHouse sinks that have taken rows of it. */
   sinks: z.record(z.string(), sinkPosition).optional(),
   /** The source table of its last change, which a tombstone does not name. */
@@ -97,6 +101,11 @@ export type Mark = Pick<Position, 'epoch' | 'offset'>;
 
 export function isBefore(a: Mark, b: Mark): boolean {
   return a.epoch < b.epoch || (a.epoch === b.epoch && a.offset < b.offset);
+}
+
+/** The furthest that its partition has ever been read. */
+export function readTo({ offset, reread }: Position): number {
+  return Math.max(offset, reread?.to ?? 0);
 }
 
 export const NO_ORIGIN: Origin = {};

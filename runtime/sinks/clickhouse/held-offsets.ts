@@ -6,6 +6,7 @@ import { partitionKey } from '../../model/source.ts';
 import { aliasOf } from '../../sources/open.ts';
 import type { Taken } from '../audit/ledger-rows.ts';
 import { type Inspection, rowsOf } from '../audit/ledger-view.ts';
+import { metadataTest } from '../metadata-columns.ts';
 import type { Server } from './server.ts';
 import type { DescribedTable } from './table.ts';
 import { quoteName } from './types.ts';
@@ -38,19 +39,12 @@ export function offsetColumnsOf(
   index: number,
   { columns }: DescribedTable,
 ): OffsetColumns | undefined {
-  const { transform, sinks } = inspection.pipeline.spec;
-  const expressions = new Map(
-    [...transform.columns, ...(sinks[index]?.columns ?? [])].map(({ name, expression }) => [
-      name.toLowerCase(),
-      expression.trim().replaceAll('"', '').toLowerCase(),
-    ]),
-  );
+  const { spec } = inspection.pipeline;
+  const holds = metadataTest(spec, spec.sinks[index]);
   const find = (value: string, fits: RegExp): string | undefined =>
     columns.find(
       ({ name, type, kind }) =>
-        expressions.get(name.toLowerCase()) === value &&
-        fits.test(type) &&
-        ['', 'DEFAULT'].includes(kind),
+        holds(name, value) && fits.test(type) && ['', 'DEFAULT'].includes(kind),
     )?.name;
   const [topic, partition, offset] = [
     find('_topic', TEXT),

@@ -5,6 +5,8 @@ import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import type { ManifestEntry } from '../../../iceberg/manifest/manifest-reader.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
 import { missingFiles } from '../../../iceberg/storage/missing.ts';
+import { fileIdOf } from '../../../iceberg/table/delete-index.ts';
+import { removedRows } from '../../../iceberg/table/removed-rows.ts';
 import { liveEntries } from '../../../iceberg/table/scan.ts';
 import {
   type Finding,
@@ -122,17 +124,24 @@ class TableCheck {
       certainty === 'as many rows' ? await this.#checkTotal(wanted, found, files) : noFindings(),
     ]);
     if (all.faults.length > 0) return { ...all, notes: [] };
-    return { ...all, unchecked: [...all.unchecked, ...this.#foreignChanges(files)] };
+    return {
+      ...all,
+      notes: [...all.notes, ...this.#removals()],
+      unchecked: [...all.unchecked, ...this.#foreignChanges(files)],
+    };
   }
 
   async #checkFiles(entries: ManifestEntry[]): Promise<Finding[]> {
     const place = this.#place;
     const faults: Finding[] = [];
     const byPath = new Map<string, ManifestEntry>();
+    const seen = new Set<string>();
     for (const entry of entries) {
       const { path } = entry.file;
-      if (byPath.has(path))
+      const id = fileIdOf(entry.file);
+      if (seen.has(id))
         faults.push({ kind: 'duplicate', place, message: `it lists the file ${path} twice` });
+      seen.add(id);
       byPath.set(path, entry);
     }
     const ids = new Map(
@@ -179,23 +188,35 @@ class TableCheck {
       ...[...found].filter(([id]) => !expected.isFolded(id)),
     ]);
     const written = [...due.values()].reduce((sum, rows) => sum + rows, 0);
+    const removed = removedRows(this.#target.table.metadata, this.#target.branch);
     const count = (content: DataFile['content']): number =>
       files.reduce((sum, file) => sum + (file.content === content ? file.recordCount : 0), 0);
     const [stored, deleted] = [count('data'), count('position-deletes')];
     const less = deleted > 0 ? `, less ${deleted} that are deleted` : '';
-    const message = `the pipeline wrote ${written} rows, and its data files hold ${stored}${less}`;
+    const since = removed > 0 ? `, of which ${removed} were removed on purpose` : '';
+    const message = `the pipeline wrote ${written} rows${since}, and its data files hold ${stored}${less}`;
     return {
-      faults: stored - deleted < written ? [{ kind: 'missing', place, message }] : [],
-      notes: stored - deleted > written ? [{ kind: 'foreign', place, message }] : [],
+      faults: stored - deleted + removed < written ? [{ kind: 'missing', place, message }] : [],
+      notes: stored - deleted + removed > written ? [{ kind: 'foreign', place, message }] : [],
       unchecked: [],
     };
+  }
+
+  #removals(): Finding[] {
+    const rows = removedRows(this.#target.table.metadata, this.#target.branch);
+    const message = `${rows} of its rows were removed by frazil delete, by retention, or by a replay that replaced them`;
+    return rows > 0 ? [{ kind: 'removed', place: this.#place, message }] : [];
   }
 
   /** No count can tell whose rows another engine removed. */
   #foreignChanges(files: DataFile[]): Finding[] {
     const change = this.#history.foreignChanges[0];
+    const hasRemovals = removedRows(this.#target.table.metadata, this.#target.branch) > 0;
     const hasDeletes =
-      this.#terms.certainty === 'as many rows' && files.some(({ content }) => content !== 'data');
+      this.#terms.certainty === 'as many rows' &&
+      files.some(
+        ({ content }) => content === 'equality-deletes' || (content !== 'data' && !hasRemovals),
+      );
     if (!change && !hasDeletes) return [];
     const when = change ? `, last in snapshot ${change['snapshot-id']}` : '';
     return [notChecked(this.#place, `another writer has deleted or replaced rows${when}`)];

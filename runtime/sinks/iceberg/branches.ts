@@ -1,6 +1,12 @@
 /** The branches that the spec, as it now stands, sends rows to. */
 import type { SinkSpec } from '../../../crds/pipeline-sinks.ts';
-import { deadLetterTable, ledgerCatalogName } from '../../../crds/pipeline-tables.ts';
+import {
+  deadLetterTable,
+  deletedKeysTable,
+  ledgerCatalogName,
+  type PipelineTable,
+  upserts,
+} from '../../../crds/pipeline-tables.ts';
 import { tableIdentifier } from '../../../crds/table-definition.ts';
 import { parseIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
@@ -38,13 +44,28 @@ export function dynamicBranches(spec: Subject, state: LedgerState): BranchName[]
   return sinks.flatMap((sink) => branchesOfSink(spec, state, sink));
 }
 
-export function deadLetterBranch({ resources, pipeline }: Subject): BranchName {
-  const { identifier } = deadLetterTable(pipeline);
+export function deadLetterBranch(subject: Subject): BranchName {
+  return branchBesideLedger(subject, deadLetterTable(subject.pipeline));
+}
+
+export function deletedKeysBranch(subject: Subject): BranchName {
+  return branchBesideLedger(subject, deletedKeysTable(subject.pipeline));
+}
+
+function branchBesideLedger(
+  { resources, pipeline }: Subject,
+  { identifier }: PipelineTable,
+): BranchName {
   return { catalog: ledgerCatalogName(resources, pipeline), identifier, branch: MAIN_BRANCH };
 }
 
 export function branchesOfPipeline(spec: Subject, state: LedgerState): BranchName[] {
   const { sinks, badRecords } = spec.pipeline.spec;
   const letters = badRecords.policy === 'DeadLetter' ? [deadLetterBranch(spec)] : [];
-  return [...sinks.flatMap((sink) => branchesOfSink(spec, state, sink)), ...letters];
+  const keys = upserts(spec.pipeline) ? [deletedKeysBranch(spec)] : [];
+  return [
+    ...sinks.flatMap((sink) => branchesOfSink(spec, state, sink)),
+    ...letters,
+    ...keys.filter((name) => state.isRecorded(name)),
+  ];
 }

@@ -69,6 +69,22 @@ export class Evolution {
     return target && { target, schema: schemaOfTable(target.table, owner) };
   }
 
+  /** Every table that these sinks have written to, and that is still there. */
+  async written(
+    sinks: number[],
+    state: LedgerState,
+  ): Promise<{ index: number; sink: SinkSpec; table: string; target: Target }[]> {
+    const found = [];
+    for (const [index, sink] of this.#spec.sinks.entries()) {
+      if (!sinks.includes(index)) continue;
+      for (const table of sink.iceberg?.dynamic ? state.tablesOf(sink.name) : ['']) {
+        const target = (await this.find(index, table))?.target;
+        if (target) found.push({ index, sink, table, target });
+      }
+    }
+    return found;
+  }
+
   async schemaOf({ sink, table, source, state }: SchemaRequest): Promise<SinkSchema | undefined> {
     const owner = this.#ownerAt(sink);
     if (owner.iceberg.dynamic && this.#writerOf(owner, table, state) !== owner.name)

@@ -7,6 +7,7 @@ import {
   snapshotById,
   type TableMetadata,
 } from '../../../iceberg/spec/metadata.ts';
+import { isRemoval } from '../../../iceberg/table/removed-rows.ts';
 import { CHECKPOINT_ID_SUMMARY } from '../../model/ledger/state.ts';
 
 export const PIPELINE_SUMMARY = 'frazil.pipeline';
@@ -76,6 +77,7 @@ export class BranchHistory {
     return this.ancestors.filter(
       (each) =>
         !own.has(each) &&
+        !isRemoval(each) &&
         each['sequence-number'] > since &&
         ['delete', 'overwrite'].includes(each.summary.operation ?? ''),
     );

@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
 import { missingFiles } from '../../../iceberg/storage/missing.ts';
 import { type Damage, throwIfDamaged } from '../../model/ledger/losses.ts';
 import type { LedgerChange, LedgerState, Move } from '../../model/ledger/state.ts';
@@ -8,6 +9,7 @@ import {
   type TargetNote,
 } from '../../model/ledger/target-record.ts';
 import type { SinkSchema } from '../../model/rows.ts';
+import type { PartitionOffset } from '../../model/source.ts';
 import type { Accommodation, Misfits } from '../../schema/misfits.ts';
 import type {
   CheckpointBatch,
@@ -21,8 +23,11 @@ import type {
   VerifyScope,
 } from '../sink.ts';
 import { dropped, findDamage } from './damage.ts';
+import { DeletedKeyFiles } from './deleted-keys.ts';
 import { Evolution } from './evolution.ts';
 import { findLacking, publishTo } from './publish.ts';
+import { checkReplaceable } from './replacement.ts';
+import { RowIndexes } from './row-indexes.ts';
 import { type StagedPart, Staging } from './stage.ts';
 import type { Target } from './target.ts';
 import { Targets } from './targets.ts';
@@ -35,12 +40,16 @@ export class IcebergSink implements Sink {
   readonly #options: SinkOptions;
   readonly #targets: Targets;
   readonly #tables: Evolution;
+  readonly #indexes: RowIndexes;
+  readonly #deletedKeyFiles: DeletedKeyFiles;
 
   constructor(options: SinkOptions, indexes: number[]) {
     this.indexes = indexes;
     this.#options = options;
     this.#targets = new Targets(options.catalogs, options);
     this.#tables = new Evolution(this.#targets, options);
+    this.#indexes = new RowIndexes(options);
+    this.#deletedKeyFiles = new DeletedKeyFiles(this.#targets, options);
   }
 
   connect(): Promise<void> {
@@ -89,12 +98,30 @@ export class IcebergSink implements Sink {
     return this.#tables.evolve(misfits, state);
   }
 
+  async checkReplaceable(rewound: PartitionOffset[], state: LedgerState): Promise<void> {
+    const { engine, pipeline } = this.#options;
+    const tables = await this.#tables.written(this.indexes, state);
+    await engine.use((connection) =>
+      withWorkspace({ connection, scratchDirectory: engine.directory }, async (workspace) => {
+        for (const table of tables)
+          await checkReplaceable(workspace, { ...table, spec: pipeline.spec, state }, rewound);
+      }),
+    );
+  }
+
   async prepare(batch: CheckpointBatch): Promise<PreparedCommit> {
-    const staging = new Staging(batch, this.#tables, this.#options.pipeline.spec);
+    const staging = new Staging(batch, {
+      ...{ spec: this.#options.pipeline.spec, targets: this.#targets, tables: this.#tables },
+      ...{ indexes: this.#indexes, deletedKeyFiles: this.#deletedKeyFiles },
+    });
     const abort = (): Promise<void> => staging.deleteFiles();
-    await staging
-      .run(this.indexes)
-      .catch((error: unknown) => abort().then(() => Promise.reject(error as Error)));
+    try {
+      await staging.run(this.indexes);
+    } catch (error) {
+      // A local copy may be what is at fault.
+      await Promise.all([abort(), this.#deletedKeyFiles.forget()]);
+      throw error;
+    }
     const { parts } = staging;
     return {
       committable: { parts },
@@ -108,8 +135,11 @@ export class IcebergSink implements Sink {
   async commit(decided: Decided): Promise<void> {
     const publication = await decided.read();
     const { lacking, damage } = await findLacking(this.#targets, decided);
+    const publishing = { indexes: this.#indexes, log: this.#options.log };
     const results = await Promise.allSettled(
-      lacking.map(this.#inTurn((table) => publication && publishTo(table, publication, decided))),
+      lacking.map(
+        this.#inTurn((table) => publication && publishTo(table, publication, decided, publishing)),
+      ),
     );
     const found = results.flatMap((result) => {
       if (result.status === 'rejected') throw result.reason;
@@ -125,6 +155,15 @@ export class IcebergSink implements Sink {
       ...damage.map(({ place }) => place),
     ];
     return [...new Set(places)].map((place) => `is not in ${place}`);
+  }
+
+  freeDisk(): boolean {
+    return this.#indexes.clear();
+  }
+
+  close(): Promise<void> {
+    this.#indexes.clear();
+    return Promise.resolve();
   }
 
   #inTurn<T, R>(work: (item: T) => R | Promise<R>): (item: T) => Promise<R> {

@@ -3,7 +3,7 @@ import type { TargetName } from '../../../crds/pipeline-tables.ts';
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import { hasCode, messageOf } from '../../../iceberg/errors.ts';
 import { missingFiles } from '../../../iceberg/storage/missing.ts';
-import type { Publication } from '../../model/ledger/checkpoint-file.ts';
+import type { Publication, TablePart } from '../../model/ledger/checkpoint-file.ts';
 import {
   type Damage,
   fileGone,
@@ -12,6 +12,7 @@ import {
 } from '../../model/ledger/losses.ts';
 import { branchKey, type TargetRecord } from '../../model/ledger/target-record.ts';
 import type { Decided } from '../sink.ts';
+import type { Publishing } from './commit-part.ts';
 import { damageOf } from './damage.ts';
 import type { Target } from './target.ts';
 import type { Targets } from './targets.ts';
@@ -58,6 +59,7 @@ export async function publishTo(
   { name, target, isSpecified }: NamedTarget,
   publication: Publication,
   { state, purpose, signal }: Decided,
+  publishing: Publishing,
 ): Promise<Damage | undefined> {
   const part = publication.parts.find((each) => target.is(each.name));
   const record = { first: publication.id, ...state.target(name), uuid: name.uuid };
@@ -66,11 +68,13 @@ export async function publishTo(
   try {
     const obstacle = await findObstacle(target, record, { publication, part });
     if (obstacle ?? purpose === 'check') return obstacle;
-    await target.publish(publication, part, { isIntact, signal }).catch(async (error: unknown) => {
-      if (!hasCode(error, 'Rejected', 'NotFound')) throw error;
-      await target.refresh();
-      if (isIntact(target)) throw error;
-    });
+    await target
+      .publish(publication, part, { ...publishing, isIntact, signal })
+      .catch(async (error: unknown) => {
+        if (!hasCode(error, 'Rejected', 'NotFound')) throw error;
+        await target.refresh();
+        if (isIntact(target)) throw error;
+      });
     return damageOf(target, record);
   } catch (error) {
     // Access to a table that the spec still names can be mended.
@@ -87,7 +91,7 @@ export async function publishTo(
 async function findObstacle(
   target: Target,
   record: TargetRecord,
-  { publication, part }: { publication: Publication; part: Publication['parts'][number] },
+  { publication, part }: { publication: Publication; part: TablePart },
 ): Promise<Damage | undefined> {
   const damage = damageOf(target, record);
   if (damage ?? target.has(publication)) return damage;

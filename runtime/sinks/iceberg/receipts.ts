@@ -28,6 +28,17 @@ export class Receipts {
     return own.length > 0 && own.every((key) => key.startsWith(this.#prefix));
   }
 
+  /** The partitions that other pipelines have published to the same branch, by `partitionKey`. */
+  get partitionsOfOthers(): string[] {
+    const branch = this.#prefix.slice(this.#pipelinePrefix.length, -1);
+    return Object.keys(this.#properties).flatMap((key) => {
+      const [, , , written, ...rest] = key.split('/');
+      const isOthers =
+        key.startsWith(PREFIX) && !key.startsWith(this.#pipelinePrefix) && written === branch;
+      return isOthers && key.includes(':') ? rest.join('/') : [];
+    });
+  }
+
   get watermark(): string | undefined {
     return this.#properties[`${this.#prefix}watermark`];
   }

@@ -4,14 +4,14 @@ import { findTable } from '../../../iceberg/catalog/ensure.ts';
 import { hasCode } from '../../../iceberg/errors.ts';
 import { headOf } from '../../../iceberg/spec/metadata.ts';
 import type { TableChange } from '../../../iceberg/spec/updates.ts';
-import { overwriteFiles, rowDelta } from '../../../iceberg/table/actions.ts';
 import { checkAppendable } from '../../../iceberg/table/appendable.ts';
 import type { CommitOptions } from '../../../iceberg/table/commit.ts';
 import { ensureGlobalSpec, globalSpecId } from '../../../iceberg/table/global-spec.ts';
-import type { Publication } from '../../model/ledger/checkpoint-file.ts';
+import type { Publication, TablePart } from '../../model/ledger/checkpoint-file.ts';
 import { CHECKPOINT_ID_SUMMARY, WATERMARK } from '../../model/ledger/state.ts';
 import { partitionKey } from '../../model/source.ts';
 import type { Progress } from '../sink.ts';
+import { commitPart, type Publishing } from './commit-part.ts';
 import { BranchHistory, OFFSETS_SUMMARY, PIPELINE_SUMMARY } from './history.ts';
 import { Receipts } from './receipts.ts';
 
@@ -128,8 +128,11 @@ export class Target {
    */
   async publish(
     checkpoint: Publication,
-    part: Publication['parts'][number],
-    options: { isIntact: (current: Target) => boolean; signal: AbortSignal | undefined },
+    part: TablePart,
+    options: {
+      isIntact: (current: Target) => boolean;
+      signal: AbortSignal | undefined;
+    } & Publishing,
   ): Promise<void> {
     const marks = checkpoint.ranges.map((range) => ({ ...range, offset: range.to }));
     const commit: CommitOptions = {
@@ -152,12 +155,7 @@ export class Target {
         };
       },
     };
-    const { files, truncates } = part;
-    const rows = files.filter(({ content }) => content === 'data');
-    const deletes = files.filter(({ content }) => content !== 'data');
-    const { table } = await (truncates
-      ? overwriteFiles(this.#catalog, this.table, { ...commit, files })
-      : rowDelta(this.#catalog, this.table, { ...commit, rows, deletes }));
+    const { table } = await commitPart(this.#catalog, this.table, part, { ...options, commit });
     this.table = table;
   }
 

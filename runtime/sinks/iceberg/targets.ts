@@ -1,6 +1,7 @@
 import { evolves, type IcebergSinkSpec } from '../../../crds/iceberg-sink.ts';
 import {
   deadLetterTable,
+  deletedKeysTable,
   ledgerCatalogName,
   pipelineId,
   type TargetName,
@@ -14,10 +15,12 @@ import { checkFilesArePlain } from '../../../iceberg/table/appendable.ts';
 import type { Catalogs } from '../../config/catalogs.ts';
 import type { Subject } from '../../config/options.ts';
 import { PipelineError } from '../../model/errors.ts';
+import { throwIfDamaged } from '../../model/ledger/losses.ts';
 import type { LedgerState } from '../../model/ledger/state.ts';
 import { branchKey, type BranchName } from '../../model/ledger/target-record.ts';
 import type { TopicPartition } from '../../model/source.ts';
-import { branchesOfPipeline, dynamicBranches } from './branches.ts';
+import { branchesOfPipeline, deletedKeysBranch, dynamicBranches } from './branches.ts';
+import { dropped } from './damage.ts';
 import { openDeclaredTable } from './declared-table.ts';
 import { Target } from './target.ts';
 
@@ -26,7 +29,7 @@ export class Targets {
   /** By sink, and undefined for one that names no table. Sinks that name the same branch of a table share a target. */
   readonly bySink: (Target | undefined)[] = [];
   deadLetters: Target | undefined;
-  /** Those that records have chosen. */
+  /** Those that records have chosen, and that of the deleted keys. */
   readonly dynamic: Target[] = [];
   readonly #catalogs: Catalogs;
   readonly #spec: Subject;
@@ -53,7 +56,7 @@ export class Targets {
       const other = pipeline.spec.sinks[shared]?.iceberg;
       if (other && !canShare(other, iceberg)) {
         const message =
-          'two sinks of one table need the same mode and versionColumn, and no schemaEvolution';
+          'two sinks of one table need the same mode, versionColumn and deletes, and no schemaEvolution';
         throw new SpecError([
           resources.problemAt(pipeline, ['spec', 'sinks', this.bySink.length], message),
         ]);
@@ -129,6 +132,28 @@ export class Targets {
     }
   }
 
+  /** As it now is, if it exists. */
+  async findDeletedKeys(): Promise<Target | undefined> {
+    return this.load(deletedKeysBranch(this.#spec));
+  }
+
+  /** It is created when it first has a row. @throws TargetDamaged if it has been dropped since */
+  async ensureDeletedKeys(state: LedgerState): Promise<Target> {
+    const name = deletedKeysBranch(this.#spec);
+    const known = this.dynamic.find((each) => branchKey(each.name) === branchKey(name));
+    if (known) return known;
+    const [found, record] = [await this.load(name), state.target(name)];
+    if (!found && record) throwIfDamaged([dropped(name, record)]);
+    const { identifier, definition } = deletedKeysTable(this.#spec.pipeline);
+    const target =
+      found ??
+      (await this.#target(name.catalog, name.branch, (catalog) =>
+        ensureTable(catalog, identifier, definition),
+      ));
+    this.dynamic.push(target);
+    return target;
+  }
+
   catalog(name: string): Promise<Catalog> {
     return this.#catalogs.open(this.#spec.pipeline.metadata.namespace, name);
   }
@@ -150,5 +175,11 @@ export class Targets {
 }
 
 function canShare(a: IcebergSinkSpec, b: IcebergSinkSpec): boolean {
-  return a.mode === b.mode && a.versionColumn === b.versionColumn && !evolves(a) && !evolves(b);
+  const isAlike = a.mode === b.mode && a.versionColumn === b.versionColumn;
+  return (
+    isAlike &&
+    (a.deletes === 'Equality') === (b.deletes === 'Equality') &&
+    !evolves(a) &&
+    !evolves(b)
+  );
 }

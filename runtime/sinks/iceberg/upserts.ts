@@ -1,31 +1,53 @@
-/** Turns a checkpoint's changes to a table into one row for each key, and deletes of what was there. */
+/** Turns a checkpoint's changes to a table into one row for each key, and the keys whose rows are to go. */
 import { writeEqualityDeletes } from '../../../iceberg/parquet/delete-writer.ts';
-import { duckdbType, quoteIdentifier } from '../../../iceberg/parquet/sql.ts';
-import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
+import { duckdbType, quoteIdentifier, sameValues } from '../../../iceberg/parquet/sql.ts';
 import { writeDataFiles, type WriteRequest } from '../../../iceberg/parquet/writer.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
 import type { Field } from '../../../iceberg/spec/types.ts';
-import { IS_WRITE, OP, OPS, SEQUENCE, type SinkRows } from '../../model/rows.ts';
+import { Head } from '../../../iceberg/table/head.ts';
+import {
+  IS_WRITE,
+  OP,
+  OPS,
+  RECORD,
+  SEQUENCE,
+  type SinkRows,
+  type Upsert,
+} from '../../model/rows.ts';
+import type { Changes, DeletedKeys } from './deleted-keys.ts';
+import type { RowIndexes } from './row-indexes.ts';
 import type { StagedPart } from './stage.ts';
 import type { Target } from './target.ts';
-import { selectStoredVersions } from './versions.ts';
 import { IS_RESET, IS_WINNER, list, VERSION, WINNERS, winnersOf } from './winners.ts';
 
 export type TableWrite = Omit<WriteRequest, 'query'> & { target: Target };
 
-function same(columns: string[], a: string, b: string): string {
-  return columns
-    .map(quoteIdentifier)
-    .map((name) => `${a}.${name} IS NOT DISTINCT FROM ${b}.${name}`)
-    .join(' AND ');
+export interface Keys {
+  columns: string[];
+  /** Gives the columns, and any version. */
+  query: string;
+  version?: string | undefined;
 }
 
-/** They reach every partition, so a row is found wherever it was. */
-export async function writeDeletes(
+export interface UpsertParts {
+  indexes: RowIndexes;
+  deletedKeys: DeletedKeys;
+}
+
+/**
+ * Stages keys as equality deletes that reach every partition, so a row is found wherever it was. Any
+ * release can publish them as they are; this one finds their rows' positions, unless the sink says not to.
+ */
+export async function writeKeys(
   request: TableWrite,
-  { columns, query }: { columns: string[]; query: string },
+  { columns, query, version }: Keys,
 ): Promise<DataFile[]> {
-  return writeEqualityDeletes({ ...request, query }, columns, await request.target.globalSpecId());
+  return writeEqualityDeletes(
+    { ...request, query },
+    columns,
+    await request.target.globalSpecId(),
+    version,
+  );
 }
 
 /**
@@ -36,46 +58,63 @@ export async function stageUpserts(
   write: TableWrite,
   versions: SinkRows[],
   part: StagedPart,
+  parts: UpsertParts,
 ): Promise<void> {
   const ageOf = ({ schema }: SinkRows): number => schema.table?.metadata['last-updated-ms'] ?? 0;
-  const latest = versions.reduce((a, b) => (ageOf(b) >= ageOf(a) ? b : a));
-  const { upsert, schema } = latest;
+  const { upsert, schema } = versions.reduce((a, b) => (ageOf(b) >= ageOf(a) ? b : a));
   if (!upsert) throw new RangeError('upserts have no key');
   const request = { ...write, table: schema.table ?? write.table };
-  const { connection } = request;
-  const { key, shortKey, version } = upsert;
-  const compared = (schema.columns ?? []).filter(
-    ({ name }) => key.includes(name) || name === version,
-  );
-  const query = versions.map((rows) => selectCompared(rows, compared)).join(' UNION ALL ');
-  const isShort = shortKey
-    ? `${OP} = ${OPS.delete} AND (${key.map((name) => `${quoteIdentifier(name)} IS NULL`).join(' OR ')})`
-    : 'false';
+  const { connection, target } = request;
+  const changes = changesOf(target, versions, upsert, schema.columns ?? []);
+  const { query, isShort } = changes;
   const survey = await connection.runAndReadAll(
     `SELECT max(${SEQUENCE}) FILTER (${OP} = ${OPS.truncate}), bool_or(${isShort}) FROM (${query}) WHERE NOT ${IS_WRITE}`,
   );
   const [[truncatedAt, hasShort]] = survey.getRowsJS() as [[bigint | null, boolean | null]];
   part.truncates = truncatedAt !== null || undefined;
 
-  let changes = `SELECT * FROM (${query}) WHERE ${SEQUENCE} > ${String(truncatedAt ?? -1)}`;
-  if (shortKey && hasShort) {
-    const short = `SELECT ${list(shortKey)}, max(${SEQUENCE}) AS ${SEQUENCE} FROM (${changes}) WHERE ${isShort} GROUP BY ALL`;
-    part.files.push(...(await writeDeletes(request, { columns: shortKey, query: short })));
-    changes = `SELECT * FROM (${changes}) AS a ANTI JOIN (${short}) AS b ON ${same(shortKey, 'a', 'b')} AND a.${SEQUENCE} <= b.${SEQUENCE}`;
+  let latest = `SELECT * FROM (${query}) WHERE ${SEQUENCE} > ${String(truncatedAt ?? -1)}`;
+  if (upsert.shortKey && hasShort) {
+    const columns = upsert.shortKey;
+    const short = `SELECT ${list(columns)}, max(${SEQUENCE}) AS ${SEQUENCE} FROM (${latest}) WHERE ${isShort} GROUP BY ALL`;
+    part.files.push(...(await writeKeys(request, { columns, query: short })));
+    latest = `SELECT * FROM (${latest}) AS a ANTI JOIN (${short}) AS b ON ${sameValues(columns, 'a', 'b')} AND a.${SEQUENCE} <= b.${SEQUENCE}`;
   }
   await connection.run(
-    `CREATE OR REPLACE TEMPORARY TABLE ${WINNERS} AS ${winnersOf(changes, upsert)}`,
+    `CREATE OR REPLACE TEMPORARY TABLE ${WINNERS} AS ${winnersOf(latest, upsert)}`,
   );
-  if (version !== undefined && !part.truncates) await dropOutdated(request, key, version);
+  if (!part.truncates) {
+    await parts.deletedKeys.dropOutdated(changes);
+    await stageKeys(request, changes, part, parts.indexes);
+  }
+  if (hasShort !== null) await parts.deletedKeys.record(changes);
 
   for (const rows of versions) {
     const winners = `SELECT * FROM (${rows.query}) WHERE ${IS_WRITE} AND ${IS_WINNER}`;
     const table = rows.schema.table ?? request.table;
     part.files = part.files.concat(await writeDataFiles({ ...request, table, query: winners }));
   }
-  if (!part.truncates)
-    part.files.push(...(await writeDeletes(request, { columns: key, query: `FROM ${WINNERS}` })));
   await connection.run(`DROP TABLE ${WINNERS}`);
+}
+
+function changesOf(
+  target: Target,
+  versions: SinkRows[],
+  upsert: Upsert,
+  columns: Field[],
+): Changes {
+  const named = (names: (string | undefined)[]): Field[] =>
+    columns.filter(({ name }) => names.includes(name));
+  const compared = named([...upsert.key, upsert.version]);
+  const lacksPart = upsert.key.map((name) => `${quoteIdentifier(name)} IS NULL`).join(' OR ');
+  return {
+    target,
+    query: versions.map((rows) => selectCompared(rows, compared)).join(' UNION ALL '),
+    key: named(upsert.key),
+    shortKey: named(upsert.shortKey ?? upsert.key),
+    isShort: upsert.shortKey ? `(${OP} = ${OPS.delete} AND (${lacksPart}))` : 'false',
+    version: named([upsert.version])[0],
+  };
 }
 
 /** Columns are matched by their ids, since the table may have evolved within the checkpoint. */
@@ -84,16 +123,49 @@ function selectCompared({ schema, query }: SinkRows, compared: Field[]): string 
     const own = schema.columns?.find((column) => column.id === id);
     return `${own ? quoteIdentifier(own.name) : 'NULL'}::${duckdbType(type)} AS ${quoteIdentifier(name)}`;
   });
-  return `SELECT ${[OP, SEQUENCE, ...columns].join(', ')} FROM (${query})`;
+  return `SELECT ${[RECORD, OP, SEQUENCE, ...columns].join(', ')} FROM (${query})`;
 }
 
-function dropOutdated(request: TableWrite, key: string[], version: string): Promise<void> {
-  return withWorkspace(request, async (workspace) => {
-    const lookup = { table: request.table, key, version, wanted: WINNERS };
-    const stored = await selectStoredVersions(workspace, request.target, lookup);
-    const newer = `SELECT a.${SEQUENCE} FROM (${stored}) AS b JOIN ${WINNERS} AS a ON ${same(key, 'a', 'b')} WHERE b.${quoteIdentifier(version)} > a.${VERSION}`;
-    await workspace.rows(
-      `DELETE FROM ${WINNERS} WHERE NOT ${IS_RESET} AND ${SEQUENCE} IN (${newer})`,
-    );
-  });
+/** Stages the winners' keys, less those that lose to a stored row's version, which leave `WINNERS` too. */
+async function stageKeys(
+  request: TableWrite,
+  changes: Changes,
+  part: StagedPart,
+  indexes: RowIndexes,
+): Promise<void> {
+  const { target, connection, signal } = request;
+  const columns = changes.key.map(({ name }) => name);
+  // Rows of one key cannot differ in a version that is part of it.
+  const version =
+    changes.version && !changes.key.includes(changes.version) ? changes.version : undefined;
+  const value =
+    version &&
+    `, CASE WHEN NOT ${IS_RESET} THEN ${VERSION} END AS ${quoteIdentifier(version.name)}`;
+  const keys = {
+    columns,
+    version: version?.name,
+    query: `SELECT ${list(columns)}${value ?? ''} FROM ${WINNERS}`,
+  };
+  const others = part.files;
+  const files = await writeKeys(request, keys);
+  part.files = others.concat(files);
+  if (!version) return;
+
+  const versionId = version.id;
+  if (part.byPosition) part.byPosition.versionId = versionId;
+  await target.refresh();
+  const head = await Head.of(target.table, target.branch);
+  const hasOutdated = await indexes.withDeletes(
+    part.name,
+    { files: part.files, versionId, signal, connection },
+    (deletes) =>
+      deletes.withOutdated(head, (sql) =>
+        connection.run(
+          `DELETE FROM ${WINNERS} AS a USING (${sql}) AS b WHERE ${sameValues(columns, 'a', 'b')}`,
+        ),
+      ),
+  );
+  if (!hasOutdated) return;
+  await Promise.allSettled(files.map(({ path }) => target.table.storage.delete(path)));
+  part.files = others.concat(await writeKeys(request, keys));
 }

@@ -26,6 +26,12 @@ export function originalTopic(topic: string): string {
   return topic.replace(RETRIES, '');
 }
 
+/** The epoch in which a replayed letter's record was read. Undefined for any other topic. */
+export function originalEpoch(topic: string): number | undefined {
+  const digits = RETRIES.exec(topic)?.[0].split(RETRY)[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
 /** Each epoch has a topic of its own, since a source's replay can give an offset a second letter. */
 export async function findLetters({ connection, state, deadLetters }: LetterTables): Promise<void> {
   const positions = state

@@ -4,20 +4,26 @@ import type { Resources } from '../../../crds/resources.ts';
 import { durationMs } from '../../../crds/units.ts';
 import { type Catalog, formatIdentifier, type Table } from '../../../iceberg/catalog/catalog.ts';
 import { findTable, reloadTable } from '../../../iceberg/catalog/ensure.ts';
-import { hasCode, messageOf } from '../../../iceberg/errors.ts';
-import { compact, type Compacted } from '../../../iceberg/maintenance/compaction.ts';
+import { hasCode, IcebergError, messageOf } from '../../../iceberg/errors.ts';
+import {
+  compact,
+  type Compacted,
+  type CompactionRequest,
+  nothingCompacted,
+} from '../../../iceberg/maintenance/compaction.ts';
 import { expireSnapshots } from '../../../iceberg/maintenance/expiry.ts';
 import { rewriteManifests } from '../../../iceberg/maintenance/manifests.ts';
 import { removeOrphans } from '../../../iceberg/maintenance/orphans.ts';
+import { retentionOf } from '../../../iceberg/maintenance/removals.ts';
 import { MAIN_BRANCH } from '../../../iceberg/spec/metadata.ts';
 import { checkFilesArePlain } from '../../../iceberg/table/appendable.ts';
 import { refuseEncrypted, signOfEncryption } from '../../../iceberg/table/encryption.ts';
 import { Catalogs } from '../../config/catalogs.ts';
-import { Engine } from '../../transform/engine/engine.ts';
-import { WORKING_SETTINGS } from '../../transform/engine/allowance.ts';
 import { awaitedFiles, publishedBranches } from '../../sinks/iceberg/receipts.ts';
+import { WORKING_SETTINGS } from '../../transform/engine/allowance.ts';
+import { Engine } from '../../transform/engine/engine.ts';
 import { foldingOf, ledgerOrphans } from './ledger.ts';
-import { type MaintenanceTarget, targetsOf, type Selection } from './targets.ts';
+import { type MaintenanceTarget, type Selection, targetsOf } from './targets.ts';
 
 const DEFAULT_ORPHAN_AGE = '3d';
 const DEFAULT_VERSION_AGE = '1d';
@@ -78,14 +84,7 @@ class TableMaintenance {
     this.#now = now;
     this.#report = {
       table: formatIdentifier(target.identifier),
-      ...{
-        filesRewritten: 0,
-        filesWritten: 0,
-        deleteFilesDropped: 0,
-        manifestsMerged: 0,
-        snapshotsExpired: 0,
-        filesDeleted: 0,
-      },
+      ...{ ...nothingCompacted(), manifestsMerged: 0, snapshotsExpired: 0, filesDeleted: 0 },
       ...{ orphans: [], notes: [], errors: [] },
     };
   }
@@ -95,12 +94,14 @@ class TableMaintenance {
     const { namespace, catalog: name, identifier } = this.#target;
     const catalog = await catalogs.open(namespace, name);
     const steps = {
+      retention: (table: Table) => this.#retain(catalog, table),
       compaction: (table: Table) => this.#compact(catalog, table),
       expiry: (table: Table) => this.#expire(catalog, table),
       'orphan removal': (table: Table) => this.#sweep(catalog, table),
     };
     let table: Table | undefined;
     for (const [step, work] of Object.entries(steps)) {
+      if (step === 'retention' && !this.#settings.retention) continue;
       try {
         table = await (table ? reloadTable(catalog, table) : findTable(catalog, identifier));
         if (!table) return { ...this.#report, notes: ['it does not exist'] };
@@ -121,16 +122,29 @@ class TableMaintenance {
     return (this.#now ?? Date.now()) - durationMs(age);
   }
 
+  async #retain(catalog: Catalog, loaded: Table): Promise<void> {
+    const { column = '', olderThan = '0s' } = this.#settings.retention ?? {};
+    const removal = retentionOf(loaded, column, this.#ago(olderThan));
+    const lack = `the table has no column ${column}`;
+    if (!removal) throw new IcebergError(this.#target.isDynamic ? 'Unsupported' : 'Invalid', lack);
+    let table = loaded;
+    for (const branch of branchesOf(table)) {
+      const request = { ...this.#requestFor(catalog, branch), removal };
+      table = await this.#engine.use((connection) =>
+        compact(table, { ...request, connection }, this.#report),
+      );
+    }
+  }
+
+  #requestFor(catalog: Catalog, branch: string): Omit<CompactionRequest, 'connection'> {
+    return { catalog, branch, dryRun: this.#dryRun, scratchDirectory: this.#engine.directory };
+  }
+
   async #compact(catalog: Catalog, loaded: Table): Promise<void> {
     const { keepDetailFor } = this.#target;
     let table = loaded;
-    for (const branch of new Set([MAIN_BRANCH, ...publishedBranches(table.metadata)])) {
-      const request = {
-        catalog,
-        branch,
-        dryRun: this.#dryRun,
-        scratchDirectory: this.#engine.directory,
-      };
+    for (const branch of branchesOf(table)) {
+      const request = this.#requestFor(catalog, branch);
       const revision =
         keepDetailFor === undefined ? undefined : foldingOf(table, this.#ago(keepDetailFor));
       if (this.#settings.compact !== false) {
@@ -173,4 +187,8 @@ class TableMaintenance {
       ...(this.#target.keepDetailFor !== undefined && ledgerOrphans(durationMs(age))),
     });
   }
+}
+
+function branchesOf({ metadata }: Table): Set<string> {
+  return new Set([MAIN_BRANCH, ...publishedBranches(metadata)]);
 }

@@ -1,17 +1,33 @@
 /** The tables that a run of maintenance covers. */
-import { DEFAULT_LEDGER_DETAIL, type Maintenance } from '../../../crds/maintenance.ts';
-import { deadLetterTable, ledgerCatalogName, ledgerTable } from '../../../crds/pipeline-tables.ts';
 import type { IcebergTable } from '../../../crds/iceberg-table.ts';
+import {
+  DEFAULT_LEDGER_DETAIL,
+  deletedKeysAge,
+  type Maintenance,
+} from '../../../crds/maintenance.ts';
+import {
+  deadLetterTable,
+  deletedKeysTable,
+  ledgerCatalogName,
+  ledgerTable,
+  type PipelineTable,
+  upserts,
+} from '../../../crds/pipeline-tables.ts';
 import type { Resources } from '../../../crds/resources.ts';
 import type { StreamingPipeline } from '../../../crds/streaming-pipeline.ts';
 import { tableIdentifier } from '../../../crds/table-definition.ts';
 import { parseIdentifier, type TableIdentifier } from '../../../iceberg/catalog/catalog.ts';
 import { findTable } from '../../../iceberg/catalog/ensure.ts';
-import type { Catalogs } from '../../config/catalogs.ts';
+import { Catalogs } from '../../config/catalogs.ts';
 import { LedgerState } from '../../model/ledger/state.ts';
 
 /** Nothing reads a ledger's past, and each snapshot makes every checkpoint dearer. */
-const LEDGER_HISTORY = { expireSnapshotsOlderThan: '1h', retainSnapshots: 1, compact: true };
+const LEDGER_HISTORY = {
+  expireSnapshotsOlderThan: '1h',
+  retainSnapshots: 1,
+  compact: true,
+  retention: undefined,
+};
 
 export interface Selection {
   tables: IcebergTable[];
@@ -24,6 +40,10 @@ export interface MaintenanceTarget {
   catalog: string;
   identifier: TableIdentifier;
   settings: Partial<Maintenance> | undefined;
+  /** The IcebergTable's name, if one declares it. */
+  resource?: string;
+  /** Its settings are those of many tables, and may name a column that it lacks. */
+  isDynamic?: boolean;
   /** Set for a ledger. */
   keepDetailFor?: string;
 }
@@ -40,6 +60,7 @@ export async function* targetsOf(
       catalog: spec.catalogRef.name,
       identifier: tableIdentifier(table),
       settings: spec.maintenance,
+      resource: metadata.name,
     };
   }
   for (const pipeline of pipelines) {
@@ -50,6 +71,17 @@ export async function* targetsOf(
       settings,
     };
     const { identifier } = ledgerTable(pipeline);
+    const withRetention = (
+      table: PipelineTable,
+      column: string,
+      olderThan?: string,
+    ): MaintenanceTarget => ({
+      ...{ ...home, identifier: table.identifier },
+      settings: {
+        ...settings,
+        retention: olderThan === undefined ? undefined : { column, olderThan },
+      },
+    });
     yield {
       ...home,
       identifier,
@@ -57,7 +89,13 @@ export async function* targetsOf(
       keepDetailFor: settings?.keepLedgerDetailFor ?? DEFAULT_LEDGER_DETAIL,
     };
     if (badRecords.policy === 'DeadLetter')
-      yield { ...home, identifier: deadLetterTable(pipeline).identifier };
+      yield withRetention(deadLetterTable(pipeline), 'failed_at', badRecords.retention);
+    const keys = deletedKeysTable(pipeline);
+    if (
+      upserts(pipeline) &&
+      (await findTable(await catalogs.open(home.namespace, home.catalog), keys.identifier))
+    )
+      yield withRetention(keys, 'deleted_at', deletedKeysAge(pipeline.spec));
 
     for (const { name: sink, iceberg } of sinks) {
       const catalog = iceberg?.dynamic?.catalogRef.name;
@@ -65,7 +103,25 @@ export async function* targetsOf(
         catalog && (await findTable(await catalogs.open(home.namespace, home.catalog), identifier));
       if (!catalog || !ledger) continue;
       for (const name of new LedgerState(ledger.metadata.properties).tablesOf(sink))
-        yield { ...home, catalog, identifier: parseIdentifier(name) };
+        yield { ...home, catalog, identifier: parseIdentifier(name), isDynamic: true };
     }
+  }
+}
+
+/** Those of all the resources, each once. */
+export async function listTargets(
+  resources: Resources,
+  warehouse: string | undefined,
+): Promise<MaintenanceTarget[]> {
+  const catalogs = new Catalogs(resources, warehouse);
+  const found = new Map<string, MaintenanceTarget>();
+  try {
+    for await (const target of targetsOf(resources, catalogs, resources)) {
+      const key = JSON.stringify([target.namespace, target.catalog, target.identifier]);
+      found.set(key, found.get(key) ?? target);
+    }
+    return [...found.values()];
+  } finally {
+    await catalogs.close();
   }
 }

@@ -240,7 +240,7 @@ async function resultType(
   }
 }
 
-function explain(message: string): string {
+export function explain(message: string): string {
   if (message.includes('volatile function')) {
     return 'an expression must give the same value each time, so it cannot use random(), uuid() or the like';
   }

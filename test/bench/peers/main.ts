@@ -88,7 +88,7 @@ if (pattern === undefined) {
   const against = ([ours, ...peers]: object[], figure: string, best: typeof Math.max) =>
     ours[figure] / best(...peers.map((peer) => peer[figure]));
   printTargets([
-    ...WORKLOADS.flatMap(({ name, feed, isUpsert }) => {
+    ...WORKLOADS.flatMap(({ name, feed }) => {
       const all = rates.filter(({ workload }) => workload === name);
       const [speed, memory] = [
         against(all, 'rowsPerCpuSecond', Math.max),
@@ -98,7 +98,7 @@ if (pattern === undefined) {
         {
           what: `${name}: rows per CPU-second, against the better peer`,
           figure: speed,
-          least: feed.isDebezium ? 1.5 : feed.avroSchema || isUpsert ? 1 : 2,
+          least: feed.isDebezium ? 1.5 : feed.avroSchema ? 1 : 2,
         },
         { what: `${name}: peak memory, against the leaner peer`, figure: memory, most: 1 / 2 },
       ];

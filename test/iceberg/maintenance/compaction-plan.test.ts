@@ -21,3 +21,19 @@ test.each([
   }));
   expect(planCompaction(metadata, entries).map(({ data }) => data.length)).toEqual(expected);
 });
+
+test('a file is not rewritten for the sake of far smaller ones', () => {
+  const entries = [300, 1, 2, 3].map((mib, index) => ({
+    sequenceNumber: index,
+    file: {
+      content: 'data',
+      format: 'PARQUET',
+      path: `f${index}`,
+      specId: 0,
+      partition: [],
+      sizeInBytes: mib * 2 ** 20,
+      recordCount: 1,
+    },
+  }));
+  expect(planCompaction(metadata, entries).map(({ data }) => data)).toEqual([entries.slice(1)]);
+});

@@ -19,7 +19,7 @@ beforeAll(async () => {
   warehouse = join(folder.path, 'warehouse');
   const place = { type: 'hadoop', warehouse };
   [spark, java, python] = await Promise.all([
-    startSpark(warehouse),
+    startSpark({ type: 'hadoop', warehouse: `file://${warehouse}` }),
     startIcebergJava(place),
     startPyIceberg(place),
   ]);
@@ -81,7 +81,7 @@ test(`after ${CHECKPOINTS} upsert checkpoints, one run leaves a file for each pa
   expect([code, stdout]).toEqual([
     0,
     expect.stringContaining(
-      `db.busy: ${CHECKPOINTS} data files compacted into 3, ${CHECKPOINTS} delete files dropped`,
+      `db.busy: ${CHECKPOINTS} data files compacted into 3, ${CHECKPOINTS - model.size} delete files dropped`,
     ),
   ]);
   expect(

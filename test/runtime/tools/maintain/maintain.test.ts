@@ -64,12 +64,12 @@ describe('compaction', () => {
       expect((await run.maintain({ dryRun: true }))['db.events']).toMatchObject({
         filesRewritten: 5,
         filesWritten: 0,
-        deleteFilesDropped: 3,
+        deleteFilesDropped: 2,
       });
       expect((await run.maintain())['db.events']).toMatchObject({
         filesRewritten: 5,
         filesWritten: 2,
-        deleteFilesDropped: 3,
+        deleteFilesDropped: 2,
       });
       expect(
         (await run.filesIn('db.events')).map(({ content, sortOrderId }) => [content, sortOrderId]),
@@ -148,23 +148,21 @@ describe('compaction', () => {
     expect(errors).toEqual(Array(3).fill(expect.stringContaining('was dropped or replaced')));
   });
 
-  test('leaves alone files of the target size that no delete can reach', async () => {
-    const send = stream(upserting({ properties: { 'write.target-file-size-bytes': '300' } }));
+  test('rewrites a file of the target size only once enough of it is deleted', async () => {
+    const send = stream(upserting({ properties: { 'write.target-file-size-bytes': '100' } }));
     const run = await inCheckpoints(send, [
-      [put(1, 'a'), put(2, 'a')],
-      [put(8, 'a'), put(9, 'a')],
-      [put(9, 'b')],
+      range(10).map((id) => put(id, 'a')),
+      range(10, 10).map((id) => put(id, 'a')),
+      [0, 1, 10, 11, 12].map((id) => put(id, 'b')),
     ]);
+    const rows = await run.query(ROWS);
     expect((await run.maintain())['db.events']).toMatchObject({
       filesRewritten: 1,
-      deleteFilesDropped: 3,
+      deleteFilesDropped: 1,
     });
-    expect(await run.column('SELECT kind FROM db.events ORDER BY id')).toEqual([
-      'a',
-      'a',
-      'a',
-      'b',
-    ]);
+    const counts = (await run.filesIn('db.events')).map(({ recordCount }) => recordCount);
+    expect(counts.sort((a, b) => a - b)).toEqual([2, 5, 7, 10]);
+    expect(await run.query(ROWS)).toEqual(rows);
   });
 
   test('covers dynamic tables, dead letters, and the branches that pipelines write to', async () => {

@@ -1,0 +1,111 @@
+/** Turns rows into records: the 128-bit hash of a row's key, its file and position, and its version. */
+import { randomBytes } from 'node:crypto';
+import { forEachChunk } from '../parquet/chunks.ts';
+import { FILE_NUMBER, ROW_NUMBER } from '../parquet/reader.ts';
+import { duckdbType, quoteIdentifier } from '../parquet/sql.ts';
+import type { Workspace } from '../parquet/workspace.ts';
+import { decimalOf, type Field } from '../spec/types.ts';
+import { BATCH_RECORDS, KEY_WORDS, Records } from './records.ts';
+
+/** The words of a record that follow its key. */
+export const FILE = KEY_WORDS;
+export const ROW = FILE + 1;
+const VERSION = ROW + 1;
+
+/** No hash leaves the process, so nobody can prepare two keys that share one. */
+const SALT = randomBytes(6).toString('base64url');
+const TEXT_WORDS = 16;
+/** The first byte of a null's sort key. */
+const NULL_MARK = 1;
+
+export interface KeyColumns {
+  key: Field[];
+  version?: Field | undefined;
+}
+
+export function fieldsOf({ key, version }: KeyColumns): Field[] {
+  return version && !key.some(({ id }) => id === version.id) ? [...key, version] : key;
+}
+
+export function widthOf({ version }: KeyColumns): number {
+  if (!version) return VERSION;
+  if (['VARCHAR', 'BLOB'].includes(duckdbType(version.type))) return VERSION + TEXT_WORDS;
+  return VERSION + (version.type === 'uuid' || decimalOf(version.type) ? 5 : 3);
+}
+
+/** Bytes that compare as the values do, where nulls are equal. Text in the list keeps them a BLOB. */
+function sortKeyOf(values: string[]): string {
+  return `create_sort_key(${values.map((value) => `${value}, 'ASC NULLS FIRST'`).join(', ')})`;
+}
+
+export interface HashRequest extends KeyColumns {
+  /** A query of the columns, with `FILE_NUMBER` and `ROW_NUMBER`. */
+  rows: string;
+  /** The number that a row's record is to have for its file, or undefined to leave the row out. */
+  numberOf?: (file: number, row: number) => number | undefined;
+}
+
+/** Gives the records in sorted batches, each valid during its call, and returns how many rows were read. */
+export async function hashKeys(
+  workspace: Workspace,
+  request: HashRequest,
+  take: (sorted: Records) => void,
+): Promise<number> {
+  const { key, version, rows, numberOf = (file) => file } = request;
+  const columns = [
+    `md5_number(${sortKeyOf([`'${SALT}'`, ...key.map(({ name }) => quoteIdentifier(name))])})`,
+    ...[FILE_NUMBER, ROW_NUMBER].map((name) => `${name}::UINTEGER`),
+    ...(version ? [sortKeyOf([quoteIdentifier(version.name), "''"])] : []),
+  ];
+  const batch = new Records(widthOf(request));
+  let count = 0;
+  await forEachChunk(workspace, { columns, from: rows }, (chunk) => {
+    const [hashes, files, positions] = [chunk.words(0, KEY_WORDS), chunk.words(1), chunk.words(2)];
+    const versions = version && chunk.blobs(3);
+    if (batch.count + chunk.rows > BATCH_RECORDS) take(batch.takeSorted());
+    for (let row = 0; row < chunk.rows; row++) {
+      const position = positions[row] ?? 0;
+      const number = numberOf(files[row] ?? 0, position);
+      if (number === undefined) continue;
+      const at = batch.add();
+      const { words } = batch;
+      for (let word = 0; word < KEY_WORDS; word++)
+        words[at + word] = hashes[KEY_WORDS * row + word] ?? 0;
+      words[at + FILE] = number;
+      words[at + ROW] = position;
+      const bytes = versions?.[row];
+      if (bytes) putVersion(words, at + VERSION, at + batch.width, bytes);
+    }
+    count += chunk.rows;
+  });
+  if (batch.count > 0) take(batch.takeSorted());
+  return count;
+}
+
+/** With the first byte highest, so that words compare as bytes do. A long text is cut. */
+function putVersion(words: Uint32Array, from: number, to: number, bytes: Uint8Array): void {
+  for (let at = from, byte = 0; at < to; at++) {
+    let word = 0;
+    for (const end = byte + 4; byte < end; byte++)
+      word = (word << 8) | (byte < bytes.length ? (bytes[byte] ?? 0) : 0);
+    words[at] = word;
+  }
+}
+
+/**
+ * Makes a test of whether a stored row's version is above that of a change. It gives undefined for
+ * texts that agree as far as they are kept. A change with no version replaces any row.
+ */
+export function newerTest(
+  width: number,
+): (change: Uint32Array, at: number, stored: Uint32Array, storedAt: number) => boolean | undefined {
+  const mayBeCut = width === VERSION + TEXT_WORDS;
+  return (change, at, stored, storedAt) => {
+    if (width === VERSION || (change[at + VERSION] ?? 0) >>> 24 === NULL_MARK) return false;
+    for (let word = VERSION; word < width; word++) {
+      const difference = (stored[storedAt + word] ?? 0) - (change[at + word] ?? 0);
+      if (difference !== 0) return difference > 0;
+    }
+    return mayBeCut && change[at + width - 1] !== 0 ? undefined : false;
+  };
+}

@@ -1,0 +1,57 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { join } from 'node:path';
+import type { TargetName } from '../../../crds/pipeline-tables.ts';
+import { DEFAULT_KEY_INDEX_SIZE } from '../../../crds/streaming-pipeline.ts';
+import { sizeBytes } from '../../../crds/units.ts';
+import { type KeyChanges, KeyDeletes } from '../../../iceberg/deletes/key-deletes.ts';
+import { RowIndex } from '../../../iceberg/deletes/row-index.ts';
+import { KeyCache } from '../../../iceberg/index/key-cache.ts';
+import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
+import type { SinkOptions } from '../sink.ts';
+
+/** This process's index of each branch that it deletes rows from. */
+export class RowIndexes {
+  readonly #options: Pick<SinkOptions, 'engine' | 'pipeline'>;
+  readonly #indexes = new Map<string, RowIndex>();
+  #cache: KeyCache | undefined;
+
+  constructor(options: Pick<SinkOptions, 'engine' | 'pipeline'>) {
+    this.#options = options;
+  }
+
+  /** Lends what finds the rows that some staged files delete. */
+  withDeletes<T>(
+    { uuid, branch }: TargetName,
+    {
+      connection: lent,
+      signal,
+      ...changes
+    }: KeyChanges & { connection?: DuckDBConnection; signal: AbortSignal | undefined },
+    use: (deletes: KeyDeletes) => Promise<T>,
+  ): Promise<T> {
+    const { engine } = this.#options;
+    const name = `${uuid}/${branch}`;
+    const index = this.#indexes.get(name) ?? new RowIndex((this.#cache ??= this.#newCache()));
+    this.#indexes.set(name, index);
+    const work = (connection: DuckDBConnection): Promise<T> =>
+      withWorkspace({ connection, scratchDirectory: engine.directory, signal }, (workspace) =>
+        use(new KeyDeletes(workspace, index, changes)),
+      );
+    return lent ? work(lent) : engine.use(work);
+  }
+
+  /** Tells whether that freed any disk. */
+  clear(): boolean {
+    return this.#cache?.clear() ?? false;
+  }
+
+  #newCache(): KeyCache {
+    const { engine, pipeline } = this.#options;
+    const { maxKeyIndexSize = DEFAULT_KEY_INDEX_SIZE, maxSpoolSize } = pipeline.spec.checkpoint;
+    return new KeyCache({
+      directory: join(engine.directory, 'key-index'),
+      maxBytes: sizeBytes(maxKeyIndexSize),
+      reservedBytes: sizeBytes(maxSpoolSize),
+    });
+  }
+}
