@@ -4,6 +4,7 @@ import java.nio.ByteBuffer;
 import java.time.*;
 import java.time.format.DateTimeFormatter;
 import java.util.*;
+import org.apache.iceberg.MetadataColumns;
 import org.apache.iceberg.data.GenericDataUtil;
 import org.apache.iceberg.data.GenericRecord;
 import org.apache.iceberg.data.InternalRecordWrapper;
@@ -87,6 +88,8 @@ class Values {
   private static Object encodeStruct(Types.StructType type, Record record) {
     var fields = new LinkedHashMap<String, Object>();
     for (var field : type.fields()) {
+      // The reader adds this to the rows of a file that has position deletes.
+      if (field.fieldId() == MetadataColumns.ROW_POSITION.fieldId()) continue;
       fields.put(field.name(), encode(field.type(), record.getField(field.name())));
     }
     return fields;

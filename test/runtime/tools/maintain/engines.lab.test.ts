@@ -141,7 +141,8 @@ test.each([2, 3])(
     onTestFinished(() => spy.mockRestore());
     await run.maintain({ now: Date.now() + 10 * 86_400_000 });
     expect(await run.filesIn(`db.${name}`)).toMatchObject([
-      { content: 'data', recordCount: n - 1 },
+      { content: 'data', recordCount: n },
+      { content: 'position-deletes', recordCount: 1 },
     ]);
     await expectAgreement();
   },
