@@ -1,16 +1,17 @@
-import { NO_SHAPE, type RecordShape } from '../formats/encoding.ts';
+import type { RecordShape } from '../formats/encoding.ts';
 import type { Row } from '../formats/envelopes/message.ts';
 import type { SourceTable } from '../formats/format.ts';
 import type { Retrier } from '../health/retrier.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import { ignoreOutage, isRetryable } from '../model/errors.ts';
+import { groupBy } from '../model/group-by.ts';
 import { NO_ORIGIN } from '../model/ledger/state.ts';
 import type { RecordBatch } from '../model/source.ts';
 import { MisfitFile, type MisfitList } from '../schema/misfit-file.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
-import type { SpooledRows } from '../transform/row-sets.ts';
+import type { SpooledRows, TablePlan } from '../transform/row-sets.ts';
 import { type Decoding, TableBuffer } from '../transform/table-buffer.ts';
-import type { Planner, PlannerParts } from './planner.ts';
+import { decodingOf, type Planner, type PlannerParts } from './planner.ts';
 import { type Route, type RoutedRow, Routes } from './routes.ts';
 
 /** What all of a buffer's tables may hold in memory together. */
@@ -43,8 +44,10 @@ export class RowDecoder {
   readonly #directory: string;
   readonly #routes: Routes;
   readonly #buffers = new Map<string, TableBuffer>();
-  /** The source of records that are each one row, by the encoding's shape. */
+  /** The source of the records that one plan reads for all sinks, by the encoding's shape. */
   readonly #plainSources = new Map<RecordShape | undefined, SourceTable>();
+  /** For whole batches. Sinks that decode alike share one. */
+  readonly #recordRoutes = new Map<SourceTable, Route[]>();
   #misfits: MisfitFile;
   #records: RecordSpool;
   #schemaState = 0;
@@ -79,7 +82,7 @@ export class RowDecoder {
     const { encoding } = format;
     if (encoding.prepare)
       await retrier.run('fetching a schema', async () => encoding.prepare?.(batch));
-    const whole = await this.#routesOfRecords();
+    const whole = await this.#routesOfRecords(batch);
     const sorted = whole ? undefined : this.#routes.sort(batch, topicAlias(batch.topic));
     for (const route of sorted?.rows.keys() ?? []) await this.#plan(route);
     return (slot) => {
@@ -114,22 +117,42 @@ export class RowDecoder {
     return new RecordSpool(this.#directory, ['key', 'headers', 'value']);
   }
 
-  /** Undefined unless each record is one row, whose tables are known without reading it. */
-  async #routesOfRecords(): Promise<Route[] | undefined> {
-    const { format, traits, planner } = this.#parts;
-    const { shape } = format.encoding;
-    const isRead =
-      format.hasEnvelope || shape !== NO_SHAPE || traits.some(({ tableOf }) => tableOf);
-    if (planner.isPerSink && isRead) return undefined;
-    const source = this.#plainSources.get(shape) ?? { origin: NO_ORIGIN, key: [], fields: [] };
-    this.#plainSources.set(shape, source);
+  /** Undefined unless each record is one row, and all go to the same tables. */
+  async #routesOfRecords(batch: RecordBatch): Promise<Route[] | undefined> {
+    const source = this.#sourceOfAll(batch);
+    if (!source) return undefined;
+    const known = this.#recordRoutes.get(source);
+    if (known?.every(({ plannedAt }) => plannedAt === this.#schemaState)) return known;
     const routes = this.#routes.ofSource(source);
     for (const route of routes) await this.#plan(route);
-    return routes.every(({ buffer }) => buffer) ? routes : undefined;
+    if (!routes.every(({ buffer }) => buffer)) return undefined;
+    const alike = groupBy(routes, ({ buffer }) => buffer && decodingOf(buffer.tablePlan));
+    const merged: Route[] = [];
+    for (const group of alike) merged.push(await this.#merge(group));
+    this.#recordRoutes.set(source, merged);
+    return merged;
+  }
+
+  #sourceOfAll(batch: RecordBatch): SourceTable | undefined {
+    const { format, traits, planner } = this.#parts;
+    if (planner.isPerSink)
+      return traits.some(({ tableOf }) => tableOf) ? undefined : format.sourceOfAll(batch);
+    const { shape } = format.encoding;
+    const source = this.#plainSources.get(shape) ?? { origin: NO_ORIGIN, key: [], fields: [] };
+    this.#plainSources.set(shape, source);
+    return source;
+  }
+
+  async #merge(routes: [Route, ...Route[]]): Promise<Route> {
+    const [first] = routes;
+    if (routes.length === 1) return first;
+    const plans = routes.flatMap(({ buffer }) => buffer?.tablePlan ?? []);
+    const buffer = this.#bufferOf(await this.#parts.planner.planTogether(plans, first.source));
+    return { ...first, sinks: routes.flatMap(({ sinks }) => sinks), buffer };
   }
 
   async #plan(route: Route): Promise<void> {
-    const { planner, retrier, format } = this.#parts;
+    const { planner, retrier } = this.#parts;
     const {
       sinks: [sink = 0],
       table,
@@ -146,11 +169,15 @@ export class RowDecoder {
       ? !(table && this.#isCatalogAway) &&
         (await planner.planDirect(sink, table, source).catch(away))
       : await retrier.run('planning', () => planner.planAll());
-    route.buffer = undefined;
-    if (!tablePlan) return;
+    route.buffer = tablePlan ? this.#bufferOf(tablePlan) : undefined;
+  }
+
+  #bufferOf(tablePlan: TablePlan): TableBuffer {
     const key = `${tablePlan.id} ${String(tablePlan.fit?.refusesUnknown)}`;
-    route.buffer = this.#buffers.get(key) ?? new TableBuffer(tablePlan, format, this.#directory);
-    this.#buffers.set(key, route.buffer);
+    const buffer =
+      this.#buffers.get(key) ?? new TableBuffer(tablePlan, this.#parts.format, this.#directory);
+    this.#buffers.set(key, buffer);
+    return buffer;
   }
 
   #addRecords(route: Route, decoding: Decoding, faults: Map<number, BadRecord>): void {
@@ -185,7 +212,8 @@ export class RowDecoder {
   }
 
   #addMisfit(route: Route, decoding: Decoding, row: RoutedRow): void {
-    this.#misfits.add(this.#listOf(route), decoding, row.message, row);
+    for (const sink of route.sinks)
+      this.#misfits.add(this.#listOf(route, sink), decoding, row.message, row);
   }
 
   #isTable({ sinks: [sink = 0] }: Route): boolean {
@@ -193,12 +221,8 @@ export class RowDecoder {
   }
 
   /** A table has one schema for all its rows, where other sinks take each source table's own. */
-  #listOf(route: Route): MisfitList {
-    const {
-      sinks: [sink = 0],
-      table,
-      source,
-    } = route;
+  #listOf(route: Route, sink = route.sinks[0] ?? 0): MisfitList {
+    const { table, source } = route;
     const variant = this.#isTable(route) ? '' : (source.declared?.digest ?? '');
     return this.#misfits.listOf(sink, table, variant);
   }

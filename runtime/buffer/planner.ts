@@ -14,7 +14,7 @@ import type { TablePlan } from '../transform/row-sets.ts';
 import { versionOf } from '../transform/sink-rows.ts';
 import { makePlan, type Plan } from '../transform/sql/plan.ts';
 import { rowNames } from '../transform/sql/row.ts';
-import { type PlanInputs, ProgramError } from '../transform/sql/terms.ts';
+import { fieldsOf, type PlanInputs, ProgramError } from '../transform/sql/terms.ts';
 
 const MAX_PLANS = 2000;
 
@@ -28,10 +28,20 @@ export interface PlannerParts {
   log: Logger;
 }
 
+/** Equal for plans that read the same fields in the same types, and refuse the same rows. */
+export function decodingOf({ plan: { program }, fit }: TablePlan): string {
+  const withoutIds = (key: string, value: unknown): unknown => (/(^|-)id$/.test(key) ? 0 : value);
+  const fields = fieldsOf(program).map(({ name, type, inferred }) =>
+    JSON.stringify([name, type, inferred, fit?.notNull.includes(name)], withoutIds),
+  );
+  const sinks = program.sinks.map(({ traits, upsert }) => [traits.isTable, upsert?.key]);
+  return JSON.stringify([fields.sort(), fit?.refusesUnknown, sinks]);
+}
+
 /** Keeps plans in step with the sinks' tables and the records' schemas, which others may change. */
 export class Planner {
   /**
-   * Whether each sink decodes rows for itself, since the records are of many tables or shape them.
+   * Whether each sink has plans of its own, since the records are of many tables or shape them.
    * Otherwise all share one plan, and a record that it cannot decode is a bad one.
    */
   readonly isPerSink: boolean;
@@ -94,6 +104,16 @@ export class Planner {
     if (!tablePlan || !schema?.evolves || !sinkSpec) return tablePlan ?? undefined;
     const fit = fitOf(tablePlan.plan, schema, source, new ColumnRules(spec, sinkSpec));
     return fit && { ...tablePlan, fit };
+  }
+
+  /** One plan for the sinks of direct plans that have the same `decodingOf`, so that a row is decoded once. */
+  async planTogether(plans: TablePlan[], source: SourceTable): Promise<TablePlan> {
+    const sinks = plans.flatMap(({ plan }) => plan.program.sinks.map(({ index }) => index));
+    const schemas = this.#parts.traits.map(
+      (_, index) => (plans[sinks.indexOf(index)] ?? plans[0])?.schemas[index],
+    );
+    const shape = { fields: source.fields, isLoose: true };
+    return { ...(await this.#tablePlanOf('', { sinks, schemas, shape })), fit: plans[0]?.fit };
   }
 
   /** @param schema as the sink has just made it, if it has @throws ProgramError */

@@ -71,13 +71,9 @@ async function sourcesIn(
   list: MisfitList,
 ): Promise<string[]> {
   const names: string[] = [];
-  for (const {
-    relation,
-    origin,
-    sinks: [sink],
-    tablePlan,
-  } of rowSets) {
-    if (sink?.index !== list.sink || tablePlan?.table !== list.table) continue;
+  for (const { relation, origin, sinks, tablePlan } of rowSets) {
+    const sink = sinks.find(({ index }) => index === list.sink);
+    if (!sink || tablePlan?.table !== list.table) continue;
     const result = await connection.runAndReadAll(
       `SELECT DISTINCT ${origin} FROM ${relation} WHERE ${sink.takes}`,
     );

@@ -27,7 +27,7 @@ export interface Encoding extends RowDecoding {
   /** Fetches whatever it takes to decode these records. It may be called again after a failure. */
   prepare?(batch: RecordBatch): Promise<void>;
   /** The schema that a value was written with, if it has one. @throws BadRecord */
-  schemaOf(value: Buffer): WriterSchema | undefined;
+  schemaOf(bytes: Buffer, start?: number, end?: number): WriterSchema | undefined;
   /** As JSON, or else as it is. @throws BadRecord */
   readKey?(key: Buffer): Buffer;
   close?(): Promise<void>;

@@ -4,7 +4,7 @@ import { BadRecord } from '../model/bad-record.ts';
 import { NO_ORIGIN, type Origin, type OwnedPartition } from '../model/ledger/state.ts';
 import { isWrite } from '../model/rows.ts';
 import { partitionKey, type RecordBatch, sliceOf, type TopicPartition } from '../model/source.ts';
-import { type Encoding, JSON_ENCODING, type RowDecoding } from './encoding.ts';
+import { type Encoding, JSON_ENCODING, NO_SHAPE, type RowDecoding } from './encoding.ts';
 import {
   type Changes,
   declare,
@@ -103,6 +103,29 @@ export class Format {
     const { origin, rows, renames, isSnapshot, time } = changes;
     this.#remember(batch, record, origin, rows[0]?.op === 'delete');
     return { source: this.#sourceOf(changes), rows, renames, isSnapshot, time };
+  }
+
+  /** Undefined unless each record is one row, and all that can be read have one schema. */
+  sourceOfAll({ bytes, values, count }: RecordBatch): SourceTable | undefined {
+    if (this.#envelope) return undefined;
+    if (this.encoding.shape === NO_SHAPE) return this.#sourceOf({ origin: NO_ORIGIN });
+    let last: WriterSchema | undefined;
+    let source: SourceTable | undefined;
+    for (let record = 0; record < count; record++) {
+      const start = values.starts[record] ?? 0;
+      const length = values.lengths[record] ?? -1;
+      try {
+        const schema = length < 0 ? last : this.encoding.schemaOf(bytes, start, start + length);
+        if (!schema || schema === last) continue;
+        const next = this.#sourceOf({ origin: NO_ORIGIN, declared: this.#declaredBy(schema) });
+        if (source && source !== next) return undefined;
+        [last, source] = [schema, next];
+      } catch (error) {
+        // Decoding will refuse it.
+        if (!(error instanceof BadRecord)) throw error;
+      }
+    }
+    return source;
   }
 
   /** @throws BadRecord */

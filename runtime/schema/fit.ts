@@ -12,7 +12,7 @@ import type { SinkSchema } from '../model/rows.ts';
 import type { TablePlan } from '../transform/row-sets.ts';
 import { shapeOf } from '../transform/sql/field-types.ts';
 import type { Plan } from '../transform/sql/plan.ts';
-import { fieldsOf, type FieldTerm } from '../transform/sql/terms.ts';
+import { fieldsOf } from '../transform/sql/terms.ts';
 import { hasOtherSpellings } from './column-names.ts';
 import { absorb, byName, forSpark, lower } from './fields.ts';
 import { History } from './history.ts';
@@ -87,13 +87,13 @@ export function fitOf(
   rules: ColumnRules,
 ): TablePlan['fit'] {
   const outputs = program.sinks.flatMap((sink) => sink.outputs);
-  const notNull: FieldTerm[] = [];
+  const notNull: string[] = [];
   for (const term of fieldsOf(program)) {
     const { column } =
       outputs.find((each) => each.term === term && each.column.name === term.name) ?? {};
     const isStored = column && shapeOf(column.type) === shapeOf(term.type);
     if (term.inferred || !(isStored ?? rules.hides(term.name))) return undefined;
-    if (column?.required && !key.includes(column.name)) notNull.push(term);
+    if (column?.required && !key.includes(column.name)) notNull.push(term.name);
   }
   return { notNull, refusesUnknown: !source.declared };
 }

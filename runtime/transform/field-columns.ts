@@ -47,7 +47,7 @@ export class FieldColumns {
     const layoutsOf = (isChosen: (term: FieldTerm) => boolean | undefined): Layout[] =>
       fields.filter(({ term }) => isChosen(term)).map(({ layout }) => layout);
     const notNull = fit
-      ? [...layoutsOf((term) => fit.notNull.includes(term)), ...fields.flatMap(requiredInside)]
+      ? [...layoutsOf(({ name }) => fit.notNull.includes(name)), ...fields.flatMap(requiredInside)]
       : [];
     const target = { fields, inferred, notNull, refusesUnknown: fit?.refusesUnknown };
     const watched = layoutsOf((term) => onlyIfNullIn?.includes(term));

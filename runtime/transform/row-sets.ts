@@ -10,7 +10,7 @@ import { bindKeys } from './sql/key-bindings.ts';
 import type { CheckpointFacts } from './sql/metadata.ts';
 import type { Plan } from './sql/plan.ts';
 import { FAULT, readSpool, routeSpool, type Routing } from './sql/routing.ts';
-import { type FieldTerm, ProgramError } from './sql/terms.ts';
+import { ProgramError } from './sql/terms.ts';
 
 /** A plan, with the table that it was made for. */
 export interface TablePlan {
@@ -21,7 +21,7 @@ export interface TablePlan {
   /** By the index of the sink. */
   schemas: (SinkSchema | undefined)[];
   /** Set where a row that the table cannot hold whole must not be decoded. */
-  fit?: { notNull: FieldTerm[]; refusesUnknown: boolean } | undefined;
+  fit?: { notNull: string[]; refusesUnknown: boolean } | undefined;
 }
 
 export interface SpooledRows {

@@ -15,20 +15,20 @@ export function avroDecoder(
   const rest = new Map(target.fields.map((field) => [field.name, field]));
   const steps = members.map(({ name, type, store, copy }) => {
     const layout = rest.get(name)?.layout;
-    const [first] =
-      layout?.type === type && store && !target.notNull?.includes(layout) ? layout.columns : [];
+    const [first] = layout?.type === type && store ? layout.columns : [];
     const column = first && !target.inferred.has(first) ? first : undefined;
     if (column) rest.delete(name);
-    return { column, store, copy, key: Buffer.from(`${JSON.stringify(name)}:`) };
+    const refusesNull = layout !== undefined && target.notNull?.includes(layout) === true;
+    return { column, store, copy, refusesNull, key: Buffer.from(`${JSON.stringify(name)}:`) };
   });
   const decodeRest = jsonDecoder({ ...target, fields: [...rest.values()] });
   const needsJson = rest.size > 0 || steps.some(({ column }) => !column);
   const [avro, json] = [new AvroReader(), new JsonWriter()];
 
   function storeAll(): boolean {
-    for (const { column, store, copy, key } of steps) {
+    for (const { column, store, copy, refusesNull, key } of steps) {
       if (column && store) {
-        if (store(avro, column)) continue;
+        if (store(avro, column) && !(refusesNull && column.endsInNull)) continue;
         return false;
       }
       if (json.length > 1) json.putByte(COMMA);

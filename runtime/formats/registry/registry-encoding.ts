@@ -52,8 +52,8 @@ export class RegistryEncoding implements Encoding {
     }
   }
 
-  schemaOf(value: Buffer): WriterSchema {
-    return this.#find('values', value, 0, value.length);
+  schemaOf(bytes: Buffer, start = 0, end: number = bytes.length): WriterSchema {
+    return this.#find('values', bytes, start, end);
   }
 
   readKey(key: Buffer): Buffer {
