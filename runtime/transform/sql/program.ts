@@ -95,7 +95,8 @@ class ProgramBuilder {
   async build(): Promise<Program> {
     const { shared, sinks } = await this.parse();
     const { source, transform, eventTime: given } = this.#spec;
-    const [time, deduplicate] = this.#inputs.isConditionsOnly ? [] : [given, transform.deduplicate];
+    const { isConditionsOnly = false } = this.#inputs;
+    const [time, deduplicate] = isConditionsOnly ? [] : [given, transform.deduplicate];
     const eventTime = time && this.#eventTime(shared.scope, time.column);
     const keyAt = ['spec', 'transform', 'deduplicate', 'key'];
     const duplicateKey =
@@ -120,7 +121,8 @@ class ProgramBuilder {
       lateRecords: time?.lateRecords ?? 'Keep',
       duplicateKey,
       hasEnvelope: hasEnvelope(source),
-      hasOps: hasEnvelope(source) || sinks.some(({ upsert }) => upsert),
+      // The rows that conditions turn away are reported by their indexes.
+      hasOps: isConditionsOnly || hasEnvelope(source) || sinks.some(({ upsert }) => upsert),
       sinks,
       warnings,
     };

@@ -85,7 +85,7 @@ export interface Program {
   lateRecords: 'Keep' | 'Drop' | 'DeadLetter';
   duplicateKey: Term[];
   hasEnvelope: boolean;
-  /** Whether rows may be deletes, and so are spooled with their operations. */
+  /** Whether rows are spooled with their operations and indexes, as where they may be deletes. */
   hasOps: boolean;
   sinks: SinkProgram[];
   warnings: SpecNote[];

@@ -2,8 +2,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { debezium, dynamicSink } from '../../support/changes.ts';
-import { pipeline } from '../../support/specs.ts';
-import { stream } from '../../support/workspace.ts';
+import { pipeline, table } from '../../support/specs.ts';
+import { ingest, stream } from '../../support/workspace.ts';
 
 const OPTIONAL = { name: 'string', count: 'int64', ratio: 'double', flag: 'boolean' };
 const row = fc.record(
@@ -51,4 +51,22 @@ test.each([
     }
   });
   await fc.assert(property, { numRuns: 3, endOnFailure: true });
+});
+
+test('a filter turns away just the plain misfits that fail it, and those shape no table', async () => {
+  const sink = { name: 't', iceberg: { tableRef: { name: 't' }, schemaEvolution: true } };
+  const specs = [
+    table('t', { id: 'long' }),
+    pipeline({ transform: { filter: 'id <> 2' }, sinks: [sink] }),
+  ];
+  const run = await ingest(specs, [
+    { id: 1, added: 1 },
+    { id: 2, unwanted: 1 },
+    { id: 3, added: 3 },
+  ]);
+  expect(await run.query('FROM db.t ORDER BY id')).toEqual([
+    [1, 1],
+    [3, 3],
+  ]);
+  expect(run.totals).toMatchObject({ written: 2, filtered: 1 });
 });
