@@ -39,7 +39,7 @@ export function jsonLines(records) {
   return Buffer.concat(records.flatMap((record) => [encode(record), Buffer.from('\n')]));
 }
 
-/** Every sink is in the folder's `warehouse`. */
+/** Every sink is in the folder's `warehouse`. In place of records it takes a `Source`. */
 export async function ingest(
   specs,
   records,
@@ -49,14 +49,15 @@ export async function ingest(
   mkdirSync(folder, { recursive: true });
   const resources = loadSpecs(specs, warehouse);
   const [pipeline] = resources.pipelines;
-  const input = join(folder, 'input.jsonl');
-  writeFileSync(input, Buffer.isBuffer(records) ? records : jsonLines(records));
+  const from = records.poll ? { letters: records } : { input: join(folder, 'input.jsonl') };
+  if (from.input)
+    writeFileSync(from.input, Buffer.isBuffer(records) ? records : jsonLines(records));
   const monitor = new Monitor();
   const stop = new AbortController().signal;
   await runPipeline({
     resources,
     pipeline,
-    input,
+    ...from,
     warehouse,
     monitor,
     stop,
