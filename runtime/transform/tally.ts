@@ -1,10 +1,13 @@
 /** Counts what became of each partition's range, and notes which offsets went where. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { groupBy } from '../model/group-by.ts';
 import { countBits, DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../model/ledger/offset-set.ts';
 import { noOutcomes, type Outcomes } from '../model/ledger/rows.ts';
-import { type BufferedRange, IS_WRITE, OFFSET, OP, OPS, SLOT } from '../model/rows.ts';
+import { type BufferedRange, IS_WRITE, OFFSET, OP, OPS, RECORD, SLOT } from '../model/rows.ts';
 import { hasOneRowEach, type RowSet, unionOf } from './row-sets.ts';
 import { FAULT } from './sql/routing.ts';
+
+const ROW_SETS_PER_QUERY = 25;
 
 export interface Tally {
   range: BufferedRange;
@@ -46,7 +49,9 @@ export async function tally(
   const whole = isSimple && (await tallyIfAllTaken(connection, first, ranges, terms));
   if (whole) return whole;
 
-  const queries = rowSets.map((rowSet) => wordsOf(rowSet, terms));
+  // Planning an aggregate costs more than running it over one table's share of a checkpoint.
+  const groups = groupBy(rowSets, (_, at) => Math.floor(at / ROW_SETS_PER_QUERY));
+  const queries = groups.map((group) => wordsOf(group, terms));
   const merges = [
     ...['max(c2)', ...[3, 4, 5, 6].map((at) => `bit_or(c${at})`)],
     ...terms.names.flatMap((_, at) => [`bit_or(c${7 + 2 * at})`, `sum(c${8 + 2 * at})::DOUBLE`]),
@@ -63,27 +68,35 @@ export async function tally(
   return counters.map((counter) => counter.finish());
 }
 
-function latestOf({ eventTime }: RowSet, horizon: number): string {
+/** In milliseconds, or null if it must not move the watermark. */
+function timeOf({ eventTime }: RowSet, horizon: number): string {
   const time = `epoch_ms(${eventTime})`;
-  return `max(CASE WHEN ${FAULT} IS NULL AND ${IS_WRITE} AND ${time} <= ${horizon} THEN ${time} END)::DOUBLE`;
+  return `CASE WHEN ${FAULT} IS NULL AND ${IS_WRITE} AND ${time} <= ${horizon} THEN ${time} END`;
 }
 
-function wordsOf(rowSet: RowSet, { names, horizon }: Terms): string {
+function outcomesOf(rowSet: RowSet, { names, horizon }: Terms): string {
+  const sinks = names.map((_, index) => {
+    const sink = rowSet.sinks.find((each) => each.index === index);
+    const isCounted = sink && rowSet.hasManyRows && sink.message !== 'original';
+    return `${sink?.takes ?? 'false'} AS taken${index}, ${isCounted ? `${OP} <> ${OPS.retract}` : 'false'} AS counted${index}`;
+  });
+  return `SELECT ${RECORD}, ${timeOf(rowSet, horizon)} AS "time", ${rowSet.late} AS late,
+    ${FAULT} IS NOT NULL AS failed, ${rowSet.duplicate} AS duplicate, ${sinks.join(', ')} FROM ${rowSet.relation}`;
+}
+
+function wordsOf(rowSets: RowSet[], terms: Terms): string {
   const bits = (condition: string): string =>
     `bit_or(CASE WHEN ${condition} THEN 1::BIGINT << (${OFFSET} % ${WORD_BITS}) ELSE 0 END)::UINTEGER`;
-  const ofSink = (index: number): string[] => {
-    const sink = rowSet.sinks.find((each) => each.index === index);
-    if (!sink) return ['0::UINTEGER', '0::DOUBLE'];
-    const isCounted = rowSet.hasManyRows && sink.message !== 'original';
-    const rows = `count(*) FILTER (${sink.takes} AND ${OP} <> ${OPS.retract})`;
-    return [bits(sink.takes), `${isCounted ? rows : 0}::DOUBLE`];
-  };
   const columns = [
-    ...[SLOT, `(${OFFSET} // ${WORD_BITS})::DOUBLE`, latestOf(rowSet, horizon)],
-    ...[rowSet.late, `${FAULT} IS NOT NULL`, 'true', rowSet.duplicate].map(bits),
-    ...names.flatMap((_, index) => ofSink(index)),
+    ...[SLOT, `(${OFFSET} // ${WORD_BITS})::DOUBLE`, 'max("time")::DOUBLE'],
+    ...['late', 'failed', 'true', 'duplicate'].map(bits),
+    ...terms.names.flatMap((_, at) => [
+      bits(`taken${at}`),
+      `sum(CASE WHEN counted${at} AND taken${at} THEN 1 ELSE 0 END)::DOUBLE`,
+    ]),
   ];
-  return `SELECT ${columns.map((sql, at) => `${sql} AS c${at}`).join(', ')} FROM ${rowSet.relation} GROUP BY 1, 2`;
+  const outcomes = rowSets.map((rowSet) => outcomesOf(rowSet, terms)).join(' UNION ALL ');
+  return `SELECT ${columns.map((sql, at) => `${sql} AS c${at}`).join(', ')} FROM (${outcomes}) GROUP BY 1, 2`;
 }
 
 /** Then no offsets need noting. Where it is not so, the scan soon ends. */
@@ -102,7 +115,7 @@ async function tallyIfAllTaken(
   );
   if (left.currentRowCount > 0) return undefined;
   const sums = await connection.runAndReadAll(
-    `SELECT ${SLOT}, count(*)::DOUBLE, ${latestOf(rowSet, horizon)}, sum((${late})::INTEGER)::INTEGER FROM ${relation} GROUP BY 1`,
+    `SELECT ${SLOT}, count(*)::DOUBLE, max(${timeOf(rowSet, horizon)})::DOUBLE, sum((${late})::INTEGER)::INTEGER FROM ${relation} GROUP BY 1`,
   );
   const bySlot = new Map((sums.getRowsJS() as Sums[]).map((each) => [each[0], each]));
   const tallies = ranges.map((range): Tally => {
