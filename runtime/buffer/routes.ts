@@ -4,6 +4,7 @@ import type { Format, Message, SourceTable } from '../formats/format.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import type { SinkTraits } from '../model/rows.ts';
 import type { RecordBatch } from '../model/source.ts';
+import { bytesOf } from '../model/span.ts';
 import type { PlacedRow, TableBuffer } from '../transform/table-buffer.ts';
 import type { PlannerParts } from './planner.ts';
 
@@ -91,8 +92,8 @@ export class Routes {
     // Every table is named first, so that a message is kept whole or not at all.
     const bound: [Route, RoutedRow][] = [];
     for (const outlet of this.#outlets) {
-      for (const { op, index, bytes } of message.rows) {
-        const row = { op, index, bytes, record, origin, message };
+      for (const { op, index, data } of message.rows) {
+        const row = { op, index, data, record, origin, message };
         const route = outlet.traits?.operations.includes(op) && this.#find(outlet, row, topic);
         if (route) bound.push([route, row]);
       }
@@ -111,7 +112,11 @@ export class Routes {
   #find(outlet: Outlet, row: Row & { message: Message }, topic: string): Route | undefined {
     const { source, isEcho } = row.message;
     try {
-      const table = outlet.traits?.tableOf?.(() => this.#format.toJson(row), source.origin, topic);
+      const table = outlet.traits?.tableOf?.(
+        () => bytesOf(this.#format.toJson(row)),
+        source.origin,
+        topic,
+      );
       return routeOf(outlet, source, table ?? '');
     } catch (error) {
       if (error instanceof BadRecord && (isEcho === true || row.op === 'retract')) return undefined;

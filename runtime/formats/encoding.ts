@@ -1,5 +1,6 @@
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { RecordBatch } from '../model/source.ts';
+import type { Span } from '../model/span.ts';
 import type { BulkDecoder, Decoder, DecodeTarget } from './decoder.ts';
 import { jsonBulkDecoder } from './json/bulk/bulk-decoder.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
@@ -27,9 +28,9 @@ export interface Encoding extends RowDecoding {
   /** Fetches whatever it takes to decode these records. It may be called again after a failure. */
   prepare?(batch: RecordBatch): Promise<void>;
   /** The schema that a value was written with, if it has one. @throws BadRecord */
-  schemaOf(bytes: Buffer, start?: number, end?: number): WriterSchema | undefined;
+  schemaOf(value: Span): WriterSchema | undefined;
   /** As JSON, or else as it is. @throws BadRecord */
-  readKey?(key: Buffer): Buffer;
+  readKey?(key: Span): Span;
   close?(): Promise<void>;
 }
 

@@ -3,17 +3,18 @@ import type { Field } from '../../iceberg/spec/types.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import { NO_ORIGIN, type Origin, type OwnedPartition } from '../model/ledger/state.ts';
 import { isWrite } from '../model/rows.ts';
-import { partitionKey, type RecordBatch, sliceOf, type TopicPartition } from '../model/source.ts';
+import { partitionKey, type RecordBatch, type TopicPartition } from '../model/source.ts';
+import { bytesOf, type Span, spanAt } from '../model/span.ts';
 import { type Encoding, JSON_ENCODING, NO_SHAPE, type RowDecoding } from './encoding.ts';
 import {
   type Changes,
   declare,
   type Declared,
+  encodeRow,
   type Envelope,
   originOfTopic,
   type Row,
 } from './envelopes/message.ts';
-import { stringify } from './json/tree.ts';
 import { fieldsOfKey } from './record-key.ts';
 import { transcode, type WriterSchema } from './transcoding.ts';
 
@@ -86,14 +87,14 @@ export class Format {
    * @throws BadRecord
    */
   read(batch: RecordBatch, record: number, keyNames: string[] | undefined): Message | undefined {
-    const value = sliceOf(batch.bytes, batch.values, record);
+    const value = spanAt(batch.bytes, batch.values, record);
     if (!value) return this.#tombstone(batch, record, keyNames);
-    checkSize(value.length, this.maxRecordBytes);
+    checkSize(value, this.maxRecordBytes);
     const schema = this.encoding.schemaOf(value);
     const declared = schema && this.#declaredBy(schema);
     if (!this.#envelope) {
       const source = this.#sourceOf({ origin: NO_ORIGIN, declared });
-      return { source, rows: [{ op: 'insert', index: 0, bytes: value }] };
+      return { source, rows: [{ op: 'insert', index: 0, data: value }] };
     }
     const json = schema ? transcode(schema, value) : value;
     const key = this.#keyOf(batch, record);
@@ -112,10 +113,9 @@ export class Format {
     let last: WriterSchema | undefined;
     let source: SourceTable | undefined;
     for (let record = 0; record < count; record++) {
-      const start = values.starts[record] ?? 0;
-      const length = values.lengths[record] ?? -1;
+      const value = spanAt(bytes, values, record);
       try {
-        const schema = length < 0 ? last : this.encoding.schemaOf(bytes, start, start + length);
+        const schema = value && this.encoding.schemaOf(value);
         if (!schema || schema === last) continue;
         const next = this.#sourceOf({ origin: NO_ORIGIN, declared: this.#declaredBy(schema) });
         if (source && source !== next) return undefined;
@@ -129,31 +129,31 @@ export class Format {
   }
 
   /** @throws BadRecord */
-  toJson({ op, bytes }: Pick<Row, 'op' | 'bytes'>): Buffer {
-    const schema = this.#envelope || !isWrite(op) ? undefined : this.encoding.schemaOf(bytes);
-    return schema ? transcode(schema, bytes) : bytes;
+  toJson({ op, data }: Row): Span {
+    const schema = this.#envelope || !isWrite(op) ? undefined : this.encoding.schemaOf(data);
+    return schema ? transcode(schema, data) : data;
   }
 
   /** The row that a tombstone deletes, as JSON. @throws BadRecord */
-  rowOfKey(batch: RecordBatch, record: number, names: string[]): Buffer {
+  rowOfKey(batch: RecordBatch, record: number, names: string[]): Span {
     const key = this.#keyOf(batch, record);
-    return this.#envelope?.readKey?.(key) ?? Buffer.from(stringify(fieldsOfKey(key, names)));
+    return this.#envelope?.readKey?.(key) ?? encodeRow(fieldsOfKey(key && bytesOf(key), names));
   }
 
-  #keyOf({ bytes, keys }: RecordBatch, record: number): Buffer | undefined {
-    const key = sliceOf(bytes, keys, record);
+  #keyOf({ bytes, keys }: RecordBatch, record: number): Span | undefined {
+    const key = spanAt(bytes, keys, record);
     return key && (this.encoding.readKey?.(key) ?? key);
   }
 
   #tombstone(batch: RecordBatch, record: number, names: string[] | undefined): Message | undefined {
     if (!names || (this.#envelope && !this.#envelope.readKey)) return undefined;
-    const bytes = this.rowOfKey(batch, record, names);
+    const data = this.rowOfKey(batch, record, names);
     const last = this.#last.get(partitionKey(batch));
     const origin = last?.origin ?? (this.#envelope ? originOfTopic(batch.topic) : NO_ORIGIN);
     const isEcho = last?.isDelete === true && last.offset + 1 === batch.offsets[record];
     this.#remember(batch, record, origin, false);
     const source = this.#sourceOf({ origin }, true);
-    return { source, rows: [{ op: 'delete', index: 0, bytes }], isEcho };
+    return { source, rows: [{ op: 'delete', index: 0, data }], isEcho };
   }
 
   #remember(batch: RecordBatch, record: number, origin: Origin, isDelete: boolean): void {
@@ -180,8 +180,7 @@ export class Format {
       last?.declared === declared &&
       last?.isKeyOnly === isKeyOnly &&
       isSameOrigin(last.origin, origin) &&
-      last.key.length === key.length &&
-      key.every((name, at) => name === last.key[at]);
+      isSameKey(last.key, key);
     if (isAsBefore) return last;
     const id = [database, schema, table, declared?.digest, isKeyOnly, ...key].join('\0');
     let source = this.#sources.get(id);
@@ -198,8 +197,13 @@ function isSameOrigin(a: Origin, b: Origin): boolean {
   return a.table === b.table && a.schema === b.schema && a.database === b.database;
 }
 
+function isSameKey(a: string[], b: string[]): boolean {
+  return a === b || (a.length === b.length && a.every((name, at) => name === b[at]));
+}
+
 /** @throws BadRecord */
-export function checkSize(bytes: number, limit: number): void {
+export function checkSize({ start, end }: Span, limit: number): void {
+  const bytes = end - start;
   if (bytes <= limit) return;
   throw new BadRecord('TooLarge', `${bytes} bytes is more than source.maxRecordSize, ${limit}`);
 }

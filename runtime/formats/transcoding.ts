@@ -3,6 +3,7 @@ import { MAX_COLUMNS } from '../../crds/fields.ts';
 import { messageOf } from '../../iceberg/errors.ts';
 import { MAX_TYPE_DEPTH } from '../../iceberg/spec/type-syntax.ts';
 import { childrenOf, type Field } from '../../iceberg/spec/types.ts';
+import { type Span, spanOf } from '../model/span.ts';
 import type { Decoder, DecodeTarget } from './decoder.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
 import { JsonWriter } from './json/json-writer.ts';
@@ -58,10 +59,10 @@ export const copyJson: WriterSchema['toJson'] = (bytes, start, end, json) =>
 const transcoded = new JsonWriter();
 
 /** @throws BadRecord */
-export function transcode({ toJson }: WriterSchema, bytes: Buffer): Buffer {
-  transcoded.begin(bytes.length);
-  toJson(bytes, 0, bytes.length, transcoded);
-  return Buffer.from(transcoded.contents());
+export function transcode({ toJson }: WriterSchema, { bytes, start, end }: Span): Span {
+  transcoded.begin(end - start);
+  toJson(bytes, start, end, transcoded);
+  return spanOf(Buffer.from(transcoded.contents()));
 }
 
 export function decoderOf({ decoder, toJson }: WriterSchema, target: DecodeTarget): Decoder {

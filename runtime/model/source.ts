@@ -20,15 +20,6 @@ export interface Slices {
 /** The values of some records. */
 export type Values = Pick<RecordBatch, 'bytes' | 'values' | 'count'>;
 
-export function sliceOf(
-  bytes: Buffer,
-  { starts, lengths }: Slices,
-  index: number,
-): Buffer | undefined {
-  const [start = 0, length = -1] = [starts[index], lengths[index]];
-  return length < 0 ? undefined : bytes.subarray(start, start + length);
-}
-
 /**
  * The records of one partition from offset `from` up to, but not including, `to`. An offset in that
  * range with no record is absent at the source. The arrays hold at least `count` entries, and they

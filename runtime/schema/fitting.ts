@@ -8,11 +8,13 @@ import { namedFields } from '../../iceberg/spec/schema.ts';
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { TableChange } from '../../iceberg/spec/updates.ts';
 import { planSchemaChange } from '../../iceberg/table/evolution/plan.ts';
-import { parseObject, stringify } from '../formats/json/tree.ts';
+import { encodeRow } from '../formats/envelopes/message.ts';
+import { parseObject } from '../formats/json/tree.ts';
 import { fieldOf, mergeFields } from '../formats/shapes.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import { StopAtRecord } from '../model/errors.ts';
 import { isWrite, type SinkSchema } from '../model/rows.ts';
+import { bytesOf, type Span } from '../model/span.ts';
 import { primaryKeyOf } from '../transform/sql/upserts.ts';
 import { hasOtherSpellings, matchNames } from './column-names.ts';
 import { absorb, byName, lower, numberNew, reorder } from './fields.ts';
@@ -80,7 +82,7 @@ export class Fitting {
   /** @param schema of the table once it has had its change */
   accommodation(schema: SinkSchema): Accommodation {
     const isMerged = new Set([...this.#misfits.sources, ...this.history.sources]).size > 1;
-    const rewrite = ({ op, version, bytes }: Misfit): Buffer => {
+    const rewrite = ({ op, version, data }: Misfit): Span => {
       const refusal = this.#refused.get(version);
       if (refusal) throw refusal;
       if (op === 'truncate' && isMerged) {
@@ -88,8 +90,8 @@ export class Fitting {
         throw new BadRecord('NoTable', message);
       }
       const aliases = this.#aliasesOf(version);
-      if (!this.#hasOtherSpellings && aliases.size === 0) return bytes;
-      return Buffer.from(stringify(matchNames(parseObject(bytes), this.fields, aliases)));
+      if (!this.#hasOtherSpellings && aliases.size === 0) return data;
+      return encodeRow(matchNames(parseObject(bytesOf(data)), this.fields, aliases));
     };
     return {
       schema,
@@ -230,9 +232,9 @@ export class Fitting {
 
     const known = this.fields.filter(({ name }) => !this.#rules.computed.has(lower(name)));
     const survey = new Survey(known);
-    await this.#misfits.forEach(({ op, version, bytes }) => {
+    await this.#misfits.forEach(({ op, version, data }) => {
       if (!isWrite(op) || this.#refused.has(version) || (version.declared && !mayRelax)) return;
-      const row = parseObject(bytes);
+      const row = parseObject(bytesOf(data));
       survey.add(version.declared ? matchNames(row, known, this.#aliasesOf(version)) : row);
     });
     this.#takeSurveyed(survey, fixed);

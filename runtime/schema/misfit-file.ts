@@ -6,7 +6,8 @@ import { digestOf, type Rename } from '../formats/envelopes/message.ts';
 import type { Message, SourceTable } from '../formats/format.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
 import { OP_NAMES, OPS } from '../model/rows.ts';
-import { sliceOf, type Slices } from '../model/source.ts';
+import type { Slices } from '../model/source.ts';
+import { spanAt } from '../model/span.ts';
 import type { Decoding, PlacedRow } from '../transform/table-buffer.ts';
 
 const BUFFERED_BYTES = 4 * 2 ** 20;
@@ -104,16 +105,18 @@ export class MisfitFile {
 
   add(list: MisfitList, decoding: Decoding, message: Message, row: PlacedRow): void {
     const { batch, slot, isNeeded } = decoding;
-    const { record, op, index, bytes } = row;
+    const { record, op, index, data } = row;
     const [offset = 0, timestamp = -1] = [batch.offsets[record], batch.timestamps[record]];
     const [key, headers] = [batch.keys, batch.headers].map((each) =>
-      sliceOf(batch.bytes, each, record),
+      spanAt(batch.bytes, each, record),
     );
     const { number } = list.note(message, slot, offset, timestamp);
     const buffer = this.#buffers.get(list) ?? new ByteBuffer();
     const start = buffer.length;
     this.#buffers.set(list, buffer);
-    const sizes = [key?.length ?? -1, headers?.length ?? -1, batch.values.lengths[record] ?? -1];
+    const sizes = [batch.keys, batch.headers, batch.values].map(
+      ({ lengths }) => lengths[record] ?? -1,
+    );
     for (const each of [
       OPS[op],
       index,
@@ -123,10 +126,11 @@ export class MisfitFile {
       this.rows++,
       number,
       ...sizes,
-      bytes.length,
+      data.end - data.start,
     ])
       buffer.putDouble(each);
-    for (const part of [key, headers, bytes]) if (part) buffer.putBytes(part);
+    for (const part of [key, headers, data])
+      if (part) buffer.putBytes(part.bytes, part.start, part.end);
     isNeeded[record] = 1;
     this.size += buffer.length - start;
     if (this.size - this.#written >= BUFFERED_BYTES) this.#flush();
@@ -183,11 +187,11 @@ function* misfitsIn(bytes: Buffer, { versions }: MisfitList): Generator<Misfit> 
       start += Math.max(0, (lengths[0] = next()));
     }
     values.lengths[0] = next();
-    const row = bytes.subarray(start, (at = start + next()));
+    const data = { bytes, start, end: (at = start + next()) };
     yield {
       op,
       index,
-      bytes: row,
+      data,
       record: 0,
       origin: version.origin,
       batch,

@@ -8,6 +8,7 @@ import { namesIn } from '../formats/json/outline.ts';
 import { mergeFields } from '../formats/shapes.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import { type BufferedRange, INDEX, isWrite, type SinkSchema } from '../model/rows.ts';
+import type { Span } from '../model/span.ts';
 import type { RecordSpool } from '../spool/record-spool.ts';
 import { bindSpool, type SpooledRows, type TablePlan } from '../transform/row-sets.ts';
 import { type CheckpointFacts, originName } from '../transform/sql/metadata.ts';
@@ -37,7 +38,7 @@ export interface Accommodation {
   /** The types in which the source has their fields. */
   fields: Field[];
   /** @throws BadRecord */
-  rewrite?(misfit: Misfit): Buffer;
+  rewrite?(misfit: Misfit): Span;
   /** What a value that its column cannot hold amounts to. */
   faultOf?(fault: BadRecord, misfit: Misfit): BadRecord;
 }
@@ -79,7 +80,7 @@ export class Misfits {
     return file.forEach(this.list, (misfit) => {
       if (this.#isOut[misfit.serial]) return;
       try {
-        misfit.bytes = format.toJson(misfit);
+        misfit.data = format.toJson(misfit);
         visit(misfit);
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
@@ -104,9 +105,9 @@ export class Misfits {
         this.#remove(misfit);
         return;
       }
-      const { op, version, bytes } = misfit;
+      const { op, version, data } = misfit;
       // Only an envelope has scanned it.
-      if (!this.#setting.format.hasEnvelope) namesIn(bytes);
+      if (!this.#setting.format.hasEnvelope) namesIn(data);
       this.isEmpty = false;
       this.hasTruncation ||= op === 'truncate';
       this.sources.add(originName(version.origin));
@@ -119,7 +120,7 @@ export class Misfits {
     const buffer = this.#newBuffer(tablePlan);
     await this.forEach((misfit) => {
       try {
-        misfit.bytes = accommodation?.rewrite?.(misfit) ?? misfit.bytes;
+        misfit.data = accommodation?.rewrite?.(misfit) ?? misfit.data;
         buffer.addRow(misfit, misfit);
       } catch (error) {
         throw error instanceof BadRecord

@@ -74,14 +74,14 @@ export class FieldColumns {
   replaces(update: Row, retraction: Row): boolean {
     if (!this.#pickers) return false;
     const [before, after] = this.#pickers;
-    before.pick(retraction.bytes, false);
-    after.pick(update.bytes, false);
+    before.pick(retraction.data, false);
+    after.pick(update.data, false);
     return before.all.every((old, at) => old.isPresent && after.all[at]?.isSpeltAs(old));
   }
 
   /** @throws BadRecord, perhaps after adding to some columns */
-  decode({ op, bytes }: Row): void {
-    (isWrite(op) ? this.#decodeWrite : this.#decodeRemoval)(bytes, 0, bytes.length);
+  decode({ op, data }: Row): void {
+    (isWrite(op) ? this.#decodeWrite : this.#decodeRemoval)(data.bytes, data.start, data.end);
     if (!isWrite(op)) for (const layout of this.#unneeded) addNull(layout, 0);
   }
 

@@ -5,7 +5,8 @@ import { BadRecord } from '../model/bad-record.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
 import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
 import { INDEX, internal, isWrite, OP, OPS } from '../model/rows.ts';
-import { type RecordBatch, sliceOf, type Values } from '../model/source.ts';
+import type { RecordBatch, Values } from '../model/source.ts';
+import { spanAt } from '../model/span.ts';
 import type { Column } from '../spool/column.ts';
 import { columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { RecordColumns } from '../spool/record-columns.ts';
@@ -16,6 +17,8 @@ import { readSpool } from './sql/routing.ts';
 
 /** A bulk decoder takes as long to turn to another table as the scanner does to read this many rows. */
 const LEAST_BULK_ROWS = 64;
+/** A bulk decoder also copies what lies between its rows, so sparser ones are gathered first. */
+const LEAST_DENSITY = 1 / 8;
 
 /** A row, with its record's number in a batch. */
 export interface PlacedRow extends Row {
@@ -99,7 +102,7 @@ export class TableBuffer {
     });
     if (!isBulk) return;
     this.#addInRuns(
-      gather(writes),
+      gather(writes, decoding.batch),
       (at) => addOne(writes[at]),
       (from, to) => {
         for (const row of writes.slice(from, to))
@@ -167,11 +170,11 @@ export class TableBuffer {
 
   /** Undefined for a tombstone that no sink takes. */
   #rowOf(batch: RecordBatch, record: number): PlacedRow | undefined {
-    const value = sliceOf(batch.bytes, batch.values, record);
-    checkSize(value?.length ?? 0, this.#format.maxRecordBytes);
+    const value = spanAt(batch.bytes, batch.values, record);
+    if (value) checkSize(value, this.#format.maxRecordBytes);
     const { keyNames } = this.#fields;
-    const bytes = value ?? (keyNames && this.#format.rowOfKey(batch, record, keyNames));
-    return bytes && { op: value ? 'insert' : 'delete', index: 0, bytes, record, origin: NO_ORIGIN };
+    const data = value ?? (keyNames && this.#format.rowOfKey(batch, record, keyNames));
+    return data && { op: value ? 'insert' : 'delete', index: 0, data, record, origin: NO_ORIGIN };
   }
 
   #addOrigin({ batch, slot, isNeeded }: Decoding, row: PlacedRow, needsRecord: boolean): void {
@@ -187,14 +190,17 @@ export class TableBuffer {
   }
 }
 
-/** It is valid until the next call. */
-function gather(rows: Row[]): Values {
+/** Puts the rows in one buffer, unless they are in their batch's. It is valid until the next call. */
+function gather(rows: Row[], batch: Values): Values {
   const values = { starts: new Int32Array(rows.length), lengths: new Int32Array(rows.length) };
+  const isInPlace =
+    rows.length >= batch.count * LEAST_DENSITY &&
+    rows.every(({ data }) => data.bytes === batch.bytes);
   gathered.clear();
-  rows.forEach(({ bytes }, at) => {
-    values.starts[at] = gathered.length;
-    values.lengths[at] = bytes.length;
-    gathered.putBytes(bytes);
+  rows.forEach(({ data: { bytes, start, end } }, at) => {
+    values.starts[at] = isInPlace ? start : gathered.length;
+    values.lengths[at] = end - start;
+    if (!isInPlace) gathered.putBytes(bytes, start, end);
   });
-  return { bytes: gathered.bytes, values, count: rows.length };
+  return { bytes: isInPlace ? batch.bytes : gathered.bytes, values, count: rows.length };
 }

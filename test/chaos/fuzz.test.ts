@@ -12,6 +12,7 @@ import { DebeziumEnvelope } from '../../runtime/formats/envelopes/debezium.ts';
 import { UnwrappedEnvelope } from '../../runtime/formats/envelopes/unwrapped.ts';
 import { renamesIn } from '../../runtime/formats/envelopes/mysql-ddl.ts';
 import { parseTimestamp } from '../../runtime/formats/temporal.ts';
+import { bytesOf, spanOf } from '../../runtime/model/span.ts';
 import { temporaryFolder } from '../iceberg/table/fixtures.ts';
 import { canal, debezium } from '../support/changes.ts';
 import { randomFrom, SEED } from '../support/random.ts';
@@ -115,8 +116,27 @@ async function readBitmap(bitmap, folder) {
     expect(positions.every(Number.isInteger)).toBe(true);
 }
 
-const message = (envelope) => (value) =>
-  envelope.read({ topic: 'a.b.c', key: Buffer.from('{"id":2}'), value });
+/** A record is read in place, so its neighbours in a batch must make no difference. */
+const message = (envelope) => (value) => {
+  const read = (span) => {
+    const changes = envelope.read({
+      topic: 'a.b.c',
+      key: spanOf(Buffer.from('{"id":2}')),
+      value: span,
+    });
+    return changes?.rows?.map(({ op, data }) => `${op} ${bytesOf(data)}`).join() ?? changes;
+  };
+  const attempt = (span) => {
+    try {
+      return read(span);
+    } catch (error) {
+      return error.message;
+    }
+  };
+  const bytes = Buffer.concat([Buffer.from('{"'), value, Buffer.from('1"},"p":1}}')]);
+  expect(attempt({ bytes, start: 2, end: 2 + value.length })).toBe(attempt(spanOf(value)));
+  read(spanOf(value));
+};
 const fromText = (parse) => (bytes) => parse(bytes.toString());
 
 test.each(

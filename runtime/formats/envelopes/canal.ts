@@ -1,7 +1,8 @@
 import type { Field } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { Op } from '../../model/rows.ts';
-import { asObject, itemsIn, MemberPicker, namesIn, textIn } from '../json/outline.ts';
+import { bytesOf, type Span } from '../../model/span.ts';
+import { isObject, itemsIn, MemberPicker, namesIn, textIn } from '../json/outline.ts';
 import { numberOf, parseObject, textOf } from '../json/tree.ts';
 import { fieldOf } from '../shapes.ts';
 import {
@@ -50,18 +51,18 @@ export class CanalEnvelope implements Envelope {
     if (/^(QUERY|TIDB_WATERMARK|M?HEARTBEAT)$/.test(type)) return undefined;
 
     const op = opOf(type);
-    const images = itemsIn(data.value);
-    if (!images?.every(asObject)) throw malformed('"data" is not a list of rows');
+    const images = itemsIn(data);
+    if (!images?.every(isObject)) throw malformed('"data" is not a list of rows');
     const declared =
       this.#declaredBy([mysqlType.object, sqlType.object], images[0]) ?? record.declared;
-    const rows = rowsOf(op, images, itemsIn(old.value) ?? []);
-    for (const row of rows) row.bytes = declared?.convert(row.bytes) ?? row.bytes;
+    const rows = rowsOf(op, images, itemsIn(old) ?? []);
+    for (const row of rows) row.data = declared?.convert(row.data) ?? row.data;
     return {
       origin,
       time,
       rows,
       declared,
-      key: textsIn(pkNames.value),
+      key: textsIn(pkNames),
       isSnapshot: type === 'INIT',
     };
   }
@@ -70,11 +71,11 @@ export class CanalEnvelope implements Envelope {
     return fieldsUnder(fields, 'data');
   }
 
-  #declaredBy(maps: (Buffer | undefined)[], row: Buffer | undefined): Declared | undefined {
+  #declaredBy(maps: (Span | undefined)[], row: Span | undefined): Declared | undefined {
     const present = row ? namesIn(row) : [];
-    const text = [...maps.map((map) => map?.toString('latin1')), ...present].join();
-    return this.#schemas.get(text, () => {
-      const [mysql, jdbc] = maps.map((map) => map && parseObject(map));
+    const texts = maps.map((map) => map?.bytes.toString('latin1', map.start, map.end));
+    return this.#schemas.get([...texts, ...present].join(), () => {
+      const [mysql, jdbc] = maps.map((map) => map && parseObject(bytesOf(map)));
       const typed = [...(mysql?.keys() ?? []), ...(jdbc?.keys() ?? [])];
       if (typed.length === 0) return undefined;
       const fields = [...new Set([...typed, ...present])].map((name) =>
@@ -85,8 +86,8 @@ export class CanalEnvelope implements Envelope {
   }
 }
 
-function textsIn(list: Buffer | undefined): string[] {
-  return (itemsIn(list) ?? []).flatMap((item) => textIn(item) ?? []);
+function textsIn(list: Span): string[] {
+  return (itemsIn(list) ?? []).flatMap((item) => textIn(bytesOf(item)) ?? []);
 }
 
 function opOf(type: string): Op {
@@ -100,12 +101,12 @@ function malformed(problem: string): BadRecord {
 }
 
 /** `old` has just the columns that changed. */
-function rowsOf(op: Op, images: Buffer[], old: Buffer[]): Row[] {
+function rowsOf(op: Op, images: Span[], old: Span[]): Row[] {
   if (op === 'update' && old.length > 0 && old.length !== images.length)
     throw malformed('"old" and "data" differ in length');
-  return images.flatMap((bytes, index): Row[] => {
-    const changed = op === 'update' && asObject(old[index]);
-    const row = { op, index, bytes };
-    return changed ? [{ op: 'retract', index, bytes: mergeRows(bytes, changed) }, row] : [row];
+  return images.flatMap((data, index): Row[] => {
+    const [row, changed] = [{ op, index, data }, old[index]];
+    if (op !== 'update' || !changed || !isObject(changed)) return [row];
+    return [{ op: 'retract', index, data: mergeRows(data, changed) }, row];
   });
 }

@@ -1,19 +1,27 @@
 /** Reads what Kafka Connect's JsonConverter writes: a payload, perhaps beside its schema. */
+import { bytesOf, type Span } from '../../model/span.ts';
 import { CLOSE_OBJECT, OPEN_OBJECT, QUOTE } from '../json/characters.ts';
-import { asObject, isNull, MemberPicker, MemberRewriter, namesIn } from '../json/outline.ts';
+import {
+  isNull,
+  isObject,
+  MemberPicker,
+  MemberRewriter,
+  namesIn,
+  type Picked,
+} from '../json/outline.ts';
 import { type JsonObject, parseObject } from '../json/tree.ts';
 import { declaredBy } from './connect-schema.ts';
 import { type Declared, SchemaCache } from './message.ts';
 
 const PAYLOAD = Buffer.from('"payload"');
-const FIRST_LETTERS = [...Buffer.from('sp')];
+const [LETTER_S, LETTER_P] = Buffer.from('sp');
 const MAX_REMEMBERED_BYTES = 16 * 2 ** 20;
 /** A router adds this field to the key. */
 const ROUTER_FIELD = '__dbz__physicalTableIdentifier';
 
 interface Opened {
   /** Undefined if it is null. */
-  payload: Buffer | undefined;
+  payload: Span | undefined;
   declared?: Declared | undefined;
 }
 
@@ -30,32 +38,35 @@ export class ConnectJson {
   }
 
   /** @throws BadRecord */
-  open(bytes: Buffer): Opened {
-    const at = startsOtherwise(bytes) ? -1 : bytes.indexOf(PAYLOAD);
-    if (at < 0) return { payload: bytes };
+  open(whole: Span): Opened {
+    if (startsOtherwise(whole)) return { payload: whole };
+    const bytes = bytesOf(whole);
+    const at = bytes.indexOf(PAYLOAD);
+    if (at < 0) return { payload: whole };
     for (const { head, declared } of this.#heads.get(at) ?? []) {
       const isKnown = bytes.length > head.length && head.compare(bytes, 0, head.length) === 0;
-      if (isKnown && bytes[head.length] === OPEN_OBJECT && bytes.at(-1) === CLOSE_OBJECT)
-        return { payload: bytes.subarray(head.length, -1), declared };
+      if (!isKnown || bytes[head.length] !== OPEN_OBJECT || bytes.at(-1) !== CLOSE_OBJECT) continue;
+      const payload = { bytes: whole.bytes, start: whole.start + head.length, end: whole.end - 1 };
+      return { payload, declared };
     }
-    return this.#scan(bytes, at);
+    return this.#scan(whole, at);
   }
 
-  #scan(bytes: Buffer, at: number): Opened {
-    const members = this.#picker.pick(bytes);
-    const [schema, payload] = [members.schema.value, members.payload.value];
-    if (!payload || this.#picker.count !== (schema ? 2 : 1)) return { payload: bytes };
-    if (!asObject(payload)) return { payload: isNull(payload) ? undefined : bytes };
-    const given = asObject(schema);
+  #scan(whole: Span, at: number): Opened {
+    const { schema, payload: member } = this.#picker.pick(whole);
+    if (!member.isPresent || this.#picker.count !== (schema.isPresent ? 2 : 1))
+      return { payload: whole };
+    const payload = member.object;
+    if (!payload) return { payload: isNull(member) ? undefined : whole };
+    const given = isObject(schema) ? schema.value : undefined;
     const declared =
       given && this.#schemas.get(given.toString('latin1'), () => this.#declare(parseObject(given)));
-    const start = payload.byteOffset - bytes.byteOffset;
-    if (given && start + payload.length === bytes.length - 1) {
-      if ((this.#headBytes += start) > MAX_REMEMBERED_BYTES) {
+    if (given && payload.end === whole.end - 1) {
+      const head = Buffer.from(whole.bytes.subarray(whole.start, payload.start));
+      if ((this.#headBytes += head.length) > MAX_REMEMBERED_BYTES) {
         this.#heads.clear();
-        this.#headBytes = start;
+        this.#headBytes = head.length;
       }
-      const head = Buffer.from(bytes.subarray(0, start));
       this.#heads.set(at, [{ head, declared }, ...(this.#heads.get(at) ?? [])]);
     }
     return { payload, declared };
@@ -63,8 +74,9 @@ export class ConnectJson {
 }
 
 /** Whether the first member is plainly neither `schema` nor `payload`. */
-function startsOtherwise(bytes: Buffer): boolean {
-  return bytes[1] === QUOTE && !FIRST_LETTERS.includes(bytes[2] ?? 0);
+function startsOtherwise({ bytes, start }: Span): boolean {
+  const letter = bytes[start + 2];
+  return bytes[start + 1] === QUOTE && letter !== LETTER_S && letter !== LETTER_P;
 }
 
 export class ConnectKeys {
@@ -75,30 +87,35 @@ export class ConnectKeys {
   #names: string[] = [];
 
   /** Empty for a key that is no object. @throws BadRecord */
-  namesOf(key: Buffer | undefined): string[] {
+  namesOf(key: Span | undefined): string[] {
     const { payload } = this.#open(key);
     if (!payload) return [];
     const picker = this.#picker;
     picker.pick(payload);
-    const isAsBefore =
-      picker.count === picker.all.length &&
-      picker.all.every(
-        ({ isPresent, start }, at) => isPresent && start > (picker.all[at - 1]?.start ?? 0),
-      );
-    if (isAsBefore) return this.#names;
+    if (picker.count === picker.all.length && areInOrder(picker.all)) return this.#names;
     const names = namesIn(payload);
     this.#picker = new MemberPicker(names);
     return (this.#names = names.filter((name) => name !== ROUTER_FIELD));
   }
 
   /** @throws BadRecord */
-  rowOf(key: Buffer | undefined): Buffer | undefined {
+  rowOf(key: Span | undefined): Span | undefined {
     const { payload, declared } = this.#open(key);
     return payload && this.#unrouted.rewrite(declared?.convert(payload) ?? payload);
   }
 
-  #open(key: Buffer | undefined): Opened {
-    const isObject = key && (asObject(key) ?? /^\s*\{/.test(key.toString('latin1', 0, 16)));
-    return isObject ? this.#json.open(key) : { payload: undefined };
+  #open(key: Span | undefined): Opened {
+    const hasFields =
+      key && (isObject(key) || /^\s*\{/.test(bytesOf(key).toString('latin1', 0, 16)));
+    return hasFields ? this.#json.open(key) : { payload: undefined };
   }
+}
+
+function areInOrder(members: Picked[]): boolean {
+  let last = -1;
+  for (const { isPresent, start } of members) {
+    if (!isPresent || start < last) return false;
+    last = start;
+  }
+  return true;
 }

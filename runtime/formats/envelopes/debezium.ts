@@ -1,6 +1,7 @@
 import type { Field } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { Op } from '../../model/rows.ts';
+import type { Span } from '../../model/span.ts';
 import { MemberPicker } from '../json/outline.ts';
 import { ConnectJson, ConnectKeys } from './connect-json.ts';
 import { declaredBy, membersOf } from './connect-schema.ts';
@@ -55,28 +56,29 @@ export class DebeziumEnvelope implements Envelope {
     return fieldsUnder(fields, 'after');
   }
 
-  readKey(key: Buffer | undefined): Buffer | undefined {
+  readKey(key: Span | undefined): Span | undefined {
     return this.#keys.rowOf(key);
   }
 
   #rowsOf(
     op: string | undefined,
-    { before, after, key }: Record<'before' | 'after' | 'key', Buffer | undefined>,
+    { before, after, key }: Record<'before' | 'after' | 'key', Span | undefined>,
     declared: Declared | undefined,
   ): Row[] {
-    const rowOf = (kind: Op, image: Buffer): Row => {
-      return { op: kind, index: 0, bytes: declared?.convert(image) ?? image };
-    };
     if (op === 't') return [TRUNCATION];
     if (op === 'd') {
-      const bytes = mergeRows(this.readKey(key), before && rowOf('delete', before).bytes);
-      return [{ op: 'delete', index: 0, bytes }];
+      const data = mergeRows(this.readKey(key), before && rowOf('delete', before, declared).data);
+      return [{ op: 'delete', index: 0, data }];
     }
     if (op !== 'c' && op !== 'r' && op !== 'u')
       throw new BadRecord('Malformed', 'not a Debezium message: "op" is not c, r, u, d or t');
     if (!after) throw new BadRecord('Malformed', 'not a Debezium message: "after" is not a row');
-    if (op !== 'u') return [rowOf('insert', after)];
-    const update = rowOf('update', restoreUnavailable(after, before));
-    return before ? [rowOf('retract', before), update] : [update];
+    if (op !== 'u') return [rowOf('insert', after, declared)];
+    const update = rowOf('update', restoreUnavailable(after, before), declared);
+    return before ? [rowOf('retract', before, declared), update] : [update];
   }
+}
+
+function rowOf(op: Op, image: Span, declared: Declared | undefined): Row {
+  return { op, index: 0, data: declared?.convert(image) ?? image };
 }

@@ -4,8 +4,9 @@ import { type Field, isPrimitive } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { Origin } from '../../model/ledger/state.ts';
 import type { Op } from '../../model/rows.ts';
+import { bytesOf, type Span, spanOf } from '../../model/span.ts';
 import { MemberRewriter } from '../json/outline.ts';
-import { type Conversion, parseObject, stringify } from '../json/tree.ts';
+import { type Conversion, type JsonObject, parseObject, stringify } from '../json/tree.ts';
 import { checkFields, SchemaError } from '../transcoding.ts';
 
 const MAX_REMEMBERED_CHARACTERS = 16 * 2 ** 20;
@@ -15,7 +16,7 @@ export interface Row {
   /** Among the changes of its record. */
   index: number;
   /** JSON, with its values as the decoder reads them; with no envelope, the record's value. */
-  bytes: Buffer;
+  data: Span;
 }
 
 /** A source table's columns, as a message declares them. */
@@ -24,7 +25,7 @@ export interface Declared {
   digest: string;
   conversions: [name: string, Conversion][];
   /** Applies the conversions to a row. @throws BadRecord */
-  convert(row: Buffer): Buffer;
+  convert(row: Span): Span;
 }
 
 export type Rename = [from: string, to: string];
@@ -43,8 +44,8 @@ export interface Changes {
 /** Whatever its encoding, as JSON. */
 export interface JsonRecord {
   topic: string;
-  key: Buffer | undefined;
-  value: Buffer;
+  key: Span | undefined;
+  value: Span;
   /** By the encoding's schema. */
   declared: Declared | undefined;
 }
@@ -55,10 +56,10 @@ export interface Envelope {
   /** A row's fields, given those of a whole message. */
   rowIn(fields: Field[]): Field[];
   /** Only with it are tombstones deletes. Undefined for a key that is no object. @throws BadRecord */
-  readKey?(key: Buffer | undefined): Buffer | undefined;
+  readKey?(key: Span | undefined): Span | undefined;
 }
 
-export const TRUNCATION: Row = { op: 'truncate', index: 0, bytes: Buffer.from('{}') };
+export const TRUNCATION: Row = { op: 'truncate', index: 0, data: spanOf(Buffer.from('{}')) };
 
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 12);
@@ -67,7 +68,7 @@ export function digestOf(value: unknown): string {
 /** @throws BadRecord */
 export function declare(fields: Field[], conversions: Declared['conversions']): Declared {
   const rewriter = conversions.length > 0 && new MemberRewriter(conversions);
-  const convert = (row: Buffer): Buffer => (rewriter ? rewriter.rewrite(row) : row);
+  const convert = (row: Span): Span => (rewriter ? rewriter.rewrite(row) : row);
   try {
     return { fields: checkFields(fields), digest: digestOf(fields), conversions, convert };
   } catch (error) {
@@ -84,8 +85,12 @@ export function fieldsUnder(fields: Field[], name: string): Field[] {
 }
 
 /** Later rows' fields win. */
-export function mergeRows(...rows: (Buffer | undefined)[]): Buffer {
-  return Buffer.from(stringify(new Map(rows.flatMap((row) => (row ? [...parseObject(row)] : [])))));
+export function mergeRows(...rows: (Span | undefined)[]): Span {
+  return encodeRow(new Map(rows.flatMap((row) => (row ? [...parseObject(bytesOf(row))] : []))));
+}
+
+export function encodeRow(row: JsonObject): Span {
+  return spanOf(Buffer.from(stringify(row)));
 }
 
 /** Debezium's topics are named `prefix.database.table`. */

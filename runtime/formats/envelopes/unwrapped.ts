@@ -1,6 +1,7 @@
 /** Rows as Debezium's ExtractNewRecordState leaves them, with any metadata that it was told to add. */
 import type { Field } from '../../../iceberg/spec/types.ts';
 import type { Op } from '../../model/rows.ts';
+import type { Span } from '../../model/span.ts';
 import { MemberPicker, MemberRewriter } from '../json/outline.ts';
 import { numberOf } from '../json/tree.ts';
 import { ConnectJson, ConnectKeys } from './connect-json.ts';
@@ -38,7 +39,7 @@ export class UnwrappedEnvelope implements Envelope {
       origin: { database: database ?? named.database, schema, table: table ?? named.table },
       time: numberOf(time),
       // The fields of a deleted row may all be null, but not those of its key.
-      rows: [{ op, index: 0, bytes: op === 'delete' ? mergeRows(row, this.readKey(key)) : row }],
+      rows: [{ op, index: 0, data: op === 'delete' ? mergeRows(row, this.readKey(key)) : row }],
       declared,
       key: this.#keys.namesOf(key),
       isSnapshot: code === 'r',
@@ -49,7 +50,7 @@ export class UnwrappedEnvelope implements Envelope {
     return fields.filter(({ name }) => name !== DELETED);
   }
 
-  readKey(key: Buffer | undefined): Buffer | undefined {
+  readKey(key: Span | undefined): Span | undefined {
     return this.#keys.rowOf(key);
   }
 }

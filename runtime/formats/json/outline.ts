@@ -1,27 +1,22 @@
 /** Takes JSON apart one level deep, and leaves each value as the bytes that were sent. */
 import { BadRecord, badValue } from '../../model/bad-record.ts';
 import { ByteBuffer } from '../../model/byte-buffer.ts';
-import {
-  CLOSE_ARRAY,
-  CLOSE_OBJECT,
-  COLON,
-  COMMA,
-  LETTER_N,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  QUOTE,
-  ZERO,
-} from './characters.ts';
-import { MemberIndex } from './members.ts';
+import { bytesOf, type Span, spanOf } from '../../model/span.ts';
+import * as characters from './characters.ts';
+import { type Member, MemberIndex, type Predecessor } from './members.ts';
 import { JsonScanner } from './scanner.ts';
+import { skipPlainValue } from './skip.ts';
 import { type Conversion, numberOf, parseTree, RawJson, stringify, textOf } from './tree.ts';
+
+const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, LETTER_N, OPEN_ARRAY, OPEN_OBJECT, QUOTE, ZERO } =
+  characters;
 
 const scanner = new JsonScanner();
 const MAX_KNOWN_NAMES = 100;
 const NEEDS_PARSING = /[\\\x80-\xff]/;
 
 /** Where a member's value was in the last object. */
-export class Picked {
+export class Picked implements Span {
   bytes: Buffer = scanner.bytes;
   /** Equal to `end` if the object lacked it. */
   start = 0;
@@ -35,12 +30,13 @@ export class Picked {
   }
 
   get value(): Buffer | undefined {
-    return this.isPresent ? this.bytes.subarray(this.start, this.end) : undefined;
+    return this.isPresent ? bytesOf(this) : undefined;
   }
 
   /** Undefined for any other value. */
-  get object(): Buffer | undefined {
-    return this.bytes[this.start] === OPEN_OBJECT ? this.value : undefined;
+  get object(): Span | undefined {
+    const { bytes, start, end } = this;
+    return isObject(this) ? { bytes, start, end } : undefined;
   }
 
   /** Of a string, a number or a boolean. Most repeat the last one, and then make no string. */
@@ -95,8 +91,9 @@ export class MemberPicker<Name extends string = string> {
   }
 
   /** @param isChecked false to read no further than the last that is wanted @throws BadRecord */
-  pick(object: Buffer, isChecked = true): Record<Name, Picked> {
-    scanner.reset(object, 0, object.length);
+  pick(object: Span | Buffer, isChecked = true): Record<Name, Picked> {
+    const { bytes, start, end } = 'start' in object ? object : spanOf(object);
+    scanner.reset(bytes, start, end);
     scanner.expectObject();
     this.#clear();
     this.#scan(isChecked ? Infinity : this.all.length);
@@ -113,27 +110,41 @@ export class MemberPicker<Name extends string = string> {
   }
 
   #scan(wanted: number): void {
+    const { bytes, end } = scanner;
     let previous = this.#index.start;
-    for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
-      const member = this.#index.read(scanner, previous);
+    let more = scanner.enter(CLOSE_OBJECT);
+    // An envelope's time is mostly spent here, so the scanner is called only for what is unusual.
+    while (more) {
+      let member = previous.next;
+      if (member?.isAt(scanner, scanner.position)) scanner.position += member.length;
+      else member = this.#readName(previous);
       this.count++;
-      // A name that is known is quicker to pass over.
-      if (!member && this.#index.size < MAX_KNOWN_NAMES) this.#index.add(scanner.text(), undefined);
       previous = member ?? previous;
       const picked = member?.value;
-      if (!picked) {
-        scanner.skipValue();
-        continue;
-      }
-      if (picked.isPresent) throw badValue('a field is given twice');
-      const isObject = scanner.peek() === OPEN_OBJECT;
-      picked.start = picked.end = scanner.position;
-      if (isObject && picked.inner) picked.inner.#scan(Infinity);
+      if (picked?.isPresent) throw badValue('a field is given twice');
+      const inner = scanner.peek() === OPEN_OBJECT ? picked?.inner : undefined;
+      const start = scanner.position;
+      const plainEnd = skipPlainValue(scanner, start);
+      if (plainEnd >= 0) scanner.position = plainEnd;
+      else if (inner) inner.#scan(Infinity);
       else scanner.skipValue();
-      picked.bytes = scanner.bytes;
-      picked.end = scanner.position;
-      if (--wanted === 0) return;
+      const at = scanner.position;
+      if (picked) {
+        picked.bytes = bytes;
+        picked.start = start;
+        picked.end = at;
+        if (--wanted === 0) return;
+      }
+      if (at < end && bytes[at] === COMMA) scanner.position++;
+      else more = scanner.advance(CLOSE_OBJECT);
     }
+  }
+
+  #readName(previous: Predecessor<Picked | undefined>): Member<Picked | undefined> | undefined {
+    const member = this.#index.read(scanner, previous);
+    // A name that is known is quicker to pass over.
+    if (!member && this.#index.size < MAX_KNOWN_NAMES) this.#index.add(scanner.text(), undefined);
+    return member;
   }
 }
 
@@ -148,7 +159,7 @@ export class MemberRewriter {
   }
 
   /** @throws BadRecord */
-  rewrite(object: Buffer): Buffer {
+  rewrite(object: Span): Span {
     const out = this.#out;
     out.length = 0;
     out.putByte(OPEN_OBJECT);
@@ -160,17 +171,18 @@ export class MemberRewriter {
       const value = change && takeValue();
       if (name !== undefined && !change) return;
       if (out.length > 1) out.putByte(COMMA);
-      out.putBytes(object, start, value ? colon : scanner.position);
+      out.putBytes(object.bytes, start, value ? colon : scanner.position);
       if (value) out.putBytes(convertMember(name ?? '', value, change));
     });
     out.putByte(CLOSE_OBJECT);
-    return Buffer.from(out.contents());
+    return spanOf(Buffer.from(out.contents()));
   }
 }
 
-function convertMember(name: string, value: Buffer, change: Conversion): Buffer {
+function convertMember(name: string, value: Span, change: Conversion): Buffer {
   try {
-    const converted = isNull(value) ? new RawJson(value) : change(parseTree(value));
+    const bytes = bytesOf(value);
+    const converted = isNull(value) ? new RawJson(bytes) : change(parseTree(bytes));
     return converted instanceof RawJson ? converted.bytes : Buffer.from(stringify(converted));
   } catch (error) {
     if (!(error instanceof BadRecord)) throw error;
@@ -178,22 +190,22 @@ function convertMember(name: string, value: Buffer, change: Conversion): Buffer 
   }
 }
 
-function forEachMember(object: Buffer, read: () => void): void {
-  scanner.reset(object, 0, object.length);
+function forEachMember({ bytes, start, end }: Span, read: () => void): void {
+  scanner.reset(bytes, start, end);
   scanner.expectObject();
   for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) read();
   scanner.expectEnd();
 }
 
-function takeValue(): Buffer {
+function takeValue(): Span {
   scanner.peek();
   const start = scanner.position;
   scanner.skipValue();
-  return scanner.bytes.subarray(start, scanner.position);
+  return { bytes: scanner.bytes, start, end: scanner.position };
 }
 
 /** @throws BadRecord */
-export function namesIn(object: Buffer): string[] {
+export function namesIn(object: Span): string[] {
   const names: string[] = [];
   forEachMember(object, () => {
     scanner.scanString();
@@ -205,21 +217,25 @@ export function namesIn(object: Buffer): string[] {
 }
 
 /** Undefined for anything but an array. */
-export function itemsIn(value: Buffer | undefined): Buffer[] | undefined {
-  if (value?.[0] !== OPEN_ARRAY) return undefined;
-  const items: Buffer[] = [];
-  scanner.reset(value, 0, value.length);
+export function itemsIn(value: Span): Span[] | undefined {
+  if (!startsWith(value, OPEN_ARRAY)) return undefined;
+  const items: Span[] = [];
+  scanner.reset(value.bytes, value.start, value.end);
   for (let more = scanner.enter(CLOSE_ARRAY); more; more = scanner.advance(CLOSE_ARRAY))
     items.push(takeValue());
   return items;
 }
 
-export function isNull(value: Buffer | undefined): boolean {
-  return value?.[0] === LETTER_N;
+function startsWith({ bytes, start, end }: Span, byte: number): boolean {
+  return end > start && bytes[start] === byte;
 }
 
-export function asObject(value: Buffer | undefined): Buffer | undefined {
-  return value?.[0] === OPEN_OBJECT ? value : undefined;
+export function isNull(value: Span): boolean {
+  return startsWith(value, LETTER_N);
+}
+
+export function isObject(value: Span): boolean {
+  return startsWith(value, OPEN_OBJECT);
 }
 
 /** Of a string, a number or a boolean. */

@@ -9,14 +9,23 @@ const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(wo
 const UNUSUAL = -1;
 
 /** Gives the position after an object of strings, numbers and words that starts here, or else -1. */
-export function skipFlatObject({ bytes, view, end }: Text, start: number): number {
+export function skipFlatObject(text: Text, start: number): number {
+  const { bytes, view, end } = text;
   for (let at = start; ;) {
     at = bytes[at + 1] === QUOTE ? skipString(bytes, view, at + 1, end) : UNUSUAL;
-    if (at < 0 || bytes[at] !== COLON) return UNUSUAL;
-    at = bytes[++at] === QUOTE ? skipString(bytes, view, at, end) : skipBare(bytes, view, at, end);
-    if (at < 0 || at >= end) return UNUSUAL;
-    if (bytes[at] !== COMMA) return bytes[at] === CLOSE_OBJECT ? at + 1 : UNUSUAL;
+    at = at >= 0 && bytes[at] === COLON ? skipPlainValue(text, at + 1) : UNUSUAL;
+    if (at < 0) return UNUSUAL;
+    if (bytes[at] === CLOSE_OBJECT) return at + 1;
   }
+}
+
+/** Gives the position after a member's string, number or word that starts here, or else -1. */
+export function skipPlainValue({ bytes, view, end }: Text, start: number): number {
+  const at =
+    bytes[start] === QUOTE
+      ? skipString(bytes, view, start, end)
+      : skipBare(bytes, view, start, end);
+  return at >= 0 && at < end && (bytes[at] === COMMA || bytes[at] === CLOSE_OBJECT) ? at : UNUSUAL;
 }
 
 function skipString(bytes: Uint8Array, view: DataView, quote: number, end: number): number {

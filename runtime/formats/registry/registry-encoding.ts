@@ -3,6 +3,7 @@ import type { Field } from '../../../iceberg/spec/types.ts';
 import type { ServiceAccess } from '../../config/service.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { RecordBatch } from '../../model/source.ts';
+import type { Span } from '../../model/span.ts';
 import { compileAvro } from '../avro/schema.ts';
 import type { Decoder, DecodeTarget } from '../decoder.ts';
 import type { Encoding, RecordShape } from '../encoding.ts';
@@ -52,12 +53,14 @@ export class RegistryEncoding implements Encoding {
     }
   }
 
-  schemaOf(bytes: Buffer, start = 0, end: number = bytes.length): WriterSchema {
+  schemaOf({ bytes, start, end }: Span): WriterSchema {
     return this.#find('values', bytes, start, end);
   }
 
-  readKey(key: Buffer): Buffer {
-    return key[0] === 0 ? transcode(this.#find('keys', key, 0, key.length), key) : key;
+  readKey(key: Span): Span {
+    const { bytes, start, end } = key;
+    const isFramed = end > start && bytes[start] === 0;
+    return isFramed ? transcode(this.#find('keys', bytes, start, end), key) : key;
   }
 
   decoder(target: DecodeTarget): Decoder {

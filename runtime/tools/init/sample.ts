@@ -1,6 +1,7 @@
 /** Reads the first records of a source. */
 import { PipelineError } from '../../model/errors.ts';
-import { sliceOf, type RecordBatch, type Source } from '../../model/source.ts';
+import type { RecordBatch, Source } from '../../model/source.ts';
+import { bytesOf, spanAt } from '../../model/span.ts';
 
 const MAX_SAMPLE_BYTES = 64 * 2 ** 20;
 const SILENCE_MS = 30_000;
@@ -11,9 +12,10 @@ export async function sample(source: Source, count: number): Promise<Buffer[]> {
   const isEnough = (): boolean => values.length >= count || bytes >= MAX_SAMPLE_BYTES;
   function take(batch: RecordBatch): void {
     for (let index = 0; index < batch.count && !isEnough(); index++) {
-      const value = sliceOf(batch.bytes, batch.values, index);
-      if (value) values.push(Buffer.from(value));
-      bytes += value?.length ?? 0;
+      const value = spanAt(batch.bytes, batch.values, index);
+      if (!value) continue;
+      values.push(Buffer.from(bytesOf(value)));
+      bytes += value.end - value.start;
     }
   }
 

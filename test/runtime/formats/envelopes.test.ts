@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { renamesIn } from '../../../runtime/formats/envelopes/mysql-ddl.ts';
 import { columnType } from '../../../runtime/formats/envelopes/mysql-types.ts';
+import { restoreUnavailable } from '../../../runtime/formats/envelopes/unavailable.ts';
+import { spanOf } from '../../../runtime/model/span.ts';
 import { canal, ddl, debezium, dynamicSink, struct } from '../../support/changes.ts';
 import { pipeline, table } from '../../support/specs.ts';
 import { ingest, stream } from '../../support/workspace.ts';
@@ -242,6 +244,18 @@ describe('debezium-json', () => {
     ]);
     run = await send([debezium('u', { before: { id: 1, body: 'long', n: 1 }, after })]);
     expect(await run.query(PRODUCTS)).toEqual([[1, 'long', 2]]);
+  });
+
+  test.each([
+    '"__debezium_unavailable_value"',
+    '"X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="',
+    `[${Buffer.from('__debezium_unavailable_value').join()}]`,
+    '["b68a35a7-17ad-35b3-af2a-ae46edb4545a"]',
+  ])('finds the placeholder %s wherever it is in a row', (placeholder) => {
+    for (let length = 0; length < 60; length++) {
+      const after = spanOf(Buffer.from(`{"${'~'.repeat(length)}":${placeholder}}`));
+      expect(() => restoreUnavailable(after, undefined)).toThrow('left the value out');
+    }
   });
 
   test('fills declared tables by `when`, and removes a row by its key alone or once it fails the filter', async () => {
