@@ -31,6 +31,8 @@ export interface SpooledRows {
   from: string;
   evidence: Evidence;
   origins: Origin[];
+  /** Otherwise decoding has shown that SQL will fail none of them. */
+  needsRecords: boolean;
 }
 
 export interface RowSet extends Routing {
@@ -56,12 +58,12 @@ export async function rowSetsOf(
   rows: SpooledRows,
   checkpoint: CheckpointFacts,
 ): Promise<RowSet[]> {
-  const { tablePlan, evidence, from, origins } = rows;
+  const { tablePlan, evidence, from, origins, needsRecords } = rows;
   const { plan } = tablePlan;
   const keys = await bindKeys(connection, plan, evidence, from);
   const spool = { ...checkpoint, from, origins };
   const routings = routeSpool(plan.program, await bindSpool(connection, rows), spool, keys);
-  return routings.map((routing) => ({ ...routing, tablePlan }));
+  return routings.map((each) => ({ ...each, tablePlan, canFail: each.canFail && needsRecords }));
 }
 
 /** Records that were refused before any SQL saw them or, with no reason, that a condition turned away. */

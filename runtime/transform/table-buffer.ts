@@ -47,6 +47,8 @@ export class TableBuffer {
   readonly #rowColumns: Column[];
   readonly #origins = new Map<Origin, number>();
   #spool: SpoolFile;
+  /** Whether SQL may need the record of a row in the spool. */
+  #needsRecords = false;
 
   /** @param rowDecoding of the rows that are written, if not the format's */
   constructor(tablePlan: TablePlan, format: Format, directory: string, rowDecoding?: RowDecoding) {
@@ -131,8 +133,10 @@ export class TableBuffer {
     this.#spool = this.#newSpool();
     const constants = this.#rowColumns.length > 0 ? '' : `, 0 AS ${OP}, 0 AS ${INDEX}`;
     const from = `(SELECT *${constants} FROM ${readSpool([spool.path])})`;
-    const { evidence } = this.#fields;
-    return { tablePlan, spool, from, evidence, origins: [...this.#origins.keys()] };
+    const { evidence, alwaysNeedsRecord } = this.#fields;
+    const needsRecords = alwaysNeedsRecord || this.#needsRecords;
+    this.#needsRecords = false;
+    return { tablePlan, spool, from, evidence, origins: [...this.#origins.keys()], needsRecords };
   }
 
   #isRedundant(row: PlacedRow, next: PlacedRow | undefined): boolean {
@@ -180,6 +184,7 @@ export class TableBuffer {
   #addOrigin({ batch, slot, isNeeded }: Decoding, row: PlacedRow, needsRecord: boolean): void {
     this.#records.add(batch, slot, row.record);
     if (needsRecord) isNeeded[row.record] = 1;
+    this.#needsRecords ||= needsRecord;
     const [op, index, origin] = this.#rowColumns;
     if (!op || !index || !origin) return;
     let number = this.#origins.get(row.origin);
