@@ -8,7 +8,7 @@ import { isPrimitive } from './types.ts';
 import type { Field, ListType, MapType, PrimitiveType, StructType, Type } from './types.ts';
 
 export const MAX_TYPE_DEPTH = 32;
-const MAX_PRECISION = 38;
+export const MAX_PRECISION = 38;
 const MAX_FIXED_LENGTH = 1024 * 1024;
 
 const SIMPLE_TYPES: PrimitiveType[] = [

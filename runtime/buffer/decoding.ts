@@ -153,11 +153,7 @@ export class RowDecoder {
 
   async #plan(route: Route): Promise<void> {
     const { planner, retrier } = this.#parts;
-    const {
-      sinks: [sink = 0],
-      table,
-      source,
-    } = route;
+    const { sinks, table, source } = route;
     if (route.plannedAt === this.#schemaState) return;
     route.plannedAt = this.#schemaState;
     // In an outage the rows wait as misfits, and no more tables are asked for.
@@ -167,7 +163,7 @@ export class RowDecoder {
     };
     const tablePlan = planner.isPerSink
       ? !(table && this.#isCatalogAway) &&
-        (await planner.planDirect(sink, table, source).catch(away))
+        (await planner.planDirect(sinks[0] ?? 0, table, source).catch(away))
       : await retrier.run('planning', () => planner.planAll());
     route.buffer = tablePlan ? this.#bufferOf(tablePlan) : undefined;
   }

@@ -1,6 +1,5 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { rm } from 'node:fs/promises';
-import { stat } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import type { BufferedRange } from '../model/rows.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
 import { selectDeadLetters } from '../transform/dead-letters.ts';

@@ -1,11 +1,7 @@
+import * as characters from './json/characters.ts';
 import { epochDay } from './temporal.ts';
 
-const PLUS = 0x2b;
-const MINUS = 0x2d;
-const DOT = 0x2e;
-const ZERO = 0x30;
-const COLON = 0x3a;
-const SPACE = 0x20;
+const { COLON, DOT, MINUS, PLUS, SPACE, ZERO } = characters;
 const LETTER_T = 0x54;
 const LETTER_Z = 0x5a;
 /** Any number that holds a byte which is not a digit comes out at least this large. */

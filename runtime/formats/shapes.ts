@@ -1,4 +1,5 @@
 /** Builds and merges the types that schemas describe. Their ids play no part in reading. */
+import { MAX_PRECISION } from '../../iceberg/spec/type-syntax.ts';
 import {
   type Field,
   isPrimitive,
@@ -6,8 +7,6 @@ import {
   type Type,
   widens,
 } from '../../iceberg/spec/types.ts';
-
-export const MAX_PRECISION = 38;
 
 export function fieldOf(name: string, type: Type): Field {
   return { id: 0, name, required: false, type };

@@ -1,4 +1,4 @@
-import type { RecordBatch, Slices } from '../model/source.ts';
+import { nullSlices, type RecordBatch, type Slices } from '../model/source.ts';
 
 export const MAX_ROWS = 8192;
 
@@ -9,17 +9,13 @@ export type Columns = Pick<
 >;
 
 export function createColumns(): Columns {
-  const slices = (): Slices => ({
-    starts: new Int32Array(MAX_ROWS),
-    lengths: new Int32Array(MAX_ROWS),
-  });
   return {
     count: 0,
     offsets: new Float64Array(MAX_ROWS),
     timestamps: new Float64Array(MAX_ROWS),
-    keys: slices(),
-    values: slices(),
-    headers: slices(),
+    keys: nullSlices(MAX_ROWS),
+    values: nullSlices(MAX_ROWS),
+    headers: nullSlices(MAX_ROWS),
   };
 }
 

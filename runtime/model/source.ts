@@ -17,6 +17,10 @@ export interface Slices {
   lengths: Int32Array;
 }
 
+export function nullSlices(count: number): Slices {
+  return { starts: new Int32Array(count), lengths: new Int32Array(count).fill(-1) };
+}
+
 /** The values of some records. */
 export type Values = Pick<RecordBatch, 'bytes' | 'values' | 'count'>;
 

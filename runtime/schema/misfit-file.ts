@@ -6,7 +6,7 @@ import { digestOf, type Rename } from '../formats/envelopes/message.ts';
 import type { Message, SourceTable } from '../formats/format.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
 import { OP_NAMES, OPS } from '../model/rows.ts';
-import type { Slices } from '../model/source.ts';
+import { nullSlices } from '../model/source.ts';
 import { spanAt } from '../model/span.ts';
 import type { Decoding, PlacedRow } from '../transform/table-buffer.ts';
 
@@ -166,8 +166,7 @@ export class MisfitFile {
 }
 
 function* misfitsIn(bytes: Buffer, { versions }: MisfitList): Generator<Misfit> {
-  const slices = (): Slices => ({ starts: new Int32Array(1), lengths: new Int32Array(1) });
-  const [keys, headers, values] = [slices(), slices(), slices()];
+  const [keys, headers, values] = [nullSlices(1), nullSlices(1), nullSlices(1)];
   const [offsets, timestamps, isNeeded] = [
     new Float64Array(1),
     new Float64Array(1),

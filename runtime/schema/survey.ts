@@ -1,6 +1,6 @@
 /** Finds what rows need of a table: columns for their new fields, wider numbers, and leave to be null. */
 import { MAX_COLUMNS } from '../../crds/fields.ts';
-import { MAX_TYPE_DEPTH } from '../../iceberg/spec/type-syntax.ts';
+import { MAX_PRECISION, MAX_TYPE_DEPTH } from '../../iceberg/spec/type-syntax.ts';
 import {
   childrenOf,
   decimalOf,
@@ -11,7 +11,7 @@ import {
 } from '../../iceberg/spec/types.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import { type Json, JsonNumber, type JsonObject } from '../formats/json/tree.ts';
-import { fieldOf, listOf, MAX_PRECISION } from '../formats/shapes.ts';
+import { fieldOf, listOf } from '../formats/shapes.ts';
 import { checkNewName, lower } from './fields.ts';
 
 const ELEMENT = 'element';

@@ -5,7 +5,7 @@ import { BadRecord } from '../model/bad-record.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
 import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
 import { INDEX, internal, isWrite, OP, OPS } from '../model/rows.ts';
-import type { RecordBatch, Values } from '../model/source.ts';
+import { nullSlices, type RecordBatch, type Values } from '../model/source.ts';
 import { spanAt } from '../model/span.ts';
 import type { Column } from '../spool/column.ts';
 import { columnOf, layOut, type Layout } from '../spool/layout.ts';
@@ -197,7 +197,7 @@ export class TableBuffer {
 
 /** Puts the rows in one buffer, unless they are in their batch's. It is valid until the next call. */
 function gather(rows: Row[], batch: Values): Values {
-  const values = { starts: new Int32Array(rows.length), lengths: new Int32Array(rows.length) };
+  const values = nullSlices(rows.length);
   const isInPlace =
     rows.length >= batch.count * LEAST_DENSITY &&
     rows.every(({ data }) => data.bytes === batch.bytes);

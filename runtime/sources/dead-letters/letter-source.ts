@@ -5,6 +5,7 @@ import { ByteBuffer } from '../../model/byte-buffer.ts';
 import {
   type Cursor,
   LETTERS_SOURCE_ID,
+  nullSlices,
   partitionKey,
   type RecordBatch,
   type Slices,
@@ -115,10 +116,7 @@ class LetterSource implements Source {
 
 /** Removes the rows that it takes. */
 function takeBatch(rows: Row[]): Omit<RecordBatch, keyof TopicPartition | 'from'> {
-  const slices = (): Slices => ({
-    starts: new Int32Array(rows.length),
-    lengths: new Int32Array(rows.length).fill(-1),
-  });
+  const slices = (): Slices => nullSlices(rows.length);
   const [keys, values, headers] = [slices(), slices(), slices()];
   const out = new ByteBuffer();
   let count = 0;

@@ -10,9 +10,8 @@ import type {
   StartPoint,
   TopicPartition,
 } from '../../model/source.ts';
-import { FILE_SOURCE_ID } from '../../model/source.ts';
-import { findInput } from './input.ts';
-import type { Input } from './input.ts';
+import { FILE_SOURCE_ID, nullSlices } from '../../model/source.ts';
+import { findInput, type Input } from './input.ts';
 import { RecordReader } from './record-reader.ts';
 
 const POLL_WAIT_MS = 200;
@@ -157,7 +156,7 @@ class FileSource implements Source {
     const from = this.#reader.offset;
     const { bytes, values } = this.#reader.read();
     const count = values.starts.length;
-    const nulls = { starts: new Int32Array(count), lengths: new Int32Array(count).fill(-1) };
+    const nulls = nullSlices(count);
     return {
       ...partition,
       from,

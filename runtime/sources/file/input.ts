@@ -2,8 +2,7 @@
 import { constants, createReadStream, openSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { Socket } from 'node:net';
-import { pipeline } from 'node:stream';
-import type { Readable } from 'node:stream';
+import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { messageOf } from '../../../iceberg/errors.ts';
 import { PipelineError } from '../../model/errors.ts';

@@ -4,8 +4,7 @@ import { toUtf8 } from '../../../crds/text-encoding.ts';
 import type { PipelineError } from '../../model/errors.ts';
 import type { Slices } from '../../model/source.ts';
 import { LINE_FEED } from './characters.ts';
-import { unpacked, unreadable } from './input.ts';
-import type { Input } from './input.ts';
+import { type Input, unpacked, unreadable } from './input.ts';
 import { RecordSplitter } from './record-splitter.ts';
 import { TextWindow } from './text-window.ts';
 

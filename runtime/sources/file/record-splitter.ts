@@ -9,8 +9,7 @@ import { LINE_FEED, OPEN_BRACE, OPEN_BRACKET, SPACE, TAB } from './characters.ts
 import { foreignFormat, looksPrettyPrinted, opensArray } from './layout.ts';
 import { boundariesLost, brokenValue } from './split-error.ts';
 import type { TextWindow } from './text-window.ts';
-import { ValueScanner } from './value-scanner.ts';
-import type { ScanResult } from './value-scanner.ts';
+import { type ScanResult, ValueScanner } from './value-scanner.ts';
 
 /** With this many records before it on its line, a broken one is not in JSON Lines. */
 const RECORDS_IN_A_RUN = 2;

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
 import { PipelineError } from '../../model/errors.ts';
 import { type Finding, type Findings, noFindings } from '../../model/findings.ts';
+import { groupBy } from '../../model/group-by.ts';
 import { DIVERGED } from '../../model/ledger/losses.ts';
 import { LEDGER_ROWS } from '../../model/ledger/rows.ts';
 import {
@@ -92,19 +93,14 @@ async function recount(inspection: Inspection, source: Source): Promise<Finding[
      FROM ${LEDGER_ROWS} QUALIFY absent > 0 AND epoch = max(epoch) OVER (PARTITION BY topic, "partition") ORDER BY from_offset DESC`,
   );
   if (ranges.length === 0) return [];
-  // The earliest of each partition is last.
-  const waiting = new Map<string, (Sparse & { seen: number })[]>();
   const counted = ranges.map((range) => ({ ...range, seen: 0 }));
-  for (const range of counted) {
-    const own = waiting.get(partitionKey(range)) ?? [];
-    own.push(range);
-    waiting.set(partitionKey(range), own);
-  }
+  // The earliest of each partition is last.
+  const waiting = new Map(groupBy(counted, partitionKey).map((own) => [partitionKey(own[0]), own]));
   await readOffsets(
     source,
     (key) => waiting.get(key)?.at(-1)?.from,
     (key, offset) => {
-      const own = waiting.get(key) ?? [];
+      const own: typeof counted = waiting.get(key) ?? [];
       while (offset >= (own.at(-1)?.to ?? Infinity)) own.pop();
       const range = own.at(-1);
       if (range && offset >= range.from) range.seen++;
