@@ -148,7 +148,8 @@ export class RowDecoder {
     if (routes.length === 1) return first;
     const plans = routes.flatMap(({ buffer }) => buffer?.tablePlan ?? []);
     const buffer = this.#bufferOf(await this.#parts.planner.planTogether(plans, first.source));
-    return { ...first, sinks: routes.flatMap(({ sinks }) => sinks), buffer };
+    const wantsSample = routes.some((route) => route.wantsSample);
+    return { ...first, sinks: routes.flatMap(({ sinks }) => sinks), buffer, wantsSample };
   }
 
   async #plan(route: Route): Promise<void> {
@@ -165,6 +166,7 @@ export class RowDecoder {
       ? !(table && this.#isCatalogAway) &&
         (await planner.planDirect(sinks[0] ?? 0, table, source).catch(away))
       : await retrier.run('planning', () => planner.planAll());
+    route.wantsSample = tablePlan ? tablePlan.fit?.wantsSample : false;
     route.buffer = tablePlan ? this.#bufferOf(tablePlan) : undefined;
   }
 
@@ -177,25 +179,33 @@ export class RowDecoder {
   }
 
   #addRecords(route: Route, decoding: Decoding, faults: Map<number, BadRecord>): void {
-    route.buffer?.addRecords(decoding, (record, fault) => {
+    const { batch } = decoding;
+    const putAside = (record: number, fault?: BadRecord): void => {
       try {
-        const message = this.#parts.planner.isPerSink && this.#routes.read(decoding.batch, record);
-        if (!message) throw fault;
+        const message = this.#parts.planner.isPerSink && this.#routes.read(batch, record);
+        if (!message) throw fault ?? new RangeError('a sample gave no row');
         for (const row of message.rows)
           this.#addMisfit(route, decoding, { ...row, record, origin: NO_ORIGIN, message });
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
         faults.set(record, error);
       }
-    });
+    };
+    const last = batch.count - 1;
+    const isSampled = route.wantsSample === true && (batch.values.lengths[last] ?? -1) >= 0;
+    const rest = isSampled ? { ...decoding, batch: { ...batch, count: last } } : decoding;
+    route.buffer?.addRecords(rest, putAside);
+    if (isSampled) putAside(last);
   }
 
   #addRows(route: Route, decoding: Decoding, rows: RoutedRow[]): void {
     const { buffer, source, table } = route;
     const addMisfit = (row: RoutedRow): void => this.#addMisfit(route, decoding, row);
     this.width = rows.reduce((most, { index }) => Math.max(most, index + 1), this.width);
+    const sample = route.wantsSample ? rows.at(-1) : undefined;
     // Whether a table may be emptied depends on what else is in it.
-    const isSlow = ({ op }: Row): boolean => !buffer || (op === 'truncate' && this.#isTable(route));
+    const isSlow = (row: Row): boolean =>
+      !buffer || row === sample || (row.op === 'truncate' && this.#isTable(route));
     const before = this.#misfits.size;
     for (const row of rows) if (isSlow(row)) addMisfit(row);
     buffer?.addRows(

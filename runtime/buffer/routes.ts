@@ -18,6 +18,8 @@ export interface Route {
   source: SourceTable;
   /** Undefined while its rows are misfits. */
   buffer?: TableBuffer | undefined;
+  /** One row of each batch is to be a misfit, so that the table learns of the source's schema. */
+  wantsSample?: boolean;
   /** The number of the schemas' state in which it was planned. */
   plannedAt?: number;
 }

@@ -1,6 +1,7 @@
 /** Tells whether a source table's rows can go straight into a table that evolves. */
 import { isDeepStrictEqual } from 'node:util';
 import { computedNames, type SinkSpec, unnestedField } from '../../crds/pipeline-sinks.ts';
+import { hasEnvelope } from '../../crds/pipeline-source.ts';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { currentSchema } from '../../iceberg/spec/metadata.ts';
@@ -21,12 +22,18 @@ import { History } from './history.ts';
 export class ColumnRules {
   /** In lower case. */
   readonly computed: ReadonlySet<string>;
+  /**
+   * Whether a schema that needs no column changed can only be noted, and never refused. One of its
+   * rows then does for that. An envelope's could change the key, or bar a truncation.
+   */
+  readonly takesSamples: boolean;
   readonly #unnested: string | undefined;
   readonly #stated: Map<string, { type: string }>;
   readonly #isForSpark: boolean;
 
   constructor({ source, transform }: PipelineSpec, sink: SinkSpec) {
     this.computed = new Set(computedNames(transform, sink).map(lower));
+    this.takesSamples = sink.iceberg?.onSchemaConflict === 'BestEffort' && !hasEnvelope(source);
     this.#unnested = unnestedField(sink);
     this.#stated = byName(source.columns);
     this.#isForSpark = sink.iceberg?.dynamic?.sparkCompatibleTypes ?? false;
@@ -59,7 +66,7 @@ export class ColumnRules {
   }
 }
 
-/** Whether the table needs no change for what the source declares, and knows it as the latest. */
+/** Whether the table needs no change for what the source declares, and need not see all its rows to say so. */
 export function isUpToDate({ metadata }: Table, source: SourceTable, rules: ColumnRules): boolean {
   const { fields } = currentSchema(metadata);
   const columns = byName(fields);
@@ -68,7 +75,7 @@ export function isUpToDate({ metadata }: Table, source: SourceTable, rules: Colu
   const history = new History(metadata.properties);
   const wanted = rules.storable(source.fields);
   return (
-    history.isLatest(source) &&
+    (rules.takesSamples || history.isLatest(source)) &&
     history.aliasesIn(source.fields.map(({ name }) => name)).size === 0 &&
     wanted.every(({ name }) => columns.has(lower(name))) &&
     !hasOtherSpellings(wanted, fields) &&
@@ -82,7 +89,7 @@ export function isUpToDate({ metadata }: Table, source: SourceTable, rules: Colu
  */
 export function fitOf(
   { program }: Plan,
-  { key = [] }: SinkSchema,
+  { key = [], table }: SinkSchema,
   source: SourceTable,
   rules: ColumnRules,
 ): TablePlan['fit'] {
@@ -95,5 +102,7 @@ export function fitOf(
     if (term.inferred || !(isStored ?? rules.hides(term.name))) return undefined;
     if (column?.required && !key.includes(column.name)) notNull.push(term.name);
   }
-  return { notNull, refusesUnknown: !source.declared };
+  const refusesUnknown = !source.declared;
+  const history = new History(table?.metadata.properties ?? {});
+  return { notNull, refusesUnknown, wantsSample: !refusesUnknown && !history.isLatest(source) };
 }

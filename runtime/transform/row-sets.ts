@@ -21,7 +21,7 @@ export interface TablePlan {
   /** By the index of the sink. */
   schemas: (SinkSchema | undefined)[];
   /** Set where a row that the table cannot hold whole must not be decoded. */
-  fit?: { notNull: string[]; refusesUnknown: boolean } | undefined;
+  fit?: { notNull: string[]; refusesUnknown: boolean; wantsSample: boolean } | undefined;
 }
 
 export interface SpooledRows {

@@ -4,15 +4,16 @@ import { createServer } from 'node:http';
 import avro from 'avsc';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Routes } from '../../../runtime/buffer/routes.ts';
+import { MisfitFile } from '../../../runtime/schema/misfit-file.ts';
 import { TableBuffer } from '../../../runtime/transform/table-buffer.ts';
 import { pipeline, table } from '../../support/specs.ts';
 import { ingest, scratchFolder, stream } from '../../support/workspace.ts';
 
 afterEach(() => void vi.restoreAllMocks());
 
-const evolving = (name, more = {}, mode = 'append') => ({
+const evolving = (name, more = {}, settings = {}) => ({
   name,
-  iceberg: { tableRef: { name }, schemaEvolution: true, mode },
+  iceberg: { tableRef: { name }, schemaEvolution: true, ...settings },
   ...more,
 });
 
@@ -70,25 +71,25 @@ describe('Avro from a registry', () => {
     };
   }
 
-  /** The table has seen the first schema. */
-  async function started(mode = 'append') {
+  /** The table has seen one of the schemas. */
+  async function started({ mode = 'append', onSchemaConflict = 'BestEffort', first = 0 } = {}) {
     const specs = [
       table('t', { id: 'long!', name: 'string' }, mode === 'upsert' ? { primaryKey: ['id'] } : {}),
       pipeline({
         source: { format: 'avro', schemaRegistry: { url: await startRegistry() } },
-        sinks: [evolving('t', {}, mode)],
+        sinks: [evolving('t', {}, { mode, onSchemaConflict })],
       }),
     ];
     const folder = scratchFolder();
     let next = 0;
     const send = (records) =>
       ingest(specs, sourceOf(records, (next += records.length) - records.length), folder);
-    await send([framed(0, { id: 1, name: 'a' })]);
+    await send([framed(first, { id: 1, name: 'a', added: 1 })]);
     return send;
   }
 
   test('a batch is not routed record by record, even with bad records and tombstones', async () => {
-    const send = await started('upsert');
+    const send = await started({ mode: 'upsert' });
     const sort = vi.spyOn(Routes.prototype, 'sort');
     const run = await send([
       Buffer.from('unframed'),
@@ -123,6 +124,28 @@ describe('Avro from a registry', () => {
       [3, 'c', 7],
       [4, 'd', null],
     ]);
+  });
+
+  const narrower = [2, 3, 4].map((id) => framed(0, { id, name: 'b' }));
+
+  test.each([
+    ['alone', narrower],
+    ['beside the last', [...narrower, framed(1, { id: 5, name: 'c', added: 1 })]],
+  ])('a table learns of a schema that fits, %s, from one misfit', async (_, records) => {
+    const send = await started({ first: 1 });
+    const putAside = vi.spyOn(MisfitFile.prototype, 'add');
+    const run = await send(records);
+    expect(putAside).toHaveBeenCalledTimes(1);
+    expect(await run.column('SELECT id FROM db.t WHERE added IS NULL ORDER BY 1')).toEqual([
+      2, 3, 4,
+    ]);
+    await send(narrower);
+    expect(putAside).toHaveBeenCalledTimes(1);
+  });
+
+  test('SkipTable refuses every row of a schema that drops a column', async () => {
+    const send = await started({ first: 1, onSchemaConflict: 'SkipTable' });
+    expect((await send(narrower)).totals).toMatchObject({ written: 0, dead_lettered: 3 });
   });
 
   test('a null for a required column is a misfit', async () => {
