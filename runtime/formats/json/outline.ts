@@ -122,12 +122,7 @@ export class MemberPicker<Name extends string = string> {
       previous = member ?? previous;
       const picked = member?.value;
       if (picked?.isPresent) throw badValue('a field is given twice');
-      const inner = scanner.peek() === OPEN_OBJECT ? picked?.inner : undefined;
-      const start = scanner.position;
-      const plainEnd = skipPlainValue(scanner, start);
-      if (plainEnd >= 0) scanner.position = plainEnd;
-      else if (inner) inner.#scan(Infinity);
-      else scanner.skipValue();
+      const start = this.#passValue(picked?.inner);
       const at = scanner.position;
       if (picked) {
         picked.bytes = bytes;
@@ -138,6 +133,17 @@ export class MemberPicker<Name extends string = string> {
       if (at < end && bytes[at] === COMMA) scanner.position++;
       else more = scanner.advance(CLOSE_OBJECT);
     }
+  }
+
+  /** Returns where the value starts. */
+  #passValue(inner: MemberPicker | undefined): number {
+    const first = scanner.peek();
+    const start = scanner.position;
+    const end = skipPlainValue(scanner, start);
+    if (end >= 0) scanner.position = end;
+    else if (inner && first === OPEN_OBJECT) inner.#scan(Infinity);
+    else scanner.skipValue();
+    return start;
   }
 
   #readName(previous: Predecessor<Picked | undefined>): Member<Picked | undefined> | undefined {
