@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { mkdtemp } from 'node:fs/promises';
-import { rm } from 'node:fs/promises';
+import { mkdtemp, rm } from 'node:fs/promises';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { selectLiveRows } from '../../iceberg/parquet/live-rows.ts';
 import { currentSchema, headOf } from '../../iceberg/spec/metadata.ts';

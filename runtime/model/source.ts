@@ -17,17 +17,12 @@ export interface Slices {
   lengths: Int32Array;
 }
 
+export function nullSlices(count: number): Slices {
+  return { starts: new Int32Array(count), lengths: new Int32Array(count).fill(-1) };
+}
+
 /** The values of some records. */
 export type Values = Pick<RecordBatch, 'bytes' | 'values' | 'count'>;
-
-export function sliceOf(
-  bytes: Buffer,
-  { starts, lengths }: Slices,
-  index: number,
-): Buffer | undefined {
-  const [start = 0, length = -1] = [starts[index], lengths[index]];
-  return length < 0 ? undefined : bytes.subarray(start, start + length);
-}
 
 /**
  * The records of one partition from offset `from` up to, but not including, `to`. An offset in that

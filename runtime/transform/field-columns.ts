@@ -47,7 +47,7 @@ export class FieldColumns {
     const layoutsOf = (isChosen: (term: FieldTerm) => boolean | undefined): Layout[] =>
       fields.filter(({ term }) => isChosen(term)).map(({ layout }) => layout);
     const notNull = fit
-      ? [...layoutsOf((term) => fit.notNull.includes(term)), ...fields.flatMap(requiredInside)]
+      ? [...layoutsOf(({ name }) => fit.notNull.includes(name)), ...fields.flatMap(requiredInside)]
       : [];
     const target = { fields, inferred, notNull, refusesUnknown: fit?.refusesUnknown };
     const watched = layoutsOf((term) => onlyIfNullIn?.includes(term));
@@ -74,14 +74,14 @@ export class FieldColumns {
   replaces(update: Row, retraction: Row): boolean {
     if (!this.#pickers) return false;
     const [before, after] = this.#pickers;
-    before.pick(retraction.bytes, false);
-    after.pick(update.bytes, false);
+    before.pick(retraction.data, false);
+    after.pick(update.data, false);
     return before.all.every((old, at) => old.isPresent && after.all[at]?.isSpeltAs(old));
   }
 
   /** @throws BadRecord, perhaps after adding to some columns */
-  decode({ op, bytes }: Row): void {
-    (isWrite(op) ? this.#decodeWrite : this.#decodeRemoval)(bytes, 0, bytes.length);
+  decode({ op, data }: Row): void {
+    (isWrite(op) ? this.#decodeWrite : this.#decodeRemoval)(data.bytes, data.start, data.end);
     if (!isWrite(op)) for (const layout of this.#unneeded) addNull(layout, 0);
   }
 

@@ -5,7 +5,8 @@ import { BadRecord } from '../model/bad-record.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
 import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
 import { INDEX, internal, isWrite, OP, OPS } from '../model/rows.ts';
-import { type RecordBatch, sliceOf, type Values } from '../model/source.ts';
+import { nullSlices, type RecordBatch, type Values } from '../model/source.ts';
+import { spanAt } from '../model/span.ts';
 import type { Column } from '../spool/column.ts';
 import { columnOf, layOut, type Layout } from '../spool/layout.ts';
 import { RecordColumns } from '../spool/record-columns.ts';
@@ -16,6 +17,8 @@ import { readSpool } from './sql/routing.ts';
 
 /** A bulk decoder takes as long to turn to another table as the scanner does to read this many rows. */
 const LEAST_BULK_ROWS = 64;
+/** A bulk decoder also copies what lies between its rows, so sparser ones are gathered first. */
+const LEAST_DENSITY = 1 / 8;
 
 /** A row, with its record's number in a batch. */
 export interface PlacedRow extends Row {
@@ -44,6 +47,8 @@ export class TableBuffer {
   readonly #rowColumns: Column[];
   readonly #origins = new Map<Origin, number>();
   #spool: SpoolFile;
+  /** Whether SQL may need the record of a row in the spool. */
+  #needsRecords = false;
 
   /** @param rowDecoding of the rows that are written, if not the format's */
   constructor(tablePlan: TablePlan, format: Format, directory: string, rowDecoding?: RowDecoding) {
@@ -99,7 +104,7 @@ export class TableBuffer {
     });
     if (!isBulk) return;
     this.#addInRuns(
-      gather(writes),
+      gather(writes, decoding.batch),
       (at) => addOne(writes[at]),
       (from, to) => {
         for (const row of writes.slice(from, to))
@@ -128,8 +133,10 @@ export class TableBuffer {
     this.#spool = this.#newSpool();
     const constants = this.#rowColumns.length > 0 ? '' : `, 0 AS ${OP}, 0 AS ${INDEX}`;
     const from = `(SELECT *${constants} FROM ${readSpool([spool.path])})`;
-    const { evidence } = this.#fields;
-    return { tablePlan, spool, from, evidence, origins: [...this.#origins.keys()] };
+    const { evidence, alwaysNeedsRecord } = this.#fields;
+    const needsRecords = alwaysNeedsRecord || this.#needsRecords;
+    this.#needsRecords = false;
+    return { tablePlan, spool, from, evidence, origins: [...this.#origins.keys()], needsRecords };
   }
 
   #isRedundant(row: PlacedRow, next: PlacedRow | undefined): boolean {
@@ -167,16 +174,17 @@ export class TableBuffer {
 
   /** Undefined for a tombstone that no sink takes. */
   #rowOf(batch: RecordBatch, record: number): PlacedRow | undefined {
-    const value = sliceOf(batch.bytes, batch.values, record);
-    checkSize(value?.length ?? 0, this.#format.maxRecordBytes);
+    const value = spanAt(batch.bytes, batch.values, record);
+    if (value) checkSize(value, this.#format.maxRecordBytes);
     const { keyNames } = this.#fields;
-    const bytes = value ?? (keyNames && this.#format.rowOfKey(batch, record, keyNames));
-    return bytes && { op: value ? 'insert' : 'delete', index: 0, bytes, record, origin: NO_ORIGIN };
+    const data = value ?? (keyNames && this.#format.rowOfKey(batch, record, keyNames));
+    return data && { op: value ? 'insert' : 'delete', index: 0, data, record, origin: NO_ORIGIN };
   }
 
   #addOrigin({ batch, slot, isNeeded }: Decoding, row: PlacedRow, needsRecord: boolean): void {
     this.#records.add(batch, slot, row.record);
     if (needsRecord) isNeeded[row.record] = 1;
+    this.#needsRecords ||= needsRecord;
     const [op, index, origin] = this.#rowColumns;
     if (!op || !index || !origin) return;
     let number = this.#origins.get(row.origin);
@@ -187,14 +195,17 @@ export class TableBuffer {
   }
 }
 
-/** It is valid until the next call. */
-function gather(rows: Row[]): Values {
-  const values = { starts: new Int32Array(rows.length), lengths: new Int32Array(rows.length) };
+/** Puts the rows in one buffer, unless they are in their batch's. It is valid until the next call. */
+function gather(rows: Row[], batch: Values): Values {
+  const values = nullSlices(rows.length);
+  const isInPlace =
+    rows.length >= batch.count * LEAST_DENSITY &&
+    rows.every(({ data }) => data.bytes === batch.bytes);
   gathered.clear();
-  rows.forEach(({ bytes }, at) => {
-    values.starts[at] = gathered.length;
-    values.lengths[at] = bytes.length;
-    gathered.putBytes(bytes);
+  rows.forEach(({ data: { bytes, start, end } }, at) => {
+    values.starts[at] = isInPlace ? start : gathered.length;
+    values.lengths[at] = end - start;
+    if (!isInPlace) gathered.putBytes(bytes, start, end);
   });
-  return { bytes: gathered.bytes, values, count: rows.length };
+  return { bytes: isInPlace ? batch.bytes : gathered.bytes, values, count: rows.length };
 }
