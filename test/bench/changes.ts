@@ -6,6 +6,11 @@ import type { Stage } from './stage.ts';
 export const DYNAMIC = { rows: 200_000, tables: 200 };
 export const UPSERT = { mode: 'upsert', layout: { primaryKey: ['message_id'] } };
 
+export const KEYED_COLUMNS = { id: 'long!', n: 'long', body: 'string' };
+export const rowAt = (id: number, n: number) => ({ id, n, body: String(n).padStart(32, '0') });
+export const upserts = (name, more = {}) => [
+  { name, iceberg: { tableRef: { name }, mode: 'upsert', ...more } },
+];
 let runs = 0;
 
 /** Lands a topic of Canal's messages in a new namespace. */

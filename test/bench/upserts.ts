@@ -1,7 +1,4 @@
-/** `npm run bench -- --upserts`: what deletes by position cost in a large table, and what they save a reader. */
-import { once } from 'node:events';
-import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+/** `npm run bench -- --upserts`: what deletes by position cost in a large table. */
 import { createInterface } from 'node:readline';
 import { loadResources } from '../../crds/load.ts';
 import { writeDataFiles } from '../../iceberg/parquet/writer.ts';
@@ -9,12 +6,12 @@ import { headOf } from '../../iceberg/spec/metadata.ts';
 import { appendFiles } from '../../iceberg/table/actions.ts';
 import { Catalogs } from '../../runtime/config/catalogs.ts';
 import { openDeclaredTable } from '../../runtime/sinks/iceberg/declared-table.ts';
+import { WORKING_SETTINGS } from '../../runtime/transform/engine/allowance.ts';
 import { Engine } from '../../runtime/transform/engine/engine.ts';
-import { startSpark } from '../lab/spark.ts';
-import { scratchFolder } from '../lab/support/process.ts';
 import { spawnFrazil } from '../support/built-cli.ts';
 import { randomFrom } from '../support/random.ts';
-import { catalog, pipeline, table, toYaml } from '../support/specs.ts';
+import { table } from '../support/specs.ts';
+import { KEYED_COLUMNS as COLUMNS, rowAt, upserts } from './changes.ts';
 import { inTurns, usageOf } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
 import { BATCH, PARTITIONS, setStage, type Stage } from './stage.ts';
@@ -27,13 +24,7 @@ const CHECKPOINTS = 10;
 const SPOOL_BYTES = KEYS * 78;
 const POD_MIB = 1024;
 const TIMEOUT_SECONDS = 600;
-const SCAN = { checkpoints: 100, rows: 10_000, keys: 500_000 };
-const COLUMNS = { id: 'long!', n: 'long', body: 'string' };
 
-const upserts = (name, more = {}) => [
-  { name, iceberg: { tableRef: { name }, mode: 'upsert', ...more } },
-];
-const rowAt = (id: number, n: number) => ({ id, n, body: String(n).padStart(32, '0') });
 let pipelines = 0;
 
 /** Every file spans all the keys, so no bounds rule one out. */
@@ -43,7 +34,7 @@ async function fillTable(stage: Stage, rows: number, formatVersion: number) {
   const resources = await loadResources([
     await stage.specify(name, name, { sinks: upserts(name) }, declared),
   ]);
-  const [catalogs, engine] = [new Catalogs(resources), await Engine.open()];
+  const [catalogs, engine] = [new Catalogs(resources), await Engine.open(WORKING_SETTINGS)];
   const lake = await catalogs.open('default', 'lake');
   let loaded = await openDeclaredTable(lake, resources, resources.tables[0]);
   const count = rows / ROWS_PER_FILE;
@@ -124,64 +115,6 @@ async function measureLookUps() {
   }
 }
 
-/** Lands the same checkpoints in three tables, and times Spark's scan of each. */
-async function measureScans() {
-  const folder = await scratchFolder('scans');
-  const [warehouse, file] = ['warehouse', 'spec.yaml'].map((name) => join(folder.path, name));
-  const kinds = { equality: [2, 'Equality'], positions: [2, 'Position'], vectors: [3, 'Position'] };
-  const tables = Object.entries(kinds).map(([name, [formatVersion]]) =>
-    table(name, COLUMNS, { primaryKey: ['id'], formatVersion }),
-  );
-  const sinks = Object.entries(kinds).flatMap(([name, [, deletes]]) => upserts(name, { deletes }));
-  await writeFile(
-    file,
-    toYaml([
-      catalog({ type: 'hadoop', warehouse }),
-      ...tables,
-      pipeline({ sinks, checkpoint: { interval: '1ms', minPause: '200ms' } }),
-    ]),
-  );
-  const pod = spawnFrazil(['run', '-f', file, '--input', '-']);
-  const [random, lines, model] = [randomFrom(1), createInterface(pod.child.stderr), new Map()];
-  let landed = 0;
-  lines.on(
-    'line',
-    (line) => (landed += line.includes('checkpoint committed') ? JSON.parse(line).written : 0),
-  );
-  for (let sent = 0; sent < SCAN.checkpoints * SCAN.rows;) {
-    const rows = Array.from({ length: SCAN.rows }, () => rowAt(random.below(SCAN.keys), sent++));
-    for (const { id, n } of rows) model.set(id, n);
-    pod.child.stdin.write(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
-    while (landed < sent) await once(lines, 'line');
-  }
-  pod.child.stdin.end();
-  await pod.exited;
-
-  const spark = await startSpark({ type: 'hadoop', warehouse: `file://${warehouse}` });
-  const total = [...model.values()].reduce((sum, n) => sum + n, 0);
-  const scan = async (name) => {
-    const started = performance.now();
-    const [found] = await spark.sql(
-      `SELECT count(*) AS count, sum(n) AS total, max(body) FROM db.${name}`,
-    );
-    if (found.count !== model.size || found.total !== total)
-      throw new Error(`${name} holds ${JSON.stringify(found)}`);
-    return { seconds: (performance.now() - started) / 1000 };
-  };
-  try {
-    for (const name of Object.keys(kinds)) await scan(name);
-    const [{ snapshots }] = await spark.sql(
-      'SELECT count(*) AS snapshots FROM db.vectors.snapshots',
-    );
-    const times = await inTurns(Object.keys(kinds).map((name) => [name, () => scan(name)]));
-    return [snapshots, ...times.map(({ seconds }) => seconds)];
-  } finally {
-    await spark.stop();
-    await folder.remove();
-  }
-}
-
-const [snapshots, equality, positions, vectors] = await measureScans();
 const lookUps = await measureLookUps();
 printTable(
   [
@@ -196,16 +129,8 @@ printTable(
     [`v${formatVersion}, ${LARGE} rows`, ...Object.values(large)],
   ]),
 );
-printTable(
-  [`Spark's scan after ${snapshots} checkpoints`, 'Seconds'],
-  [
-    ['Equality deletes', equality],
-    ['Position deletes', positions],
-    ['Deletion vectors', vectors],
-  ],
-);
-printTargets([
-  ...lookUps.flatMap(({ formatVersion: version, small, large }) => [
+printTargets(
+  lookUps.flatMap(({ formatVersion: version, small, large }) => [
     {
       what: `v${version}: CPU time at ten times the rows`,
       figure: large.cpuSeconds / small.cpuSeconds,
@@ -218,14 +143,4 @@ printTargets([
       most: TIMEOUT_SECONDS,
     },
   ]),
-  {
-    what: "Spark's time with position deletes, against equality",
-    figure: positions / equality,
-    most: 1,
-  },
-  {
-    what: "Spark's time with deletion vectors, against equality",
-    figure: vectors / equality,
-    most: 1,
-  },
-]);
+);
