@@ -83,7 +83,7 @@ async function readDeletes(workspace: Workspace, table: Table, data: FileRows[])
     for (const blob of blobs) {
       const deleted = byPath.get(blob.referencedDataFile ?? '');
       for await (const positions of readVector(local, blob))
-        for (const position of positions) deleted?.add(position);
+        positions.forEach((position) => deleted?.add(position));
     }
     await rm(directory, { recursive: true });
   }

@@ -25,6 +25,8 @@ export interface Deletion extends Pick<FileRows, 'file' | 'deletes' | 'deleted'>
 interface Written {
   file: DataFile;
   positions: PositionSet;
+  /** Those of them that were deleted already. */
+  base: PositionSet;
   /** The ids of the delete files whose positions it has too. */
   merged: Set<string>;
 }
@@ -64,7 +66,11 @@ export class PositionWriter {
       const staying = deletes.filter((entry) => !isMerged(entry)).map((entry) => entry.file);
       result.deletes.push(written.file);
       result.removed.push(...deletes.filter(isMerged));
-      this.#positions.remember(file, [...staying, written.file], deleted.union(written.positions));
+      this.#positions.remember(
+        file,
+        [...staying, written.file],
+        written.base === deleted ? written.positions : deleted.union(written.positions),
+      );
     }
     return result;
   }
@@ -128,7 +134,12 @@ export class PositionWriter {
       ...{ lowerBounds: none, upperBounds: none, recordCount: positions.size },
       ...stored,
     };
-    this.#written.set(path, { file, positions, merged: new Set(ownDeletes(deletion)) });
+    this.#written.set(path, {
+      file,
+      positions,
+      base: deletion.deleted,
+      merged: new Set(ownDeletes(deletion)),
+    });
   }
 }
 

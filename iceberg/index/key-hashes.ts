@@ -51,7 +51,7 @@ export async function hashKeys(
   request: HashRequest,
   take: (sorted: Records) => void,
 ): Promise<number> {
-  const { key, version, rows, numberOf = (file) => file } = request;
+  const { key, version, rows, numberOf = (file: number): number => file } = request;
   const columns = [
     `md5_number(${sortKeyOf([`'${SALT}'`, ...key.map(({ name }) => quoteIdentifier(name))])})`,
     ...[FILE_NUMBER, ROW_NUMBER].map((name) => `${name}::UINTEGER`),

@@ -99,17 +99,19 @@ export class KeyIndex {
       .map(([run]) => run);
     const report = reporter(known, onRow);
     for (const batch of runs.length > 0 ? keys.batches(PROBE_BLOCKS) : []) {
-      for (const run of runs.filter((each) => this.#runs.has(each))) {
-        this.#cache.touch(run);
-        try {
-          run.search(batch, report);
-        } catch (error) {
-          if (!(error instanceof RunDamaged)) throw error;
-          this.#cache.evict(run);
-        }
-      }
+      for (const run of runs) if (this.#runs.has(run)) this.#searchRun(run, batch, report);
       await setImmediate();
       workspace.signal.throwIfAborted();
+    }
+  }
+
+  #searchRun(run: Run, batch: Records, report: OnMatch): void {
+    this.#cache.touch(run);
+    try {
+      run.search(batch, report);
+    } catch (error) {
+      if (!(error instanceof RunDamaged)) throw error;
+      this.#cache.evict(run);
     }
   }
 
@@ -205,12 +207,13 @@ export class KeyIndex {
         counts.set(number, (counts.get(number) ?? 0) + 1);
         return true;
       });
-      if (!this.#runs.has(output)) return output.delete();
+      // The output may have been evicted meanwhile.
+      for (const run of this.#runs.has(output) ? inputs : [output]) this.#discard(run);
     } catch (error) {
+      // If the disk refuses it, the inputs serve as they are.
       if (error instanceof RunDamaged) this.#cache.evict(error.run);
-      return output && this.#discard(output);
+      if (output) this.#discard(output);
     }
-    for (const run of inputs) this.#discard(run);
   }
 
   /** For a run whose records are in others too. */

@@ -38,12 +38,12 @@ export async function mergeRuns(
       if (done - skipped + count < run.count) limit = Math.min(limit, words.at(-width) ?? 0);
       return { cursor, words: words.subarray(skipped * width) };
     });
-    for (const { cursor, words } of stretches) {
+    stretches.forEach(({ cursor, words }) => {
       let at = 0;
       for (; at < words.length && (words[at] ?? 0) <= limit; at += width)
         if (keep(words, at)) batch.copy(words, at);
       cursor.done += at / width;
-    }
+    });
     output.append(batch.takeSorted());
     await setImmediate();
   }

@@ -41,7 +41,7 @@ export class Records {
     const order = sortedOrder(words, count, width);
     const sorted = scratch('sorted', count * width);
     for (let record = 0, at = 0; record < count; record++) {
-      const from = (order[record] ?? 0) * width;
+      const from = (order[2 * record + 1] ?? 0) * width;
       for (let word = 0; word < width; word++) sorted[at++] = words[from + word] ?? 0;
     }
     this.count = 0;
@@ -68,35 +68,38 @@ export function scratch(name: string, length: number): Uint32Array {
 }
 
 /** A radix sort of the records' numbers by their first words. */
-function sortedOrder(words: Uint32Array, count: number, width: number): Uint32Array {
-  let [keys, nextKeys] = [scratch('keys', count), scratch('next keys', count)];
-  let [order, nextOrder] = [scratch('order', count), scratch('next order', count)];
+function sortedOrder(words: Uint32Array, count: number, width: number): Int32Array {
+  // Each record's first word, then its number. Signed integers are the quickest in V8.
+  const pairsIn = (name: string): Int32Array =>
+    new Int32Array(scratch(name, 2 * count).buffer, 0, 2 * count);
+  let [pairs, spare] = [pairsIn('pairs'), pairsIn('spare pairs')];
   for (let record = 0; record < count; record++) {
-    keys[record] = words[record * width] ?? 0;
-    order[record] = record;
+    pairs[2 * record] = words[record * width] ?? 0;
+    pairs[2 * record + 1] = record;
   }
   for (let shift = 0; shift < 32; shift += RADIX_BITS) {
-    const starts = startsOfDigits(keys, shift);
-    for (let at = 0; at < count; at++) {
-      const key = keys[at] ?? 0;
-      const digit = (key >>> shift) & (RADIX - 1);
-      const to = starts[digit] ?? 0;
-      starts[digit] = to + 1;
-      nextKeys[to] = key;
-      nextOrder[to] = order[at] ?? 0;
-    }
-    [keys, nextKeys, order, nextOrder] = [nextKeys, keys, nextOrder, order];
+    sortByDigit(pairs, spare, shift);
+    [pairs, spare] = [spare, pairs];
   }
-  return order;
+  return pairs;
 }
 
-function startsOfDigits(keys: Uint32Array, shift: number): Uint32Array {
-  const starts = scratch('starts', RADIX + 1).fill(0);
-  for (let at = 0; at < keys.length; at++) {
-    const next = (((keys[at] ?? 0) >>> shift) & (RADIX - 1)) + 1;
-    starts[next] = (starts[next] ?? 0) + 1;
+const starts = new Int32Array(RADIX + 1);
+
+function sortByDigit(from: Int32Array, to: Int32Array, shift: number): void {
+  starts.fill(0);
+  for (let at = 0; at < from.length; at += 2) {
+    const next = (((from[at] ?? 0) >>> shift) & (RADIX - 1)) + 1;
+    starts[next] = (starts[next] ?? 0) + 2;
   }
   for (let digit = 1; digit < RADIX; digit++)
     starts[digit] = (starts[digit] ?? 0) + (starts[digit - 1] ?? 0);
-  return starts;
+  for (let at = 0; at < from.length; at += 2) {
+    const word = from[at] ?? 0;
+    const digit = (word >>> shift) & (RADIX - 1);
+    const place = starts[digit] ?? 0;
+    starts[digit] = place + 2;
+    to[place] = word;
+    to[place + 1] = from[at + 1] ?? 0;
+  }
 }

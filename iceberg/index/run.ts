@@ -3,7 +3,7 @@
  * blocks, so a key costs one small read, and a file that has been changed or lost is noticed.
  */
 import { appendFileSync, closeSync, openSync, readSync, rmSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import { messageOf } from '../errors.ts';
 import { hasSameKey, Records, scratch } from './records.ts';
 

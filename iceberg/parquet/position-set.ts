@@ -1,15 +1,19 @@
 import { IcebergError } from '../errors.ts';
 
 const WORD_BITS = 32;
+const NO_WORDS: Uint32Array = new Uint32Array();
 /** Positions are held in 32 bits. */
 const MAX_ROWS = 2 ** 32;
+/** A set of numbers takes about as much memory for each as a bitmap does for this many rows. */
+const ROWS_PER_LISTED = 256;
 
-/** Some of a file's row positions, with a bit for each row. */
+/** Some of a file's row positions: listed while they are few, and then with a bit for each row. */
 export class PositionSet {
   readonly rows: number;
   size = 0;
-  /** Empty until it holds a position, since most files have no deleted row. */
-  #words = new Uint32Array();
+  #listed: Set<number> | undefined = new Set();
+  /** Bit `n % 32` of word `n / 32` stands for position `n`. */
+  #words: Uint32Array = NO_WORDS;
 
   constructor(rows: number) {
     if (rows >= MAX_ROWS)
@@ -20,66 +24,73 @@ export class PositionSet {
     this.rows = rows;
   }
 
-  /** Bit `n % 32` of word `n / 32` stands for position `n`. */
-  get words(): Uint32Array {
-    return this.#words;
-  }
-
   has(position: number): boolean {
-    return this.size > 0 && (((this.#words[position >>> 5] ?? 0) >>> (position & 31)) & 1) === 1;
+    if (this.#listed) return this.size > 0 && this.#listed.has(position);
+    return (((this.#words[position >>> 5] ?? 0) >>> (position & 31)) & 1) === 1;
   }
 
   /** A position that the file lacks deletes nothing, and is ignored. */
   add(position: number): void {
     if (position >= this.rows || this.has(position)) return;
-    if (this.size++ === 0) this.#words = new Uint32Array(Math.ceil(this.rows / WORD_BITS));
-    this.#words[position >>> 5] = (this.#words[position >>> 5] ?? 0) | (1 << (position & 31));
+    if (++this.size * ROWS_PER_LISTED > this.rows && this.#listed) {
+      this.#words = this.#toWords();
+      this.#listed = undefined;
+    }
+    if (this.#listed) this.#listed.add(position);
+    else setBit(this.#words, position);
   }
 
   union(other: PositionSet): PositionSet {
-    return this.#combine(other, (mine, theirs) => mine | theirs);
+    if (other.size > this.size) return other.union(this);
+    const result = new PositionSet(this.rows);
+    result.size = this.size;
+    result.#listed = this.#listed && new Set(this.#listed);
+    result.#words = this.#words.slice();
+    other.forEach((position) => result.add(position));
+    return result;
   }
 
   without(other: PositionSet): PositionSet {
-    return this.#combine(other, (mine, theirs) => mine & ~theirs);
+    const result = new PositionSet(this.rows);
+    const add = (position: number): void => result.add(position);
+    if (this.#listed ?? other.#listed)
+      this.forEach((position) => other.has(position) || add(position));
+    else forEachBit(this.#words, add, other.#words);
+    return result;
   }
 
   contains(other: PositionSet): boolean {
-    if (other === this || other.size === 0) return true;
-    return other.size <= this.size && other.without(this).size === 0;
+    return other === this || (other.size <= this.size && other.without(this).size === 0);
   }
 
   /** In ascending order. */
-  forEach(visit: (position: number) => void): void {
-    forEachBit(this.#words, visit);
+  forEach(visit: (position: number) => unknown): void {
+    if (this.#listed)
+      Uint32Array.from(this.#listed)
+        .sort()
+        .forEach((position) => visit(position));
+    else forEachBit(this.#words, visit);
   }
 
-  #combine(other: PositionSet, operation: (mine: number, theirs: number) => number): PositionSet {
-    const result = new PositionSet(this.rows);
-    const [mine, theirs] = [this.#words, other.#words];
-    const words = new Uint32Array(Math.max(mine.length, theirs.length));
-    for (let at = 0; at < words.length; at++) {
-      const word = operation(
-        at < mine.length ? (mine[at] ?? 0) : 0,
-        at < theirs.length ? (theirs[at] ?? 0) : 0,
-      );
-      words[at] = word;
-      result.size += countBits(word);
-    }
-    if (result.size > 0) result.#words = words;
-    return result;
+  #toWords(): Uint32Array {
+    const words = new Uint32Array(Math.ceil(this.rows / WORD_BITS));
+    for (const position of this.#listed ?? []) setBit(words, position);
+    return words;
   }
 }
 
-export function forEachBit(words: Uint32Array, visit: (bit: number) => void): void {
+function setBit(words: Uint32Array, bit: number): void {
+  words[bit >>> 5] = (words[bit >>> 5] ?? 0) | (1 << (bit & 31));
+}
+
+/** @param except bits to pass over */
+export function forEachBit(
+  words: Uint32Array,
+  visit: (bit: number) => unknown,
+  except = NO_WORDS,
+): void {
   for (let at = 0; at < words.length; at++) {
-    for (let word = words[at] ?? 0; word !== 0; word &= word - 1)
-      visit(at * WORD_BITS + 31 - Math.clz32(word & -word));
+    let word = (words[at] ?? 0) & ~(at < except.length ? (except[at] ?? 0) : 0);
+    for (; word !== 0; word &= word - 1) visit(at * WORD_BITS + 31 - Math.clz32(word & -word));
   }
-}
-
-export function countBits(word: number): number {
-  const pairs = word - ((word >>> 1) & 0x55555555);
-  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
-  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }

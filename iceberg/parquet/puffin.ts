@@ -1,10 +1,11 @@
 /** Encodes format v3's deletion vectors, and the Puffin file that holds them. */
 import { crc32 } from 'node:zlib';
 import { BITMAP_BYTES, MAX_ARRAY_VALUES, VECTOR_MAGIC, WITHOUT_RUNS } from './deletion-vector.ts';
-import { countBits, forEachBit, type PositionSet } from './position-set.ts';
+import type { PositionSet } from './position-set.ts';
 
 const PUFFIN_MAGIC = Buffer.from('PFA1');
-const CONTAINER_WORDS = BITMAP_BYTES / 4;
+/** Of the positions in the container that is being filled. */
+const lowHalves = new Uint16Array(2 ** 16);
 /** The id of the metadata column `_pos`. */
 const ROW_POSITION_ID = 2147483645;
 
@@ -49,13 +50,20 @@ function encodeVector(positions: PositionSet): Buffer {
   return Buffer.concat([bigEndian(body.length), body, bigEndian(crc32(body))]);
 }
 
-function roaring({ words }: PositionSet): Buffer[] {
+function roaring(positions: PositionSet): Buffer[] {
   const containers: { key: number; count: number; bytes: Buffer }[] = [];
-  for (let key = 0; key * CONTAINER_WORDS < words.length; key++) {
-    const bits = words.subarray(key * CONTAINER_WORDS, (key + 1) * CONTAINER_WORDS);
-    const count = bits.reduce((sum, word) => sum + countBits(word), 0);
-    if (count > 0) containers.push({ key, count, bytes: encodeContainer(bits, count) });
-  }
+  let [key, count] = [0, 0];
+  const close = (): void => {
+    if (count > 0)
+      containers.push({ key, count, bytes: encodeContainer(lowHalves.subarray(0, count)) });
+    count = 0;
+  };
+  positions.forEach((position) => {
+    if (position >>> 16 !== key) close();
+    key = position >>> 16;
+    lowHalves[count++] = position;
+  });
+  close();
   const header = Buffer.alloc(8 + 8 * containers.length);
   header.writeUInt32LE(WITHOUT_RUNS, 0);
   header.writeUInt32LE(containers.length, 4);
@@ -69,16 +77,11 @@ function roaring({ words }: PositionSet): Buffer[] {
   return [header, ...containers.map(({ bytes }) => bytes)];
 }
 
-function encodeContainer(bits: Uint32Array, count: number): Buffer {
-  if (count > MAX_ARRAY_VALUES) {
-    const whole = new Uint32Array(CONTAINER_WORDS);
-    whole.set(bits);
-    return Buffer.from(whole.buffer);
-  }
-  const values = new Uint16Array(count);
-  let filled = 0;
-  forEachBit(bits, (value) => (values[filled++] = value));
-  return Buffer.from(values.buffer);
+function encodeContainer(values: Uint16Array): Buffer {
+  if (values.length <= MAX_ARRAY_VALUES) return Buffer.from(values.slice().buffer);
+  const bits = Buffer.alloc(BITMAP_BYTES);
+  for (const value of values) bits[value >> 3] = (bits[value >> 3] ?? 0) | (1 << (value & 7));
+  return bits;
 }
 
 function littleEndian(...numbers: number[]): Buffer {

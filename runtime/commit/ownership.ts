@@ -8,6 +8,7 @@ import { type LedgerRow, noOutcomes, placement } from '../model/ledger/rows.ts';
 import {
   type Move,
   type OwnedPartition,
+  pastReading,
   type Position,
   type PublishedPosition,
   readTo,
@@ -125,8 +126,8 @@ export class Ownership {
       ...{ eventTime: from?.eventTime, priorEventTime: from?.eventTime },
       ...{ keysFrom: from?.keysFrom, divergences: from?.divergences, origin: from?.origin },
       indexFrom: this.#index && (this.#index.firstMissing(range) ?? checkpoint),
-      ...{ sinks: from?.sinks, reusedBelow: from?.reusedBelow },
-      reread: range.to < (from?.reread?.to ?? 0) ? from?.reread : undefined,
+      sinks: from?.sinks,
+      ...(from && pastReading(from, { ...cursor, offset: range.to })),
     };
     return { topic, partition, from, to };
   }

@@ -4,7 +4,7 @@ import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
 import { PipelineError } from '../model/errors.ts';
 import { describeLoss, type Loss } from '../model/ledger/losses.ts';
 import { type LedgerRow, placement } from '../model/ledger/rows.ts';
-import { type LedgerState, type Position, readTo } from '../model/ledger/state.ts';
+import { type LedgerState, pastReading } from '../model/ledger/state.ts';
 import {
   type Cursor,
   partitionKey,
@@ -99,21 +99,6 @@ async function checkReplaceable(
     to.reread ? { topic, partition, offset: to.offset } : [],
   );
   for (const sink of rewound.length > 0 ? sinks : []) await sink.checkReplaceable?.(rewound, state);
-}
-
-/** What a position that moves to the cursor remembers of the offsets that were read before. */
-function pastReading(
-  from: Position,
-  cursor: Cursor,
-  replacesRows: boolean,
-): Pick<Position, 'reread' | 'reusedBelow'> {
-  const to = readTo(from);
-  if (cursor.sourceId !== from.sourceId)
-    return { reusedBelow: Math.max(from.reusedBelow ?? 0, to) };
-  return {
-    reusedBelow: from.reusedBelow,
-    reread: cursor.offset < to ? { to, replacesRows } : undefined,
-  };
 }
 
 /** It first publishes all that can be. */

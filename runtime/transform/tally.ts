@@ -1,8 +1,7 @@
 /** Counts what became of each partition's range, and notes which offsets went where. */
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { countBits } from '../../iceberg/parquet/position-set.ts';
 import { groupBy } from '../model/group-by.ts';
-import { DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../model/ledger/offset-set.ts';
+import { countBits, DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../model/ledger/offset-set.ts';
 import { noOutcomes, type Outcomes } from '../model/ledger/rows.ts';
 import { type BufferedRange, IS_WRITE, OFFSET, OP, OPS, RECORD, SLOT } from '../model/rows.ts';
 import { hasOneRowEach, type RowSet, unionOf } from './row-sets.ts';

@@ -12,14 +12,14 @@ import { spawnFrazil } from '../support/built-cli.ts';
 import { randomFrom } from '../support/random.ts';
 import { table } from '../support/specs.ts';
 import { KEYED_COLUMNS as COLUMNS, rowAt, upserts } from './changes.ts';
-import { inTurns, usageOf } from './measure.ts';
+import { usageOf } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
 import { BATCH, PARTITIONS, setStage, type Stage } from './stage.ts';
 
 const LARGE = Number(process.env.FRAZIL_BENCH_ROWS ?? 100_000_000);
 const ROWS_PER_FILE = LARGE / 20;
 const KEYS = 100_000;
-const CHECKPOINTS = 10;
+const CHECKPOINTS = 20;
 /** About what `KEYS` records take there. */
 const SPOOL_BYTES = KEYS * 78;
 const POD_MIB = 1024;
@@ -103,9 +103,7 @@ async function measureLookUps() {
         await fillTable(stage, LARGE / 10, formatVersion),
         await fillTable(stage, LARGE, formatVersion),
       ];
-      const [small, large] = await inTurns(
-        tables.map(({ run }, index) => [`v${formatVersion}, table ${index}`, run]),
-      );
+      const [small, large] = [await tables[0].run(), await tables[1].run()];
       results.push({ formatVersion, small, large });
       for (const { close } of tables) await close();
     }

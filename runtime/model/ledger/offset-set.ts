@@ -3,7 +3,6 @@
  * The second has a bit for each of 32 offsets; the first says how many such words on it lies.
  */
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import { countBits } from '../../../iceberg/parquet/position-set.ts';
 import { ByteBuffer } from '../byte-buffer.ts';
 
 export const WORD_BITS = 32;
@@ -39,6 +38,12 @@ export class OffsetSet {
     this.#pairs.putInt32(step | 0);
     this.#pairs.putInt32(bits | 0);
   }
+}
+
+export function countBits(bits: number): number {
+  let count = 0;
+  for (let rest = bits | 0; rest !== 0; rest &= rest - 1) count++;
+  return count;
 }
 
 export function hasOffset(encoded: Uint8Array, from: number, offset: number): boolean {

@@ -108,6 +108,17 @@ export function readTo({ offset, reread }: Position): number {
   return Math.max(offset, reread?.to ?? 0);
 }
 
+/** What a position that moves on, or back, remembers of the offsets that were read before. */
+export function pastReading(
+  from: Position,
+  { sourceId, offset }: Pick<Position, 'sourceId' | 'offset'>,
+  replacesRows = from.reread?.replacesRows ?? false,
+): Pick<Position, 'reread' | 'reusedBelow'> {
+  const to = readTo(from);
+  if (sourceId !== from.sourceId) return { reusedBelow: Math.max(from.reusedBelow ?? 0, to) };
+  return { reusedBelow: from.reusedBelow, reread: offset < to ? { to, replacesRows } : undefined };
+}
+
 export const NO_ORIGIN: Origin = {};
 
 /** A partition's step forward. It is valid only while the ledger still holds `from`. */

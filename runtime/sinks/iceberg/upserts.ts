@@ -94,7 +94,6 @@ export async function stageUpserts(
     const table = rows.schema.table ?? request.table;
     part.files = part.files.concat(await writeDataFiles({ ...request, table, query: winners }));
   }
-  await connection.run(`DROP TABLE ${WINNERS}`);
 }
 
 function changesOf(

@@ -98,7 +98,8 @@ test.each([
 });
 
 test('sets of positions agree with sets of numbers', () => {
-  const numbers = fc.array(fc.nat(200));
+  // Up to 7 are listed, and more take a bitmap.
+  const numbers = fc.array(fc.oneof(fc.nat(20), fc.nat(2000)), { maxLength: 16 });
   const listOf = (set) => {
     const all = [];
     set.forEach((position) => all.push(position));
@@ -106,11 +107,11 @@ test('sets of positions agree with sets of numbers', () => {
     return all;
   };
   const setOf = (positions) => {
-    const set = new PositionSet(190);
+    const set = new PositionSet(1900);
     for (const position of positions) set.add(position);
     return set;
   };
-  const within = (all) => [...new Set(all)].filter((each) => each < 190).sort((a, b) => a - b);
+  const within = (all) => [...new Set(all)].filter((each) => each < 1900).sort((a, b) => a - b);
   fc.assert(
     fc.property(numbers, numbers, (a, b) => {
       expect(listOf(setOf(a).union(setOf(b)))).toEqual(within([...a, ...b]));
