@@ -1,6 +1,6 @@
 /** Turns rows into records: the 128-bit hash of a row's key, its file and position, and its version. */
 import { randomBytes } from 'node:crypto';
-import { forEachChunk } from '../parquet/chunks.ts';
+import { type Chunk, forEachChunk } from '../parquet/chunks.ts';
 import { FILE_NUMBER, ROW_NUMBER } from '../parquet/reader.ts';
 import { duckdbType, quoteIdentifier } from '../parquet/sql.ts';
 import type { Workspace } from '../parquet/workspace.ts';
@@ -38,6 +38,51 @@ function sortKeyOf(values: string[]): string {
   return `create_sort_key(${values.map((value) => `${value}, 'ASC NULLS FIRST'`).join(', ')})`;
 }
 
+/** How a key becomes four words: the columns that DuckDB gives, and what puts a row's into a record. */
+interface Digest {
+  sql: string[];
+  put: (chunk: Chunk, firstColumn: number) => (words: Uint32Array, at: number, row: number) => void;
+}
+
+function digestOf(key: Field[]): Digest {
+  const names = key.map(({ name }) => quoteIdentifier(name));
+  const isInteger = key.length === 1 && key.every(({ type }) => type === 'int' || type === 'long');
+  return isInteger ? wholeInteger(names.join()) : md5Of(names);
+}
+
+function md5Of(names: string[]): Digest {
+  return {
+    sql: [`md5_number(${sortKeyOf([`'${SALT}'`, ...names])})`],
+    put(chunk, column) {
+      const hashes = chunk.words(column, KEY_WORDS);
+      return (words, at, row) => {
+        for (let word = 0; word < KEY_WORDS; word++)
+          words[at + word] = hashes[KEY_WORDS * row + word] ?? 0;
+      };
+    },
+  };
+}
+
+/** The commonest key fits as it is, behind a cheap hash that spreads the records. */
+function wholeInteger(name: string): Digest {
+  return {
+    sql: [`hash(${name}::BIGINT)`, `coalesce(${name}, 0)::BIGINT`, `(${name} IS NULL)::UINTEGER`],
+    put(chunk, column) {
+      const [hashes, values, nulls] = [
+        chunk.words(column, 2),
+        chunk.words(column + 1, 2),
+        chunk.words(column + 2),
+      ];
+      return (words, at, row) => {
+        words[at] = hashes[2 * row] ?? 0;
+        words[at + 1] = values[2 * row] ?? 0;
+        words[at + 2] = values[2 * row + 1] ?? 0;
+        words[at + 3] = nulls[row] ?? 0;
+      };
+    },
+  };
+}
+
 export interface HashRequest extends KeyColumns {
   /** A query of the columns, with `FILE_NUMBER` and `ROW_NUMBER`. */
   rows: string;
@@ -52,16 +97,17 @@ export async function hashKeys(
   take: (sorted: Records) => void,
 ): Promise<number> {
   const { key, version, rows, numberOf = (file: number): number => file } = request;
+  const { sql, put } = digestOf(key);
   const columns = [
-    `md5_number(${sortKeyOf([`'${SALT}'`, ...key.map(({ name }) => quoteIdentifier(name))])})`,
     ...[FILE_NUMBER, ROW_NUMBER].map((name) => `${name}::UINTEGER`),
+    ...sql,
     ...(version ? [sortKeyOf([quoteIdentifier(version.name), "''"])] : []),
   ];
   const batch = new Records(widthOf(request));
   let count = 0;
   await forEachChunk(workspace, { columns, from: rows }, (chunk) => {
-    const [hashes, files, positions] = [chunk.words(0, KEY_WORDS), chunk.words(1), chunk.words(2)];
-    const versions = version && chunk.blobs(3);
+    const [files, positions, putKey] = [chunk.words(0), chunk.words(1), put(chunk, 2)];
+    const versions = version && chunk.blobs(columns.length - 1);
     if (batch.count + chunk.rows > BATCH_RECORDS) take(batch.takeSorted());
     for (let row = 0; row < chunk.rows; row++) {
       const position = positions[row] ?? 0;
@@ -69,8 +115,7 @@ export async function hashKeys(
       if (number === undefined) continue;
       const at = batch.add();
       const { words } = batch;
-      for (let word = 0; word < KEY_WORDS; word++)
-        words[at + word] = hashes[KEY_WORDS * row + word] ?? 0;
+      putKey(words, at, row);
       words[at + FILE] = number;
       words[at + ROW] = position;
       const bytes = versions?.[row];

@@ -188,12 +188,20 @@ export class KeyIndex {
       }, 0);
     const runs = [...this.#runs.keys()];
     const stale = runs.filter((run) => 2 * liveIn(run) < run.count);
-    const inputs = [...new Set([...similarRuns(runs), ...stale])];
-    if (inputs.length === 0) return;
-    const bytes = 4 * widthOf(this.#columns) * inputs.reduce((sum, run) => sum + liveIn(run), 0);
-    for (const run of inputs) this.#cache.touch(run);
-    if (this.#cache.makeRoom(bytes)) await this.#replace(inputs, files);
-    else for (const run of stale) this.#cache.evict(run);
+    const due = [...new Set([...similarRuns(runs), ...stale])];
+    for (const run of due) this.#cache.touch(run);
+    // With too little room for them all, later searches merge the rest.
+    for (
+      let count = due.length;
+      count > 0;
+      count = count >= 2 * LEAST_RUNS_TO_MERGE ? count >> 1 : 0
+    ) {
+      const inputs = due.slice(0, count);
+      const records = inputs.reduce((sum, run) => sum + liveIn(run), 0);
+      if (this.#cache.makeRoom(4 * widthOf(this.#columns) * records))
+        return this.#replace(inputs, files);
+    }
+    for (const run of stale) this.#cache.evict(run);
   }
 
   async #replace(inputs: Run[], files: Map<number, IndexedFile>): Promise<void> {

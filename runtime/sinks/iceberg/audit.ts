@@ -1,13 +1,17 @@
-/** Holds an Iceberg table to the ledger, by its metadata and by which of its files exist. */
+/** Holds an Iceberg table to the ledger, by its metadata, its position deletes, and which of its files exist. */
 import { envelopeOf } from '../../../crds/pipeline-source.ts';
 import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { formatIdentifier } from '../../../iceberg/catalog/catalog.ts';
+import { DeletedPositions } from '../../../iceberg/deletes/deleted-positions.ts';
+import { unlessMissing } from '../../../iceberg/errors.ts';
 import type { ManifestEntry } from '../../../iceberg/manifest/manifest-reader.ts';
+import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
 import type { DataFile } from '../../../iceberg/spec/data-file.ts';
 import { missingFiles } from '../../../iceberg/storage/missing.ts';
-import { fileIdOf } from '../../../iceberg/table/delete-index.ts';
+import { DeleteIndex, fileIdOf, isData } from '../../../iceberg/table/delete-index.ts';
 import { removedRows } from '../../../iceberg/table/removed-rows.ts';
 import { liveEntries } from '../../../iceberg/table/scan.ts';
+import { recordCountOf } from '../../../iceberg/table/summary.ts';
 import {
   type Finding,
   type Findings,
@@ -66,7 +70,7 @@ async function checkTable(
   if (target) {
     const first = target.receipts.first ?? inspection.state.target(name)?.first ?? 0;
     const certainty = certaintyOf(inspection.pipeline.spec, sinks);
-    return new TableCheck(target, expected, { first, certainty, sinks }).run();
+    return new TableCheck(target, expected, { first, certainty, sinks }, inspection).run();
   }
   const place = formatIdentifier(name.identifier);
   return {
@@ -98,8 +102,10 @@ class TableCheck {
   readonly #history: BranchHistory;
   readonly #expected: Expected;
   readonly #terms: Terms;
+  readonly #inspection: Inspection;
 
-  constructor(target: Target, expected: Expected, terms: Terms) {
+  constructor(target: Target, expected: Expected, terms: Terms, inspection: Inspection) {
+    this.#inspection = inspection;
     this.#target = target;
     this.#place = target.toString();
     this.#history = target.history;
@@ -121,7 +127,7 @@ class TableCheck {
     const all = joinFindings([
       { ...noFindings(), faults: await this.#checkFiles(entries) },
       await this.#checkHistory(wanted, found),
-      certainty === 'as many rows' ? await this.#checkTotal(wanted, found, files) : noFindings(),
+      certainty === 'as many rows' ? await this.#checkTotal(wanted, found, entries) : noFindings(),
     ]);
     if (all.faults.length > 0) return { ...all, notes: [] };
     return {
@@ -180,7 +186,7 @@ class TableCheck {
     return { faults, notes: [], unchecked };
   }
 
-  async #checkTotal(wanted: Counts, found: Counts, files: DataFile[]): Promise<Findings> {
+  async #checkTotal(wanted: Counts, found: Counts, entries: ManifestEntry[]): Promise<Findings> {
     const [place, expected] = [this.#place, this.#expected];
     const isOwed = await expected.owedTo(place);
     const due = new Map([
@@ -189,9 +195,9 @@ class TableCheck {
     ]);
     const written = [...due.values()].reduce((sum, rows) => sum + rows, 0);
     const removed = removedRows(this.#target.table.metadata, this.#target.branch);
-    const count = (content: DataFile['content']): number =>
-      files.reduce((sum, file) => sum + (file.content === content ? file.recordCount : 0), 0);
-    const [stored, deleted] = [count('data'), count('position-deletes')];
+    const stored = recordCountOf(entries.filter(isData).map(({ file }) => file));
+    // A file that is gone has been reported already.
+    const deleted = (await unlessMissing(this.#countDeleted(entries))) ?? 0;
     const less = deleted > 0 ? `, less ${deleted} that are deleted` : '';
     const since = removed > 0 ? `, of which ${removed} were removed on purpose` : '';
     const message = `the pipeline wrote ${written} rows${since}, and its data files hold ${stored}${less}`;
@@ -200,6 +206,18 @@ class TableCheck {
       notes: stored - deleted + removed > written ? [{ kind: 'foreign', place, message }] : [],
       unchecked: [],
     };
+  }
+
+  /** Delete files may overlap, so their counts cannot be added up. */
+  async #countDeleted(entries: ManifestEntry[]): Promise<number> {
+    const { table } = this.#target;
+    const { connection, directory: scratchDirectory } = this.#inspection;
+    const index = new DeleteIndex(table.metadata, entries);
+    const data = entries.filter((entry) => isData(entry) && index.reaching(entry).length > 0);
+    const files = await withWorkspace({ connection, scratchDirectory }, (workspace) =>
+      new DeletedPositions().of(workspace, table, data, index),
+    );
+    return files.reduce((sum, { deleted }) => sum + deleted.size, 0);
   }
 
   #removals(): Finding[] {

@@ -1,4 +1,5 @@
 /** Turns a checkpoint's changes to a table into one row for each key, and the keys whose rows are to go. */
+import type { DuckDBConnection } from '@duckdb/node-api';
 import { writeEqualityDeletes } from '../../../iceberg/parquet/delete-writer.ts';
 import { duckdbType, quoteIdentifier, sameValues } from '../../../iceberg/parquet/sql.ts';
 import { writeDataFiles, type WriteRequest } from '../../../iceberg/parquet/writer.ts';
@@ -89,11 +90,20 @@ export async function stageUpserts(
   }
   if (hasShort !== null) await parts.deletedKeys.record(changes);
 
+  const isWinner = (await losesNone(connection, query)) ? 'true' : IS_WINNER;
   for (const rows of versions) {
-    const winners = `SELECT * FROM (${rows.query}) WHERE ${IS_WRITE} AND ${IS_WINNER}`;
+    const winners = `SELECT * FROM (${rows.query}) WHERE ${IS_WRITE} AND ${isWinner}`;
     const table = rows.schema.table ?? request.table;
     part.files = part.files.concat(await writeDataFiles({ ...request, table, query: winners }));
   }
+}
+
+/** Counting costs less than the join that it saves. */
+async function losesNone(connection: DuckDBConnection, changes: string): Promise<boolean> {
+  const result = await connection.runAndReadAll(
+    `SELECT (SELECT count(*) FROM (${changes})) = (SELECT count(*) FROM ${WINNERS})`,
+  );
+  return result.value(0, 0) === true;
 }
 
 function changesOf(

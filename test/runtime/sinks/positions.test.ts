@@ -8,7 +8,7 @@ import { Monitor } from '../../../runtime/health/monitor.ts';
 import { DeletedKeys } from '../../../runtime/sinks/iceberg/deleted-keys.ts';
 import { IcebergSink } from '../../../runtime/sinks/iceberg/iceberg-sink.ts';
 import { replayLetters } from '../../../runtime/tools/dead-letters/replay.ts';
-import { debezium } from '../../support/changes.ts';
+import { debezium, dynamicSink } from '../../support/changes.ts';
 import { guarded, replace } from '../../support/guarded.ts';
 import { computed, pipeline, table } from '../../support/specs.ts';
 import { loadSpecs, stream } from '../../support/workspace.ts';
@@ -166,6 +166,28 @@ test('the parts of a composite key do not run together, and a widened key still 
     ['a', 2],
     ['ab', 1],
   ]);
+});
+
+test('a key of all the columns matches nulls, NaN and floats, also after a column is added', async () => {
+  const columns = [
+    { name: 'x', type: 'double' },
+    { name: 'y', type: 'float' },
+  ];
+  const sinks = [dynamicSink({ namespace: 'db', table: 'events', allColumnsAsKey: true })];
+  const send = stream([pipeline({ source: { columns }, sinks })]);
+  const rows = [
+    { x: 0.1, y: null },
+    { x: null, y: 0.1 },
+    { x: 'NaN', y: 1 },
+    { x: null, y: null },
+  ];
+  await send(rows);
+  await send(rows.slice(1));
+  const run = await send([...rows, { x: 0.1, y: null, z: 1 }]);
+  expect(await run.column('SELECT count(*) FROM db.events')).toEqual([5]);
+  expect((await deletesIn(run)).map(([content]) => content)).toEqual(
+    Array(2).fill('position-deletes'),
+  );
 });
 
 test('a version that an equality delete has removed outdoes nothing', async () => {
