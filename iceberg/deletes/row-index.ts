@@ -60,7 +60,9 @@ export class RowIndex {
       reached,
       new DeleteIndex(metadata, deletes),
     );
-    return all.filter(({ deleted }) => deleted.size < deleted.rows);
+    for (const { file, deleted } of all) if (deleted.size === deleted.rows) live.delete(file.path);
+    for (const index of this.#indexes.values()) index.retain((path) => live.has(path));
+    return all.filter(({ file }) => live.has(file.path));
   }
 
   async #dataEntries({ table, manifests }: Head, keyFiles: DataFile[]): Promise<ManifestEntry[]> {

@@ -3,37 +3,30 @@ import { planCompaction } from '../../../iceberg/maintenance/compaction-plan.ts'
 
 const metadata = { properties: {}, 'partition-specs': [{ 'spec-id': 0, fields: [] }] };
 
+const entryOf = (size, index) => ({
+  sequenceNumber: index,
+  file: {
+    content: 'data',
+    format: 'PARQUET',
+    path: `f${index}`,
+    specId: 0,
+    partition: [],
+    ...size,
+  },
+});
+
 test.each([
   ['bytes', 6, { sizeInBytes: 2 ** 28, recordCount: 1 }, [4, 2]],
   ['rows', 6, { sizeInBytes: 1, recordCount: 2 ** 26 }, [4, 2]],
   ['files', 2002, { sizeInBytes: 1, recordCount: 1 }, [2000, 2]],
 ])('a bin is bounded by its %s', (_, count, size, expected) => {
-  const entries = Array.from({ length: count }, (_, index) => ({
-    sequenceNumber: index,
-    file: {
-      content: 'data',
-      format: 'PARQUET',
-      path: `f${index}`,
-      specId: 0,
-      partition: [],
-      ...size,
-    },
-  }));
+  const entries = Array(count).fill(size).map(entryOf);
   expect(planCompaction(metadata, entries).map(({ data }) => data.length)).toEqual(expected);
 });
 
 test('a file is not rewritten for the sake of far smaller ones', () => {
-  const entries = [300, 1, 2, 3].map((mib, index) => ({
-    sequenceNumber: index,
-    file: {
-      content: 'data',
-      format: 'PARQUET',
-      path: `f${index}`,
-      specId: 0,
-      partition: [],
-      sizeInBytes: mib * 2 ** 20,
-      recordCount: 1,
-    },
-  }));
+  const entries = [300, 1, 2, 3]
+    .map((mib) => ({ sizeInBytes: mib * 2 ** 20, recordCount: 1 }))
+    .map(entryOf);
   expect(planCompaction(metadata, entries).map(({ data }) => data)).toEqual([entries.slice(1)]);
 });

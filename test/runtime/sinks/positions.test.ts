@@ -1,4 +1,5 @@
 /** What upserts leave in a table, and what they remember of deleted keys. */
+import { createHash } from 'node:crypto';
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import pino from 'pino';
@@ -234,6 +235,43 @@ describe('a deleted key', () => {
     expect(await run.query(ROWS)).toEqual([
       [1, 'after the truncate'],
       [3, 'later'],
+    ]);
+  });
+
+  test('is stored under a hash that never changes', async () => {
+    const run = await stream(versioned())([remove(7, 6)]);
+    const target = `${(await run.load('db.events')).metadata['table-uuid']}/main`;
+    const hash = createHash('md5')
+      .update(JSON.stringify([target, '1', '7']))
+      .digest('base64');
+    expect(
+      await run.query(
+        'SELECT target, key_hash, version, "offset" FROM frazil_default.test_deleted_keys',
+      ),
+    ).toEqual([[target, hash, '6', 0]]);
+  });
+
+  test('begins again after a delete with only a part of the key', async () => {
+    const keyed = specs({
+      ...{
+        columns: { tag: 'string!' },
+        layout: { primaryKey: ['id', 'tag'] },
+        versionColumn: 'version',
+      },
+      spec: { transform: { columns: computed({ tag: 'upper(name)' }) } },
+    });
+    const send = stream(keyed);
+    await send([put(1, 'a', 5), put(1, 'b', 5), put(2, 'a', 5)]);
+    await send([debezium('d', { before: { id: 1, name: 'a', version: 6 } })]);
+    expect(await (await send([put(1, 'a', 5)])).query(ROWS)).toEqual([
+      [1, 'b'],
+      [2, 'a'],
+    ]);
+    await send([remove(1)]);
+    const run = await send([put(1, 'a', 1), remove(2), put(2, 'a', 1)]);
+    expect(await run.query('SELECT id, name, version FROM db.events ORDER BY ALL')).toEqual([
+      [1, 'a', 1],
+      [2, 'a', 1],
     ]);
   });
 
