@@ -1,6 +1,8 @@
 import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { connectCatalog } from '../../../iceberg/catalog/connect.ts';
+import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { Expected } from '../../../runtime/sinks/audit/expected.ts';
 import { LedgerState } from '../../../runtime/model/ledger/state.ts';
 import { Target } from '../../../runtime/sinks/iceberg/target.ts';
@@ -107,6 +109,8 @@ guarded("a rollback is known by the branch's history", {
 
 test('a rollback that was reported outlasts the snapshots that showed it', async () => {
   const { send, run } = await afterFault('upsert', FAULTS['is rolled back'][0]);
+  const lake = await connectCatalog({ type: 'hadoop', warehouse: run.warehouse });
+  await appendFiles(lake, await run.load('db.t'), { files: [] });
   await run.maintain({ now: Date.now() + 30 * 86_400_000 });
   const { snapshots } = (await run.load('db.t')).metadata;
   expect(snapshots.filter(({ summary }) => summary['frazil.pipeline'])).toEqual([]);
