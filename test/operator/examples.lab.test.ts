@@ -132,7 +132,7 @@ async function maintained(cronJob, owner) {
   return (await user.get(owner)).status.maintenance;
 }
 
-test('upsert replaces a row, and its maintenance leaves a table that PyIceberg can read', async () => {
+test('upsert replaces a row in a table that PyIceberg can read, and is maintained', async () => {
   const topic = await topics.create({ topic: 'events' });
   const [events, pipeline] = example('upsert').map(here);
   await user.apply(events, pipeline);
@@ -145,11 +145,12 @@ test('upsert replaces a row, and its maintenance leaves a table that PyIceberg c
   await eventually(() => values(java)).toEqual([7, 100]);
   await topics.produce(topic, lines.slice(2));
   await eventually(() => values(java)).toEqual([1, 7, 200]);
+  expect(await values(reader)).toEqual([1, 7, 200]);
 
   const result = await maintained('frazil-table-events', 'icebergtable/events');
   expect(result).toMatchObject({
     result: 'Succeeded',
-    message: expect.stringContaining('delete files dropped'),
+    message: expect.stringContaining('1 delete file dropped'),
     lastSuccessTime: result.lastRunTime,
   });
   expect(await values(reader)).toEqual([1, 7, 200]);
