@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { startPyIceberg } from '../lab/pyiceberg.ts';
 import { startSpark } from '../lab/spark.ts';
+import { run } from '../lab/support/process.ts';
 import { eventually } from '../support/eventually.ts';
 import { type Random, randomFrom, SEED } from '../support/random.ts';
 import { useLab } from './lab.ts';
@@ -99,18 +100,19 @@ class Traffic {
 
 const byId = (rows) => rows.sort((a, b) => a.id - b.id);
 
+function cacheFilesOf({ scratch }) {
+  const names = readdirSync(scratch, { recursive: true });
+  return names.filter((name) => name.includes('key-index/')).map((name) => join(scratch, name));
+}
+
 function faultsOf(scene, traffic: Traffic, random: Random) {
   const { table } = traffic;
   const running = () => scene.pods.filter((pod) => pod.running);
-  const cacheFiles = () =>
-    readdirSync(scene.scratch, { recursive: true })
-      .filter((name) => name.includes('key-index/'))
-      .map((name) => join(scene.scratch, name));
   const damageCache = (damage) =>
     eventually(async () => {
       await traffic.produce(300);
       await traffic.untilPublished();
-      const paths = cacheFiles();
+      const paths = cacheFilesOf(scene);
       expect(paths).not.toEqual([]);
       paths.forEach(damage);
     });
@@ -304,3 +306,32 @@ story(
     expect(await scene.ids()).toEqual(range(0, 440));
   },
 );
+
+story('a disk that fills takes the key index, and the pod goes on', async ({ scene }) => {
+  const keys = 60_000;
+  await run({ program: 'mount', args: ['-t', 'tmpfs', '-o', 'size=24m', 'tmpfs', scene.scratch] });
+  scene.own({ stop: () => run({ program: 'umount', args: ['--lazy', scene.scratch] }) });
+  await scene.open({
+    ...{
+      columns: { id: 'int!' },
+      layout: { primaryKey: ['id'] },
+      checkpoint: { maxSpoolSize: '512Ki' },
+    },
+    spec: {
+      sinks: [{ name: 'events', iceberg: { tableRef: { name: 'events' }, mode: 'upsert' } }],
+    },
+  });
+  while (scene.sent < keys) await scene.produce(10_000);
+  const pod = await scene.start();
+  await pod.reaches('offsets_total{outcome="written"}', keys);
+  await scene.send({ id: 0 }, { id: keys - 1 });
+  await pod.reaches('offsets_total{outcome="written"}', keys + 2);
+  expect(cacheFilesOf(scene)).not.toEqual([]);
+
+  expect(() => writeFileSync(join(scene.scratch, 'ballast'), Buffer.alloc(2 ** 25))).toThrow(
+    'ENOSPC',
+  );
+  await scene.send({ id: 1 }, { id: keys - 2 });
+  await pod.reaches('offsets_total{outcome="written"}', keys + 4);
+  await scene.expectExactlyOnce(range(0, keys), { written: keys + 4 });
+});
