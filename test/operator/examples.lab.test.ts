@@ -192,7 +192,7 @@ test('cdc creates its namespace and tables with what the operator grants, and ma
 
   expect(await maintained('frazil-pipeline-mirror', 'pipe/mirror')).toMatchObject({
     result: 'Succeeded',
-    message: expect.stringContaining('4 tables'),
+    message: expect.stringContaining('5 tables'),
   });
   expect(await products(reader)).toEqual(expected);
 });
