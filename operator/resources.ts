@@ -1,6 +1,7 @@
 /** Our three kinds, as the API server serves them. */
 import { API_VERSION } from '../crds/fields.ts';
 import type { Resource } from '../crds/kinds.ts';
+import { isCollection } from '../crds/plain-data.ts';
 import { formatPath } from '../crds/problems.ts';
 import type { CatalogDetails, PipelineDetails, TableDetails } from '../crds/status.ts';
 import { validate } from '../crds/validate.ts';
@@ -20,6 +21,9 @@ export const CATALOGS = resourceType<CatalogDetails>('IcebergCatalog');
 export const TABLES = resourceType<TableDetails>('IcebergTable');
 export const PIPELINES = resourceType<PipelineDetails>('StreamingPipeline');
 
+/** A pipeline has a pass every few seconds, and its spec seldom changes. */
+const parsed = new WeakMap<object, Resource>();
+
 /**
  * Holds a resource to its whole schema, of which the API server can check only a part.
  * @throws Stalled
@@ -28,6 +32,9 @@ export function parse<K extends OurKind>(
   kind: K,
   { metadata, spec }: Stored,
 ): Extract<Resource, { kind: K }> {
+  const key = isCollection(spec) ? spec : {};
+  const known = parsed.get(key);
+  if (known) return known as Extract<Resource, { kind: K }>;
   const { namespace, name } = metadata;
   const written = {
     apiVersion: API_VERSION,
@@ -36,7 +43,10 @@ export function parse<K extends OurKind>(
     spec: structuredClone(spec),
   };
   const { resource, findings } = validate(kind, written);
-  if (resource) return resource as Extract<Resource, { kind: K }>;
+  if (resource) {
+    parsed.set(key, resource);
+    return resource as Extract<Resource, { kind: K }>;
+  }
   const faults = findings.map(({ path, message }) => `${formatPath(path)}: ${message}`);
   throw new Stalled('InvalidSpec', `${kind} "${name}" is invalid: ${faults.join('; ')}`);
 }

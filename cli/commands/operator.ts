@@ -18,7 +18,7 @@ export async function operator(options: OperatorCommandOptions): Promise<void> {
   const monitor = new OperatorMonitor();
   const namespaces = namespace && [...new Set(namespace)];
   const settings = { image, imagePullPolicy, namespaces, leaseName, leaseNamespace };
-  const cluster = connectCluster();
+  const cluster = await connectCluster();
   const board = boardOfCluster(cluster.api, namespaces);
   await runService({ ...options, subject: monitor, board, log }, (stop) =>
     runOperator(cluster, { ...settings, stop, monitor, log }),

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { KubeApi, Selection } from './api.ts';
 import { type KubeObject, nameKey, type ObjectName, type ResourceType } from './objects.ts';
@@ -102,6 +103,9 @@ export class Cache<T extends KubeObject> {
     const objects = this.#byNamespace.get(namespace) ?? new Map<string, T>();
     const before = objects.get(name);
     const after = object && this.#slim(object);
+    // What was derived from a spec is kept by its identity, and outlasts changes to the status.
+    if (before && after && 'spec' in before && 'spec' in after)
+      if (isDeepStrictEqual(before.spec, after.spec)) after.spec = before.spec;
     if (after) objects.set(name, after);
     else objects.delete(name);
     if (objects.size > 0) this.#byNamespace.set(namespace, objects);

@@ -1,9 +1,8 @@
-/** HTTP to the API server. client-node supplies the address, the trust and the credentials. */
+/** HTTP to the API server. */
 import { once } from 'node:events';
 import { type IncomingMessage, request as httpRequest } from 'node:http';
 import { Agent, request as httpsRequest, type RequestOptions } from 'node:https';
 import { text } from 'node:stream/consumers';
-import type { KubeConfig } from '@kubernetes/client-node';
 import { messageOf } from '../../iceberg/errors.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -33,12 +32,18 @@ export interface KubeRequest {
   signal?: AbortSignal | undefined;
 }
 
+/** The address, the trust and the login, as client-node's `KubeConfig` gives them. */
+export interface Credentials {
+  getCurrentCluster(): { server: string; proxyUrl?: string | undefined } | null;
+  applyToHTTPSOptions(options: RequestOptions): Promise<void>;
+}
+
 export class Transport {
-  readonly #config: KubeConfig;
+  readonly #config: Credentials;
   // client-node makes a new agent, and so a new TLS session, for every request.
   readonly #agent = new Agent({ keepAlive: true, maxFreeSockets: 8 });
 
-  constructor(config: KubeConfig) {
+  constructor(config: Credentials) {
     this.#config = config;
   }
 

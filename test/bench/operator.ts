@@ -1,4 +1,7 @@
-/** `npm run bench:operator`: 200 pipelines under the image's operator. It exits with 1 if a target is missed. */
+/**
+ * `npm run bench:operator`: 200 pipelines under the image's operator, and with `--against-release` under
+ * the release's too. It exits with 1 if a target is missed.
+ */
 import assert from 'node:assert';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -9,6 +12,7 @@ import { startKubernetes } from '../lab/kubernetes.ts';
 import { startPolaris } from '../lab/polaris.ts';
 import { startS3 } from '../lab/s3.ts';
 import { startChild } from '../lab/support/process.ts';
+import { releaseCli } from '../promises/release.ts';
 import { ROOT } from '../support/built-cli.ts';
 import { eventually } from '../support/eventually.ts';
 import { newLake } from '../support/lake.ts';
@@ -35,16 +39,19 @@ async function startPodStandIn() {
 }
 
 /** The image's Node and files, with the chart's arguments and variables, as a plain process. */
-async function startOperator(cluster, { root }) {
+async function startOperator(cluster, { root }, { cli, isRelease = false }) {
   const deployment = '/apis/apps/v1/namespaces/default/deployments/frazil';
   const [{ args, env }] = (await cluster.request('GET', deployment)).spec.template.spec.containers;
   const command = {
     program: `${root}/usr/local/bin/node`,
-    args: [`${root}/opt/frazil/dist/cli/main.js`, ...args],
+    args: [cli, ...args],
     env: {
       ...Object.fromEntries(env.map(({ name, value }) => [name, value])),
       FRAZIL_LISTEN_HOST: OPERATOR_ADDRESS,
-      KUBECONFIG: await cluster.kubeconfigFor('default', 'frazil'),
+      // The release looks for a pod's token in one place alone, and loads the same code either way.
+      ...(isRelease
+        ? { KUBECONFIG: await cluster.kubeconfigFor('default', 'frazil') }
+        : await cluster.podVariablesFor('default', 'frazil')),
     },
   };
   const operator = startChild(command, 'ignore');
@@ -94,62 +101,77 @@ async function countReady(cluster) {
   ).length;
 }
 
-const [image, cluster, s3, pods] = await Promise.all([
-  buildImage(),
-  startKubernetes(),
-  startS3(),
-  startPodStandIn(),
-]);
-const polaris = await startPolaris({ s3 });
-let operator;
-try {
-  await cluster.helm([
-    'install',
-    'frazil',
-    `${ROOT}/helm`,
-    '--set',
-    'image.tag=test,statusPage.port=0',
-  ]);
-  operator = await startOperator(cluster, image);
-  const { pid } = operator.process;
-  const names = Array.from({ length: PIPELINES }, (_, index) => `p${index}`);
-  const resources = names.flatMap((name) => [
-    table(name, { id: 'long' }),
-    pipeline({ sinks: [sink(name)] }, name),
-  ]);
+/** Each run has a cluster and a catalog of its own. */
+async function run(image, build) {
+  const [cluster, s3, pods] = await Promise.all([startKubernetes(), startS3(), startPodStandIn()]);
+  const polaris = await startPolaris({ s3 });
+  let operator;
+  try {
+    const values = 'image.tag=test,statusPage.port=0';
+    await cluster.helm(['install', 'frazil', `${ROOT}/helm`, '--set', values]);
+    operator = await startOperator(cluster, image, build);
+    const { pid } = operator.process;
+    const names = Array.from({ length: PIPELINES }, (_, index) => `p${index}`);
+    const resources = names.flatMap((name) => [
+      table(name, { id: 'long' }),
+      pipeline({ sinks: [sink(name)] }, name),
+    ]);
 
-  const started = performance.now();
-  await cluster.apply(...(await newLake(polaris, s3, 'lake')).resources, ...resources);
-  for (let ready = 0; ready < PIPELINES; ready = await countReady(cluster)) {
-    if (performance.now() - started > 900_000)
-      throw new Error(`only ${ready} pipelines became ready`);
-    console.error(`${ready} ready`);
+    const started = performance.now();
+    await cluster.apply(...(await newLake(polaris, s3, 'lake')).resources, ...resources);
+    for (let ready = 0; ready < PIPELINES; ready = await countReady(cluster)) {
+      if (performance.now() - started > 900_000)
+        throw new Error(`only ${ready} pipelines became ready`);
+      console.error(`${ready} ready`);
+      await sleep(5000);
+      await markPodsReady(cluster);
+    }
+    const seconds = (performance.now() - started) / 1000;
     await sleep(5000);
-    await markPodsReady(cluster);
-  }
-  const seconds = (performance.now() - started) / 1000;
-  await sleep(5000);
 
-  const [before, written] = [usageOf(pid), (await cluster.writes(OPERATOR)).length];
-  await sleep(IDLE_SECONDS * 1000);
-  const after = usageOf(pid);
-  const idle = (await cluster.writes(OPERATOR)).slice(written);
-  const others = idle.filter(({ resource }) => resource !== 'leases').length;
-  const rows = [
-    [`Seconds until ${PIPELINES} pipelines are ready`, Math.round(seconds), ''],
-    ["The operator's CPU seconds until then", Math.round(before.cpuSeconds), ''],
-    ['Peak MiB', Math.round(after.peakMiB), `under ${MEMORY_MIB}`],
-    ['MiB at the end', Math.round(after.nowMiB), ''],
-    [
-      'Millicores when idle',
-      Math.round((1000 * (after.cpuSeconds - before.cpuSeconds)) / IDLE_SECONDS),
-      '',
-    ],
-    [`Writes to the Lease in ${IDLE_SECONDS} idle seconds`, idle.length - others, ''],
-    ['Other writes', others, 'none'],
-  ];
-  console.log(formatTable(['Measure', 'Result', 'Target'], rows));
-  process.exitCode = after.peakMiB < MEMORY_MIB && others === 0 ? 0 : 1;
-} finally {
-  for (const server of [operator, pods, polaris, cluster, s3]) await server?.stop();
+    const [before, written] = [usageOf(pid), (await cluster.writes(OPERATOR)).length];
+    await sleep(IDLE_SECONDS * 1000);
+    const after = usageOf(pid);
+    const idle = (await cluster.writes(OPERATOR)).slice(written);
+    const others = idle.filter(({ resource }) => resource !== 'leases').length;
+    return {
+      seconds,
+      cpuSeconds: before.cpuSeconds,
+      peakMiB: after.peakMiB,
+      nowMiB: after.nowMiB,
+      millicores: (1000 * (after.cpuSeconds - before.cpuSeconds)) / IDLE_SECONDS,
+      leases: idle.length - others,
+      others,
+    };
+  } finally {
+    for (const server of [operator, pods, polaris, cluster, s3]) await server?.stop();
+  }
 }
+
+const MEASURES = [
+  ['seconds', `Seconds until ${PIPELINES} pipelines are ready`, ''],
+  ['cpuSeconds', "The operator's CPU seconds until then", ''],
+  ['peakMiB', 'Peak MiB', `under ${MEMORY_MIB}`],
+  ['nowMiB', 'MiB at the end', ''],
+  ['millicores', 'Millicores when idle', ''],
+  ['leases', `Writes to the Lease in ${IDLE_SECONDS} idle seconds`, ''],
+  ['others', 'Other writes', 'none'],
+];
+
+const image = await buildImage();
+const today = await run(image, { cli: `${image.root}/opt/frazil/dist/cli/main.js` });
+const release =
+  process.argv.includes('--against-release') &&
+  (await run(image, { cli: await releaseCli(), isRelease: true }));
+const rows = MEASURES.map(([key, title, target]) => [
+  title,
+  Math.round(today[key]),
+  target,
+  ...(release
+    ? [Math.round(release[key]), release[key] ? (today[key] / release[key]).toFixed(2) : '']
+    : []),
+]);
+console.log(
+  formatTable(['Measure', 'Result', 'Target', ...(release ? ['Release', 'Ratio'] : [])], rows),
+);
+process.exitCode = today.peakMiB < MEMORY_MIB && today.others === 0 ? 0 : 1;

@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { writeFile } from 'node:fs/promises';
+import { mkdtemp, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { makeCertificates } from './certificates.ts';
 import { type ApiClient, apiClient, kubeconfigText } from './kubernetes/access.ts';
@@ -26,6 +26,8 @@ export interface Kubernetes extends KubernetesTools, Pick<ApiClient, 'request'> 
   server: string;
   /** The path of a kubeconfig with the token and namespace of a ServiceAccount that exists. */
   kubeconfigFor(namespace: string, serviceAccount: string): Promise<string>;
+  /** Writes the files that a pod of that ServiceAccount has, and gives the variables that name them. */
+  podVariablesFor(namespace: string, serviceAccount: string): Promise<Record<string, string>>;
   /** From the audit log. A ServiceAccount's user is `system:serviceaccount:NAMESPACE:NAME`. */
   writes(user?: string): Promise<Write[]>;
   /** Kills the API server and starts it again, with the same data and address. */
@@ -43,6 +45,11 @@ export async function startKubernetes({
   const server = `https://${LOOPBACK}:${await freePort()}`;
   const admin = { server, ca, token: randomBytes(16).toString('hex') };
   const client = apiClient(admin);
+
+  async function tokenFor(namespace: string, serviceAccount: string): Promise<string> {
+    const path = `/api/v1/namespaces/${namespace}/serviceaccounts/${serviceAccount}/token`;
+    return (await client.request<{ status: { token: string } }>('POST', path, {})).status.token;
+  }
 
   async function writeKubeconfig(token: string, namespace: string): Promise<string> {
     const path = join(folder, `${randomUUID()}.kubeconfig`);
@@ -63,9 +70,19 @@ export async function startKubernetes({
     server,
     request: client.request,
     async kubeconfigFor(namespace, serviceAccount) {
-      const path = `/api/v1/namespaces/${namespace}/serviceaccounts/${serviceAccount}/token`;
-      const granted = await client.request<{ status: { token: string } }>('POST', path, {});
-      return writeKubeconfig(granted.status.token, namespace);
+      return writeKubeconfig(await tokenFor(namespace, serviceAccount), namespace);
+    },
+    async podVariablesFor(namespace, serviceAccount) {
+      const files = { token: await tokenFor(namespace, serviceAccount), 'ca.crt': ca, namespace };
+      const mount = await mkdtemp(join(folder, 'serviceaccount-'));
+      for (const [name, text] of Object.entries(files)) await writeFile(join(mount, name), text);
+      const { hostname, port } = new URL(server);
+      return {
+        KUBERNETES_SERVICE_HOST: hostname,
+        KUBERNETES_SERVICE_PORT: port,
+        FRAZIL_SERVICE_ACCOUNT_FOLDER: mount,
+        HOME: mount,
+      };
     },
     async writes(user) {
       const all = await readWrites(join(folder, AUDIT_LOG));

@@ -1,7 +1,9 @@
+import { writeFile } from 'node:fs/promises';
 import { KubeConfig } from '@kubernetes/client-node';
 import { pino } from 'pino';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { KubeApi } from '../../../operator/kube/api.ts';
+import { connectCluster } from '../../../operator/kube/connect.ts';
 import { Election } from '../../../operator/kube/leader.ts';
 import { Transport } from '../../../operator/kube/transport.ts';
 import { Secrets } from '../../../operator/secrets.ts';
@@ -53,6 +55,23 @@ test('a cache follows just its namespaces, through a restart of the API server, 
   await create('kube-public', 'third');
   await expect.poll(names, PATIENCE).toEqual(['second', 'third']);
   expect(JSON.stringify(cache.list(undefined))).not.toMatch(/hunter2|aHVudGVy/);
+});
+
+test('a pod logs in with its token, and takes up the one that replaces it', async () => {
+  await cluster.kubectl(['create', 'serviceaccount', 'pod', '--namespace', 'kube-public']);
+  const variables = await cluster.podVariablesFor('kube-public', 'pod');
+  for (const [name, value] of Object.entries({ ...variables, KUBECONFIG: '' }))
+    vi.stubEnv(name, value);
+  onTestFinished(() => void vi.unstubAllEnvs().useRealTimers());
+  const access = await connectCluster();
+  const read = () =>
+    access.api.get(new Secrets(api).cache.type, { namespace: 'default', name: 'x' });
+  expect(access.ownNamespace).toBe('kube-public');
+  await expect(read()).rejects.toThrow('User "system:serviceaccount:kube-public:pod" cannot get');
+
+  await writeFile(`${variables.FRAZIL_SERVICE_ACCOUNT_FOLDER}/token`, 'another');
+  vi.setSystemTime(Date.now() + 61_000);
+  await expect(read()).rejects.toMatchObject({ status: 401 });
 });
 
 test('a delete leaves its connection fit for the next request', async () => {
