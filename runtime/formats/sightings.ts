@@ -13,6 +13,28 @@ export class Sightings {
     this.forms = hasForms ? new Set() : undefined;
   }
 
+  get total(): number {
+    const { text, number, boolean, array } = this.counts;
+    return text + number + boolean + array;
+  }
+
+  add({ counts, wholeDigits, fractionDigits, forms }: Sightings): void {
+    this.counts.text += counts.text;
+    this.counts.number += counts.number;
+    this.counts.boolean += counts.boolean;
+    this.counts.array += counts.array;
+    this.wholeDigits = Math.max(this.wholeDigits, wholeDigits);
+    this.fractionDigits = Math.max(this.fractionDigits, fractionDigits);
+    if (forms) for (const form of forms) this.forms?.add(form);
+  }
+
+  clear(): void {
+    const { counts } = this;
+    counts.text = counts.number = counts.boolean = counts.array = 0;
+    this.wholeDigits = this.fractionDigits = 0;
+    this.forms?.clear();
+  }
+
   addNumber(wholeDigits: number, fractionDigits: number): void {
     this.counts.number++;
     this.wholeDigits = Math.max(this.wholeDigits, wholeDigits);

@@ -6,7 +6,9 @@ import type { Type } from '../../../iceberg/spec/types.ts';
 import type { ByteBuffer } from '../../model/byte-buffer.ts';
 import { isoMicros, mayHaveNanos } from '../iso-timestamp.ts';
 import * as characters from './characters.ts';
+import * as longString from './long-string.ts';
 
+const { LONG_STRING_BYTES } = longString;
 const { DOT, LETTER_E, MINUS, QUOTE, specialBytes, ZERO } = characters;
 
 const NOT_PLAIN = -1;
@@ -57,13 +59,14 @@ export function storePlain(kind: PlainKind, text: Text, start: number, out: Byte
   return kind === BOOLEAN ? storeBoolean(text, start, out) : NOT_PLAIN;
 }
 
-/** ASCII with no escapes. It is copied as it is searched, to room that only success claims. */
+/** Short ASCII with no escapes. It is copied as it is searched, to room that only success claims. */
 export function storeString({ bytes, view, end }: Text, start: number, out: ByteBuffer): number {
   if (bytes[start] !== QUOTE) return NOT_PLAIN;
-  out.reserve(end - start + 4);
+  const limit = Math.min(end, start + LONG_STRING_BYTES);
+  out.reserve(limit - start + 4);
   const { view: target, length } = out;
   const shift = length + 3 - start;
-  for (let at = start + 1; at + 4 <= end; at += 4) {
+  for (let at = start + 1; at + 4 <= limit; at += 4) {
     const word = view.getInt32(at, true);
     target.setInt32(at + shift, word, true);
     const special = specialBytes(word);

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { type ByteBuffer, viewOf } from '../../model/byte-buffer.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import * as characters from './characters.ts';
+import { closingQuote, LONG_STRING_BYTES } from './long-string.ts';
 import { storeString } from './plain-values.ts';
 import { skipFlatObject } from './skip.ts';
 
@@ -234,8 +235,11 @@ export class JsonScanner {
     let highBits = 0;
     this.tokenStart = this.position;
     this.hasEscapes = false;
-    while (at + 4 <= end && specialBytes(view.getInt32(at, true)) === 0) at += 4;
+    const long = from + LONG_STRING_BYTES;
+    const limit = Math.min(end, long);
+    while (at + 4 <= limit && specialBytes(view.getInt32(at, true)) === 0) at += 4;
     for (let byte = this.#at(at); byte !== QUOTE; byte = this.#at(++at)) {
+      if (at === long && this.#finishLongString()) return;
       highBits |= byte;
       if (byte === BACKSLASH) {
         this.#checkEscape(++at);
@@ -249,6 +253,14 @@ export class JsonScanner {
     }
     this.tokenEnd = at;
     this.position = at + 1;
+  }
+
+  #finishLongString(): boolean {
+    const quote = closingQuote(this.bytes, this.view, this.tokenStart, this.end);
+    if (quote < 0) return false;
+    this.tokenEnd = quote;
+    this.position = quote + 1;
+    return true;
   }
 
   #checkEscape(at: number): void {

@@ -4,6 +4,7 @@ import { badValue } from '../../model/bad-record.ts';
 import { ByteBuffer } from '../../model/byte-buffer.ts';
 import * as characters from '../json/characters.ts';
 import type { JsonScanner } from '../json/scanner.ts';
+import { Dictionary, type Key } from './dictionary.ts';
 import { BASIC, PRIMITIVE, primitiveHeader } from './encoding.ts';
 import { putNumber } from './numbers.ts';
 
@@ -13,29 +14,37 @@ const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, OPEN_ARRAY, OPEN_OBJECT, QUOTE, starts
 const VERSION = 1;
 const MAX_SHORT_STRING = 63;
 const MAX_SMALL_COUNT = 255;
+const KEPT_BYTES = 64 * 1024;
+const SHORT_MOVE = 64;
+/** Up to this many members are sorted by insertion, which needs no comparator. */
+const FEW_MEMBERS = 12;
 
 interface Member {
-  /** Its UTF-8 bytes as Latin-1, which sorts as the encoding requires. */
-  key: string;
-  id: number;
+  key: Key;
   offset: number;
 }
 
 const value = new ByteBuffer();
 const header = new ByteBuffer();
-const dictionary = new Map<string, number>();
+const dictionary = new Dictionary();
 
 /** Appends the value that is next, after its length in bytes. @throws BadRecord */
 export function putVariant(scanner: JsonScanner, out: ByteBuffer): void {
-  value.clear();
-  dictionary.clear();
-  putValue(scanner);
-  writeMetadata();
+  value.length = 0;
+  try {
+    putValue(scanner);
+    writeMetadata();
+  } finally {
+    dictionary.clear();
+  }
   out.putInt32(LENGTH_DIGITS + header.length + value.length);
-  for (let unit = 10 ** (LENGTH_DIGITS - 1); unit >= 1; unit /= 10)
-    out.putByte(ZERO + (Math.floor(header.length / unit) % 10));
+  out.reserve(LENGTH_DIGITS);
+  for (let at = LENGTH_DIGITS, rest = header.length; at > 0; rest = (rest / 10) | 0)
+    out.bytes[out.length + --at] = ZERO + (rest % 10);
+  out.length += LENGTH_DIGITS;
   out.putBytes(header.bytes, 0, header.length);
   out.putBytes(value.bytes, 0, value.length);
+  if (value.bytes.length > KEPT_BYTES) for (const each of [value, header]) each.clear();
 }
 
 function putValue(scanner: JsonScanner): void {
@@ -84,56 +93,64 @@ function putObject(scanner: JsonScanner): void {
   const start = value.length;
   const members: Member[] = [];
   for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
-    const key = readKey(scanner);
-    const id = dictionary.get(key) ?? dictionary.size;
-    if (id === dictionary.size) dictionary.set(key, id);
-    members.push({ key, id, offset: value.length - start });
+    members.push({ key: dictionary.read(scanner), offset: value.length - start });
+    scanner.expect(COLON);
     putValue(scanner);
   }
-  members.sort((a, b) => (a.key < b.key ? -1 : 1));
-  if (members.some(({ id }, at) => at > 0 && id === members[at - 1]?.id))
-    throw badValue('a member is given twice');
+  sortByKey(members);
+  for (let at = 1; at < members.length; at++)
+    if (members[at]?.key === members[at - 1]?.key) throw badValue('a member is given twice');
   const size = value.length - start;
-  const [width, idWidth] = [widthOf(size), widthOf(dictionary.size)];
+  const width = widthOf(size);
+  const idWidth = widthOf(dictionary.size);
   const isLarge = members.length > MAX_SMALL_COUNT;
   header.length = 0;
   header.putByte((Number(isLarge) << 6) | ((idWidth - 1) << 4) | ((width - 1) << 2) | BASIC.object);
   putUnsigned(members.length, isLarge ? 4 : 1);
-  for (const { id } of members) putUnsigned(id, idWidth);
+  for (const { key } of members) putUnsigned(key.id, idWidth);
   for (const { offset } of members) putUnsigned(offset, width);
   putUnsigned(size, width);
   insertHeader(start);
 }
 
-function readKey(scanner: JsonScanner): string {
-  scanner.scanString();
-  const key = scanner.hasEscapes
-    ? Buffer.from(scanner.text()).toString('latin1')
-    : scanner.bytes.toString('latin1', scanner.tokenStart, scanner.tokenEnd);
-  scanner.expect(COLON);
-  return key;
+function sortByKey(members: Member[]): void {
+  if (members.length > FEW_MEMBERS) {
+    members.sort((a, b) => (a.key.text < b.key.text ? -1 : 1));
+    return;
+  }
+  members.forEach((member, from) => {
+    let at = from;
+    for (let last; at > 0 && (last = members[at - 1]) && last.key.text > member.key.text; at--)
+      members[at] = last;
+    members[at] = member;
+  });
 }
 
 function writeMetadata(): void {
-  let size = 0;
-  for (const key of dictionary.keys()) size += key.length;
-  const width = widthOf(Math.max(size, dictionary.size));
-  header.clear();
+  const { keys, size, bytes } = dictionary;
+  const width = widthOf(Math.max(bytes, size));
+  header.length = 0;
   header.putByte(((width - 1) << 6) | VERSION);
-  putUnsigned(dictionary.size, width);
-  let offset = 0;
-  putUnsigned(offset, width);
-  for (const key of dictionary.keys()) putUnsigned((offset += key.length), width);
-  for (const key of dictionary.keys())
-    for (let at = 0; at < key.length; at++) header.putByte(key.charCodeAt(at));
+  putUnsigned(size, width);
+  putUnsigned(0, width);
+  for (let id = 0, offset = 0; id < size; id++)
+    putUnsigned((offset += keys[id]?.text.length ?? 0), width);
+  header.reserve(bytes);
+  for (let id = 0; id < size; id++) {
+    const text = keys[id]?.text ?? '';
+    for (let at = 0; at < text.length; at++) header.bytes[header.length++] = text.charCodeAt(at);
+  }
 }
 
 /** A header's size is known only once what follows it has been written. */
 function insertHeader(start: number): void {
-  value.reserve(header.length);
-  value.bytes.copyWithin(start + header.length, start, value.length);
-  header.copyTo(value.bytes, start);
-  value.length += header.length;
+  const shift = header.length;
+  value.reserve(shift);
+  const { bytes, length } = value;
+  if (length - start > SHORT_MOVE) bytes.copyWithin(start + shift, start, length);
+  else for (let at = length - 1; at >= start; at--) bytes[at + shift] = bytes[at] ?? 0;
+  header.copyTo(bytes, start);
+  value.length += shift;
 }
 
 function putUnsigned(number: number, width: number): void {

@@ -27,8 +27,8 @@ export function putNumber(scanner: JsonScanner, out: ByteBuffer): void {
 }
 
 function putInteger(out: ByteBuffer, value: number): void {
-  let power = 0;
-  while (power < 3 && Math.abs(value) >= 2 ** ((8 << power) - 1)) power++;
+  const size = Math.abs(value);
+  const power = Number(size >= 2 ** 7) + Number(size >= 2 ** 15) + Number(size >= 2 ** 31);
   out.putByte(primitiveHeader(PRIMITIVE.int8 + power));
   // Little-endian, so the narrower forms are its first bytes.
   out.putInt64(value);

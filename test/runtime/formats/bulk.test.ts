@@ -8,6 +8,7 @@ import { jsonBulkDecoder } from '../../../runtime/formats/json/bulk/bulk-decoder
 import { compileAssembly, COMPILED_PATH } from '../../../runtime/formats/json/bulk/compile.ts';
 import { jsonDecoder } from '../../../runtime/formats/json/json-decoder.ts';
 import { MAX_DEPTH } from '../../../runtime/formats/json/scanner.ts';
+import { Sightings } from '../../../runtime/formats/sightings.ts';
 import { UnusedFields } from '../../../runtime/formats/unused-fields.ts';
 import { layOut } from '../../../runtime/spool/layout.ts';
 import { edits, mutate } from '../../support/damage.ts';
@@ -27,7 +28,7 @@ function batchOf(records, gap = '0"}]}') {
   };
 }
 
-function targetOf(types, notNull = [], epochUnit = undefined) {
+function targetOf(types, notNull = [], epochUnit = undefined, inferred = undefined) {
   let id = 0;
   const fields = Object.entries<string>(types).map(([name, type]) => ({
     name,
@@ -42,7 +43,12 @@ function targetOf(types, notNull = [], epochUnit = undefined) {
     fields,
     epochUnits,
     unused: new UnusedFields(),
-    inferred: new Map(),
+    inferred: new Map(
+      (inferred ? fields[0].layout.columns : []).map((each) => [
+        each,
+        new Sightings(inferred.hasForms),
+      ]),
+    ),
     notNull: watched.map(({ layout }) => layout),
   };
 }
@@ -67,6 +73,7 @@ function decodeAll(target, batch, runs) {
   return {
     fates,
     unused: target.unused.take(),
+    sightings: [...target.inferred.values()],
     pages: columns.map((column) => Buffer.concat(column.page()).toString('hex')),
   };
 }
@@ -75,18 +82,29 @@ function decodeAll(target, batch, runs) {
 function fatesOf(
   types,
   records,
-  { gap = undefined, notNull = [], maxBytes = Infinity, epochUnit = undefined } = {},
+  {
+    gap = undefined,
+    notNull = [],
+    maxBytes = Infinity,
+    epochUnit = undefined,
+    inferred = undefined,
+  } = {},
 ) {
   const batch = batchOf(
     records.map((record) => (record === undefined ? record : Buffer.from(record))),
     gap,
   );
-  const target = targetOf(types, notNull, epochUnit);
+  const target = targetOf(types, notNull, epochUnit, inferred);
   const bulk = decodeAll(target, batch, jsonBulkDecoder(target)(batch, maxBytes));
-  const exact = decodeAll(targetOf(types, [], epochUnit), batch, Array(batch.count).fill(0));
+  const exact = decodeAll(
+    targetOf(types, [], epochUnit, inferred),
+    batch,
+    Array(batch.count).fill(0),
+  );
   expect(bulk.fates.map((fate) => fate.replace('bulk', 'alone'))).toEqual(exact.fates);
   expect(bulk.pages).toEqual(exact.pages);
   expect(bulk.unused).toEqual(exact.unused);
+  expect(bulk.sightings).toEqual(exact.sightings);
   return bulk.fates;
 }
 
@@ -120,6 +138,10 @@ const SPELLINGS = {
   timestamp: time,
   timestamptz: time,
   'decimal(38, 9)': fractional,
+  'decimal(9, 2)': matching(/^-?(0|[1-9][0-9]{0,7})(\.[0-9]{1,2}0?)?$/),
+  'decimal(18, 9)': fractional,
+  'decimal(2, 2)': matching(/^-?[01]\.[0-9]{1,3}$/),
+  variant: fc.json({ maxDepth: 2 }),
   uuid: quoted(fc.uuid()),
 };
 const NAMES = [
@@ -198,21 +220,45 @@ describe('decoding in bulk', () => {
     expect(Math.min(counts.bulk, counts.bad)).toBeGreaterThan(2000);
   });
 
-  test.each(['int', 'long', 'double', 'boolean', 'timestamptz', 'string'])(
-    'agrees on each %s, damaged or not',
-    (type) => {
-      const record = fc
-        .tuple(SPELLINGS[type], edits)
-        .map(([json, changes]) => mutate(json, changes))
-        .map((json) => Buffer.concat([Buffer.from('{"v":'), json, Buffer.from('}')]));
-      fc.assert(
-        fc.property(fc.array(record, { minLength: 50, maxLength: 50 }), (records) => {
-          expect(fatesOf({ v: type }, records)).not.toContain('alone');
-        }),
-        { numRuns: 200 },
-      );
-    },
-  );
+  test.each([
+    'int',
+    'long',
+    'double',
+    'boolean',
+    'timestamptz',
+    'string',
+    'decimal(9, 2)',
+    'decimal(18, 9)',
+    'decimal(2, 2)',
+  ])('agrees on each %s, damaged or not', (type) => {
+    const record = fc
+      .tuple(SPELLINGS[type], edits)
+      .map(([json, changes]) => mutate(json, changes))
+      .map((json) => Buffer.concat([Buffer.from('{"v":'), json, Buffer.from('}')]));
+    fc.assert(
+      fc.property(fc.array(record, { minLength: 50, maxLength: 50 }), (records) => {
+        expect(fatesOf({ v: type }, records)).not.toContain('alone');
+      }),
+      { numRuns: 200 },
+    );
+  });
+
+  test.each([false, true])('agrees on what an inferred field held; with forms: %s', (hasForms) => {
+    const any = orNull(fc.oneof(SPELLINGS.string, whole, fractional, SPELLINGS.boolean));
+    const record = fc
+      .tuple(any, any, fc.constantFrom('1', '1', 'null', '"x"'), fc.oneof(fc.constant([]), edits))
+      .map(([a, b, n, changes]) => mutate(`{"v":{"a":${a},"b":${b}},"n":${n}}`, changes));
+    const types = { v: 'struct<a: string, b: string>', n: 'int' };
+    const seen = new Set();
+    fc.assert(
+      fc.property(fc.array(record, { minLength: 20 }), (records) => {
+        for (const fate of fatesOf(types, records, { inferred: { hasForms }, notNull: ['n'] }))
+          seen.add(fate);
+      }),
+      { numRuns: 200 },
+    );
+    expect(seen).toEqual(new Set(['bulk', 'alone', 'bad']));
+  });
 
   test('agrees on names in any case, and on the count of those that no column takes', () => {
     const name = fc.constantFrom('id', 'ID', 'Id', '\\u0049d', 'é', 'É', 'in', 'IN', 'x', 'y');

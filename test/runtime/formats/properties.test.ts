@@ -37,6 +37,42 @@ function storedBytes(type, fill) {
 }
 
 describe('the scanner', () => {
+  test('reads a long string as JSON.parse does, wherever its one odd byte is', () => {
+    const odd = fc.constantFrom(
+      '',
+      'é',
+      '\\n',
+      '\\"',
+      '\\',
+      '"',
+      '\n',
+      '\x1f',
+      ' ',
+      '\x7f',
+      [0xff],
+      [0xc3],
+    );
+    const lengths = fc.oneof(fc.nat(9), fc.integer({ min: 1010, max: 1040 }));
+    const outcomes = new Set();
+    fc.assert(
+      fc.property(lengths, odd, lengths, (before, middle, after) => {
+        const parts = ['{"v":"', 'a'.repeat(before), middle, 'b'.repeat(after), '"}'];
+        const record = Buffer.concat(parts.map((part) => Buffer.from(part)));
+        let expected = 'refused';
+        try {
+          const { v } = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(record));
+          expected = storedBytes('string', (layout) => columnOf(layout).addLiteral(0, v));
+        } catch {
+          outcomes.add('refused');
+        }
+        expect(storedBytes('string', (layout) => decodeInto(layout, record))).toBe(expected);
+        outcomes.add(expected === 'refused' ? expected : 'stored');
+      }),
+      { numRuns: 5000 },
+    );
+    expect(outcomes.size).toBe(2);
+  });
+
   test('accepts exactly the objects that JSON.parse does', () => {
     const strict = new TextDecoder('utf-8', { fatal: true });
     const parses = (bytes) => {

@@ -12,6 +12,7 @@ import { JsonScanner } from '../scanner.ts';
 import type { Match, StructMembers } from '../struct-members.ts';
 import { type Address, type Host, type Machine, REFUSED, sharedMachine } from './machine.ts';
 import { canDescribe, type HostField, type HostMember, FieldTree } from './fields.ts';
+import { PendingSightings } from './inferred.ts';
 import { Window } from './window.ts';
 
 /** Small enough for the processor's cache. A value that its column's buffer cannot hold refuses its record. */
@@ -19,10 +20,9 @@ const MAX_COLUMN_BYTES = 64 * 1024;
 const MIN_COLUMN_BYTES = 2 * 1024;
 const ALL_COLUMNS_BYTES = 2 * 2 ** 20;
 
-/** Undefined for fields that are inferred, hold a map, or differ only in case. */
+/** Undefined for fields that hold a map, or differ only in case. */
 export function jsonBulkDecoder(target: DecodeTarget): BulkDecoder | undefined {
-  const fits = target.inferred.size === 0 && canDescribe(target.fields);
-  const machine = fits && sharedMachine();
+  const machine = canDescribe(target.fields) && sharedMachine();
   if (!machine) return undefined;
   let decoder: TargetDecoder | undefined;
   return (batch, maxRecordBytes) => {
@@ -43,6 +43,7 @@ class TargetDecoder implements Host {
   readonly #unused: UnusedFields | undefined;
   /** The last record with an unused value, and how many such values came before it. */
   readonly #counted = { end: 0, before: 0 };
+  readonly #sighted = new PendingSightings();
   #named: Address | undefined;
   #value: ByteBuffer | undefined;
 
@@ -73,8 +74,10 @@ class TargetDecoder implements Host {
         this.#counted.end = 0;
         const run = exports.decode(this.#fields.root, window.boundsOf(done), count - done);
         // The record that ended the run will be read again.
-        if (done + run < count && this.#counted.end > window.startOf(done + run))
-          this.#unused?.revert(this.#counted.before);
+        const refused = done + run < count ? window.startOf(done + run) : Infinity;
+        if (this.#counted.end > refused) this.#unused?.revert(this.#counted.before);
+        if (this.#sighted.end > refused) this.#sighted.revert();
+        else this.#sighted.keep();
         yield run;
         done += Math.max(run, 1);
       }
@@ -110,7 +113,8 @@ class TargetDecoder implements Host {
   }
 
   readValue(field: number, at: Address, end: Address): Address {
-    const { read } = this.#resume(field, at, end);
+    const { read, inferred } = this.#resume(field, at, end);
+    if (inferred) this.#sighted.add(inferred, end);
     try {
       this.#value = read?.(this.#scanner);
       return this.#scanner.position;
@@ -128,6 +132,8 @@ class TargetDecoder implements Host {
 
   takeLevels(column: number, repetition: number, definition: number, count: number): void {
     this.#columns[column]?.addRun(repetition, definition, count);
+    const text = this.#fields.texts[column];
+    if (text?.definition === definition) text.sightings.counts.text += count;
   }
 
   takeValues(column: number, start: Address, end: Address): void {

@@ -1,14 +1,22 @@
 /** Describes a record's fields to the machine, and keeps what its host needs to know of them. */
-import { isPrimitive, type PrimitiveType, type Type } from '../../../../iceberg/spec/types.ts';
+import {
+  decimalOf,
+  isPrimitive,
+  type PrimitiveType,
+  type Type,
+} from '../../../../iceberg/spec/types.ts';
 import type { ByteBuffer } from '../../../model/byte-buffer.ts';
 import { lower } from '../../../model/rows.ts';
 import { columnOf, layOut, type Layout, membersOf } from '../../../spool/layout.ts';
 import type { DecodeTarget } from '../../decoder.ts';
 import { MICROS_EXPONENTS } from '../../epochs.ts';
+import { LONG_DIGITS } from '../../forms.ts';
+import type { Sightings } from '../../sightings.ts';
 import type { Predecessor } from '../members.ts';
 import { primitiveReader } from '../scalars.ts';
 import type { JsonScanner } from '../scanner.ts';
 import { type Match, StructMembers } from '../struct-members.ts';
+import { type InferredField, inferredField } from './inferred.ts';
 import type { Address, Exports, Kind } from './machine.ts';
 
 const KINDS = new Map<Type, Kind>([
@@ -21,6 +29,14 @@ const KINDS = new Map<Type, Kind>([
   ['timestamptz', 'TIMESTAMP'],
 ]);
 const OTHER_KIND = 0;
+
+/** @param isAdapted whether a database's rules apply, which have their own say on nanoseconds and decimals */
+function kindOf(type: PrimitiveType, isAdapted: boolean): Kind | undefined {
+  const decimal = decimalOf(type);
+  if (decimal) return decimal.precision <= LONG_DIGITS && !isAdapted ? 'DECIMAL' : undefined;
+  const kind = KINDS.get(type);
+  return kind === 'TIMESTAMP' && isAdapted ? 'MICROS' : kind;
+}
 
 export interface HostMember {
   field: Address;
@@ -39,6 +55,7 @@ export interface HostField {
   previous?: Predecessor<Match<HostMember>>;
   /** Reads a primitive value into a buffer, which the next call reuses. */
   read?: (scanner: JsonScanner) => ByteBuffer;
+  inferred?: InferredField | undefined;
 }
 
 /** The machine reads no map, and fills just one member from each value. */
@@ -55,9 +72,10 @@ export function canDescribe(fields: DecodeTarget['fields']): boolean {
 export class FieldTree {
   readonly root: Address;
   readonly byId: HostField[] = [];
+  /** By column, where every value that the machine reads is to be counted as text. */
+  readonly texts: ({ sightings: Sightings; definition: number } | undefined)[] = [];
   readonly #exports: Exports;
   readonly #target: DecodeTarget;
-  #columns = 0;
 
   constructor(exports: Exports, target: DecodeTarget) {
     this.#exports = exports;
@@ -74,24 +92,28 @@ export class FieldTree {
 
   #addByType(layout: Layout, depth: number, path: string): Address {
     const { type, children, columns } = layout;
-    if (isPrimitive(type)) {
-      const kind = KINDS.get(type);
-      const read = this.#spareReader(type, layout, path);
-      const field = this.#newField(
-        { depth, read },
-        kind === 'TIMESTAMP' && this.#target.adapt ? 'MICROS' : kind,
-        1,
-      );
-      const unit = kind === 'TIMESTAMP' && this.#target.epochUnits?.get(columnOf(layout));
-      if (unit) this.#exports.setEpochUnit(field, MICROS_EXPONENTS[unit]);
-      this.#columns++;
-      return field;
-    }
+    if (isPrimitive(type)) return this.#addPrimitive(type, layout, depth, path);
     if (type.type === 'struct') return this.#addStruct(membersOf(layout), depth, `${path}.`);
     const list = this.#newField({ depth }, 'LIST', columns.length);
     for (const child of children)
       this.#exports.addChild(list, this.#add(child, depth + 1, `${path}.element`), 0, 0);
     return list;
+  }
+
+  #addPrimitive(type: PrimitiveType, layout: Layout, depth: number, path: string): Address {
+    const { adapt, epochUnits } = this.#target;
+    const sightings = this.#target.inferred.get(columnOf(layout));
+    const inferred = sightings && inferredField(sightings, adapt !== undefined);
+    const read = this.#spareReader(type, layout, path, inferred);
+    const kind = inferred?.isTextUnseen === false ? undefined : kindOf(type, adapt !== undefined);
+    const field = this.#newField({ depth, read, inferred }, kind, 1);
+    const unit = KINDS.get(type) === 'TIMESTAMP' && epochUnits?.get(columnOf(layout));
+    if (unit) this.#exports.setEpochUnit(field, MICROS_EXPONENTS[unit]);
+    const decimal = decimalOf(type);
+    if (decimal) this.#exports.setDecimal(field, decimal.precision, decimal.scale);
+    const definition = layout.nullLevel + 1;
+    this.texts.push(inferred?.isTextUnseen ? { ...inferred, definition } : undefined);
+    return field;
   }
 
   #addStruct(fields: DecodeTarget['fields'], depth: number, prefix: string): Address {
@@ -112,12 +134,18 @@ export class FieldTree {
 
   #newField(field: HostField, kind: Kind | undefined, columns: number): Address {
     const number = kind ? this.#exports[kind].value : OTHER_KIND;
-    return this.#exports.newField(this.byId.push(field) - 1, number, this.#columns, columns);
+    return this.#exports.newField(this.byId.push(field) - 1, number, this.texts.length, columns);
   }
 
-  #spareReader(type: PrimitiveType, layout: Layout, path: string): HostField['read'] {
+  #spareReader(
+    type: PrimitiveType,
+    layout: Layout,
+    path: string,
+    inferred: InferredField | undefined,
+  ): HostField['read'] {
     const column = columnOf(layOut('spare', type));
-    const read = primitiveReader(this.#target, type, { path, layout, column, isBulk: true });
+    const target = { ...this.#target, inferred: new Map(inferred && [[column, inferred.pending]]) };
+    const read = primitiveReader(target, type, { path, layout, column, isBulk: true });
     return (scanner) => {
       column.values.length = 0;
       read(scanner, scanner.peek(), 0);

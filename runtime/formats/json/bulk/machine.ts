@@ -18,7 +18,16 @@ export interface Host {
 }
 
 export type Kind =
-  'STRUCT' | 'LIST' | 'STRING' | 'INT' | 'LONG' | 'DOUBLE' | 'BOOLEAN' | 'TIMESTAMP' | 'MICROS';
+  | 'STRUCT'
+  | 'LIST'
+  | 'STRING'
+  | 'INT'
+  | 'LONG'
+  | 'DOUBLE'
+  | 'DECIMAL'
+  | 'BOOLEAN'
+  | 'TIMESTAMP'
+  | 'MICROS';
 
 /** As `assembly/index.ts` exports them. */
 export interface Exports extends Record<Kind, { value: number }> {
@@ -28,6 +37,7 @@ export interface Exports extends Record<Kind, { value: number }> {
   newField(id: number, kind: number, firstColumn: number, columnCount: number): Address;
   setLevels(field: Address, nullLevel: number, itemLevel: number, refusesNull: boolean): void;
   setEpochUnit(field: Address, microsExponent: number): void;
+  setDecimal(field: Address, precision: number, scale: number): void;
   addChild(parent: Address, child: Address, spelling: Address, length: number): void;
   decode(root: Address, bounds: Address, count: number): number;
 }

@@ -9,9 +9,11 @@ export const INT = 4;
 export const LONG = 5;
 export const DOUBLE = 6;
 export const BOOLEAN = 7;
-export const TIMESTAMP = 8;
+/** Of up to 18 digits. */
+export const DECIMAL = 8;
+export const TIMESTAMP = 9;
 /** A timestamp, unless it has more than six decimal places. */
-export const MICROS = 9;
+export const MICROS = 10;
 
 /** A field of the record, such as `order.items.element`. */
 @unmanaged
@@ -28,6 +30,8 @@ export class Field {
   hasEpochUnit: bool = false;
   /** The power of ten that makes microseconds of that unit. */
   microsExponent: i32 = 0;
+  precision: usize = 0;
+  scale: usize = 0;
   child: Field | null = null;
   childCount: i32 = 0;
   sibling: Field | null = null;

@@ -4,7 +4,18 @@ import { Field } from './field';
 import { readRecord } from './record';
 import { STRIDE } from './text';
 
-export { BOOLEAN, DOUBLE, INT, LIST, LONG, MICROS, STRING, STRUCT, TIMESTAMP } from './field';
+export {
+  BOOLEAN,
+  DECIMAL,
+  DOUBLE,
+  INT,
+  LIST,
+  LONG,
+  MICROS,
+  STRING,
+  STRUCT,
+  TIMESTAMP,
+} from './field';
 
 /** More than any reader looks ahead. */
 const MARGIN: usize = STRIDE * 4;
@@ -47,6 +58,11 @@ export function setLevels(field: Field, nullLevel: i32, itemLevel: i32, refusesN
 export function setEpochUnit(field: Field, microsExponent: i32): void {
   field.hasEpochUnit = true;
   field.microsExponent = microsExponent;
+}
+
+export function setDecimal(field: Field, precision: usize, scale: usize): void {
+  field.precision = precision;
+  field.scale = scale;
 }
 
 export function addChild(parent: Field, child: Field, spelling: usize, length: usize): void {

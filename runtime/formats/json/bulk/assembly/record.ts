@@ -3,6 +3,7 @@ import * as host from './host';
 import { ColumnBuffer, columnAfter } from './column-buffer';
 import {
   BOOLEAN,
+  DECIMAL,
   DOUBLE,
   INT,
   LIST,
@@ -13,9 +14,9 @@ import {
   STRUCT,
   TIMESTAMP,
 } from './field';
-import { storeBoolean, storeEpoch, storeNumber } from './scalars';
+import { storeBoolean, storeDecimal, storeEpoch, storeNumber } from './scalars';
 import { storeString } from './string';
-import { byteAt, COMMA, pastSpace, REFUSED } from './text';
+import { byteAt, COMMA, pastSpace, QUOTE, REFUSED } from './text';
 import { storeTimestamp } from './timestamp';
 
 const OPEN_ARRAY: u32 = 0x5b;
@@ -111,14 +112,17 @@ function readValue(field: Field, start: usize, repetition: i32): usize {
   const column = field.column;
   const definition = field.nullLevel + 1;
   if (!inline.always(column.add(repetition, definition))) return REFUSED;
-  const end = inline.always(storeUsual(column, start, kind));
-  return end === REFUSED ? storeUnusual(field, start) : end;
+  const end = inline.always(storeUsual(field, column, start, kind));
+  // The host could do no more with a string that is bad, or too long for its buffer.
+  if (end !== REFUSED || (kind === STRING && byteAt(start) === QUOTE)) return end;
+  return storeUnusual(field, start);
 }
 
-function storeUsual(column: ColumnBuffer, start: usize, kind: i32): usize {
+function storeUsual(field: Field, column: ColumnBuffer, start: usize, kind: i32): usize {
   if (kind === STRING) return storeString(column, start);
   if (kind === LONG || kind === INT || kind === DOUBLE) return storeNumber(column, start, kind);
   if (kind >= TIMESTAMP) return storeTimestamp(column, start, kind === MICROS ? 6 : 9);
+  if (kind === DECIMAL) return storeDecimal(column, start, field.precision, field.scale);
   return kind === BOOLEAN ? storeBoolean(column, start) : REFUSED;
 }
 

@@ -49,6 +49,30 @@ function storeDouble(column: ColumnBuffer, first: usize, point: usize, whole: i6
   return at;
 }
 
+export function storeDecimal(
+  column: ColumnBuffer,
+  start: usize,
+  precision: usize,
+  scale: usize,
+): usize {
+  const isNegative = byteAt(start) === MINUS;
+  const first = start + usize(isNegative);
+  let at = first;
+  let unscaled: i64 = 0;
+  for (let digit = digitAt(at); digit < 10; digit = digitAt(++at)) unscaled = unscaled * 10 + digit;
+  const digits = at - first;
+  if (digits === 0 || (digits > 1 && byteAt(first) === ZERO)) return REFUSED;
+  let places: usize = 0;
+  if (byteAt(at) === DOT && digitAt(at + 1) < 10)
+    for (let digit = digitAt(++at); digit < 10; digit = digitAt(++at), places++)
+      unscaled = unscaled * 10 + digit;
+  if (digits + scale > precision || places > scale || goesOnAt(at)) return REFUSED;
+  for (; places < scale; places++) unscaled *= 10;
+  store<i64>(column.values, isNegative ? -unscaled : unscaled);
+  column.values += precision > INT_DIGITS ? 8 : 4;
+  return at;
+}
+
 /** A count of units since 1970, bare or in a string. Digits below a microsecond are dropped. */
 export function storeEpoch(column: ColumnBuffer, start: usize, microsExponent: i32): usize {
   const isQuoted = byteAt(start) === QUOTE;
