@@ -13,6 +13,8 @@ export class HmacKey {
   /** RFC 2104's two padded keys, each with room for what is hashed after it. */
   readonly #inner = Buffer.alloc(BLOCK_BYTES + SHORT_VALUE_BYTES);
   readonly #outer = Buffer.alloc(BLOCK_BYTES + DIGEST_BYTES);
+  /** Views of the first, by the length of the value. */
+  readonly #messages: (Buffer | undefined)[] = [];
 
   constructor(key: Buffer) {
     this.#key = key;
@@ -32,12 +34,14 @@ export class HmacKey {
   }
 
   /** In lower-case hex. Two one-shot hashes of a short value take half the time of `createHmac`. */
-  digest(value: Uint8Array): string {
-    if (value.length > SHORT_VALUE_BYTES)
-      return createHmac('sha256', this.#key).update(value).digest('hex');
-    this.#inner.set(value, BLOCK_BYTES);
-    const inner = hash('sha256', this.#inner.subarray(0, BLOCK_BYTES + value.length), 'binary');
-    this.#outer.write(inner, BLOCK_BYTES, 'binary');
+  digest(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+    const length = end - start;
+    if (length > SHORT_VALUE_BYTES)
+      return createHmac('sha256', this.#key).update(bytes.subarray(start, end)).digest('hex');
+    const message = (this.#messages[length] ??= this.#inner.subarray(0, BLOCK_BYTES + length));
+    for (let at = 0; at < length; at++) message[BLOCK_BYTES + at] = bytes[start + at] ?? 0;
+    const inner = hash('sha256', message, 'binary');
+    for (let at = 0; at < DIGEST_BYTES; at++) this.#outer[BLOCK_BYTES + at] = inner.charCodeAt(at);
     return hash('sha256', this.#outer, 'hex');
   }
 }

@@ -18,6 +18,8 @@ export interface Reference {
   nullTest: boolean;
   /** It is given to a function that reads any value as text. */
   isText?: boolean;
+  /** It is compared with words that are no value of any other type. */
+  isWord?: boolean;
 }
 
 export interface Expression {
@@ -40,6 +42,10 @@ const REFUSED = new Map([
 const SELECT_PARTS = new Set(['type', 'select_list', 'from_table', 'aggregate_handling']);
 /** The parser gives these functions as column names. */
 const KEYWORDS = /^(?:current_(?:timestamp|date|time)|localtime(?:stamp)?)$/i;
+const EQUALITIES = /^COMPARE_(?:EQUAL|NOTEQUAL|IN|NOT_IN)$/;
+const WORD = /^\p{L}/u;
+/** DuckDB casts these to a boolean, a double or a time. */
+const OTHER_VALUES = /^(?:t|f|y|n|true|false|yes|no|nan|inf|infinity|epoch)\s*$/i;
 
 export async function parseExpression(
   connection: DuckDBConnection,
@@ -98,6 +104,8 @@ function referencesIn(node: SyntaxNode): Reference[] {
   if (path) return referenceTo(path);
   const tested = /^OPERATOR_IS(?:_NOT)?_NULL$/.test(node.type ?? '') && pathOf(node.children?.[0]);
   if (tested) return referenceTo(tested, true);
+  const compared = comparedWithWords(node);
+  if (compared) return referenceTo(compared).map((reference) => ({ ...reference, isWord: true }));
   if (node.lhs && node.expr) return referencesInArrow(node.lhs, node.expr);
 
   const receiver = [node.catalog, node.schema].filter((name) => name !== undefined);
@@ -105,6 +113,17 @@ function referencesIn(node: SyntaxNode): Reference[] {
   const read = readsAsText(node) && (isMethod ? receiver : pathOf(node.children?.[0]));
   if (read) return referenceTo(read).map((reference) => ({ ...reference, isText: true }));
   return [...(isMethod ? referenceTo(receiver) : []), ...childNodes(node).flatMap(referencesIn)];
+}
+
+/** The path in `event = 'view'` and `event IN ('view', 'click')`. */
+function comparedWithWords(node: SyntaxNode): string[] | undefined {
+  if (!EQUALITIES.test(node.type ?? '')) return undefined;
+  const [first, ...others] = node.children ?? [node.left, node.right];
+  const areWords = others.every((other) => {
+    const text = other?.value?.value;
+    return typeof text === 'string' && WORD.test(text) && !OTHER_VALUES.test(text);
+  });
+  return areWords ? pathOf(first) : undefined;
 }
 
 /** `x -> x + 1` is a lambda, but `payload -> 'id'` reads JSON: only a lambda uses its left side. */

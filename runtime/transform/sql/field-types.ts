@@ -15,6 +15,8 @@ export interface FieldUses {
   /** The type to fall back on, from a loose schema or a sink that is no Iceberg table. */
   fallback: Type | undefined;
   references: Reference[];
+  /** Stored key files depend on how such a field is typed. */
+  isInDuplicateKey?: boolean;
   /** Where it is first used. */
   at: FieldPath;
 }
@@ -37,7 +39,9 @@ export function typeField(uses: FieldUses): { type: Type; inferred: boolean } {
   if (known) return { type: known, inferred: false };
   const paths = uses.references.filter(({ nullTest, members }) => !nullTest || members.length > 0);
   // Inferring a number would make 7 of "007".
-  const isText = paths.length > 0 && paths.every((path) => path.isText);
+  const isText =
+    paths.length > 0 &&
+    paths.every((path) => path.isText ?? (path.isWord && !uses.isInDuplicateKey));
   return { type: textTree(uses, paths, 0), inferred: !isText };
 }
 

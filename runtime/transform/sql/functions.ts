@@ -2,54 +2,37 @@
  * `matches_list`, `lookup` and `hmac`. They run in Node, a vector at a time, so that DuckDB never holds
  * a key, and no SQL, plan or error can show one.
  */
-import {
-  BLOB,
-  BOOLEAN,
-  DuckDBBlobValue,
-  type DuckDBConnection,
-  DuckDBScalarFunction,
-  type DuckDBType,
-  type DuckDBValue,
-  VARCHAR,
-} from '@duckdb/node-api';
+import { BLOB, BOOLEAN, type DuckDBConnection, VARCHAR } from '@duckdb/node-api';
 import { internal, internalSql } from '../../model/rows.ts';
+import { registerTextFunction, type TextFunction } from '../engine/text-function.ts';
 import type { ReferenceData, Snapshot } from '../reference-data.ts';
 import { unquoted } from './json.ts';
 
 /** More than ever run a pipeline's SQL at once. */
 const MAX_CONNECTIONS = 8;
+const SHORT_KEY_BYTES = 6;
 
-interface Definition {
-  name: string;
-  takes: DuckDBType;
-  /** How many names follow the value. `checkCalls` has made sure that they are constants. */
-  names: number;
-  gives: DuckDBType;
-  bind(snapshot: Snapshot, names: string[]): ((value: DuckDBValue) => DuckDBValue) | undefined;
-}
-
-const DEFINITIONS: Definition[] = [
+/** `checkCalls` has made sure that the names are constants. */
+const DEFINITIONS: TextFunction<Snapshot>[] = [
   {
-    ...{ name: 'matches_list', takes: VARCHAR, names: 1, gives: BOOLEAN },
+    ...{ name: 'matches_list', takes: VARCHAR, names: 1, gives: BOOLEAN, ifNull: false },
     bind: ({ wordLists }, [name = '']) => {
       const list = wordLists.get(name);
-      return (text) => typeof text === 'string' && list?.isFoundIn(text) === true;
+      return (bytes, start, end) => list?.isFoundInBytes(bytes, start, end) === true;
     },
   },
   {
     ...{ name: internal('lookup'), takes: VARCHAR, names: 2, gives: VARCHAR },
     bind: ({ lookups }, [name = '', column = '']) => {
       const valueOf = lookups.get(name)?.column(column);
-      return valueOf && ((key) => (typeof key === 'string' ? valueOf(key) : null));
+      return (bytes, start, end) => valueOf?.(textOf(bytes, start, end)) ?? null;
     },
   },
   {
     ...{ name: internal('hmac'), takes: BLOB, names: 1, gives: VARCHAR },
     bind: ({ hmacKeys }, [name = '']) => {
       const key = hmacKeys.get(name);
-      return (
-        key && ((value) => (value instanceof DuckDBBlobValue ? key.digest(value.bytes) : null))
-      );
+      return (bytes, start, end) => key?.digest(bytes, start, end) ?? null;
     },
   },
 ];
@@ -68,29 +51,9 @@ export async function registerFunctions(
   connection: DuckDBConnection,
   data: ReferenceData,
 ): Promise<void> {
-  const snapshotOf = snapshotsByConnection(data);
-  for (const definition of DEFINITIONS) {
-    const { name, takes, names, gives } = definition;
-    connection.registerScalarFunction(
-      DuckDBScalarFunction.create({
-        name,
-        parameterTypes: [takes, ...Array<DuckDBType>(names).fill(VARCHAR)],
-        returnType: gives,
-        specialHandling: true,
-        initFunction: (info) => info.setState(snapshotOf(info.clientContext.connectionId)),
-        mainFunction(info, input, output) {
-          const values = input.getColumnVector(0);
-          const given = Array.from({ length: names }, (_, at) =>
-            input.getColumnVector(at + 1).getItem(0),
-          );
-          const compute = definition.bind(info.state as Snapshot, given.map(String));
-          for (let row = 0; row < values.itemCount; row++)
-            output.setItem(row, compute?.(values.getItem(row)) ?? null);
-          output.flush();
-        },
-      }),
-    );
-  }
+  const stateOf = snapshotsByConnection(data);
+  for (const definition of DEFINITIONS)
+    registerTextFunction(connection, { ...definition, stateOf });
   await connection.run(MACROS.map((macro) => `CREATE MACRO ${macro}`).join('; '));
 }
 
@@ -108,4 +71,15 @@ function snapshotsByConnection(data: ReferenceData): (connectionId: number) => S
     for (const id of [...held.keys()].slice(0, -MAX_CONNECTIONS)) held.delete(id);
     return snapshot;
   };
+}
+
+/** For a short code, a loop is quicker than a call into native code. */
+function textOf(bytes: Buffer, start: number, end: number): string {
+  let text = '';
+  for (let at = start; at < end; at++) {
+    const byte = bytes[at] ?? 0;
+    if (byte >= 0x80 || end - start > SHORT_KEY_BYTES) return bytes.toString('utf8', start, end);
+    text += String.fromCharCode(byte);
+  }
+  return text;
 }

@@ -1,7 +1,9 @@
 /** Tells the expressions that no record can make fail, which need no copy of the record kept. */
+import { hasVariant, isPrimitive, type Type } from '../../../iceberg/spec/types.ts';
+import { lower } from '../../model/rows.ts';
 import { isCostly } from '../probe/costly.ts';
 import type { SyntaxNode } from './syntax-tree.ts';
-import type { Term } from './terms.ts';
+import type { ExpressionTerm, Term } from './terms.ts';
 
 /** Values of one kind compare with no cast that could fail. */
 type Kind = 'text' | 'whole' | 'truth';
@@ -27,18 +29,38 @@ const FUNCTIONS = new Map<string | undefined, Kind>([
 ]);
 
 export function isInfallible(term: Term): boolean {
-  return kindOfTerm(term) !== undefined;
+  return kindOfTerm(term) !== undefined || typeOfTerm(term) !== undefined;
+}
+
+/** Of a field whose type is given, of its elements, and of their members. */
+function typeOfTerm(term: Term | undefined): Type | undefined {
+  if (term?.kind === 'field') return term.inferred || hasVariant(term.type) ? undefined : term.type;
+  if (term?.kind === 'expression') return typeOfPath(term, term.expression.tree);
+  const list = term?.kind === 'element' ? typeOfTerm(term.list) : undefined;
+  return list && !isPrimitive(list) && list.type === 'list' ? list.element : undefined;
+}
+
+function typeOfPath({ inputs }: ExpressionTerm, node: SyntaxNode): Type | undefined {
+  const [name = '', ...members] = (node.column_names ?? []).map(lower);
+  return members.reduce(
+    (type, member) =>
+      type && !isPrimitive(type) && type.type === 'struct'
+        ? type.fields.find((field) => lower(field.name) === member)?.type
+        : undefined,
+    typeOfTerm(inputs.get(name)),
+  );
 }
 
 const known = new WeakMap<Term, Kind | undefined>();
 
 function kindOfTerm(term: Term | undefined): Kind | undefined {
-  if (term?.kind === 'field') return term.inferred ? undefined : KINDS.get(term.type);
-  if (term?.kind !== 'expression') return undefined;
+  if (term?.kind !== 'expression') return KINDS.get(typeOfTerm(term));
   const kindOf: KindOf = (node) => {
     const [name = '', ...members] = node?.column_names ?? [];
     if (node?.class !== 'COLUMN_REF') return node && kindOfNode(node, kindOf);
-    return members.length === 0 ? kindOfTerm(term.inputs.get(name.toLowerCase())) : undefined;
+    return members.length === 0
+      ? kindOfTerm(term.inputs.get(lower(name)))
+      : KINDS.get(typeOfPath(term, node));
   };
   const { tree } = term.expression;
   if (!known.has(term)) known.set(term, isCostly(tree) ? undefined : kindOf(tree));

@@ -124,6 +124,8 @@ class ProgramBuilder {
         ]),
       ].filter((term) => term !== undefined),
     );
+    for (const uses of withInputs(duplicateKey).flatMap((term) => this.#fields.usesOf(term) ?? []))
+      uses.isInDuplicateKey = true;
     const names = [...this.#computed.map(({ name }) => name), ...METADATA_NAMES];
     const warnings = [...this.#unusedColumns(used), ...this.#fields.assignTypes(names)];
     if (this.#before)

@@ -212,8 +212,9 @@ export class Router {
     );
     if (!element) return shared;
     const list = `(${this.value(element.list).sql})`;
-    const numbers = `CASE WHEN len(${list}) > 0 THEN range(len(${list})) ELSE [NULL] END`;
-    const unnested = `(SELECT *, unnest(${list}) AS ${this.value(element).sql}, unnest(${numbers}) AS ${ELEMENT_NUMBER} FROM ${shared})`;
+    const numbers = `list_transform(${list}, lambda item, number: number - 1)`;
+    // Shorter lists are filled up with nulls, so the last keeps a row where the others are empty.
+    const unnested = `(SELECT *, unnest(${list}) AS ${this.value(element).sql}, unnest(${numbers}) AS ${ELEMENT_NUMBER}, unnest([true]) AS ${internalSql('at least one')} FROM ${shared})`;
     return this.#compute(
       terms.filter((term) => withInputs([term]).includes(element)),
       unnested,

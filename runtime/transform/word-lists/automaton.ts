@@ -1,7 +1,10 @@
-const ROOT = 0;
+export const ROOT = 0;
 const NONE = -1;
 /** An edge takes three numbers: its state plus one, its symbol, and where it leads. */
 const EDGE = 3;
+/** Text keeps a search among the shallowest states, whose steps on these symbols are tabled. */
+const TABLED_STATES = 2048;
+const TABLED_SYMBOLS = 0x80;
 
 /** Aho and Corasick's search for many sequences at once: a step costs the same however many there are. */
 export class Automaton {
@@ -9,6 +12,7 @@ export class Automaton {
   readonly #mask: number;
   readonly #fallback: Int32Array;
   readonly #accepts: Uint8Array;
+  readonly #table: Int32Array;
 
   constructor(sequences: Int32Array[]) {
     const most = sequences.reduce((sum, { length }) => sum + length, 1);
@@ -29,12 +33,26 @@ export class Automaton {
         if (depth === each.symbols.length - 1) this.#accepts[each.state] = 1;
       }
     }
+    const tabled = Math.min(states, TABLED_STATES) * TABLED_SYMBOLS;
+    this.#table = new Int32Array(tabled).map((_, at) =>
+      this.#step(Math.floor(at / TABLED_SYMBOLS), at % TABLED_SYMBOLS),
+    );
+  }
+
+  next(state: number, symbol: number): number {
+    return state < TABLED_STATES && symbol < TABLED_SYMBOLS
+      ? (this.#table[state * TABLED_SYMBOLS + symbol] ?? ROOT)
+      : this.#step(state, symbol);
+  }
+
+  accepts(state: number): boolean {
+    return this.#accepts[state] === 1;
   }
 
   findsAny(symbols: Int32Array, length: number): boolean {
     for (let at = 0, state = ROOT; at < length; at++) {
-      state = this.#step(state, symbols[at] ?? 0);
-      if (this.#accepts[state]) return true;
+      state = this.next(state, symbols[at] ?? 0);
+      if (this.accepts(state)) return true;
     }
     return false;
   }

@@ -27,3 +27,24 @@ test.each([
     ),
   ).toEqual(offsets.map((offset) => [offset, JSON.stringify(RECORDS[offset])]));
 });
+
+test.each([
+  ["kind = 'sale'", [3]],
+  ["kind NOT IN ('sale', 'view')", [1, 2, 4]],
+  ["at.place <> 'x' AND kind <> 'sale'", [1]],
+  // These could be numbers or booleans, so the field is inferred.
+  ["kind = '1'", [1, 2]],
+])('with the filter %s, numbers and words land by their text', async (filter, ids) => {
+  const specs = [
+    table('t', { id: 'int' }),
+    pipeline({ transform: { filter: filter.replace('at.', '"at".') }, sinks: [sink('t')] }),
+  ];
+  const run = await ingest(specs, [
+    '{"id":1,"kind":1,"at":{"place":7}}',
+    '{"id":2,"kind":1.0}',
+    '{"id":3,"kind":"sale"}',
+    '{"id":4,"kind":2}',
+  ]);
+  expect(await run.column('SELECT id FROM db.t ORDER BY 1')).toEqual(ids);
+  expect(run.totals.dead_lettered).toBe(Number(filter === "kind = '1'"));
+});

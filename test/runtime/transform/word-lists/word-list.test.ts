@@ -45,6 +45,25 @@ test('any list finds what a search for each of its entries would', () => {
   );
 });
 
+test('a search of the bytes finds what one of the text does', () => {
+  const unit = fc.constantFrom('a', 'A', 'b', ' ', '\t', '+', '_', 'é', '\u0301', '💣');
+  const found = new Set();
+  fc.assert(
+    fc.property(
+      fc.array(fc.string({ unit, maxLength: 3 }), { maxLength: 4 }),
+      fc.oneof(fc.string({ unit }), fc.stringMatching(/^[aAb \t+]{0,9}$/)),
+      fc.constantFrom('word', 'substring'),
+      (entries, text, match) => {
+        const [list, bytes] = [new WordList(entries, match), Buffer.from(`a${text}a`)];
+        found.add(list.isFoundIn(text));
+        expect(list.isFoundInBytes(bytes, 1, bytes.length - 1)).toBe(list.isFoundIn(text));
+      },
+    ),
+    { numRuns: 10_000 },
+  );
+  expect(found.size).toBe(2);
+});
+
 const withList = (list, filter = "NOT matches_list(body, 'bad')") => [
   table('t', { body: 'string' }),
   pipeline({ wordLists: [{ name: 'bad', ...list }], transform: { filter }, sinks: [sink('t')] }),
