@@ -58,7 +58,12 @@ export function registerTextFunction<State extends object>(
     );
     const state = bindings.scalar_function_get_state(info) as State;
     const results = computeAll(input, definition.bind(state, given), ifNull);
-    write(output, results, gives === BOOLEAN ? 1 : ENTRY_BYTES);
+    writeValidity(output, results);
+    const data =
+      gives === BOOLEAN
+        ? Uint8Array.from(results, Number)
+        : toEntries(output, results as (string | Uint8Array | null)[]);
+    bindings.copy_data_to_vector(output, 0, data.buffer as ArrayBuffer, 0, data.length);
   });
   connection.registerScalarFunction(created);
 }
@@ -71,9 +76,7 @@ function computeAll(input: DataChunk, compute: Compute, ifNull: Result): Result[
   const validity = bindings.vector_get_validity(vector, maskBytes(count)) as Uint8Array | null;
   const results = Array<Result>(count).fill(ifNull);
   const lengthOf = (row: number): number => view.getUint32(row * ENTRY_BYTES, true);
-  const addressOf = (row: number): number =>
-    view.getUint32(row * ENTRY_BYTES + ADDRESS_AT, true) +
-    view.getUint32(row * ENTRY_BYTES + ADDRESS_AT + 4, true) * 2 ** 32;
+  const addressOf = (row: number): number => addressAt(view, row);
 
   // Those that are not inline lie mostly one after another, and each such run takes one view.
   const run: number[] = [];
@@ -109,36 +112,55 @@ function computeAll(input: DataChunk, compute: Compute, ifNull: Result): Result[
   return results;
 }
 
-function write(output: Vector, results: Result[], width: number): void {
-  const data = new Uint8Array(results.length * width);
+function writeValidity(output: Vector, results: Result[]): void {
   const validity = new Uint8Array(maskBytes(results.length));
-  const others: number[] = [];
   results.forEach((result, row) => {
-    if (result === null) return;
-    validity[row >> 3] = (validity[row >> 3] ?? 0) | (1 << (row & 7));
-    if (typeof result === 'boolean') data[row] = Number(result);
-    else if (!putInline(data, row * ENTRY_BYTES, result)) others.push(row);
+    if (result !== null) validity[row >> 3] = (validity[row >> 3] ?? 0) | (1 << (row & 7));
   });
   bindings.vector_ensure_validity_writable(output);
   bindings.copy_data_to_vector_validity(output, 0, validity.buffer, 0, validity.length);
-  bindings.copy_data_to_vector(output, 0, data.buffer, 0, data.length);
-  for (const row of others) {
-    const result = results[row] as string | Uint8Array;
-    if (typeof result === 'string') bindings.vector_assign_string_element(output, row, result);
-    else bindings.vector_assign_string_element_len(output, row, result);
-  }
 }
 
-/** False unless it is short ASCII text. */
-function putInline(data: Uint8Array, entry: number, value: string | Uint8Array): boolean {
-  if (typeof value !== 'string' || value.length > MAX_INLINE_BYTES) return false;
-  for (let at = 0; at < value.length; at++) {
-    const code = value.charCodeAt(at);
-    if (code >= 0x80) return false;
-    data[entry + LENGTH_BYTES + at] = code;
-  }
-  data[entry] = value.length;
-  return true;
+/** The vector is given all the values as one, which it then owns, and each entry points into that. */
+function toEntries(output: Vector, results: (string | Uint8Array | null)[]): Uint8Array {
+  const { bytes, lengths } = joined(results);
+  bindings.vector_assign_string_element_len(output, 0, bytes);
+  const base = addressAt(viewOf(bindings.vector_get_data(output, ENTRY_BYTES)), 0);
+  const entries = new Uint8Array(results.length * ENTRY_BYTES);
+  const view = viewOf(entries);
+  let start = 0;
+  lengths.forEach((length, row) => {
+    const entry = row * ENTRY_BYTES;
+    const isInline = length <= MAX_INLINE_BYTES;
+    view.setUint32(entry, length, true);
+    for (let at = 0; at < (isInline ? length : ADDRESS_AT - LENGTH_BYTES); at++)
+      entries[entry + LENGTH_BYTES + at] = bytes[start + at] ?? 0;
+    if (!isInline) {
+      view.setUint32(entry + ADDRESS_AT, base + start, true);
+      view.setUint32(entry + ADDRESS_AT + 4, (base + start) / 2 ** 32, true);
+    }
+    start += length;
+  });
+  return entries;
+}
+
+function joined(results: (string | Uint8Array | null)[]): { bytes: Buffer; lengths: number[] } {
+  const parts = results.filter((result) => result !== null);
+  const lengths = results.map((result) => result?.length ?? 0);
+  if (parts.every((part) => typeof part !== 'string'))
+    return { bytes: Buffer.concat(parts), lengths };
+  const text = parts.join('');
+  const bytes = Buffer.from(text);
+  const isAscii = bytes.length === text.length;
+  return {
+    bytes,
+    lengths: isAscii ? lengths : results.map((each) => Buffer.byteLength(each ?? '')),
+  };
+}
+
+function addressAt(entries: DataView, row: number): number {
+  const at = row * ENTRY_BYTES + ADDRESS_AT;
+  return entries.getUint32(at, true) + entries.getUint32(at + 4, true) * 2 ** 32;
 }
 
 function maskBytes(rows: number): number {
