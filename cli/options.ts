@@ -4,11 +4,14 @@ import { didYouMean } from '../crds/nearest.ts';
 import { pipelineId } from '../crds/pipeline-tables.ts';
 import type { Resources } from '../crds/resources.ts';
 import type { StreamingPipeline } from '../crds/streaming-pipeline.ts';
+import { SIZE, sizeBytes } from '../crds/units.ts';
 import { messageOf } from '../iceberg/errors.ts';
 import { parseTimestamp } from '../runtime/formats/temporal.ts';
 import type { RecordAddress } from '../runtime/tools/audit/trace.ts';
 import { UsageError } from './errors.ts';
 import type { ListenAddress } from './telemetry.ts';
+
+const LEAST_MEMORY = '64Mi';
 
 export type OutputFormat = 'table' | 'json';
 
@@ -65,9 +68,9 @@ export function checkStandardInput({
     throw new UsageError('standard input cannot hold both the resources and the records');
 }
 
-export function outputOption(): Option {
+export function outputOption(...others: string[]): Option {
   return new Option('-o, --output <format>', 'how to print')
-    .choices(['table', 'json'])
+    .choices(['table', 'json', ...others])
     .default('table');
 }
 
@@ -110,6 +113,11 @@ export function parserOf(field: ZodType<string>): (text: string) => string {
     if (error) throw new InvalidArgumentError(`It ${error.issues[0]?.message ?? 'is not valid'}.`);
     return text;
   };
+}
+
+export function parseMemory(text: string): number {
+  if (SIZE.test(text) && sizeBytes(text) >= sizeBytes(LEAST_MEMORY)) return sizeBytes(text);
+  throw new InvalidArgumentError(`It must be a size such as 2Gi, and at least ${LEAST_MEMORY}.`);
 }
 
 export function parseTime(text: string): Date {

@@ -1,10 +1,23 @@
 import { isUtf8 } from 'node:buffer';
 import { LosslessNumber } from 'lossless-json';
 import type { Plain } from '../runtime/tools/query/values.ts';
+import { eraseProgress } from './progress.ts';
+
+let isOutputClosed = false;
+
+export function hasReaderLeft(): boolean {
+  return isOutputClosed;
+}
 
 /** Writes to standard output, at the pace of whoever reads it. */
 export function print(text: string): Promise<void> {
-  return new Promise((resolve) => process.stdout.write(text, () => resolve()));
+  eraseProgress();
+  return new Promise((resolve) =>
+    process.stdout.write(text, (error) => {
+      isOutputClosed ||= Boolean(error);
+      resolve();
+    }),
+  );
 }
 
 /** Records may hold anything; a terminal must not take it for commands, nor reorder a line for it. */

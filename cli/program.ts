@@ -20,6 +20,7 @@ import {
   listenOption,
   logLevelOption,
   outputOption,
+  parseMemory,
   parseRecordAddress,
   parserOf,
   parseSnapshotId,
@@ -80,7 +81,9 @@ export async function runCli(args: string[]): Promise<number> {
     .argument('[sql]', 'one DuckDB SELECT statement')
     .addOption(warehouseOption())
     .addOption(secretsOption())
-    .addOption(outputOption())
+    .addOption(outputOption('csv'))
+    .option('--catalog <name>', 'look for the tables in this IcebergCatalog alone')
+    .option('--memory <size>', 'what the SQL may use before it spills to disk', parseMemory)
     .option('--as-of <time>', 'read the tables as they were at this time', parseTime)
     .addOption(
       new Option('--snapshot <id>', 'read this snapshot')

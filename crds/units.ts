@@ -25,6 +25,14 @@ export function sizeBytes(text: string): number {
   return total(text, BYTES);
 }
 
+const SIZE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
+
+/** To three digits, as in `1.5 GiB`. */
+export function formatSize(bytes: number): string {
+  const power = Math.min(SIZE_UNITS.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${Number((bytes / 1024 ** power).toPrecision(3))} ${SIZE_UNITS[power] ?? ''}`;
+}
+
 function total(text: string, units: Record<string, number>): number {
   let sum = 0;
   for (const [, amount, unit = ''] of text.matchAll(/([\d.]+)([a-z]*)/gi)) {

@@ -11,6 +11,7 @@ import {
 } from '../../runtime/tools/audit/trace.ts';
 import { OUTCOMES } from '../../runtime/model/ledger/rows.ts';
 import { partitionKey } from '../../runtime/model/source.ts';
+import { runBesideIngestion } from '../beside-ingestion.ts';
 import { type CommonOptions, type OutputFormat, selectPipelines } from '../options.ts';
 import { counted, formatTable, print, printable } from '../output.ts';
 
@@ -41,7 +42,11 @@ export async function audit(options: AuditOptions): Promise<boolean> {
   ): Promise<T[]> => {
     const results: T[] = [];
     for (const pipeline of selectPipelines(resources, options.pipeline))
-      results.push(await inspect({ resources, pipeline, warehouse }));
+      results.push(
+        await runBesideIngestion((progress) =>
+          inspect({ resources, pipeline, warehouse, progress }),
+        ),
+      );
     await print(
       output === 'json'
         ? `${JSON.stringify(results, undefined, 2)}\n`

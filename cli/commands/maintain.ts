@@ -5,11 +5,13 @@ import { didYouMean } from '../../crds/nearest.ts';
 import type { Resources } from '../../crds/resources.ts';
 import { tableIdentifier } from '../../crds/table-definition.ts';
 import { messageOf } from '../../iceberg/errors.ts';
+import type { Progress } from '../../runtime/model/progress.ts';
 import {
   maintain as maintainTables,
   type TableReport,
 } from '../../runtime/tools/maintain/maintain.ts';
 import type { Selection } from '../../runtime/tools/maintain/targets.ts';
+import { runBesideIngestion } from '../beside-ingestion.ts';
 import { UsageError } from '../errors.ts';
 import { type CommonOptions, type OutputFormat, selectPipelines } from '../options.ts';
 import { counted, print, printable } from '../output.ts';
@@ -40,7 +42,7 @@ export async function maintain(options: MaintainOptions): Promise<boolean> {
   const noteStop = (): void => conclude('stopped before it had finished');
   process.once('exit', noteStop);
   try {
-    const reports = await run(options);
+    const reports = await runBesideIngestion((progress) => run(options, progress));
     const errors = reports.flatMap(({ table, errors: all }) =>
       all.map((error) => `${table}: ${error}`),
     );
@@ -58,7 +60,7 @@ export async function maintain(options: MaintainOptions): Promise<boolean> {
   }
 }
 
-async function run(options: MaintainOptions): Promise<TableReport[]> {
+async function run(options: MaintainOptions, progress: Progress): Promise<TableReport[]> {
   const { warehouse, dryRun, output, expireSnapshotsOlderThan, removeOrphansOlderThan } = options;
   const resources = await loadResources(options.file, options);
   const overrides = {
@@ -71,6 +73,7 @@ async function run(options: MaintainOptions): Promise<TableReport[]> {
     warehouse,
     dryRun,
     overrides,
+    progress,
     ...select(resources, options),
   })) {
     reports.push(report);

@@ -4,6 +4,7 @@ import { mkdir, rm } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import type { ByteRange } from './storage.ts';
 
 /** Returns the path of the copy. `fetch` may call `save` again after a failure. */
 export async function downloadInto(
@@ -29,4 +30,8 @@ export async function downloadInto(
     await rm(path, { force: true });
     throw error;
   }
+}
+
+export function rangeHeader({ start, end }: ByteRange): string {
+  return `bytes=${start}-${end - 1}`;
 }

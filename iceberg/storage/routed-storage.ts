@@ -1,7 +1,7 @@
 import { IcebergError } from '../errors.ts';
 import { isLocal, LocalStorage } from './local-storage.ts';
 import { type Store, storeOf } from './schemes.ts';
-import type { Storage, StoredFile } from './storage.ts';
+import type { ByteRange, Storage, StoredFile } from './storage.ts';
 
 /** Picks the store by each location's scheme: a table's files need not all be in one place. */
 export class RoutedStorage implements Storage {
@@ -14,6 +14,14 @@ export class RoutedStorage implements Storage {
 
   async read(location: string): Promise<Buffer> {
     return this.#storeOf(location).read(location);
+  }
+
+  async readRange(location: string, range: ByteRange): Promise<Buffer> {
+    const store = this.#storeOf(location);
+    return (
+      store.readRange?.(location, range) ??
+      (await store.read(location)).subarray(range.start, range.end)
+    );
   }
 
   async write(location: string, bytes: Uint8Array): Promise<void> {

@@ -4,12 +4,12 @@ import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { ListObjectsV2CommandOutput, S3Client } from '@aws-sdk/client-s3';
 import { hasCode, IcebergError, messageOf, unlessMissing } from '../errors.ts';
-import { downloadInto } from './download.ts';
+import { downloadInto, rangeHeader } from './download.ts';
 import { SILENCE_TIMEOUT_MS } from './network.ts';
 import { retryBriefly } from './retry.ts';
 import type { S3Session } from './s3-session.ts';
 import { checkCompleted, MIN_PART_BYTES, uploadInParts } from './s3-upload.ts';
-import type { FolderStorage, StoredFile } from './storage.ts';
+import type { ByteRange, FolderStorage, StoredFile } from './storage.ts';
 
 type Sdk = typeof import('@aws-sdk/client-s3');
 
@@ -27,6 +27,10 @@ export class S3Storage implements FolderStorage {
 
   read(location: string): Promise<Buffer> {
     return this.#download(location, buffer);
+  }
+
+  readRange(location: string, range: ByteRange): Promise<Buffer> {
+    return this.#download(location, buffer, rangeHeader(range));
   }
 
   async write(location: string, bytes: Uint8Array): Promise<void> {
@@ -162,9 +166,15 @@ export class S3Storage implements FolderStorage {
     } while (ContinuationToken);
   }
 
-  #download<T>(location: string, consume: (body: Readable) => Promise<T>): Promise<T> {
+  #download<T>(
+    location: string,
+    consume: (body: Readable) => Promise<T>,
+    Range?: string,
+  ): Promise<T> {
     return this.#send(`read ${location}`, async (client, sdk) => {
-      const { Body } = await client.send(new sdk.GetObjectCommand(addressOf(location)));
+      const { Body } = await client.send(
+        new sdk.GetObjectCommand({ ...addressOf(location), Range }),
+      );
       if (!(Body instanceof IncomingMessage)) throw new Error('the answer has no body');
       // The SDK's time limits end when the headers arrive.
       Body.setTimeout(SILENCE_TIMEOUT_MS, () => Body.destroy(new Error('the download stalled')));

@@ -4,6 +4,8 @@
  */
 export interface Storage {
   read(location: string): Promise<Buffer>;
+  /** For a store that is not the local disk. */
+  readRange?(location: string, range: ByteRange): Promise<Buffer>;
   /** Writes a file, replacing any that is there. */
   write(location: string, bytes: Uint8Array): Promise<void>;
   /** Writes a file unless it exists. Of several racing writers exactly one succeeds. */
@@ -17,6 +19,12 @@ export interface Storage {
   list(folder: string): AsyncIterable<StoredFile>;
   /** Succeeds if the file is already gone. */
   delete(location: string): Promise<void>;
+}
+
+/** Up to, but not including, `end`. */
+export interface ByteRange {
+  start: number;
+  end: number;
 }
 
 export interface StoredFile {

@@ -11,12 +11,13 @@ import {
   type Snapshot,
   type TableMetadata,
 } from '../spec/metadata.ts';
+import type { Pruner } from './pruning.ts';
 
 export interface AsOf {
-  ref?: string;
+  ref?: string | undefined;
   /** Names a snapshot outright, whichever ref it is on. */
-  snapshotId?: bigint;
-  time?: Date;
+  snapshotId?: bigint | undefined;
+  time?: Date | undefined;
 }
 
 /** The data and delete files of a snapshot. */
@@ -24,14 +25,20 @@ export async function liveFiles(table: Table, snapshot: Snapshot): Promise<DataF
   return (await liveEntries(table, snapshot)).map(({ file }) => file);
 }
 
+/** @param pruner leaves out data files, and the manifests of other partitions */
 export async function liveEntries(
   table: Table,
   snapshot: Snapshot | undefined,
+  pruner?: Pruner,
 ): Promise<ManifestEntry[]> {
   const manifests = snapshot ? await readManifestList(table.storage, snapshot) : [];
-  const live = manifests.filter((manifest) => liveFileCount(manifest) > 0);
+  const live = manifests.filter(
+    (manifest) => liveFileCount(manifest) > 0 && pruner?.mayListMatch(manifest) !== false,
+  );
   const entries: ManifestEntry[] = [];
-  for await (const entry of readLiveEntries(table, live)) entries.push(entry);
+  for await (const entry of readLiveEntries(table, live))
+    if (entry.file.content !== 'data' || pruner?.mayMatch(entry.file) !== false)
+      entries.push(entry);
   return entries;
 }
 

@@ -2,6 +2,7 @@
 import type { Logger } from 'pino';
 import type { Resources } from '../../crds/resources.ts';
 import type { StreamingPipeline } from '../../crds/streaming-pipeline.ts';
+import type { Progress } from '../model/progress.ts';
 import type { Source } from '../model/source.ts';
 
 export interface Subject {
@@ -9,6 +10,9 @@ export interface Subject {
   pipeline: StreamingPipeline;
   /** A folder that stands in for every catalog and sink. */
   warehouse?: string | undefined;
+  /** Gives up an inspection. */
+  signal?: AbortSignal | undefined;
+  progress?: Progress | undefined;
 }
 
 export interface SourceOptions extends Subject {

@@ -8,10 +8,11 @@ import { LEDGER_ROWS } from '../model/ledger/rows.ts';
 import { LedgerState } from '../model/ledger/state.ts';
 import type { Inspection } from '../sinks/audit/ledger-view.ts';
 import { Engine } from '../transform/engine/engine.ts';
-import { selectTable } from './query/reading.ts';
+import { querySettings } from './limits.ts';
+import { selectTable } from './query/scan.ts';
 
 /** It may run in a pipeline's pod. */
-const MEMORY_LIMIT = '256MiB';
+const MEMORY_BYTES = 256 * 2 ** 20;
 
 export async function inspect<T>(
   subject: Subject,
@@ -21,8 +22,10 @@ export async function inspect<T>(
 ): Promise<T> {
   const { resources, pipeline, warehouse } = subject;
   const catalogs = new Catalogs(resources, warehouse);
-  const engine = await Engine.open({ memory_limit: MEMORY_LIMIT });
+  subject.signal?.addEventListener('abort', () => void catalogs.close());
+  const engine = await Engine.open(querySettings(MEMORY_BYTES));
   try {
+    subject.progress?.(() => 'reading the ledger and the dead letters');
     const { directory } = engine;
     const catalog = await catalogs.open(
       pipeline.metadata.namespace,
@@ -48,7 +51,7 @@ export async function inspect<T>(
       );
       const opened = { catalogs, catalog, engine, connection, directory };
       return work({ ...subject, ...opened, ledger, state, deadLetters });
-    });
+    }, subject.signal);
   } finally {
     await catalogs.close();
     await engine.close();

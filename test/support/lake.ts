@@ -27,3 +27,16 @@ export async function newLake(polaris, s3, name = 'lakehouse') {
     ],
   };
 }
+
+/** A Hadoop catalog `lake` in a new bucket, with its Secret. */
+export async function folderOnS3(s3, endpoint = s3.endpoint) {
+  const { region, accessKeyId, secretAccessKey } = s3;
+  const store = { endpoint, region, pathStyleAccess: true, credentialsSecretRef: { name: 's3' } };
+  const bucket = `lab-${randomBytes(6).toString('hex')}`;
+  await s3.createBucket(bucket);
+  const warehouse = `s3://${bucket}/lake`;
+  return [
+    secret('s3', { accessKeyId, secretAccessKey }),
+    catalog({ type: 'hadoop', warehouse, storage: { s3: store } }),
+  ];
+}

@@ -8,6 +8,7 @@ import type {
   ContainerClient,
 } from '@azure/storage-blob';
 import { IcebergError, type IcebergErrorCode } from '../../errors.ts';
+import type { ByteRange } from '../storage.ts';
 import {
   answered,
   checkAnswer,
@@ -45,8 +46,11 @@ export class AzureContainer implements Bucket {
     this.#access = access;
   }
 
-  async get(key: string): Promise<Readable> {
-    const { readableStreamBody } = await this.#blob(key).download();
+  async get(key: string, range?: ByteRange): Promise<Readable> {
+    const { readableStreamBody } = await this.#blob(key).download(
+      range?.start,
+      range && range.end - range.start,
+    );
     return readableStreamBody as Readable;
   }
 

@@ -7,6 +7,8 @@ import type { Agent } from 'node:http';
 import type { Readable } from 'node:stream';
 import { storage, type storage_v1 } from '@googleapis/storage';
 import { IcebergError } from '../../errors.ts';
+import { rangeHeader } from '../download.ts';
+import type { ByteRange } from '../storage.ts';
 import {
   answered,
   checkAnswer,
@@ -49,8 +51,10 @@ export class GcsBucket implements Bucket {
     this.#place = { bucket: nameOf(access.root), userProject: access.userProject };
   }
 
-  async get(object: string): Promise<Readable> {
-    const options = { ...(await this.#options()), responseType: 'stream' as const };
+  async get(object: string, range?: ByteRange): Promise<Readable> {
+    const usual = await this.#options();
+    const headers = { ...usual.headers, ...(range && { range: rangeHeader(range) }) };
+    const options = { ...usual, headers, responseType: 'stream' as const };
     try {
       const { data } = await this.#objects.get({ ...this.#place, object, alt: 'media' }, options);
       return data;

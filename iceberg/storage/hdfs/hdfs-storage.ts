@@ -8,7 +8,7 @@ import { unlessMissing } from '../../errors.ts';
 import { checkShape } from '../../spec/shape.ts';
 import { downloadInto } from '../download.ts';
 import { retryBriefly } from '../retry.ts';
-import type { FolderStorage, StoredFile } from '../storage.ts';
+import type { ByteRange, FolderStorage, StoredFile } from '../storage.ts';
 import { type Operation, pathOf, type WebHdfs } from './client.ts';
 
 const status = z.object({
@@ -32,6 +32,11 @@ export class HdfsStorage implements FolderStorage {
 
   read(location: string): Promise<Buffer> {
     return this.#run({ method: 'GET', op: 'OPEN', location }, buffer);
+  }
+
+  readRange(location: string, { start, end }: ByteRange): Promise<Buffer> {
+    const query = { offset: String(start), length: String(end - start) };
+    return this.#run({ method: 'GET', op: 'OPEN', location, query }, buffer);
   }
 
   write(location: string, bytes: Uint8Array): Promise<void> {

@@ -5,7 +5,7 @@ import { hasCode, IcebergError, messageOf, unlessMissing } from '../../errors.ts
 import { downloadInto } from '../download.ts';
 import type { Renewable } from '../renewable.ts';
 import { retryBriefly } from '../retry.ts';
-import type { FolderStorage, StoredFile } from '../storage.ts';
+import type { ByteRange, FolderStorage, StoredFile } from '../storage.ts';
 import type { Bucket, Grant, ObjectService, Page } from './service.ts';
 
 type Request<T> = (bucket: Bucket, key: string) => Promise<T>;
@@ -23,6 +23,12 @@ export class ObjectStorage implements FolderStorage {
 
   read(location: string): Promise<Buffer> {
     return this.#send('read', location, async (bucket, key) => buffer(await bucket.get(key)));
+  }
+
+  readRange(location: string, range: ByteRange): Promise<Buffer> {
+    return this.#send('read', location, async (bucket, key) =>
+      buffer(await bucket.get(key, range)),
+    );
   }
 
   write(location: string, bytes: Uint8Array): Promise<void> {

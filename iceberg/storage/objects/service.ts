@@ -2,6 +2,7 @@
 import type { Readable } from 'node:stream';
 import type { IcebergError } from '../../errors.ts';
 import type { Properties } from '../../spec/metadata.ts';
+import type { ByteRange } from '../storage.ts';
 
 export interface Vending {
   /** Why the catalog gave no credentials, if it was asked. */
@@ -48,7 +49,7 @@ export interface LocalFile {
 
 /** A bucket or a container. No call is retried, and only a missing object is NotFound. */
 export interface Bucket {
-  get(key: string): Promise<Readable>;
+  get(key: string, range?: ByteRange): Promise<Readable>;
   put(key: string, bytes: Uint8Array, options?: { ifAbsent: boolean }): Promise<void>;
   upload(key: string, file: LocalFile, signal: AbortSignal | undefined): Promise<void>;
   copy(from: { root: string; key: string }, key: string): Promise<void>;

@@ -46,8 +46,11 @@ export async function auditTables({
     ...(hasLetters ? [{ branch: deadLetterBranch(inspection), sinks: [] }] : []),
   ].filter(({ branch }) => !passedOver.has(branchKey(branch)));
   const all: Findings[] = [];
-  for (const shared of groupBy(uses, ({ branch }) => branchKey(branch))) {
+  const tables = groupBy(uses, ({ branch }) => branchKey(branch));
+  for (const [at, shared] of tables.entries()) {
     const [{ branch }] = shared;
+    const name = formatIdentifier(branch.identifier);
+    inspection.progress?.(() => `checking ${name}, table ${at + 1} of ${tables.length}`);
     const check = checkTable(
       inspection,
       expected,

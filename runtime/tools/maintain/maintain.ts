@@ -22,6 +22,7 @@ import { checkFilesArePlain } from '../../../iceberg/table/appendable.ts';
 import { refuseEncrypted, signOfEncryption } from '../../../iceberg/table/encryption.ts';
 import { Catalogs } from '../../config/catalogs.ts';
 import { isScratchFull } from '../../model/errors.ts';
+import type { Progress } from '../../model/progress.ts';
 import { awaitedFiles, publishedBranches } from '../../sinks/iceberg/receipts.ts';
 import { diskRoom } from '../../spool/disk.ts';
 import { WORKING_SETTINGS } from '../../transform/engine/allowance.ts';
@@ -42,6 +43,7 @@ export interface MaintainRequest extends Selection {
   overrides?: Partial<Maintenance>;
   /** The time that ages are counted from. */
   now?: number;
+  progress?: Progress | undefined;
 }
 
 export interface TableReport extends Compacted {
@@ -78,19 +80,21 @@ class TableMaintenance {
   readonly #engine: Engine;
   readonly #dryRun: boolean | undefined;
   readonly #now: number | undefined;
+  readonly #progress: Progress | undefined;
   readonly #report: TableReport;
   #mayDelete = true;
 
   constructor(
     target: MaintenanceTarget,
     engine: Engine,
-    { overrides, dryRun, now }: MaintainRequest,
+    { overrides, dryRun, now, progress }: MaintainRequest,
   ) {
     this.#target = target;
     this.#settings = { ...target.settings, ...overrides };
     this.#engine = engine;
     this.#dryRun = dryRun;
     this.#now = now;
+    this.#progress = progress;
     this.#report = {
       table: formatIdentifier(target.identifier),
       ...{ ...nothingCompacted(), manifestsMerged: 0, snapshotsExpired: 0, filesDeleted: 0 },
@@ -113,6 +117,10 @@ class TableMaintenance {
     for (const [step, work] of Object.entries(steps)) {
       if (step === 'retention' && !this.#settings.retention) continue;
       if (step === 'migration' && table && migrationsOf(table.metadata).size === 0) continue;
+      this.#progress?.(() => {
+        const { table: name, filesRewritten: files } = this.#report;
+        return `${name}: ${step}${files > 0 ? `, ${files} files rewritten` : ''}`;
+      });
       try {
         table = await (table ? reloadTable(catalog, table) : findTable(catalog, identifier));
         if (!table) return { ...this.#report, notes: ['it does not exist'] };

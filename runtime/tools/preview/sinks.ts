@@ -10,7 +10,7 @@ import type { Sink, SinkOptions } from '../../sinks/sink.ts';
 import { specsOf } from '../../sinks/specs.ts';
 import type { BranchName } from '../../model/ledger/target-record.ts';
 import { inspect } from '../inspection.ts';
-import { selectTable } from '../query/reading.ts';
+import { selectTable } from '../query/scan.ts';
 import { ClickHouseStandIn, type StandInOptions } from './clickhouse.ts';
 import type { Recorded } from './recorder.ts';
 import { columnsOf, joinRows, type Rows, selectRows } from './rows.ts';

@@ -28,6 +28,8 @@ const constrained = process.constrainedMemory();
 const limit = constrained > 0 && constrained < totalmem() ? constrained : undefined;
 const { threads, mib } = allowanceFor(availableParallelism(), limit);
 
+/** Undefined where nothing limits the process. */
+export const CONTAINER_BYTES = limit;
 export const MEMORY_MIB = mib;
 /** The largest that there is room for. Node holds copies of it too. */
 export const LARGEST_ROW_BYTES = (limit ?? DEFAULT_POD_BYTES) / 14;

@@ -24,6 +24,8 @@ export interface SyntaxNode {
   schema_name?: string;
   table_name?: string;
   at_clause?: object;
+  /** In bytes. */
+  query_location?: number;
 }
 
 interface Parse {

@@ -233,5 +233,17 @@ export function conformsAsCatalog(
     await table.storage.upload(join(folder, 'source'), location);
     const copy = await readFile(await table.storage.localCopy(location, folder));
     expect(copy.equals(bytes)).toBe(true);
+    for (const [start, end] of size > 0
+      ? [
+          [0, 1],
+          [5, 70_000],
+          [size - 3, size],
+        ]
+      : [])
+      expect(
+        (await table.storage.readRange(location, { start, end })).equals(
+          bytes.subarray(start, end),
+        ),
+      ).toBe(true);
   });
 }
