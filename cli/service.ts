@@ -13,7 +13,7 @@ export interface ServiceOptions {
 interface Service extends Omit<ServiceOptions, 'logLevel'> {
   subject: Observable;
   reports?: Reports;
-  board?: Board;
+  board?: Board | undefined;
   log: Logger;
 }
 
@@ -49,6 +49,7 @@ export async function runService(
     await work(stop.signal);
   } finally {
     ignoreSignals();
+    await board?.linger?.();
     for (const each of [server, page]) each?.close().closeAllConnections();
   }
 }

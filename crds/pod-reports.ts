@@ -22,16 +22,25 @@ export const namedCount = z.object({
 /** The fields that no column takes, and the columns that no record fills. */
 export const fieldCounts = z.object({ unused: z.array(namedCount), unfilled: z.array(namedCount) });
 
+/** How many partitions a process holds, of how many in the source. Missing in a rebalance. */
+const coverage = z.object({ partitions: z.int(), of: z.int() });
+const counts = z.record(z.string(), z.number());
+
 /** The answer to `/status`. */
 export const progressReport = z.object({
   /** Why ingestion does not work, once the process has got as far as trying. */
   problem: z.string().optional(),
+  /** When work that is overdue began. */
+  problemSince: z.iso.datetime().optional(),
   /** That problem is its local disk. */
   isDiskFull: z.boolean().optional(),
   /** Over this process's partitions. It is missing unless that of each is known, and recent. */
   lag: z.int().optional(),
-  /** How many partitions this process holds, of how many in the source. Missing in a rebalance. */
-  coverage: z.object({ partitions: z.int(), of: z.int() }).optional(),
+  /** The age of the oldest record that it has not committed. It is missing unless that of each partition is known. */
+  lagSeconds: z.number().optional(),
+  /** Under an envelope, how far its tables are behind their database. */
+  delaySeconds: z.number().optional(),
+  coverage: coverage.optional(),
   /** Over the whole pipeline, as this process last saw the ledger. */
   ledger: z
     .object({
@@ -52,7 +61,10 @@ export const progressReport = z.object({
 
 const tableReport = z.object({
   name: z.string(),
+  sinks: z.array(z.string()).optional(),
   rows: z.number(),
+  /** Otherwise `rows` is the most that there can be. */
+  isExact: z.boolean().optional(),
   files: z.number(),
   deleteFiles: z.number(),
   bytes: z.number(),
@@ -69,12 +81,53 @@ const tableReport = z.object({
   ),
 });
 
+/** What the ledger and the tables say of the whole pipeline. */
+const survey = z.object({
+  /** That of its figures. */
+  time: z.number(),
+  /** Why there are no newer ones, or a part is missing. */
+  problem: z.string().optional(),
+  faults: z.array(z.string()).optional(),
+  notChecked: z.array(z.string()).optional(),
+  /** Those that the spec allows, and when the last of any was recorded. */
+  losses: z.array(z.string()).optional(),
+  lostAt: z.number().optional(),
+  /** Of the source's offsets, and of the dead letters that have been replayed. */
+  outcomes: counts.optional(),
+  replayed: counts.optional(),
+  sinkRows: counts.optional(),
+  /** Those that wait, by reason, and the most frequent kinds of them. */
+  deadLetters: counts.optional(),
+  letterGroups: z
+    .array(
+      z.object({ reason: z.string(), count: z.number(), detail: z.string(), first: z.string() }),
+    )
+    .optional(),
+  tables: z.array(tableReport),
+  tableCount: z.number().optional(),
+});
+
+export const SAMPLE_MS = 5000;
+
+const sample = progressReport
+  .pick({ lag: true, lagSeconds: true, coverage: true })
+  .extend({ time: z.number(), read: z.number(), written: z.number() });
+
+const tableDelay = z.object({
+  sink: z.string(),
+  /** Empty for a sink that has only one. */
+  table: z.string(),
+  /** When the database made the last change that it has. */
+  changedAt: z.number().optional(),
+  seconds: z.number(),
+});
+
 /** The answer to `/activity` and `/survey`. Times are in milliseconds, and rates per second. */
 export const activityReport = z.object({
   rates: z.object({
     read: z.number(),
-    outcomes: z.record(z.string(), z.number()),
-    sinks: z.record(z.string(), z.number()),
+    outcomes: counts,
+    sinks: counts,
   }),
   /** The share of the time that fetching has waited. */
   backpressure: z.number(),
@@ -83,6 +136,7 @@ export const activityReport = z.object({
       topic: z.string(),
       partition: z.int(),
       lag: z.int().optional(),
+      lagSeconds: z.number().optional(),
       watermark: z.number().optional(),
     }),
   ),
@@ -95,17 +149,13 @@ export const activityReport = z.object({
       error: z.string().optional(),
     }),
   ),
-  /** About the whole pipeline. It is missing until the first has been made. */
-  survey: z
-    .object({
-      time: z.number(),
-      /** Why a part is missing. */
-      problem: z.string().optional(),
-      faults: z.array(z.string()).optional(),
-      deadLetters: z.record(z.string(), z.number()).optional(),
-      tables: z.array(tableReport),
-    })
-    .optional(),
+  progress: progressReport.optional(),
+  /** The oldest first. */
+  samples: z.array(sample).optional(),
+  /** Only under an envelope. */
+  delays: z.array(tableDelay).optional(),
+  /** It is missing until the first has been tried. */
+  survey: survey.optional(),
 });
 
 /** A failed container's termination message. */
@@ -123,3 +173,6 @@ export type ProgressReport = z.output<typeof progressReport>;
 export type FailureReport = z.output<typeof failureReport>;
 export type ActivityReport = z.output<typeof activityReport>;
 export type TableReport = z.output<typeof tableReport>;
+export type Survey = z.output<typeof survey>;
+export type Sample = z.output<typeof sample>;
+export type TableDelay = z.output<typeof tableDelay>;

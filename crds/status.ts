@@ -65,13 +65,24 @@ const tableDetails = z.object({
   table: z.string().optional().describe('The name in the catalog, with its namespace.'),
   uuid: z.string().optional().describe("The table's UUID."),
   location: z.string().optional().describe("Where the table's files are."),
-  rows: z.int().optional().describe('Rows in the data files of the current snapshot.'),
+  rows: z
+    .int()
+    .optional()
+    .describe('Rows in the current snapshot, counting any that equality deletes remove.'),
   files: z.int().optional().describe('Data files in the current snapshot.'),
   sizeBytes: z.int().optional().describe('The size of the files of the current snapshot.'),
   snapshotId: z.string().optional().describe('The current snapshot.'),
   snapshotTime: time.optional().describe('When the current snapshot was committed.'),
   ...ownerDetails.shape,
   ...readerDetails.shape,
+});
+
+const incident = z.object({
+  reason: z.string().describe('The cause, as one word.'),
+  message: z.string().describe('The cause, as last seen.'),
+  lasting: z.boolean().describe('Whether a person had to act.'),
+  startTime: time.describe('When ingestion was found not to work.'),
+  endTime: time.optional().describe('When it worked again, or was suspended.'),
 });
 
 const pipelineDetails = z.object({
@@ -82,6 +93,14 @@ const pipelineDetails = z.object({
     .int()
     .optional()
     .describe('Offsets at the broker that are not yet committed. Absent while unknown.'),
+  lagSeconds: z
+    .int()
+    .optional()
+    .describe('The age of the oldest record that is not yet committed. Absent while unknown.'),
+  delaySeconds: z
+    .int()
+    .optional()
+    .describe('For a change stream, how far the tables are behind their database.'),
   recordsWritten: z.int().optional().describe('Records written since the ledger began.'),
   deadLetters: z.int().optional().describe('Records dead-lettered since the ledger began.'),
   lateRecords: z.int().optional().describe('Records that came behind the watermark.'),
@@ -104,6 +123,10 @@ const pipelineDetails = z.object({
     .array(tableNotice)
     .optional()
     .describe('The tables behind the conditions Differs and Migrating.'),
+  incidents: z
+    .array(incident)
+    .optional()
+    .describe('The last ten times that it did not ingest, the latest first.'),
   lastCheckpointTime: time.optional().describe('When the ledger was last committed to.'),
   ...ownerDetails.shape,
 });
@@ -125,3 +148,4 @@ export type Principal = z.output<typeof principal>;
 export type ReaderStatus = z.output<typeof reader>;
 export type ReaderDetails = z.output<typeof readerDetails>;
 export type OwnerDetails = z.output<typeof ownerDetails>;
+export type Incident = z.output<typeof incident>;

@@ -1,6 +1,6 @@
 import { connectCluster } from '../../operator/kube/connect.ts';
 import { runOperator } from '../../operator/operator.ts';
-import { boardOfCluster } from '../../operator/page/cluster-board.ts';
+import { ClusterBoard } from '../../operator/page/cluster-board.ts';
 import { OperatorMonitor } from '../../operator/telemetry.ts';
 import { createLog, runService, type ServiceOptions } from '../service.ts';
 
@@ -19,7 +19,7 @@ export async function operator(options: OperatorCommandOptions): Promise<void> {
   const namespaces = namespace && [...new Set(namespace)];
   const settings = { image, imagePullPolicy, namespaces, leaseName, leaseNamespace };
   const cluster = await connectCluster();
-  const board = boardOfCluster(cluster.api, namespaces);
+  const board = new ClusterBoard(cluster.api, namespaces);
   await runService({ ...options, subject: monitor, board, log }, (stop) =>
     runOperator(cluster, { ...settings, stop, monitor, log }),
   );

@@ -2,7 +2,6 @@ import { writeFile } from 'node:fs/promises';
 import { loadResources } from '../../crds/load.ts';
 import { pipelineId } from '../../crds/pipeline-tables.ts';
 import { reloader } from '../../crds/reload.ts';
-import { boardOfOne } from '../../operator/page/board.ts';
 import { failureReportOf } from '../../runtime/health/failure-report.ts';
 import { Monitor } from '../../runtime/health/monitor.ts';
 import { Observer } from '../../runtime/tools/observer.ts';
@@ -11,6 +10,8 @@ import { checkStandardInput, type CommonOptions, selectPipeline } from '../optio
 import { print } from '../output.ts';
 import { createLog, runService, type ServiceOptions } from '../service.ts';
 import { describeNotices, summarise } from '../summary.ts';
+
+const TICK_MS = 1000;
 
 export interface RunCommandOptions extends CommonOptions, ServiceOptions {
   input?: string;
@@ -46,9 +47,35 @@ async function ingest(options: RunCommandOptions): Promise<Monitor> {
     '/activity': () => observer.report({ surveys: false }),
     '/survey': () => observer.report(),
   };
-  const board = boardOfOne(pipeline, monitor, observer);
+  const board =
+    options.ui === undefined
+      ? undefined
+      : new (await import('../../operator/page/process-board.ts')).ProcessBoard({
+          ...{ pipeline, monitor, observer, flags: flagsOf(options) },
+        });
+  const timer = setInterval(() => {
+    observer.samples.takeIfDue();
+    board?.tick();
+  }, TICK_MS).unref();
   await runService({ ...options, subject: monitor, reports, board, log }, (stop) =>
-    runPipeline({ ...options, resources, pipeline, monitor, log, stop, reload }),
-  );
+    runPipeline({ ...options, resources, pipeline, monitor, log, stop, reload }).catch(
+      (error: unknown) => {
+        board?.fail(failureReportOf(error));
+        throw error;
+      },
+    ),
+  ).finally(() => {
+    clearInterval(timer);
+    observer.close();
+  });
   return monitor;
+}
+
+/** Those with which another command finds the same pipeline. */
+function flagsOf({ file, secrets, warehouse, pipeline }: RunCommandOptions): string[] {
+  const named = Object.entries({ secrets, warehouse, pipeline });
+  return [
+    ...file.flatMap((path) => ['-f', path]),
+    ...named.flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, value])),
+  ];
 }

@@ -50,6 +50,8 @@ export const PRESENTATIONS: Record<CustomKind, Presentation> = {
       { name: 'Lag', type: 'integer', jsonPath: '.status.lag' },
       { name: 'Written', type: 'integer', jsonPath: '.status.recordsWritten' },
       { name: 'Dead-Letters', type: 'integer', jsonPath: '.status.deadLetters' },
+      { name: 'Lag-Seconds', type: 'integer', jsonPath: '.status.lagSeconds' },
+      { name: 'Delay-Seconds', type: 'integer', jsonPath: '.status.delaySeconds' },
     ],
     wideColumns: [
       { name: 'Desired', type: 'integer', jsonPath: '.spec.replicas' },

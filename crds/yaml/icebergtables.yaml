@@ -585,7 +585,7 @@ spec:
                   description: Where the table's files are.
                   type: string
                 rows:
-                  description: Rows in the data files of the current snapshot.
+                  description: Rows in the current snapshot, counting any that equality deletes remove.
                   type: integer
                   format: int64
                 files:

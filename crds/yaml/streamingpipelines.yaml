@@ -43,6 +43,12 @@ spec:
         - name: Dead-Letters
           type: integer
           jsonPath: .status.deadLetters
+        - name: Lag-Seconds
+          type: integer
+          jsonPath: .status.lagSeconds
+        - name: Delay-Seconds
+          type: integer
+          jsonPath: .status.delaySeconds
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
@@ -2270,6 +2276,14 @@ spec:
                   description: Offsets at the broker that are not yet committed. Absent while unknown.
                   type: integer
                   format: int64
+                lagSeconds:
+                  description: The age of the oldest record that is not yet committed. Absent while unknown.
+                  type: integer
+                  format: int64
+                delaySeconds:
+                  description: For a change stream, how far the tables are behind their database.
+                  type: integer
+                  format: int64
                 recordsWritten:
                   description: Records written since the ledger began.
                   type: integer
@@ -2344,6 +2358,34 @@ spec:
                       message:
                         description: The cause, and what to do about it.
                         type: string
+                incidents:
+                  description: The last ten times that it did not ingest, the latest first.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - reason
+                      - message
+                      - lasting
+                      - startTime
+                    properties:
+                      reason:
+                        description: The cause, as one word.
+                        type: string
+                      message:
+                        description: The cause, as last seen.
+                        type: string
+                      lasting:
+                        description: Whether a person had to act.
+                        type: boolean
+                      startTime:
+                        description: When ingestion was found not to work.
+                        type: string
+                        format: date-time
+                      endTime:
+                        description: When it worked again, or was suspended.
+                        type: string
+                        format: date-time
                 lastCheckpointTime:
                   description: When the ledger was last committed to.
                   type: string

@@ -29,6 +29,23 @@ groups:
         annotations:
           summary: The lag of {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }} keeps growing.
 
+      - alert: FrazilTablesStale
+        expr: max by (namespace, frazil_dev_pipeline) (frazil_lag_seconds) > 900
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A record has waited over 15 minutes for {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }}.
+
+      # With no backlog in Kafka, it is the connector that is behind.
+      - alert: FrazilMirrorDelayed
+        expr: |
+          max by (namespace, frazil_dev_pipeline) (frazil_source_delay_seconds) > 900
+          unless max by (namespace, frazil_dev_pipeline) (frazil_lag_seconds) > 900
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Changes take over 15 minutes from their database to {{ $labels.namespace }}/{{ $labels.frazil_dev_pipeline }}.
+
       # A pod that cannot ingest has its own alert.
       - alert: FrazilLagUnknown
         expr: |

@@ -153,6 +153,7 @@ export class Controller<Details extends object> {
   async #report(pass: Pass<Details>, outcome: Outcome): Promise<void> {
     const { cache } = this.#reconciler;
     const { object, status: details } = pass;
+    this.#reconciler.conclude?.(pass, outcome);
     const written = await writeStatus(this.#services.api, cache.type, object, { outcome, details });
     if (!written) return;
     cache.observe(written as Stored<Details>);

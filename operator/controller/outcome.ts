@@ -9,6 +9,8 @@ export interface Outcome {
   reason: string;
   /** What a person needs to know, or to do. It holds no secret. */
   message: string;
+  /** When the fault began, if that was before this pass. */
+  since?: string | undefined;
   /** When to look again if nothing changes; undefined for backoff. */
   againMs: number | undefined;
 }

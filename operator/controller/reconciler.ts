@@ -37,6 +37,8 @@ export interface Reconciler<Details extends object> {
   /** The name of the IcebergCatalog that a pass would wait on. */
   catalogOf(object: Stored<Details>): string | undefined;
   reconcile(pass: Pass<Details>): Promise<Outcome>;
+  /** Adds to the status what follows from how the pass ended, even by throwing. */
+  conclude?(pass: Pass<Details>, outcome: Outcome): void;
   /** Undoes what must not outlive the resource, which goes once this returns. */
   finalize(pass: Pass<Details>): Promise<void>;
   /** Lets the reconciler ask for passes on changes that `Scope.read` cannot name. */

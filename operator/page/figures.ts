@@ -1,6 +1,7 @@
 /** How the page spells figures. One that is not known is a dash. */
-const UNKNOWN = '–';
-const SIZE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
+import { formatSize } from '../../crds/units.ts';
+
+export const UNKNOWN = '–';
 const roughly = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
 
 export function count(value: number | undefined): string {
@@ -16,9 +17,7 @@ export function rate(perSecond: number): string {
 }
 
 export function size(bytes: number): string {
-  if (!Number.isFinite(bytes)) return UNKNOWN;
-  const power = Math.min(SIZE_UNITS.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
-  return `${roughly.format(bytes / 1024 ** power)} ${SIZE_UNITS[power] ?? ''}`;
+  return Number.isFinite(bytes) ? formatSize(bytes) : UNKNOWN;
 }
 
 export function duration(ms: number): string {
@@ -29,10 +28,15 @@ export function duration(ms: number): string {
     : `${count(Math.round(ms / 3_600_000))} h`;
 }
 
+export function seconds(value: number | undefined): string {
+  if (value === undefined) return UNKNOWN;
+  return value < 120 ? `${Math.round(value)} s` : duration(1000 * value);
+}
+
 export function ago(time: string | number | undefined): string {
   return time === undefined
     ? UNKNOWN
-    : `${duration(Math.max(0, Date.now() - +new Date(time)))} ago`;
+    : `${seconds(Math.max(0, Date.now() - +new Date(time)) / 1000)} ago`;
 }
 
 export function instant(time: string | number | undefined): string {

@@ -2,7 +2,8 @@
 import type { SinkSpec } from '../../crds/pipeline-sinks.ts';
 import type { ActivityReport } from '../../crds/pod-reports.ts';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
-import { rate, sum } from './figures.ts';
+import type { Detail } from './board.ts';
+import { counted, rate, sum } from './figures.ts';
 import { card, type Html, html } from './html.ts';
 
 type Rates = ActivityReport['rates'];
@@ -26,19 +27,22 @@ function destinationOf({ iceberg, kafka, clickhouse }: SinkSpec): string {
   return clickhouse ? `ClickHouse: ${clickhouse.table}` : 'Parquet files';
 }
 
-export function flowView({ source, sinks }: PipelineSpec, activities: ActivityReport[]): Html {
+export function flowView({ source, sinks }: PipelineSpec, { activities, survey }: Detail): Html {
   const total = (figure: (rates: Rates) => number | undefined): number =>
     sum(activities.map(({ rates }) => Number(figure(rates)) || 0));
   const topics = source.kafka.topics?.join(', ') ?? source.kafka.topicPattern ?? '';
   const dropped = Object.entries(DROPPED).map(
     ([key, word]) => `${rate(total(({ outcomes }) => outcomes[key]))} ${word}`,
   );
+  const sent = new Map(Object.entries(survey?.sinkRows ?? {}));
+  const totalOf = ({ name }: SinkSpec): string[] =>
+    survey?.sinkRows ? [`${counted(sent.get(name) ?? 0, 'row')} sent in all`] : [];
   const outlets = sinks.map((sink) =>
     node(
       'fed',
       sink.name,
       total((rates) => rates.sinks[sink.name]),
-      [destinationOf(sink)],
+      [destinationOf(sink), ...totalOf(sink)],
     ),
   );
   return card(

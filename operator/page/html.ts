@@ -20,15 +20,18 @@ export function html(parts: TemplateStringsArray, ...values: Content[]): Html {
   return new Html(parts.map((part, index) => part + render(values[index])).join(''));
 }
 
-/** A heading that starts with `#` is that of a column of numbers. */
-export function table(headings: string[], rows: Content[][]): Html {
+/**
+ * A heading that starts with `#` is that of a column of numbers.
+ * @param keys tell the rows apart, where their order may change
+ */
+export function table(headings: string[], rows: Content[][], keys: string[] = []): Html {
   const kinds = headings.map((heading) => (heading.startsWith('#') ? 'number' : ''));
   const head = headings.map(
     (heading, index) => html`<th class="${kinds[index]}">${heading.replace('#', '')}</th>`,
   );
   const cells = (row: Content[]): Html[] =>
     row.map((cell, index) => html`<td class="${kinds[index]}">${cell}</td>`);
-  return html`<div class="scrolls">
+  return html`<div class="scrolls" tabindex="0">
     <table>
       <thead>
         <tr>
@@ -37,8 +40,8 @@ export function table(headings: string[], rows: Content[][]): Html {
       </thead>
       <tbody>
         ${rows.map(
-          (row) =>
-            html`<tr>
+          (row, index) =>
+            html`<tr data-key="${keys[index]}">
               ${cells(row)}
             </tr>`,
         )}
@@ -48,7 +51,7 @@ export function table(headings: string[], rows: Content[][]): Html {
 }
 
 export function card(title: string, ...contents: Content[]): Html {
-  return html`<section>
+  return html`<section data-key="${title}">
     <h2>${title}</h2>
     ${contents}
   </section>`;
@@ -56,4 +59,8 @@ export function card(title: string, ...contents: Content[]): Html {
 
 export function note(text: string): Html {
   return html`<p class="quiet">${text}</p>`;
+}
+
+export function command(purpose: string, text: string): Html {
+  return html`<p class="quiet">${purpose}:<code>${text}</code></p>`;
 }

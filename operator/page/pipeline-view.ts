@@ -1,41 +1,78 @@
-import type { ActivityReport, TableReport } from '../../crds/pod-reports.ts';
+import type { ActivityReport } from '../../crds/pod-reports.ts';
+import { accountsView, deadLettersView } from './accounts-view.ts';
 import type { Detail } from './board.ts';
-import { ago, count, counted, duration, instant, size } from './figures.ts';
+import { ago, count, duration, instant, seconds, UNKNOWN } from './figures.ts';
 import { flowView } from './flow-view.ts';
+import { historyView } from './history-view.ts';
 import { card, type Html, html, note, table } from './html.ts';
+import { incidentsView } from './incidents-view.ts';
 import { badge } from './list-view.ts';
+import { snapshotsView, tablesView } from './tables-view.ts';
+import { historyOf, type Point, timeToCatchUp } from './trend.ts';
+import { recordsWritten, verdictsOf } from './verdict.ts';
 
 const CHECKPOINTS_SHOWN = 40;
 const PARTITIONS_SHOWN = 200;
-
-type Survey = ActivityReport['survey'];
+const TABLES_WITH_SNAPSHOTS = 6;
 
 export function pipelineView(detail: Detail): Html {
-  const { namespace, name, message, spec, activities, silentPods = 0 } = detail;
-  const survey = activities.find((each) => each.survey)?.survey;
-  const heading = html`<header>
-    <h1><a href="/">Pipelines</a> / ${namespace}/${name} ${badge(detail)}</h1>
-    ${message !== '' && note(message)}
-    ${silentPods > 0 && note(`Rates and partitions leave out ${counted(silentPods, 'pod')} that did not answer.`)}
-  </header>`;
-  if (activities.length === 0)
-    return html`${heading}${tiles(detail)}${card('Pods', note('No pod answers.'))}`;
-  return html`${heading}${tiles(detail)}${spec && flowView(spec, activities)}
-    <div class="pair">
-      ${[partitions(activities), checkpoints(activities), audit(survey), deadLetters(survey), survey?.tables.map(tableView)]}
+  const { namespace, name, spec, activities, survey, figures } = detail;
+  const [verdicts, history] = [verdictsOf(detail), historyOf(activities)];
+  const { incidents = [] } = figures;
+  const isLive = activities.length > 0;
+  const isSurveyed = isLive || survey !== undefined;
+  const tables = survey?.tables ?? [];
+  const lines = verdicts.map(
+    ({ health, reason, message }) =>
+      message !== '' &&
+      html`<p class="${health === 'good' ? 'quiet' : health}" data-key="${reason}">${message}</p>`,
+  );
+  const isInIncident = incidents[0] !== undefined && incidents[0].endTime === undefined;
+  return html`<header>
+      <h1><a href="/">Pipelines</a> / ${namespace}/${name} ${badge(verdicts[0])}</h1>
+      ${lines}
+    </header>
+    ${[tiles(detail, history), isInIncident && incidentsView(incidents)]}
+    ${isLive ? [historyView(history), spec && flowView(spec, detail)] : card('Pods', note('No pod answers.'))}
+    ${isSurveyed && [html`<div class="pair" data-key="ledger">${[accountsView(detail), deadLettersView(detail)]}</div>`, tablesView(detail)]}
+    ${!isInIncident && incidentsView(incidents)}
+    <div class="pair" data-key="details">
+      ${[isLive && [partitions(activities), checkpoints(activities)], tables.length <= TABLES_WITH_SNAPSHOTS && tables.filter(({ snapshots }) => snapshots.length > 0).map(snapshotsView)]}
     </div>`;
 }
 
-function tiles({ figures, activities }: Detail): Html {
+/** Undefined while they are all new. */
+export function oldFigures({ activities, survey, answeredAt }: Detail): string | undefined {
+  if (activities.length === 0 && answeredAt !== undefined)
+    return `A pod last answered ${ago(answeredAt)}, and the figures are from before then.`;
+  return survey?.faults && survey.problem !== undefined
+    ? `The totals and the tables are as they were ${ago(survey.time)}, and cannot be read now.`
+    : undefined;
+}
+
+function catchingUp({ figures, intervalMs }: Detail, history: Point[]): string {
+  const ms = timeToCatchUp(history, figures, intervalMs);
+  if (ms === undefined) return UNKNOWN;
+  if (ms === 0) return 'Caught up';
+  return ms === Infinity ? 'Not catching up' : `About ${seconds(ms / 1000)}`;
+}
+
+function tiles(detail: Detail, history: Point[]): Html {
+  const { figures, activities, spec } = detail;
   const backpressure = Math.max(0, ...activities.map((each) => each.backpressure));
   const values = {
     Lag: count(figures.lag),
-    Written: count(figures.recordsWritten),
-    Backpressure: activities.length > 0 ? `${Math.round(100 * backpressure)}%` : count(undefined),
+    'Oldest waiting': seconds(figures.lagSeconds),
+    ...(activities.some(({ delays }) => delays) && {
+      'Behind database': seconds(figures.delaySeconds),
+    }),
+    'Time to catch up': catchingUp(detail, history),
+    Written: count(recordsWritten(detail)),
+    Backpressure: activities.length > 0 ? `${Math.round(100 * backpressure)}%` : UNKNOWN,
     'Last checkpoint': ago(figures.lastCheckpointTime),
-    Watermark: instant(figures.watermark),
+    ...(spec?.eventTime && { Watermark: instant(figures.watermark) }),
   };
-  return html`<div class="tiles">
+  return html`<div class="tiles" data-key="tiles">
     ${Object.entries(values).map(([title, value]) => card(title, html`<b>${value}</b>`))}
   </div>`;
 }
@@ -49,12 +86,18 @@ function partitions(activities: ActivityReport[]): Html {
         a.topic.localeCompare(b.topic) ||
         a.partition - b.partition,
     );
-  const rows = all
-    .slice(0, PARTITIONS_SHOWN)
-    .map((each) => [each.topic, each.partition, count(each.lag), instant(each.watermark)]);
+  const shown = all.slice(0, PARTITIONS_SHOWN);
+  const rows = shown.map((each) => [
+    each.topic,
+    each.partition,
+    count(each.lag),
+    seconds(each.lagSeconds),
+    instant(each.watermark),
+  ]);
+  const keys = shown.map(({ topic, partition }) => `${topic}:${partition}`);
   return card(
     'Partitions',
-    table(['Topic', '#Partition', '#Lag', '#Watermark'], rows),
+    table(['Topic', '#Partition', '#Lag', '#Oldest waiting', '#Watermark'], rows, keys),
     all.length > rows.length && note(`And ${count(all.length - rows.length)} with less lag.`),
   );
 }
@@ -80,7 +123,8 @@ function checkpoints(activities: ActivityReport[]): Html {
   });
   const rows = latest.map(({ time, result, error, offsets, ms }) => [
     ago(time),
-    html`<span class="${result}">${result}</span> ${error}`,
+    html`<span class="${result}">${result}</span
+      >${error !== undefined && html` <span class="wraps">${error}</span>`}`,
     count(offsets),
     duration(ms),
   ]);
@@ -94,57 +138,10 @@ function checkpoints(activities: ActivityReport[]): Html {
     >
       ${bars}
     </svg>`,
-    table(['When', 'Result', '#Offsets', '#Took'], rows),
-  );
-}
-
-function audit(survey: Survey): Html {
-  const { faults, problem = 'The ledger is being read.', time } = survey ?? {};
-  if (!faults) return card('Audit', note(problem));
-  const verdict =
-    faults.length === 0
-      ? html`<p class="good">Every offset is accounted for, with no gap or overlap.</p>`
-      : faults.map((fault) => html`<p class="bad">${fault}</p>`);
-  return card('Audit', verdict, note(`The ledger and the tables were read ${ago(time)}.`));
-}
-
-function deadLetters(survey: Survey): Html {
-  const rows = Object.entries(survey?.deadLetters ?? {}).map(([reason, letters]) => [
-    reason,
-    count(letters),
-  ]);
-  const instead = survey?.deadLetters ? 'There are none to replay.' : 'Not known yet.';
-  return card(
-    'Dead letters',
-    rows.length > 0 ? table(['Reason', '#Records'], rows) : note(instead),
-  );
-}
-
-function tableView({
-  name,
-  rows,
-  files,
-  deleteFiles,
-  bytes,
-  snapshotCount,
-  snapshots,
-}: TableReport): Html {
-  const totals = [
-    counted(rows, 'row'),
-    `${size(bytes)} in ${counted(files, 'file')}, ${size(bytes / files)} each`,
-    ...(deleteFiles > 0 ? [counted(deleteFiles, 'delete file')] : []),
-    counted(snapshotCount, 'snapshot'),
-  ];
-  const lines = snapshots.map((each) => [
-    ago(each.time),
-    each.operation,
-    count(each.rows),
-    count(each.files),
-    size(each.bytes / each.files),
-  ]);
-  return card(
-    name,
-    table(['Snapshot', 'Operation', '#Rows', '#Files', '#Mean file'], lines),
-    note(totals.join(' · ')),
+    table(
+      ['When', 'Result', '#Offsets', '#Took'],
+      rows,
+      latest.map(({ time }) => String(time)),
+    ),
   );
 }

@@ -8,7 +8,7 @@ import type { Board } from './board.ts';
 import { CONTENT_POLICY, frame } from './frame.ts';
 import { html } from './html.ts';
 import { listView } from './list-view.ts';
-import { pipelineView } from './pipeline-view.ts';
+import { oldFigures, pipelineView } from './pipeline-view.ts';
 
 const LOOPBACK = '127.0.0.1';
 /** Any other name is a web site that has pointed itself at this machine. */
@@ -45,7 +45,7 @@ async function answer(
   const [, namespace, name] = PIPELINE_PATH.exec(path) ?? [];
   const detail = namespace && name && (await board.find(namespace, name));
   return detail
-    ? [200, frame(detail.name, pipelineView(detail))]
+    ? [200, frame(detail.name, pipelineView(detail), oldFigures(detail))]
     : refusal(404, 'There is no such pipeline.');
 }
 

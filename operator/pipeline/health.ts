@@ -1,5 +1,6 @@
 /** Reads, from a pipeline's pods and Deployment, whether ingestion works and if not why. */
 import type { V1ContainerStatus } from '@kubernetes/client-node';
+import type { Trouble } from '../../crds/incidents.ts';
 import { failureReport, type FailureReport, type ProgressReport } from '../../crds/pod-reports.ts';
 import type { Outcome } from '../controller/outcome.ts';
 import type { Json } from '../kube/objects.ts';
@@ -21,6 +22,8 @@ const PROBATION_MS = 15_000;
 const SHORT_LIFE_MS = 5 * 60_000;
 /** A ReplicaSet replaces an evicted pod within this time. */
 const REPLACEMENT_MS = 60_000;
+/** A pod on a busy node may take this long to begin answering. */
+const STARTING_MS = 60_000;
 const RESOURCES = 'spec.pod.resources';
 const CANNOT_START = /^(?:ImagePullBackOff|ErrImage\w+|InvalidImageName|CreateContainer\w*Error)$/;
 
@@ -50,7 +53,7 @@ export function isCurrent({ metadata }: Pod, { spec }: Deployment): boolean {
 export function assessPods(deployment: Deployment, sightings: Sighting[], now: number): Health {
   const current = sightings.filter(({ pod }) => isLive(pod) && isCurrent(pod, deployment));
   const pods = sightings.map(({ pod }) => pod).filter((pod) => isCurrent(pod, deployment));
-  const faults = [
+  const faults: Trouble[] = [
     ...pods.flatMap((pod) => recentEviction(pod, pods.filter(isLive), now) ?? []),
     ...current.flatMap((sighting) => faultOf(sighting, now) ?? []),
   ];
@@ -65,6 +68,7 @@ export function assessPods(deployment: Deployment, sightings: Sighting[], now: n
       state: fault.lasting ? 'stalled' : 'reconciling',
       reason: fault.reason,
       message: fault.message,
+      since: fault.since,
     };
 
   const wanted = deployment.spec.replicas ?? 0;
@@ -121,16 +125,30 @@ function withDiskHint(message = ''): string {
     : message;
 }
 
-function faultOf({ pod, report }: Sighting, now: number): FailureReport | undefined {
+function faultOf({ pod, report }: Sighting, now: number): Trouble | undefined {
   if (report?.problem !== undefined) {
-    const { problem: message, isDiskFull: lasting = false } = report;
-    return { reason: lasting ? 'DiskFull' : 'NotIngesting', message, lasting };
+    const { problem: message, isDiskFull: lasting = false, problemSince: since } = report;
+    return { reason: lasting ? 'DiskFull' : 'NotIngesting', message, lasting, since };
   }
   const unplaced = pod.status?.conditions?.find(({ reason }) => reason === 'Unschedulable');
   if (unplaced)
     return { reason: 'Unschedulable', message: withDiskHint(unplaced.message), lasting: false };
   const container = pod.status?.containerStatuses?.find(({ name }) => name === CONTAINER);
-  return container && containerFault(container, now);
+  return (
+    container &&
+    (containerFault(container, now) ?? (report ? undefined : silence(pod, container, now)))
+  );
+}
+
+function silence(
+  pod: Pod,
+  { state }: Json<V1ContainerStatus>,
+  now: number,
+): FailureReport | undefined {
+  if (!state?.running || isPodReady(pod) || now - timeOf(state.running.startedAt) < STARTING_MS)
+    return undefined;
+  const message = `the pod ${pod.metadata.name} runs, but is not ready and does not answer`;
+  return { reason: 'NotAnswering', message, lasting: false };
 }
 
 function containerFault(

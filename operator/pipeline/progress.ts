@@ -1,57 +1,38 @@
-/** Asks a pipeline's pods how they are doing. */
-import { Agent, request } from 'undici';
-import type { ZodType } from 'zod';
-import { MAX_NOTICES, type ProgressReport, TELEMETRY_PORT } from '../../crds/pod-reports.ts';
+/** Sums up what a pipeline's pods report. */
+import { MAX_NOTICES, type ProgressReport } from '../../crds/pod-reports.ts';
 import type { PipelineDetails } from '../../crds/status.ts';
-import type { Pod } from '../workload/children.ts';
 
-const TIMEOUT_MS = 2000;
-const MAX_REPORT_BYTES = 2 * 2 ** 20;
-
-// A socket kept for each pod would cost more than it saves.
-const dispatcher = new Agent({ pipelining: 0, maxResponseSize: MAX_REPORT_BYTES });
-
-export function isRunning({ status }: Pod): boolean {
-  return status?.containerStatuses?.some(({ state }) => state?.running) ?? false;
-}
-
-/** Undefined for a pod that does not answer, which its readiness will tell of soon enough. */
-export async function askPod<Report>(
-  pod: Pod,
-  path: string,
-  report: ZodType<Report>,
-): Promise<Report | undefined> {
-  const address = pod.status?.podIP;
-  if (!address || !isRunning(pod)) return undefined;
-  const host = address.includes(':') ? `[${address}]` : address;
-  try {
-    const signal = AbortSignal.timeout(TIMEOUT_MS);
-    const { body } = await request(`http://${host}:${TELEMETRY_PORT}${path}`, {
-      signal,
-      dispatcher,
-    });
-    return report.parse(await body.json());
-  } catch {
-    return undefined;
-  }
+/** The greatest of a figure, unless a partition's may be missing from it. */
+function greatest(
+  reports: (ProgressReport | undefined)[],
+  figure: 'lagSeconds' | 'delaySeconds',
+): number | undefined {
+  const known = reports.filter((report) => report?.[figure] !== undefined);
+  return coversAll(known, reports)
+    ? Math.round(Math.max(...known.map((report) => report?.[figure] ?? 0)))
+    : undefined;
 }
 
 /** A sum that leaves out a partition would be too low, so there is none then. */
 function totalLag(reports: (ProgressReport | undefined)[]): number | undefined {
   const known = reports.filter((report) => report?.lag !== undefined);
-  if (known.length === 0) return undefined;
+  return coversAll(known, reports)
+    ? known.reduce((sum, report) => sum + (report?.lag ?? 0), 0)
+    : undefined;
+}
+
+function coversAll(known: (ProgressReport | undefined)[], reports: unknown[]): boolean {
+  if (known.length === 0) return false;
   const coverages = known.flatMap((report) => report?.coverage ?? []);
   const covered = coverages.reduce((sum, { partitions }) => sum + partitions, 0);
   // Pods of an earlier release do not count their partitions.
-  const isWhole =
-    coverages.length === known.length
-      ? coverages.every(({ of }) => of === covered)
-      : known.length === reports.length;
-  return isWhole ? known.reduce((sum, report) => sum + (report?.lag ?? 0), 0) : undefined;
+  return coverages.length === known.length
+    ? coverages.every(({ of }) => of === covered)
+    : known.length === reports.length;
 }
 
 /**
- * Figures that no pod gives stay as they were, but for lag, which would only mislead.
+ * Figures that no pod gives stay as they were, but for the lags, which would only mislead.
  * @param reports one for each pod that runs
  */
 export function recordProgress(
@@ -59,6 +40,8 @@ export function recordProgress(
   reports: (ProgressReport | undefined)[],
 ): void {
   status.lag = totalLag(reports);
+  status.lagSeconds = greatest(reports, 'lagSeconds');
+  status.delaySeconds = greatest(reports, 'delaySeconds');
   // Times in this form sort as text.
   status.watermark = [status, ...reports]
     .flatMap((each) => each?.watermark ?? [])

@@ -31,7 +31,9 @@ import { cronJobFor } from '../maintenance/cron-job.ts';
 import { followMaintenance, recordMaintenance } from '../maintenance/results.ts';
 import { needsOf } from './needs.ts';
 import { checkConfigMaps, checkFolders } from './preconditions.ts';
-import { askPod, isRunning, recordProgress } from './progress.ts';
+import { askPod, isRunning } from './ask-pod.ts';
+import { recordIncident, ROUTINE_REASONS } from './incidents.ts';
+import { recordProgress } from './progress.ts';
 import { Provisioner, type Wants } from '../workload/provisioner.ts';
 import { budgetFor, deploymentFor, serviceFor, wantedReplicas } from './workload.ts';
 import { catalogsOfPipeline } from '../usage.ts';
@@ -39,7 +41,6 @@ import { catalogsOfPipeline } from '../usage.ts';
 type PipelinePass = Pass<PipelineDetails>;
 
 const PROGRESS_EVERY_MS = 10_000;
-const ROUTINE_REASONS = ['Ingesting', 'RollingOut', 'Stopping', 'Suspended', 'ScaledToZero'];
 
 export class PipelineReconciler implements Reconciler<PipelineDetails> {
   readonly cache: Cache<Stored<PipelineDetails>>;
@@ -87,6 +88,10 @@ export class PipelineReconciler implements Reconciler<PipelineDetails> {
       await this.#scale(pass, replicas);
       throw error;
     }
+  }
+
+  conclude({ status }: PipelinePass, outcome: Outcome): void {
+    recordIncident(status, outcome, new Date());
   }
 
   /** The pods go first, since their last checkpoint needs the principal. No data is touched. */

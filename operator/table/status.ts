@@ -1,6 +1,7 @@
 import type { TableDetails } from '../../crds/status.ts';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import { headOf } from '../../iceberg/spec/metadata.ts';
+import { rowCountOf } from '../../iceberg/table/row-count.ts';
 
 /** From the metadata alone, which needs no access to the files. With no table, the figures are cleared. */
 export function recordTable(status: Partial<TableDetails>, table: Table | undefined): void {
@@ -13,7 +14,7 @@ export function recordTable(status: Partial<TableDetails>, table: Table | undefi
   };
   status.uuid = table?.metadata['table-uuid'];
   status.location = table?.metadata.location;
-  status.rows = total('records');
+  status.rows = head ? rowCountOf(head)?.rows : total('records');
   status.files = total('data-files');
   status.sizeBytes = total('files-size');
   status.snapshotId = head?.['snapshot-id'].toString();

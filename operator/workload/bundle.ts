@@ -80,7 +80,7 @@ export async function makeBundle(
     { ...forPods, spec: { ...forPods?.spec, wordLists, maintenance: undefined } },
   ];
   return {
-    resources: toYaml(pipeline ?? tables[0] ?? {}, resources),
+    resources: toYaml(pipeline ?? tables[0], resources),
     secrets: [...mounted].map(([name, keys]) => ({ name, keys: [...keys] })),
     configMaps: pipeline ? configMapsOf(pipeline) : [],
     labels: access.some(({ catalog }) => catalog.spec.storage?.azure?.workloadIdentity)
@@ -93,14 +93,14 @@ export async function makeBundle(
 /** For each owner, what was last written: YAML costs more than the rest of an idle pass. */
 const lastWritten = new WeakMap<object, { json: string; yaml: string }>();
 
-function toYaml(owner: object, resources: object[]): string {
+function toYaml(owner: object | undefined, resources: object[]): string {
   const json = JSON.stringify(resources);
-  const last = lastWritten.get(owner);
+  const last = owner && lastWritten.get(owner);
   if (last?.json === json) return last.yaml;
   const yaml = resources
     .map((each) => stringify(each, { aliasDuplicateObjects: false }))
     .join('---\n');
-  lastWritten.set(owner, { json, yaml });
+  if (owner) lastWritten.set(owner, { json, yaml });
   return yaml;
 }
 

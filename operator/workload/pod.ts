@@ -27,6 +27,12 @@ export const MOUNTS = {
   spool: '/tmp',
 };
 const RESOURCES_FILE = 'resources.yaml';
+export const RESOURCE_FLAGS = [
+  '--file',
+  `${MOUNTS.config}/${RESOURCES_FILE}`,
+  '--secrets',
+  MOUNTS.secrets,
+];
 const TERMINATION_LOG = '/dev/termination-log';
 const DISK = 'ephemeral-storage';
 const DEFAULT_RESOURCES = { requests: { cpu: '250m', memory: '512Mi' }, limits: { memory: '1Gi' } };
@@ -44,15 +50,7 @@ export function podTemplate(
   const container = {
     ...{ ...own, image, imagePullPolicy, resources: withDisk(resources, diskBytes) },
     env: withDiskVariables(withAllowedModules(env)),
-    args: [
-      ...(own.args ?? []),
-      '--file',
-      `${MOUNTS.config}/${RESOURCES_FILE}`,
-      '--secrets',
-      MOUNTS.secrets,
-      '--termination-log',
-      TERMINATION_LOG,
-    ],
+    args: [...(own.args ?? []), ...RESOURCE_FLAGS, '--termination-log', TERMINATION_LOG],
     terminationMessagePath: TERMINATION_LOG,
     securityContext: {
       allowPrivilegeEscalation: false,

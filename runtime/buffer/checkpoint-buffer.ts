@@ -7,7 +7,12 @@ import { BadRecord } from '../model/bad-record.ts';
 import { ignoreOutage } from '../model/errors.ts';
 import type { FieldNotes } from '../model/ledger/field-counts.ts';
 import { joinMirrorNotes, type MirrorNotes } from '../model/ledger/mirrors.ts';
-import { type BufferedRange, DEAD_LETTERS, type Superseded } from '../model/rows.ts';
+import {
+  type BufferedRange,
+  type ChangeTimes,
+  DEAD_LETTERS,
+  type Superseded,
+} from '../model/rows.ts';
 import { continuityOf, partitionKey, type RecordBatch } from '../model/source.ts';
 import type { RowBatch } from '../sinks/sink.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
@@ -91,6 +96,10 @@ export class CheckpointBuffer {
 
   get ranges(): BufferedRange[] {
     return [...this.#ranges.values()];
+  }
+
+  get changeTimes(): ChangeTimes[] {
+    return [...this.#decoder.changeTimes.values()];
   }
 
   /** Of the rows that are in no micro-batch yet. */
@@ -328,6 +337,11 @@ export class CheckpointBuffer {
     Object.assign(range, continuityOf(batch));
     range.records += batch.count;
     range.readAt = Date.now();
+    const [first = 0, last = 0] = [0, batch.count - 1].map((at) => {
+      const time = batch.timestamps[at] ?? -1;
+      return time > 0 ? time : range.readAt;
+    });
+    if (batch.count > 0) range.times = { first: range.times?.first ?? first, last };
     return range;
   }
 }

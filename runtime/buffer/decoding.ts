@@ -5,6 +5,7 @@ import { BadRecord } from '../model/bad-record.ts';
 import { ignoreOutage, isRetryable } from '../model/errors.ts';
 import { groupBy } from '../model/group-by.ts';
 import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
+import type { ChangeTimes } from '../model/rows.ts';
 import type { RecordBatch, Source } from '../model/source.ts';
 import { MisfitFile, type MisfitList } from '../schema/misfit-file.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
@@ -60,6 +61,7 @@ export interface Spooled {
 export class RowDecoder {
   /** Above the index of every row. */
   width = 1;
+  readonly changeTimes = new Map<Route, ChangeTimes>();
   readonly #parts: DecodingParts;
   readonly #directory: string;
   readonly #routes: Routes;
@@ -267,6 +269,7 @@ export class RowDecoder {
     const addMisfit = (row: RoutedRow): void => this.#addMisfit(route, decoding, row);
     this.width = rows.reduce((most, { index }) => Math.max(most, index + 1), this.width);
     for (const { change } of rows) if (change.hasUnavailable) this.#lackingRows++;
+    this.#noteTimes(route, rows);
     const sample = route.wantsSample ? rows.at(-1) : undefined;
     const until = buffer?.tablePlan.fit?.misfitsUntil;
     // Whether a table may be emptied depends on what else is in it.
@@ -286,6 +289,18 @@ export class RowDecoder {
     );
     if (!buffer && source.declared && !this.#parts.tried.get(source)?.has(table))
       this.#unplannedBytes += this.#misfits.size - before;
+  }
+
+  /** A snapshot's rows are not changes, and some connectors give them no time. */
+  #noteTimes(route: Route, rows: RoutedRow[]): void {
+    let { oldest = Infinity, newest = 0 } = this.changeTimes.get(route) ?? {};
+    for (const { change } of rows) {
+      if (!change.time || change.isSnapshot) continue;
+      oldest = Math.min(oldest, change.time);
+      newest = Math.max(newest, change.time);
+    }
+    const sink = this.#parts.spec.sinks[route.sinks[0] ?? 0]?.name ?? '';
+    if (newest > 0) this.changeTimes.set(route, { sink, table: route.table, oldest, newest });
   }
 
   /** Before the rows, each of which notes how many came before it. */

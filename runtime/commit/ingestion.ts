@@ -51,6 +51,8 @@ export class Ingestion {
   readonly #watch: TargetWatch;
   #assigned: TopicPartition[] = [];
   #buffer: CheckpointBuffer | undefined;
+  /** That of the running checkpoint. */
+  #sealed: CheckpointBuffer | undefined;
   #running: Promise<Result> | undefined;
   #finished = false;
   /** Set once all that it has read is void, as when another writer has overtaken this one. */
@@ -67,7 +69,9 @@ export class Ingestion {
 
   async run(): Promise<void> {
     const { spec, source, ledger, sinks, retrier, monitor } = this.#parts;
-    monitor.watch({ spec, source, ledger, sinks, ownership: this.#ownership });
+    const uncommitted = (): CheckpointBuffer[] =>
+      [this.#sealed, this.#buffer].filter((each) => each !== undefined);
+    monitor.watch({ spec, source, ledger, sinks, ownership: this.#ownership, uncommitted });
     try {
       while (!retrier.stop.aborted) {
         if (this.#fenced) await this.#adopt();
@@ -201,6 +205,7 @@ export class Ingestion {
     const buffer = this.#buffer;
     if (!buffer) return;
     buffer.seal();
+    this.#sealed = buffer;
     this.#buffer = undefined;
     this.#parts.monitor.read(0, 0);
     this.#schedule.started(performance.now());
@@ -213,6 +218,7 @@ export class Ingestion {
       })
       .catch((error: unknown) => ({ error }))
       .finally(() => {
+        this.#sealed = undefined;
         this.#schedule.ended(performance.now());
         this.#watch.postpone();
         this.#finished = true;
@@ -236,6 +242,8 @@ export class Ingestion {
       return 'read again';
     }
     this.#ownership.advance(result.rows);
+    this.#sealed = undefined;
+    monitor.landed(buffer);
     const outcomes = monitor.checkpointCommitted(result, ms);
     log.info({ checkpoint: checkpoint.id, ms, ...outcomes }, 'checkpoint committed');
     await source.acknowledge(this.#ownership.positions);

@@ -1,8 +1,12 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Trouble } from '../../crds/incidents.ts';
+import { hasEnvelope } from '../../crds/pipeline-source.ts';
 import {
   type ActivityReport,
   MAX_NOTICES,
   type ProgressReport,
+  type Sample,
+  type TableDelay,
   type TableNotice,
 } from '../../crds/pod-reports.ts';
 import type { PipelineSpec } from '../../crds/streaming-pipeline.ts';
@@ -16,6 +20,7 @@ import {
   OUTCOMES,
 } from '../model/ledger/rows.ts';
 import type { PartitionOffset, Source } from '../model/source.ts';
+import { type AgedLag, Freshness, type Uncommitted } from './freshness.ts';
 import { History } from './history.ts';
 import { type Lag, measureLag, UNKNOWN_LAG } from './lag.ts';
 import { type NoticeParts, Notices } from './notices.ts';
@@ -24,6 +29,7 @@ interface Watched extends NoticeParts {
   spec: PipelineSpec;
   source: Source;
   ownership: { positions: PartitionOffset[] };
+  uncommitted?: () => Uncommitted[];
 }
 
 const DURATION_BUCKETS = [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600];
@@ -40,11 +46,12 @@ export class Monitor {
   fields = NO_FIELD_HISTORY;
   recordsRead = 0;
   readonly #problems = new Map<string, string>();
-  readonly #overdue = new Set<{ activity: string; message: string }>();
+  readonly #overdue = new Set<{ activity: string; message: string; since: string }>();
   #checkpointSince: number | undefined;
   #started = false;
   #fullDisk: string | undefined;
   #history = new History(RATE_WINDOW.leastMs);
+  readonly #freshness = new Freshness();
   #watched: Watched | undefined;
   #notices: Notices | undefined;
   #publishedWatermark: string | undefined;
@@ -71,6 +78,14 @@ export class Monitor {
   readonly #watermark = this.#gauge('watermark_timestamp_seconds', 'The last published watermark.');
   readonly #ready = this.#gauge('ready', '1 while ingestion works.');
   readonly #lag = this.#gauge('lag_offsets', 'Offsets not yet committed.', ['topic', 'partition']);
+  readonly #lagAge = this.#gauge('lag_seconds', 'The age of the oldest record not yet committed.', [
+    'topic',
+    'partition',
+  ]);
+  readonly #delay = this.#gauge('source_delay_seconds', 'How far a table is behind its database.', [
+    'sink',
+    'table',
+  ]);
   readonly #lagKnown = this.#gauge('lag_known', '1 while the lag of all its partitions is known.');
   readonly #endAge = this.#gauge('end_offset_age_seconds', 'The age of the oldest end offset.');
   readonly #running = this.#gauge('checkpoint_running_seconds', 'How long this one has taken.');
@@ -104,6 +119,18 @@ export class Monitor {
     return this.#fault() ?? (this.#started ? undefined : 'starting');
   }
 
+  trouble(): Trouble | undefined {
+    const [message, lasting] = [this.#fault(), this.#fullDisk !== undefined];
+    return message === undefined
+      ? undefined
+      : {
+          reason: lasting ? 'DiskFull' : 'NotIngesting',
+          message,
+          lasting,
+          since: [...this.#overdue][0]?.since,
+        };
+  }
+
   /** As last seen. */
   get notices(): TableNotice[] {
     return this.#notices?.known ?? [];
@@ -117,19 +144,36 @@ export class Monitor {
   }
 
   report(): ProgressReport {
-    const { total, coverage } = this.#measureLag();
+    const { total, coverage, seconds } = this.#measure();
+    const delays = this.#delays()?.map((each) => each.seconds);
     this.#notices?.refreshIfDue();
     return {
       notices: this.#notices?.known.slice(0, MAX_NOTICES),
       substituted: this.substituted || undefined,
       problem: this.#fault(),
+      problemSince: this.trouble()?.since,
       isDiskFull: this.#fullDisk === undefined ? undefined : true,
       lag: total,
+      lagSeconds: seconds,
+      // Changes that have not been read are at least as old as their records.
+      delaySeconds:
+        delays && seconds !== undefined
+          ? delays.reduce((a, b) => Math.max(a, b), seconds)
+          : undefined,
       coverage,
       ledger: this.#watched?.ledger.state.totals,
       fields: this.#watched?.ledger.state.fields,
       watermark: this.#publishedWatermark,
     };
+  }
+
+  sample(): Omit<Sample, 'time'> {
+    const { total: lag, coverage, seconds: lagSeconds } = this.#measure();
+    const [{ read = 0 }, { written = 0 }] = [
+      this.#history.rates('source/'),
+      this.#history.rates('outcome/'),
+    ];
+    return { lag, coverage, lagSeconds, read, written };
   }
 
   activity(): ActivityReport {
@@ -140,19 +184,26 @@ export class Monitor {
     return {
       rates: { read, outcomes: history.rates('outcome/'), sinks: history.rates('sink/') },
       backpressure: Math.min(1, paused),
-      partitions: this.#measureLag().partitions.map((partition) => {
+      partitions: this.#measure().partitions.map((partition) => {
         const time = state?.position(partition)?.eventTime;
         return { ...partition, watermark: time === undefined ? undefined : time - slack };
       }),
       checkpoints: history.checkpoints,
+      progress: this.report(),
+      delays: this.#delays(),
     };
   }
 
   async metrics(): Promise<string> {
     this.#ready.set(this.problem() === undefined ? 1 : 0);
-    this.#lag.reset();
-    const { partitions, total, ageMs } = this.#measureLag();
-    for (const { lag, ...labels } of partitions) if (lag !== undefined) this.#lag.set(labels, lag);
+    for (const gauge of [this.#lag, this.#lagAge, this.#delay]) gauge.reset();
+    const { partitions, total, ageMs } = this.#measure();
+    for (const { lag, lagSeconds, ...labels } of partitions) {
+      if (lag !== undefined) this.#lag.set(labels, lag);
+      if (lagSeconds !== undefined) this.#lagAge.set(labels, lagSeconds);
+    }
+    for (const { sink, table, seconds } of this.#delays() ?? [])
+      this.#delay.set({ sink, table }, seconds);
     this.#lagKnown.set(total === undefined ? 0 : 1);
     this.#endAge.set(ageMs / 1000);
     const now = performance.now();
@@ -202,8 +253,8 @@ export class Monitor {
   }
 
   /** It stands until the function that is returned is called. */
-  reportOverdue(activity: string, message: string): () => void {
-    const entry = { activity, message };
+  reportOverdue(activity: string, message: string, forMs = 0): () => void {
+    const entry = { activity, message, since: new Date(Date.now() - forMs).toISOString() };
     this.#overdue.add(entry);
     return () => void this.#overdue.delete(entry);
   }
@@ -278,6 +329,10 @@ export class Monitor {
     return this.count(checkpoint.rows);
   }
 
+  landed(records: Uncommitted): void {
+    this.#freshness.committed(records, this.#measureLag(), Date.now());
+  }
+
   published(watermark: string | undefined): void {
     if (watermark === undefined || watermark < (this.#publishedWatermark ?? '')) return;
     this.#publishedWatermark = watermark;
@@ -308,6 +363,20 @@ export class Monitor {
     );
     const [overdue] = this.#overdue;
     return this.#fullDisk ?? first ?? this.#watched?.source.problem() ?? overdue?.message;
+  }
+
+  #measure(): AgedLag {
+    return this.#freshness.withAges(
+      this.#measureLag(),
+      this.#watched?.uncommitted?.() ?? [],
+      Date.now(),
+    );
+  }
+
+  #delays(): TableDelay[] | undefined {
+    const watched = this.#watched;
+    if (!watched || !hasEnvelope(watched.spec.source)) return undefined;
+    return this.#freshness.delays(watched.uncommitted?.() ?? [], Date.now());
   }
 
   #measureLag(): Lag {

@@ -77,7 +77,7 @@ export class Retrier {
     let clearOverdue: (() => void) | undefined;
     const timer = setTimeout(() => {
       const message = `${activity} is overdue: it has taken over ${Math.round(limitMs / 1000)} s; a server may have stopped answering`;
-      clearOverdue = this.#monitor.reportOverdue(activity, message);
+      clearOverdue = this.#monitor.reportOverdue(activity, message, limitMs);
       this.#log.warn(message);
     }, limitMs).unref();
     const stopWatching = (): void => {

@@ -54,6 +54,17 @@ export interface BufferedRange extends ReadRange, StreamState {
   rejected: number;
   /** When its last batch came, in milliseconds since 1970. */
   readAt: number;
+  /** When its first and last records were sent or, if they do not say, read. */
+  times?: { first: number; last: number };
+}
+
+/** When a database made the changes that one table of a sink has in a checkpoint. */
+export interface ChangeTimes {
+  sink: string;
+  /** Empty for a sink that has only one. */
+  table: string;
+  oldest: number;
+  newest: number;
 }
 
 export interface SinkColumn extends Field {

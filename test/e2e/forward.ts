@@ -4,13 +4,13 @@ import { kubernetesBinary } from '../lab/kubernetes/binaries.ts';
 import { freePort, LOOPBACK } from '../lab/support/ports.ts';
 import { startChild } from '../lab/support/process.ts';
 
-/** `kubectl port-forward` to a Service. It is started again when it ends, as it may if a client resets. */
-export async function forward(kubeconfig, { namespace, service, port, localPort = undefined }) {
+/** `kubectl port-forward` to a Service or a Deployment. It is started again when it ends, as it may if a client resets. */
+export async function forward(kubeconfig, { namespace, target, port, localPort = undefined }) {
   localPort ??= await freePort();
   const program = await kubernetesBinary('kubectl');
   const args = [
     ...['--kubeconfig', kubeconfig, '--namespace', namespace, '--cache-dir='],
-    ...['port-forward', `--address=${LOOPBACK}`, `service/${service}`, `${localPort}:${port}`],
+    ...['port-forward', `--address=${LOOPBACK}`, target, `${localPort}:${port}`],
   ];
   let [child, errors, isWanted] = [undefined, '', true];
   const start = () => {
@@ -20,7 +20,7 @@ export async function forward(kubeconfig, { namespace, service, port, localPort 
     return Promise.race([once(child.process.stdout.resume(), 'data').then(() => ''), child.ended]);
   };
   const failure = await start();
-  if (failure) throw new Error(`The port-forward to ${service} ${failure}: ${errors}`);
+  if (failure) throw new Error(`The port-forward to ${target} ${failure}: ${errors}`);
 
   const restarting = (async () => {
     for (;;) {
@@ -32,6 +32,7 @@ export async function forward(kubeconfig, { namespace, service, port, localPort 
   })();
   return {
     address: `${LOOPBACK}:${localPort}`,
+    port: localPort,
     async stop() {
       isWanted = false;
       await child.stop();

@@ -82,7 +82,7 @@ async function connect({ kubeconfig, onNode, registryImage }, tools) {
   async function reach(service, port, localPort = undefined) {
     const { address, stop } = await forward(kubeconfig, {
       namespace: SYSTEM,
-      service,
+      target: `service/${service}`,
       port,
       localPort,
     });
@@ -123,6 +123,8 @@ async function connect({ kubeconfig, onNode, registryImage }, tools) {
   return {
     ...{ admin, brokers, polaris, s3, topics, registryImage },
     ...{ onNode, reach, login, warehouseOf },
+    reachOperator: (port, localPort = undefined) =>
+      forward(kubeconfig, { namespace: SYSTEM, target: 'deployment/frazil', port, localPort }),
     /** Has `stop` called at the end, while the servers are still there. */
     onStop: (stop) => void stops.push(stop),
 

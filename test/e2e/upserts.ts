@@ -5,6 +5,7 @@ import { runWithPyIceberg, startPyIceberg } from '../lab/pyiceberg.ts';
 import { loginIn } from '../support/polaris-api.ts';
 import { computed, table } from '../support/specs.ts';
 import { newOrders, PIPELINE, SMALL } from './orders.ts';
+import { expectTruePage } from './page.ts';
 import { stack, SYSTEM } from './stack.ts';
 import { eventually, story } from './story.ts';
 
@@ -58,6 +59,9 @@ export const upserts = () =>
       await orders.expectWholeLedger();
       expect(orders.load.sent).toBeGreaterThan(2 * KEYS);
     });
+
+    test('the status page tells of an incident, through a port-forward that drops', () =>
+      expectTruePage(orders, NAMESPACE, KEYS));
 
     test("a declared reader gets each key's last row with PyIceberg, and cannot write", async () => {
       const { uri, warehouse, clientId, clientSecret } = loginIn(

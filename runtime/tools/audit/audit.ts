@@ -40,6 +40,10 @@ export interface Audit {
   deep: boolean;
   ledger: string;
   totals: Outcomes;
+  /** By sink, over the ledger's life. */
+  sinkRows: Record<string, number>;
+  /** When offsets were last found lost or cut from their log, in milliseconds since 1970. */
+  lostAt: number | undefined;
   partitions: Account[];
   faults: Finding[];
   notes: Finding[];
@@ -74,6 +78,7 @@ export function auditPipeline(subject: Subject, { deep = false } = {}): Promise<
       deep,
       ledger: formatIdentifier(ledger.identifier),
       totals,
+      ...(await readTotals(inspection)),
       partitions: accounts,
       faults,
       notes,
@@ -98,8 +103,12 @@ async function checkSinks(inspection: Inspection, deep: boolean): Promise<Findin
       expected: new Expected(inspection, unpublished),
     };
     const all = [delivery];
-    for (const { type, indexes } of deep ? typesOf(inspection) : [])
+    for (const { type, indexes } of deep ? typesOf(inspection) : []) {
+      const names = indexes.map((index) => inspection.pipeline.spec.sinks[index]?.name);
+      inspection.progress?.(() => `checking the sinks ${names.join(', ')}`);
       all.push(await type.audit(audit, indexes));
+    }
+    if (deep) inspection.progress?.(() => 'checking the broker');
     return all;
   } finally {
     folders.close();
@@ -110,11 +119,12 @@ function distinct(findings: Finding[]): Finding[] {
   return [...new Map(findings.map((each) => [JSON.stringify(each), each])).values()];
 }
 
-async function readAccounts({ connection, pipeline, state }: Inspection): Promise<Accounts> {
+async function readAccounts(inspection: Inspection): Promise<Accounts> {
+  const { connection, pipeline, state } = inspection;
   const accounts = new Accounts(pipeline.spec.source.kafka.onOffsetsLost === 'Continue');
   const result = await connection.run(
     `SELECT topic, "partition", epoch, opens_epoch AS "opensEpoch",
-       NOT list_contains([${state.replays.join(', ')}]::BIGINT[], checkpoint_id) AS "hasDiverged",
+       ${isNoReplay(inspection)} AS "hasDiverged",
        replaced_offset::DOUBLE AS "replacedOffset", from_offset::DOUBLE AS "from", to_offset::DOUBLE AS "to",
        ${OUTCOMES.map((outcome) => `${outcome}::DOUBLE AS ${outcome}`).join(', ')}
      FROM ${LEDGER_ROWS} ORDER BY topic, "partition", epoch, from_offset, to_offset`,
@@ -124,6 +134,27 @@ async function readAccounts({ connection, pipeline, state }: Inspection): Promis
   }
   accounts.close(state);
   return accounts;
+}
+
+async function readTotals(inspection: Inspection): Promise<Pick<Audit, 'sinkRows' | 'lostAt'>> {
+  const sinks = await rowsOf<{ key: string; rows: number }>(
+    inspection,
+    `SELECT key, sum(value)::DOUBLE AS "rows"
+     FROM (SELECT unnest(map_entries(sink_rows), recursive := true) FROM ${LEDGER_ROWS}) GROUP BY 1 ORDER BY 1`,
+  );
+  const [last] = await rowsOf<{ time: number | null }>(
+    inspection,
+    `SELECT epoch_ms(max(decided_at))::DOUBLE AS "time" FROM ${LEDGER_ROWS}
+     WHERE lost > 0 OR (replaced_offset IS NOT NULL AND ${isNoReplay(inspection)})`,
+  );
+  return {
+    sinkRows: Object.fromEntries(sinks.map(({ key, rows }) => [key, rows])),
+    lostAt: last?.time ?? undefined,
+  };
+}
+
+function isNoReplay({ state }: Inspection): string {
+  return `NOT list_contains([${state.replays.join(', ')}]::BIGINT[], checkpoint_id)`;
 }
 
 async function groupLetters(

@@ -1,12 +1,12 @@
-/** The page of `frazil run --ui`, in a real browser. FRAZIL_SCREENSHOTS names a folder to save pictures in. */
+/** The page of `frazil run --ui`, in a real browser. */
 import { get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { messages } from '../../../examples/generator/messages.ts';
 import { startBrowser } from '../../lab/browser.ts';
+import { viewPage } from '../../lab/status-page.ts';
 import { useLab } from '../../pipeline/lab.ts';
 import { commitTo, refusal } from '../../pipeline/scene.ts';
-import { eventually } from '../../support/eventually.ts';
 import { example, exampleLines } from '../../support/specs.ts';
 
 const MARKUP = '<img src=x onerror="document.title=1">';
@@ -17,16 +17,9 @@ beforeAll(async () => void (browser = await startBrowser()));
 afterAll(() => browser?.close());
 
 async function openPage(pod) {
-  const { url } = await pod.logged('serving the status page');
-  const page = await browser.newPage({ viewport: { width: 1200, height: 800 } });
-  const [requests, errors] = [[], []];
-  page.on('request', (request) => requests.push(request.url()));
-  page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));
-  await page.goto(url);
-  await page.getByRole('link', { name: /^default\// }).click();
-  const shows = (pattern) =>
-    eventually(async () => expect(await page.locator('body').innerText()).toMatch(pattern));
-  return { url, page, requests, errors, shows };
+  const view = await viewPage(browser, (await pod.logged('serving the status page')).url);
+  await view.open(/^default\//);
+  return view;
 }
 
 story(
@@ -58,21 +51,21 @@ story(
     })();
     const pod = await scene.start('--ui', '0');
     await pod.logged('checkpoint committed');
-    const { url, page, requests, errors, shows } = await openPage(pod);
+    const { url, page, requests, errors, shows, picture } = await openPage(pod);
 
     await shows(/Every offset is accounted for/);
-    await shows(/BadValue\s+1\s+Malformed\s+1/);
+    await shows(
+      /Malformed\s+1\s[^]*BadValue\s+1\s+timestamp|BadValue\s+1\s+timestamp[^]*Malformed\s+1\s/,
+    );
     await shows(/raw_messages\.safe_messages[^]*append/);
-    await shows(/profanity_words\s+3\s+[\d,]+\s+20\d\d-/);
+    await shows(/profanity_words\s+3\s+[\d,]+\s+\d+ s\s+20\d\d-/);
     await shows(/[1-9][\d,.]*\/s\s*safe\s+Iceberg append/);
     await shows(/(committed[^]*){12}/);
     const colours = [];
     for (const colorScheme of ['light', 'dark']) {
       await page.emulateMedia({ colorScheme });
       colours.push(await page.evaluate('getComputedStyle(document.body).backgroundColor'));
-      const folder = process.env.FRAZIL_SCREENSHOTS;
-      if (folder)
-        await page.screenshot({ path: `${folder}/status-${colorScheme}.png`, fullPage: true });
+      await picture(`status-${colorScheme}`);
     }
     expect(colours).toEqual(['rgb(244, 246, 249)', 'rgb(15, 20, 26)']);
     for (const hidden of [CONTENT, 'darn', lab.s3.secretAccessKey])
@@ -83,7 +76,7 @@ story(
     isLoading = false;
     await load;
     await pod.stop();
-    await shows(/these figures are old/);
+    await shows(/These figures are \d+ s old/);
   },
 );
 
@@ -96,7 +89,7 @@ story(
     scene.intercept((request) => (commitTo('_ledger')(request) ? refusal(400, MARKUP) : undefined));
     await scene.produce(5);
     const { url, page, shows } = await openPage(pod);
-    await shows(new RegExp(`NotIngesting[^]*failed .*${MARKUP}`));
+    await shows(new RegExp(`NotIngesting[^]*failed\\s.*${MARKUP}`));
     expect(await page.locator('img').count()).toBe(0);
 
     expect((await fetch(url, { method: 'POST' })).status).toBe(405);
