@@ -11,7 +11,7 @@ const KUBERNETES = '^@kubernetes/';
 const DUCKDB = '^@duckdb/';
 
 function forbidImports(files, patterns, ignores = []) {
-  const message = 'Imports point one way: see docs/architecture.md.';
+  const message = 'Imports point one way: see docs/how-it-works/architecture.md.';
   return {
     files,
     ignores,

@@ -17,7 +17,7 @@ export function generatedFiles(): Map<string, string> {
     files.set(`crds/yaml/${pluralOf(kind)}.yaml`, definition);
     // A chart can read no file outside its own folder.
     files.set(`helm/definitions/${pluralOf(kind)}.yaml`, definition);
-    const page = `docs/${kind.toLowerCase()}.md`;
+    const page = `docs/reference/${kind.toLowerCase()}.md`;
     files.set(page, withReference(kind, readFileSync(page, 'utf8')));
   }
   files.set('schemas/frazil.schema.json', `${JSON.stringify(editorSchema(), undefined, 2)}\n`);

@@ -1,4 +1,4 @@
-/** What to do about each reason for an incident. docs/troubleshooting.md has more. */
+/** What to do about each reason for an incident. docs/guides/recover.md has more. */
 const WAIT = 'The pods keep trying, and nothing is lost.';
 const REPLAY = 'give source.replay a new id to go on without it';
 

@@ -161,7 +161,7 @@ describe('run', () => {
 test("the docs' checks in SQL pass on a sound ledger, and fail on a damaged one", async () => {
   const { write, run, warehouse } = laptop();
   for (const count of [1, 2]) await run(write('in.jsonl', SAMPLE.repeat(count)));
-  const page = readFileSync(join(ROOT, 'docs/audit.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/guides/audit.md'), 'utf8');
   const checks = [...page.matchAll(/```sql\n--.*\n([^`]*)```/g)].map(([, sql]) => sql);
   const ledger = 'frazil_default.filter_ledger';
   const damaged = `(FROM ${ledger} UNION ALL SELECT * REPLACE (written + 1 AS written) FROM ${ledger})`;

@@ -22,7 +22,7 @@ const filesIn = (folder, ending) =>
   readdirSync(join(ROOT, folder), { recursive: true })
     .filter((name) => name.endsWith(ending))
     .map((name) => `${folder}/${name}`);
-const PAGES = ['README.md', ...filesIn('docs', '.md')];
+const PAGES = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs', '.md')];
 const blocksOf = (page, language) =>
   [...read(page).matchAll(/^```(\w*)\n(.*?)^```/gms)]
     .filter(([, tag]) => tag === language)
@@ -99,3 +99,13 @@ test.each(PAGES)('the links of %s lead somewhere', (page) => {
   );
   expect(broken.map(([link]) => link)).toEqual([]);
 });
+
+test.each(PAGES.filter((page) => /^docs\/.+\//.test(page)))(
+  '%s is in the contents, and opens with its purpose and an example',
+  (page) => {
+    expect(read('docs/README.md')).toContain(`(${page.slice('docs/'.length)})`);
+    expect(read(page).split('\n## ')[0]).toMatch(
+      /^# .+\n\n[^`|].+\n[^]*^```|^# .+\n\n`\w[^]*^```/m,
+    );
+  },
+);

@@ -1,4 +1,4 @@
-/** Readers, as the engines of docs/engines.md use them, with credentials from MinIO's STS. */
+/** Readers, as the engines of docs/guides/engines.md use them, with credentials from MinIO's STS. */
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { newLake } from '../support/lake.ts';
@@ -13,7 +13,7 @@ import { startStage } from './stage.ts';
 
 const CATALOG = 'icebergcatalog/lake';
 const TABLE = 'icebergtable/t';
-const PAGE = readFileSync(new URL('../../docs/engines.md', import.meta.url), 'utf8');
+const PAGE = readFileSync(new URL('../../docs/guides/engines.md', import.meta.url), 'utf8');
 let stage;
 
 beforeAll(async () => void (stage = await startStage(['engines', 'scope', 'life', 'faults'])));

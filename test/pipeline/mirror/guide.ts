@@ -1,9 +1,9 @@
-/** Reads the code blocks of docs/mirror.md. */
+/** Reads the code blocks of docs/guides/mirror.md. */
 import { readFileSync } from 'node:fs';
 import type { DatabaseKind } from '../../lab/database.ts';
 import type { Encoding, Settings } from '../../lab/debezium.ts';
 
-const PAGE = readFileSync(new URL('../../../docs/mirror.md', import.meta.url), 'utf8');
+const PAGE = readFileSync(new URL('../../../docs/guides/mirror.md', import.meta.url), 'utf8');
 export const HEADINGS = { postgres: 'PostgreSQL', mysql: 'MySQL' };
 /** Where things are, which the lab decides. It also has another Avro converter. */
 const PLACES =

@@ -1,4 +1,4 @@
-/** Follows docs/mirror.md as a new user would. Only the servers' addresses are changed. */
+/** Follows docs/guides/mirror.md as a new user would. Only the servers' addresses are changed. */
 import { execFile } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';

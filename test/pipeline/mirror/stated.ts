@@ -1,4 +1,4 @@
-/** Where a cell may differ from the database's, as docs/cdc-types.md states. */
+/** Where a cell may differ from the database's, as docs/reference/cdc-types.md states. */
 
 /** Any value at all. */
 export const LOST = Symbol('lost in the connector');

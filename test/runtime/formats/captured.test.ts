@@ -6,7 +6,7 @@ import { keyedSource, serveSchemas } from '../../support/keyed-records.ts';
 import { pipeline } from '../../support/specs.ts';
 import { ingest } from '../../support/workspace.ts';
 
-/** Where a table differs from its database, as docs/cdc-types.md says: by column, value and result. */
+/** Where a table differs from its database, as docs/reference/cdc-types.md says: by column, value and result. */
 const STATED: [RegExp, RegExp, string | null][] = [
   [/c_date/, /^infinity$/, '9999-12-31'],
   [/c_timestamp/, /^(infinity|294276-)/, '9999-12-31 23:59:59.999999'],
