@@ -143,7 +143,7 @@ export class Simulation {
     await sinks[0].connect();
     const monitor = {
       ...{ watch: nothing, started: nothing, read: nothing, checkpointCommitted: nothing },
-      ...{ paused: (wait) => wait, checkpointing: (work) => work },
+      ...{ landed: nothing, paused: (wait) => wait, checkpointing: (work) => work },
       checkpointFenced: () => this.counts.fenced++,
       checkpointFailed: (_, error) => (this.#failure ??= new Error(error)),
     };

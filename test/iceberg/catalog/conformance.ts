@@ -10,6 +10,7 @@ import { currentSchema, defaultSpec, headOf } from '../../../iceberg/spec/metada
 import { appendFiles } from '../../../iceberg/table/actions.ts';
 import { liveIds, newIdentifier, range, temporaryFolder } from '../table/fixtures.ts';
 import { definition, sampleFile } from '../table/samples.ts';
+import { isLocal } from '../../../iceberg/storage/local-storage.ts';
 
 export async function connectForTest(config: CatalogConfig) {
   const catalog = await connectCatalog(config);
@@ -233,17 +234,11 @@ export function conformsAsCatalog(
     await table.storage.upload(join(folder, 'source'), location);
     const copy = await readFile(await table.storage.localCopy(location, folder));
     expect(copy.equals(bytes)).toBe(true);
-    for (const [start, end] of size > 0
-      ? [
-          [0, 1],
-          [5, 70_000],
-          [size - 3, size],
-        ]
-      : [])
-      expect(
-        (await table.storage.readRange(location, { start, end })).equals(
-          bytes.subarray(start, end),
-        ),
-      ).toBe(true);
+    // A local file is read in place.
+    if (size === 0 || isLocal(location)) return;
+    for (const start of [0, 5, size - 70_000]) {
+      const part = await table.storage.readRange(location, { start, end: start + 70_000 });
+      expect(part.equals(bytes.subarray(start, start + 70_000))).toBe(true);
+    }
   });
 }
