@@ -13,10 +13,20 @@ RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
 COPY . .
 RUN npm run build && chmod a+x dist/cli/main.js
 
+# Node finds compiled code by its source's path and by the user, so both are as in a pod.
+FROM ${BASE_IMAGE} AS compiled
+WORKDIR /opt/frazil
+COPY --from=dependencies /opt/frazil ./
+COPY --from=build /opt/frazil/dist dist
+USER 65532:65532
+RUN mkdir /tmp/compiled \
+  && NODE_COMPILE_CACHE=/tmp/compiled node dist/cli/precompile.js \
+  && chmod -R a+rX /tmp/compiled
+
 FROM ${BASE_IMAGE}
 RUN ln -s /opt/frazil/dist/cli/main.js /usr/local/bin/frazil
 # /tmp is the only folder that needs to be writable, whatever the user.
-ENV NODE_ENV=production HOME=/tmp FRAZIL_LISTEN_HOST=*
+ENV NODE_ENV=production HOME=/tmp FRAZIL_LISTEN_HOST=* NODE_COMPILE_CACHE=/opt/frazil/compiled
 # A number, so that Kubernetes can check runAsNonRoot.
 USER 65532:65532
 ENTRYPOINT ["frazil"]
@@ -24,3 +34,4 @@ CMD ["--help"]
 COPY --from=dependencies /opt/frazil/package.json /opt/frazil/
 COPY --from=dependencies /opt/frazil/node_modules /opt/frazil/node_modules
 COPY --from=build /opt/frazil/dist /opt/frazil/dist
+COPY --from=compiled --chown=0:0 /tmp/compiled /opt/frazil/compiled
