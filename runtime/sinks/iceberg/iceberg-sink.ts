@@ -36,6 +36,7 @@ import { checkRestColumns } from './rest-column.ts';
 import { RowIndexes } from './row-indexes.ts';
 import { type StagedPart, Staging } from './stage.ts';
 import { copyStoredRows } from './stored-rows.ts';
+import { SnapshotWarning } from './snapshot-warning.ts';
 import { TableNotices } from './table-notices.ts';
 import type { Target } from './target.ts';
 import { Targets } from './targets.ts';
@@ -51,6 +52,7 @@ export class IcebergSink implements Sink {
   readonly #indexes: RowIndexes;
   readonly #notices: TableNotices;
   readonly #deletedKeyFiles: DeletedKeyFiles;
+  readonly #snapshotWarning: SnapshotWarning;
 
   constructor(options: SinkOptions, indexes: number[]) {
     this.indexes = indexes;
@@ -60,6 +62,7 @@ export class IcebergSink implements Sink {
     this.#indexes = new RowIndexes(options);
     this.#notices = new TableNotices(this.#targets, options);
     this.#deletedKeyFiles = new DeletedKeyFiles(this.#targets, options);
+    this.#snapshotWarning = new SnapshotWarning(options.log);
   }
 
   connect(): Promise<void> {
@@ -177,6 +180,7 @@ export class IcebergSink implements Sink {
       return result.value ?? [];
     });
     throwIfDamaged([...damage, ...found]);
+    for (const { target } of lacking) this.#snapshotWarning.check(target.table);
     for (const { name, error } of denied) {
       if (!defer || !(await acceptsOthers(this.#targets, name, state))) throw error;
       defer(name, error.message);
