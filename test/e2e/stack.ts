@@ -131,7 +131,7 @@ async function connect({ kubeconfig, onNode, registryImage }, tools) {
     /** Installs or upgrades the operator's release. */
     helm: (command, values, chart = `${ROOT}/helm`) =>
       tools.helm([
-        command,
+        ...command.split(' '),
         'frazil',
         chart,
         '--namespace',

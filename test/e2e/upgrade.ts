@@ -24,7 +24,8 @@ export const upgrade = () =>
     });
 
     test("helm upgrade rolls its pods to today's image under load, and each offset lands once", async () => {
-      await orders.rolls(() => stack.helm('upgrade', 'image.tag=test,replicas=2'));
+      const upgrade = 'upgrade --reset-then-reuse-values';
+      await orders.rolls(() => stack.helm(upgrade, 'image.tag=test,replicas=2'));
       expect(await images()).toEqual(['frazil:test', 'frazil:test']);
       await orders.expectEachOffsetOnce();
       await orders.remove();

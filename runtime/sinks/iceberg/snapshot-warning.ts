@@ -2,8 +2,8 @@
 import type { Logger } from 'pino';
 import { formatIdentifier, type Table } from '../../../iceberg/catalog/catalog.ts';
 
-/** With this many, a commit costs about twice what it does in a new table. */
-const MANY_SNAPSHOTS = 2000;
+/** With this many, a commit costs over four times what it does in a new table. */
+const MANY_SNAPSHOTS = 5000;
 const MESSAGE =
   'the table has so many snapshots that commits are slow; lower maintenance.expireSnapshotsOlderThan, and see that maintenance runs';
 

@@ -28,7 +28,7 @@ test('a table whose snapshots make commits slow gets a warning that names the se
   const lake = await connectCatalog(place);
   const events = await lake.loadTable({ namespace: ['db'], name: 'events' });
   const [first] = events.metadata.snapshots;
-  const updates = Array.from({ length: 1997 }, (_, at) => ({
+  const updates = Array.from({ length: 4997 }, (_, at) => ({
     action: 'add-snapshot',
     snapshot: {
       ...first,
@@ -40,5 +40,5 @@ test('a table whose snapshots make commits slow gets a warning that names the se
   await lake.commit(events, { requirements: [], updates });
 
   expect(await warningsOfACommit()).toEqual([]);
-  expect(await warningsOfACommit()).toEqual([expect.stringMatching(/db\.events.*2000/)]);
+  expect(await warningsOfACommit()).toEqual([expect.stringMatching(/db\.events.*5000/)]);
 });
