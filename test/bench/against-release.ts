@@ -9,6 +9,7 @@ import { prepareCompaction } from './compaction.ts';
 import { prepareLanding } from './landing.ts';
 import type { Cost } from './measure.ts';
 import { WORKLOADS } from './peers/workloads.ts';
+import { median, spreadOf } from './ratios.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage, type Stage } from './stage.ts';
 
@@ -20,9 +21,6 @@ const ROUNDS = Number(process.env.FRAZIL_BENCH_RUNS ?? 4);
 /** A case fails if it costs this many times the release's in every round. */
 const TOLERANCE = 1.1;
 const MEASURES = { cpuSeconds: 'CPU seconds', peakMiB: 'Peak MiB' };
-const DEDUPLICATION = {
-  spec: { transform: { deduplicate: { key: ['message_id'], window: '24h' } } },
-};
 
 /** The slow cases are smaller than in the plain benchmark, since each runs many times. */
 async function ingestionCases(stage: Stage): Promise<Case[]> {
@@ -42,7 +40,6 @@ async function ingestionCases(stage: Stage): Promise<Case[]> {
   }
   return [
     ...workloads,
-    ['Deduplication', landing(short, DEDUPLICATION)],
     ['A list of 10 words', landing(short, withList(10))],
     ['A list of 10,000 words', landing(short, withList(10_000))],
     [`${days} day partitions`, landing(scattered, BY_DAY)],
@@ -61,11 +58,6 @@ async function runRounds([name, run]: Case, clis: Record<keyof Round, string>): 
     rounds.push(round);
   }
   return rounds;
-}
-
-function median(figures: number[]): number {
-  const sorted = figures.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 const clis = { release: await releaseCli(), today: builtCli() };
@@ -90,13 +82,7 @@ const targets = Object.entries(MEASURES).flatMap(([measure, title]) => {
     const costs = ['release', 'today'].map((build) =>
       median(rounds.map((round) => round[build][measure])),
     );
-    return {
-      name,
-      costs,
-      ratio: median(ratios),
-      least: Math.min(...ratios),
-      most: Math.max(...ratios),
-    };
+    return { name, costs, ...spreadOf(ratios) };
   });
   printTable(
     [title, 'Release', 'Today', 'Ratio', 'Least', 'Most'],

@@ -5,7 +5,7 @@ import { measure } from './measure.ts';
 import { checkRows } from './peers/check.ts';
 import { argumentsOf } from './peers/frazil.ts';
 import { newJob } from './peers/job.ts';
-import { type Feed, recordsOf, type Workload, WORKLOADS } from './peers/workloads.ts';
+import { type Feed, fill, type Workload, WORKLOADS } from './peers/workloads.ts';
 import type { Stage } from './stage.ts';
 
 const INTERVAL_MS = 30_000;
@@ -16,7 +16,7 @@ export async function prepareLanding(stage: Stage, workload: Workload) {
   const { feed } = workload;
   const topic = `landing-${feed.name}`;
   const rows = ROWS * Math.min(1, feed.rows / WORKLOADS[0].feed.rows);
-  if (!filled.has(feed)) await stage.fill(topic, recordsOf(feed, rows));
+  if (!filled.has(feed)) await fill(stage, feed, topic, rows);
   filled.add(feed);
   return async ({ cli = builtCli(), options = {} } = {}) => {
     const job = await newJob(stage, workload, topic, INTERVAL_MS);

@@ -9,6 +9,8 @@ const BENCHMARKS = [
   'mirror',
   'records',
   'query',
+  'month',
+  'cores',
 ];
 const options = Object.fromEntries(BENCHMARKS.map((name) => [name, { type: 'boolean' as const }]));
 const [name = 'targets'] = Object.keys(parseArgs({ options }).values);

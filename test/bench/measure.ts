@@ -16,10 +16,11 @@ export interface Cost {
 }
 
 /** What a Node process costs from start to exit, with all its threads. */
-export async function measure(args: string[]): Promise<Cost> {
+export async function measure(args: string[], prefix: string[] = []): Promise<Cost> {
   const started = performance.now();
   const reporter = `data:text/javascript,${encodeURIComponent(REPORTER)}`;
-  const child = spawn(process.execPath, ['--import', reporter, ...args], {
+  const [program, ...rest] = [...prefix, process.execPath];
+  const child = spawn(program, [...rest, '--import', reporter, ...args], {
     env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true' },
     stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
   });

@@ -28,7 +28,9 @@ export type Stage = Awaited<ReturnType<typeof setStage>>;
 
 export async function setStage() {
   const [kafka, s3, folder] = await Promise.all([
-    startKafka({ properties: { 'message.max.bytes': 8 * 2 ** 20 } }),
+    startKafka({
+      properties: { 'message.max.bytes': 8 * 2 ** 20, 'log.segment.delete.delay.ms': 0 },
+    }),
     startS3(),
     scratchFolder('bench'),
   ]);
@@ -41,6 +43,17 @@ export async function setStage() {
     catalog({ type: 'rest', uri: rest.uri, storage: { s3: store } }),
   ];
   let runs = 0;
+
+  async function connectAdmin() {
+    const admin = new kafkajs.Kafka({
+      brokers: kafka.bootstrapServers,
+      retry: { retries: 20, maxRetryTime: 2000 },
+      requestTimeout: 120_000,
+      logLevel: kafkajs.logLevel.NOTHING,
+    }).admin();
+    await admin.connect();
+    return admin;
+  }
 
   async function specify(name: string, topic: string, { source = {}, ...spec }, ...tables) {
     const { bootstrapServers } = kafka;
@@ -55,18 +68,17 @@ export async function setStage() {
     broker: kafka.bootstrapServers[0],
     folder: folder.path,
 
-    /** Fills a new topic, uncompressed, and says what it holds. An array is a key and a value. */
-    async fill(topic: string, records: Iterable<object | string>, partitions = PARTITIONS) {
-      const client = new kafkajs.Kafka({
-        brokers: kafka.bootstrapServers,
-        retry: { retries: 20, maxRetryTime: 2000 },
-        requestTimeout: 120_000,
-        logLevel: kafkajs.logLevel.NOTHING,
-      });
-      const admin = client.admin();
-      await admin.connect();
+    /** Fills a new topic, by default uncompressed, and says what it holds. An array is a key and a value. */
+    async fill(
+      topic: string,
+      records: Iterable<object | string>,
+      partitions = PARTITIONS,
+      compression = 'producer',
+    ) {
+      const admin = await connectAdmin();
+      const configEntries = [{ name: 'compression.type', value: compression }];
       await admin.createTopics({
-        topics: [{ topic, numPartitions: partitions }],
+        topics: [{ topic, numPartitions: partitions, configEntries }],
         waitForLeaders: false,
         timeout: 60_000,
       });
@@ -113,6 +125,12 @@ export async function setStage() {
         checkpoint: { interval: '5m', catalogRef: { name: 'lake' } },
       });
       return spawnFrazil(['run', '-f', file]);
+    },
+
+    async dropTopic(topic: string) {
+      const admin = await connectAdmin();
+      await admin.deleteTopics({ topics: [topic], timeout: 60_000 });
+      await admin.disconnect();
     },
 
     /** Frees the disk. */

@@ -3,7 +3,7 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { frazil } from '../../support/built-cli.ts';
 import { BATCH, PARTITIONS } from '../stage.ts';
 import type { Job } from './job.ts';
-import { KEYS, messageAt, statusAt } from './workloads.ts';
+import { filterOf, KEYS, messageAt, statusAt } from './workloads.ts';
 
 const SUMS = `(seq // ${BATCH}) % ${PARTITIONS} AS source, max(seq) AS last, count(*) AS count,
   sum(seq) AS seqs, sum(length(message_body)) AS letters, sum(epoch_ms("timestamp") % 1000) AS millis`;
@@ -24,13 +24,16 @@ function expectedSums(source: number, last: number, isKept: (seq: number) => boo
 }
 
 export async function checkRows({ tables, lakeFile, workload }: Job): Promise<void> {
+  const passes = filterOf(workload);
   for (const { name, status } of tables) {
     const sql = `SELECT ${SUMS} FROM db.${name} GROUP BY 1`;
     const { code, stdout, stderr } = await frazil(['query', '-f', lakeFile, '-o', 'json', sql]);
     ok(code === 0 && JSON.parse(stdout).length > 0, `no rows were read: ${stderr}`);
     for (const found of JSON.parse(stdout)) {
       const isKept = (seq: number) =>
-        (!status || statusAt(seq) === status) && (!workload.isUpsert || seq > found.last - KEYS);
+        passes(seq) &&
+        (!status || statusAt(seq) === status) &&
+        (!workload.isUpsert || seq > found.last - KEYS);
       deepStrictEqual(found, expectedSums(found.source, found.last, isKept));
     }
   }

@@ -70,7 +70,8 @@ function connectorSettings({ stage, workload, topic, intervalMs, name, tables }:
 export const connect: Contender = {
   name: 'Kafka Connect',
   warmUpSeconds: 24,
-  canUpsert: false,
+  // It has no transform that does these.
+  canRun: ({ isUpsert, isDeduplicated, words }) => !isUpsert && !isDeduplicated && !words,
   async command(job) {
     const { path } = job.folder;
     // With these the worker need not scan its class path, which would slow its start.

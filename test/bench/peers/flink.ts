@@ -4,10 +4,11 @@ import { dirname, join } from 'node:path';
 import { javaCommand } from '../../lab/support/java.ts';
 import { LOOPBACK } from '../../lab/support/ports.ts';
 import { asProperties, type Contender, type Job, PARALLELISM } from './job.ts';
+import { patternOf, type Workload } from './workloads.ts';
 
 const MODULES = [
   ...['clients', 'streaming-java', 'json', 'avro', 'connector-base', 'connector-files'],
-  ...['table-api-java-bridge', 'table-planner-loader', 'table-runtime'],
+  ...['table-api-java-bridge', 'table-planner-loader', 'table-runtime', 'statebackend-rocksdb'],
 ];
 const libraries = {
   name: 'flink',
@@ -39,7 +40,20 @@ function typeOf(type: string, isAvro: boolean): string {
   return isAvro ? `${named} NOT NULL` : named;
 }
 
-function script({ stage, workload: { feed }, topic, name, tables }: Job): string {
+function selection({ feed, words, isDeduplicated }: Workload, status?: string): string {
+  const columns = Object.keys(feed.columns).map((column) => `\`${column}\``);
+  const numbered =
+    '(SELECT *, ROW_NUMBER() OVER (PARTITION BY id ORDER BY PROCTIME()) AS place FROM source)';
+  const conditions = [
+    status && `message_status = '${status}'`,
+    words && `NOT REGEXP(message_body, '(?i)${patternOf(words)}')`,
+    isDeduplicated && 'place = 1',
+  ].filter(Boolean);
+  return `SELECT ${columns.join()} FROM ${isDeduplicated ? numbered : 'source'} WHERE ${conditions.join(' AND ') || 'TRUE'}`;
+}
+
+function script({ stage, workload, topic, name, tables }: Job): string {
+  const { feed } = workload;
   const isAvro = feed.avroSchema !== undefined;
   const columns = Object.entries(feed.columns).map(
     ([column, type]) => `\`${column}\` ${typeOf(type, isAvro)}`,
@@ -57,8 +71,7 @@ function script({ stage, workload: { feed }, topic, name, tables }: Job): string
   if (feed.isDebezium) columns.push('PRIMARY KEY (id) NOT ENFORCED');
   const catalog = { ...stage.rest.clientProperties, type: 'iceberg', 'catalog-type': 'rest' };
   const inserts = tables.map(
-    ({ name: table, status }) =>
-      `INSERT INTO lake.db.${table} SELECT * FROM source${status ? ` WHERE message_status = '${status}'` : ''};`,
+    ({ name: table, status }) => `INSERT INTO lake.db.${table} ${selection(workload, status)};`,
   );
   return [
     `CREATE CATALOG lake WITH (${options(catalog)})`,
@@ -79,7 +92,7 @@ function lastCheckpoint(folder: string): string | undefined {
 export const flink: Contender = {
   name: 'Flink',
   warmUpSeconds: 24,
-  canUpsert: true,
+  canRun: () => true,
   async command(job) {
     const { path } = job.folder;
     const checkpoint = lastCheckpoint(path);
@@ -94,6 +107,12 @@ export const flink: Contender = {
       'execution.checkpointing.dir': `file://${path}/checkpoints`,
       'execution.checkpointing.externalized-checkpoint-retention': 'RETAIN_ON_CANCELLATION',
       'restart-strategy.type': 'none',
+      // A day's keys do not fit a heap.
+      ...(job.workload.isDeduplicated && {
+        'state.backend.type': 'rocksdb',
+        'execution.checkpointing.incremental': true,
+        'table.exec.state.ttl': '24h',
+      }),
       ...(checkpoint && { 'execution.state-recovery.path': checkpoint }),
     };
     const files = [

@@ -9,6 +9,7 @@ export const SESSION_MS = 6000;
 export async function argumentsOf(job: Job, options = {}): Promise<string[]> {
   const { stage, workload, topic, intervalMs, name, tables, lakeFile, save } = job;
   const { avroSchema, isDebezium } = workload.feed;
+  const { words, isDeduplicated } = workload;
   const mode = workload.isUpsert ? 'upsert' : 'append';
   const spec = {
     source: {
@@ -20,6 +21,11 @@ export async function argumentsOf(job: Job, options = {}): Promise<string[]> {
       ...(avroSchema && { format: 'avro', schema: { inline: JSON.stringify(avroSchema) } }),
       ...(isDebezium && { format: 'debezium-json' }),
     },
+    ...(words && {
+      wordLists: [{ name: 'list', words }],
+      transform: { filter: "NOT matches_list(message_body, 'list')" },
+    }),
+    ...(isDeduplicated && { transform: { deduplicate: { key: ['id'], window: '24h' } } }),
     sinks: tables.map((table) => ({
       name: table.name,
       when: table.status && `message_status = '${table.status}'`,
@@ -33,7 +39,7 @@ export async function argumentsOf(job: Job, options = {}): Promise<string[]> {
 export const frazil: Contender = {
   name: 'Frazil',
   warmUpSeconds: 0,
-  canUpsert: true,
+  canRun: () => true,
   async command(job) {
     const args = [builtCli(), ...(await argumentsOf(job))];
     return { program: process.execPath, args, env: { TMPDIR: job.folder.path } };

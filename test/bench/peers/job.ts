@@ -15,7 +15,7 @@ export interface Contender {
   name: string;
   /** How long after its first commit its compiler is given. */
   warmUpSeconds: number;
-  canUpsert: boolean;
+  canRun(workload: Workload): boolean;
   /** For a job that has run before, it goes on from there. */
   command(job: Job): Promise<Command>;
 }

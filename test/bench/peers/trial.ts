@@ -34,6 +34,7 @@ async function addedTo({ stage, tables }: Job) {
 /** Runs it until `isEnough`, and then kills it. */
 async function watch(contender: Contender, job: Job, isEnough: (commits: Commit[]) => boolean) {
   const command = await contender.command(job);
+  const share = shareOf(job.workload);
   let seen = Math.min(...(await addedTo(job)).commits);
   const started = performance.now();
   const { path: folder } = job.folder;
@@ -52,7 +53,7 @@ async function watch(contender: Contender, job: Job, isEnough: (commits: Commit[
       if (count === seen) continue;
       seen = count;
       const { cpuSeconds } = usageOf(child.process.pid);
-      commits.push({ seconds, cpuSeconds, rows: added.rows / shareOf(job.workload) });
+      commits.push({ seconds, cpuSeconds, rows: added.rows / share });
     }
     return { commits, peakMiB: usageOf(child.process.pid).peakMiB };
   } finally {

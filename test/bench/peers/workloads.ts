@@ -1,9 +1,9 @@
 /** What every contender is asked to do. A record's `seq` is its place in the topic. */
 import avro from 'avsc';
 import { messages } from '../../../examples/generator/messages.ts';
-import { BATCH, PARTITIONS } from '../stage.ts';
+import { BATCH, PARTITIONS, type Stage } from '../stage.ts';
 
-const SCALE = Number(process.env.FRAZIL_BENCH_SCALE ?? 1);
+export const SCALE = Number(process.env.FRAZIL_BENCH_SCALE ?? 1);
 /** Far more than a row group holds, so that compression gains nothing from the repeats. */
 const POOL = [...messages(250_000)];
 const STATUSES = ['SENT', 'DELIVERED', 'READ'];
@@ -19,6 +19,7 @@ export interface Feed {
   columns: Record<string, string>;
   avroSchema?: object;
   isDebezium?: boolean;
+  compression?: string;
   encode(seq: number): string | Buffer | [key: string, value: string];
 }
 
@@ -28,6 +29,10 @@ export interface Workload {
   /** One table for each, of the records with that status. */
   routes?: string[];
   isUpsert?: boolean;
+  /** Keeps the first record of each `id`. */
+  isDeduplicated?: boolean;
+  /** Drops the records whose body has one of these words. */
+  words?: string[];
 }
 
 const COLUMNS = {
@@ -50,6 +55,16 @@ const json: Feed = {
   rows: 16_000_000 * SCALE,
   columns: COLUMNS,
   encode: (seq) => JSON.stringify(recordAt(seq)),
+};
+
+const compressed: Feed = { ...json, name: 'compressed', compression: 'lz4' };
+
+const isRepeat = (seq: number) => seq % 10 === 9;
+
+const repeating: Feed = {
+  ...json,
+  name: 'repeating',
+  encode: (seq) => JSON.stringify({ ...recordAt(seq), id: isRepeat(seq) ? seq - 5 : seq }),
 };
 
 const AVRO_TYPES = { timestamptz: { type: 'long', logicalType: 'timestamp-millis' } };
@@ -130,20 +145,41 @@ const debezium: Feed = {
   encode: (seq) => [`{"id":${seq % KEYS}}`, JSON.stringify(changeAt(seq))],
 };
 
-export function* recordsOf(feed: Feed, rows = feed.rows) {
+function* recordsOf(feed: Feed, rows: number) {
   for (let seq = 0; seq < rows; seq++) yield feed.encode(seq);
 }
 
+export function fill(stage: Stage, feed: Feed, topic = feed.name, rows = feed.rows) {
+  return stage.fill(topic, recordsOf(feed, rows), PARTITIONS, feed.compression);
+}
+
+/** Those of one feed stand together, since a topic is dropped for the next. */
 export const WORKLOADS: Workload[] = [
   { name: 'JSON append', feed: json },
   { name: 'Filter and route', feed: json, routes: ['SENT', 'DELIVERED'] },
+  { name: 'Word list', feed: json, words: ['gun', 'darn it'] },
   { name: 'Upsert', feed: json, isUpsert: true },
+  { name: 'Compressed topic', feed: compressed },
+  { name: 'Deduplication', feed: repeating, isDeduplicated: true },
   { name: 'Avro append', feed: binary },
   { name: 'Wide and nested', feed: wide },
   { name: 'Debezium upsert', feed: debezium, isUpsert: true },
 ];
 
+export const patternOf = (words: string[]) => `\\b(${words.join('|')})\\b`;
+
+/** Says whether a record reaches a table. */
+export function filterOf({ routes, words, isDeduplicated }: Workload): (seq: number) => boolean {
+  const pattern = words && new RegExp(patternOf(words), 'i');
+  const isListed = POOL.map(({ message_body: body }) => pattern?.test(body));
+  return (seq) =>
+    (!routes || routes.includes(statusAt(seq))) &&
+    !isListed[seq % POOL.length] &&
+    !(isDeduplicated && isRepeat(seq));
+}
+
 /** How many of a topic's records reach a table. */
-export function shareOf({ routes }: Workload): number {
-  return routes ? routes.length / STATUSES.length : 1;
+export function shareOf(workload: Workload): number {
+  const period = POOL.length * STATUSES.length;
+  return [...Array(period).keys()].filter(filterOf(workload)).length / period;
 }
