@@ -203,7 +203,7 @@ export const operations = () =>
           admin.exec(metadata.name, ['node', '-e', script, `http://127.0.0.1:8080${path}`]);
         expect(await page('/')).toContain(`/pipelines/${NAMESPACE}/orders`);
         await eventually(() => page(`/pipelines/${NAMESPACE}/orders`)).toMatch(
-          /Source[^]*committed[^]*Every offset is accounted for[^]*db\.orders/,
+          /Source[^]*Every offset is accounted for[^]*db\.orders[^]*>committed</,
         );
       }
     });
