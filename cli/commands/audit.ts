@@ -41,12 +41,10 @@ export async function audit(options: AuditOptions): Promise<boolean> {
     format: (result: T) => string,
   ): Promise<T[]> => {
     const results: T[] = [];
-    for (const pipeline of selectPipelines(resources, options.pipeline))
-      results.push(
-        await runBesideIngestion((progress) =>
-          inspect({ resources, pipeline, warehouse, progress }),
-        ),
-      );
+    await runBesideIngestion(async (progress) => {
+      for (const pipeline of selectPipelines(resources, options.pipeline))
+        results.push(await inspect({ resources, pipeline, warehouse, progress }));
+    });
     await print(
       output === 'json'
         ? `${JSON.stringify(results, undefined, 2)}\n`

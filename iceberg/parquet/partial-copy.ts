@@ -49,7 +49,8 @@ async function writeAt(file: FileHandle, bytes: Buffer, position: number): Promi
 }
 
 async function rangesOf(path: string, skipped: ReadonlySet<number>): Promise<ByteRange[]> {
-  const metadata = parquetMetadata((await readFooter(path)).footer, { geoparquet: false });
+  const { footer, sizeInBytes } = await readFooter(path);
+  const metadata = parquetMetadata(footer, { geoparquet: false });
   const names = new Set(
     parquetSchema(metadata).children.flatMap(({ element: { name, field_id: id } }) =>
       id !== undefined && skipped.has(id) ? name : [],
@@ -67,7 +68,6 @@ async function rangesOf(path: string, skipped: ReadonlySet<number>): Promise<Byt
       return filter ? [pages, { start: filter, end: filter + length }] : [pages];
     })
     .sort((a, b) => a.start - b.start);
-  const { sizeInBytes } = await readFooter(path);
   const ranges: ByteRange[] = [];
   for (const { start, end: given } of chunks) {
     const [last, end] = [ranges.at(-1), Math.min(given, sizeInBytes)];

@@ -42,7 +42,7 @@ export class Pruner {
     this.#predicate = predicate;
   }
 
-  mayListMatch({ partition_spec_id: specId, partitions }: ManifestFile): boolean {
+  mayMatchManifest({ partition_spec_id: specId, partitions }: ManifestFile): boolean {
     return this.#holds(this.#predicate, (test) =>
       this.#partitionsAllow(test, specId, (index, type) => {
         const summary = partitions?.[index];

@@ -33,7 +33,7 @@ export async function liveEntries(
 ): Promise<ManifestEntry[]> {
   const manifests = snapshot ? await readManifestList(table.storage, snapshot) : [];
   const live = manifests.filter(
-    (manifest) => liveFileCount(manifest) > 0 && pruner?.mayListMatch(manifest) !== false,
+    (manifest) => liveFileCount(manifest) > 0 && pruner?.mayMatchManifest(manifest) !== false,
   );
   const entries: ManifestEntry[] = [];
   for await (const entry of readLiveEntries(table, live))
