@@ -67,7 +67,7 @@ export class Observer {
       const tookMs = performance.now() - started;
       pauseMs = PAUSE_FACTOR * Math.min(tookMs, this.#tookMs);
       this.#tookMs = tookMs;
-      this.#patienceMs = Math.max(PATIENCE_MS.first, 4 * tookMs);
+      this.#patienceMs = Math.max(PATIENCE_MS.first, Math.ceil(4 * tookMs));
     } catch (error) {
       const silence = `the catalog or the store gave no answer in ${Math.round(this.#patienceMs / 1000)} s`;
       if (!giveUp.signal.aborted) this.#failure = timeout.aborted ? silence : messageOf(error);
