@@ -6,9 +6,8 @@ import { builtCli } from '../support/built-cli.ts';
 import { backfill, BY_DAY, ROWS, withList } from './cases.ts';
 import { DYNAMIC, mirror } from './changes.ts';
 import { prepareCompaction } from './compaction.ts';
-import { prepareLanding } from './landing.ts';
+import { LANDED, prepareLanding } from './landing.ts';
 import type { Cost } from './measure.ts';
-import { WORKLOADS } from './peers/workloads.ts';
 import { median, spreadOf } from './ratios.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage, type Stage } from './stage.ts';
@@ -34,7 +33,7 @@ async function ingestionCases(stage: Stage): Promise<Case[]> {
     (cli) =>
       stage.land(topic, { ...options, cli });
   const workloads: Case[] = [];
-  for (const workload of WORKLOADS) {
+  for (const workload of LANDED) {
     const land = await prepareLanding(stage, workload);
     workloads.push([workload.name, (cli) => land({ cli })]);
   }

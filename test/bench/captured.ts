@@ -46,21 +46,27 @@ export async function captureChanges(
 }
 
 async function sendAgain(stage: Stage, { name, tables, rows }: Shape, repeats: number) {
+  const topics = Array.from({ length: tables }, (_, n) => `${name}.public.t${n}`);
+  for (const [topic, own] of await readTopics(stage, topics, tables * rows))
+    await stage.fill(topic.replace(name, `${name}_again`), Array(repeats).fill(own).flat(), 1);
+}
+
+/** Waits for so many records in all, and gives each topic's keys and values. */
+export async function readTopics(stage: Stage, topics: string[], count: number) {
   const client = new kafkajs.Kafka({
     brokers: [stage.broker],
     retry: { retries: 30 },
     logLevel: kafkajs.logLevel.NOTHING,
   });
-  const topics = Array.from({ length: tables }, (_, n) => `${name}.public.t${n}`);
   const admin = client.admin();
   while (!(await admin.listTopics()).includes(topics.at(-1)))
     await new Promise((resolve) => setTimeout(resolve, 1000));
   await admin.disconnect();
 
   const records = new Map(topics.map((topic) => [topic, []]));
-  const consumer = client.consumer({ groupId: `capture-${name}`, sessionTimeout: 120_000 });
+  const consumer = client.consumer({ groupId: `capture-${topics[0]}`, sessionTimeout: 120_000 });
   await consumer.subscribe({ topics, fromBeginning: true });
-  let left = tables * rows;
+  let left = count;
   await new Promise<void>((resolve, reject) => {
     const eachBatch = async ({ batch }) => {
       for (const { key, value } of batch.messages) records.get(batch.topic).push([key, value]);
@@ -69,6 +75,5 @@ async function sendAgain(stage: Stage, { name, tables, rows }: Shape, repeats: n
     consumer.run({ eachBatch, autoCommit: false }).catch(reject);
   });
   await consumer.disconnect();
-  for (const [topic, own] of records)
-    await stage.fill(topic.replace(name, `${name}_again`), Array(repeats).fill(own).flat(), 1);
+  return records;
 }

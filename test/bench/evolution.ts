@@ -1,14 +1,13 @@
 /** What `schemaEvolution` costs while the schema stands still. */
-import { prepareLanding } from './landing.ts';
+import { LANDED, prepareLanding } from './landing.ts';
 import { inTurns } from './measure.ts';
-import { WORKLOADS } from './peers/workloads.ts';
 import { printTable, printTargets } from './report.ts';
 import { setStage } from './stage.ts';
 
 const results = [];
 const stage = await setStage();
 try {
-  for (const workload of WORKLOADS) {
+  for (const workload of LANDED) {
     const land = await prepareLanding(stage, workload);
     const [off, on] = await inTurns(
       [false, true].map((schemaEvolution) => [

@@ -19,12 +19,8 @@ export function connectLoader(broker: string, topic: string) {
     parseAddress(broker),
   );
   return {
-    async send(partition: number, records: { key: Buffer | null; value: Buffer }[]) {
-      const batch = encodeBatch(
-        records.map((record) => ({ ...record, headers: [] })),
-        { ...NO_PRODUCER, time: Date.now() },
-        -1,
-      );
+    async send(partition: number, records: Parameters<typeof encodeBatch>[0]) {
+      const batch = encodeBatch(records, { ...NO_PRODUCER, time: Date.now() }, -1);
       // It is in no transaction.
       batch.writeInt16BE(0, ATTRIBUTES_AT);
       batch.writeUInt32BE(crc32c(batch.subarray(ATTRIBUTES_AT)), CHECKSUM_AT);

@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
+import { median } from './ratios.ts';
 
 /** Loaded first into each measured process, which then reports on itself as it exits. */
 const REPORTER = `import { writeSync } from 'node:fs';
@@ -40,9 +41,8 @@ export async function measure(args: string[], prefix: string[] = []): Promise<Co
 
 /** The median of each figure. */
 export function medians<T extends object>(results: T[]): T {
-  const median = (key: string) =>
-    results.map((result) => result[key]).sort((a, b) => a - b)[results.length >> 1];
-  return Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(key)])) as T;
+  const of = (key: string) => median(results.map((result) => result[key]));
+  return Object.fromEntries(Object.keys(results[0]).map((key) => [key, of(key)])) as T;
 }
 
 export async function medianOf<T extends object>(runs: number, run: () => Promise<T>): Promise<T> {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import kafkajs from 'kafkajs';
 import { startIcebergJava } from '../lab/iceberg-java.ts';
 import { startKafka } from '../lab/kafka.ts';
+import { type Registry, startRegistry } from '../lab/registry.ts';
 import { startRestCatalog } from '../lab/rest-catalog.ts';
 import { startS3 } from '../lab/s3.ts';
 import { scratchFolder } from '../lab/support/process.ts';
@@ -43,6 +44,7 @@ export async function setStage() {
     catalog({ type: 'rest', uri: rest.uri, storage: { s3: store } }),
   ];
   let runs = 0;
+  let registry: Promise<Registry> | undefined;
 
   async function connectAdmin() {
     const admin = new kafkajs.Kafka({
@@ -68,7 +70,10 @@ export async function setStage() {
     broker: kafka.bootstrapServers[0],
     folder: folder.path,
 
-    /** Fills a new topic, by default uncompressed, and says what it holds. An array is a key and a value. */
+    /** Starts it for the first who asks. */
+    registry: () => (registry ??= startRegistry()),
+
+    /** Fills a new topic, by default uncompressed, and says what it holds. An array is a key, a value and any headers. */
     async fill(
       topic: string,
       records: Iterable<object | string>,
@@ -88,11 +93,12 @@ export async function setStage() {
       const flush = () =>
         loader.send(Math.floor((filled.rows - 1) / BATCH) % partitions, values.splice(0));
       for (const record of records) {
-        const [key, value] = Array.isArray(record) ? record : [null, record];
+        const [key, value, headers = []] = Array.isArray(record) ? record : [null, record];
         const isEncoded = typeof value === 'string' || Buffer.isBuffer(value);
         values.push({
           key: key && Buffer.from(key),
           value: Buffer.from(isEncoded ? value : JSON.stringify(value)),
+          headers,
         });
         filled.bytes += values.at(-1).value.length;
         if (++filled.rows % BATCH === 0) await flush();
@@ -141,6 +147,7 @@ export async function setStage() {
     },
 
     async stop() {
+      await (await registry)?.stop();
       await Promise.all([java.stop(), rest.stop(), kafka.stop(), s3.stop(), folder.remove()]);
     },
   };

@@ -1,13 +1,12 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { cached, exclusively } from './support/cache.ts';
-import { QUICK_START } from './support/java.ts';
+import { cached } from './support/cache.ts';
+import { mavenFile, QUICK_START } from './support/java.ts';
 import { freePort, LOOPBACK } from './support/ports.ts';
 import { run, scratchFolder, startServer } from './support/process.ts';
 
 const APICURIO = 'io.apicurio:apicurio-registry-app:2.3.1.Final:tar.gz:all';
-const COPY = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy';
 
 export interface Registry {
   /** Of its Confluent-compatible API. */
@@ -19,9 +18,7 @@ export interface Registry {
 
 export async function registryJar(): Promise<string> {
   const home = await cached('apicurio', APICURIO, async (cwd) => {
-    const args = ['--batch-mode', '--quiet', COPY, `-Dartifact=${APICURIO}`, '-DoutputDirectory=.'];
-    await exclusively('maven', () => run({ program: 'mvn', args, cwd }));
-    await run({ program: 'tar', args: ['xzf', ...(await readdir(cwd))], cwd });
+    await run({ program: 'tar', args: ['xzf', await mavenFile(APICURIO, cwd)], cwd });
   });
   const jar = (await readdir(home, { recursive: true })).find((name) =>
     name.endsWith('-runner.jar'),

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { javaCommand } from '../../lab/support/java.ts';
 import { freePort, LOOPBACK } from '../../lab/support/ports.ts';
 import { SESSION_MS } from './frazil.ts';
-import { asProperties, type Contender, type Job, PARALLELISM } from './job.ts';
+import { asProperties, type Contender, type Job, PARALLELISM, prefixed } from './job.ts';
 
 const libraries = {
   name: 'connect',
@@ -22,9 +22,6 @@ const libraries = {
 const CONNECTOR = 'org.apache.iceberg.connect.IcebergSinkConnector';
 const AVRO_CONVERTER = 'ConnectWorker$AvroConverter';
 
-const prefixed = (prefix: string, settings: object) =>
-  Object.fromEntries(Object.entries(settings).map(([key, value]) => [prefix + key, value]));
-
 function workerSettings({ stage, workload: { feed }, folder }: Job, port: number) {
   const session = { 'session.timeout.ms': SESSION_MS, 'heartbeat.interval.ms': SESSION_MS / 6 };
   return {
@@ -34,11 +31,9 @@ function workerSettings({ stage, workload: { feed }, folder }: Job, port: number
     'offset.storage.file.filename': join(folder.path, 'offsets'),
     'plugin.discovery': 'service_load',
     'key.converter': 'org.apache.kafka.connect.storage.StringConverter',
-    'value.converter': feed.avroSchema
-      ? AVRO_CONVERTER
-      : 'org.apache.kafka.connect.json.JsonConverter',
+    'value.converter': feed.schema ? AVRO_CONVERTER : 'org.apache.kafka.connect.json.JsonConverter',
     'value.converter.schemas.enable': false,
-    'value.converter.schema': JSON.stringify(feed.avroSchema),
+    'value.converter.schema': feed.schema,
     ...prefixed('consumer.', {
       ...session,
       'isolation.level': 'read_committed',
@@ -47,11 +42,24 @@ function workerSettings({ stage, workload: { feed }, folder }: Job, port: number
   };
 }
 
-function connectorSettings({ stage, workload, topic, intervalMs, name, tables }: Job) {
-  const routes = tables.map(({ name: table, status }) => [`db.${table}.route-regex`, status]);
+function tableSettings({ workload: { routes, isDynamic }, tables }: Job) {
+  if (isDynamic)
+    return prefixed('iceberg.tables.', { 'dynamic-enabled': true, 'route-field': 'target' });
+  const patterns = tables.map(({ name, value }) => [`db.${name}.route-regex`, value]);
+  return {
+    'iceberg.tables': tables.map(({ name }) => `db.${name}`).join(),
+    ...(routes && {
+      'iceberg.tables.route-field': routes.column,
+      ...prefixed('iceberg.table.', Object.fromEntries(patterns)),
+    }),
+  };
+}
+
+function connectorSettings(job: Job) {
+  const { stage, topic, intervalMs, name } = job;
   return {
     ...{ name, 'connector.class': CONNECTOR, 'tasks.max': PARALLELISM, topics: topic },
-    'iceberg.tables': tables.map(({ name: table }) => `db.${table}`).join(),
+    ...tableSettings(job),
     'iceberg.control.topic': `${name}-control`,
     'iceberg.control.commit.interval-ms': intervalMs,
     ...prefixed('iceberg.kafka.', {
@@ -60,18 +68,15 @@ function connectorSettings({ stage, workload, topic, intervalMs, name, tables }:
       'heartbeat.interval.ms': SESSION_MS / 6,
     }),
     ...prefixed('iceberg.catalog.', stage.rest.clientProperties),
-    ...(workload.routes && {
-      'iceberg.tables.route-field': 'message_status',
-      ...prefixed('iceberg.table.', Object.fromEntries(routes)),
-    }),
   };
 }
 
 export const connect: Contender = {
   name: 'Kafka Connect',
   warmUpSeconds: 24,
-  // It has no transform that does these.
-  canRun: ({ isUpsert, isDeduplicated, words }) => !isUpsert && !isDeduplicated && !words,
+  // It has no transform or converter that does these.
+  canRun: ({ isUpsert, isDeduplicated, words, feed }) =>
+    !isUpsert && !isDeduplicated && !words && feed.format !== 'protobuf',
   async command(job) {
     const { path } = job.folder;
     // With these the worker need not scan its class path, which would slow its start.

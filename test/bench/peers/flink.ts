@@ -1,16 +1,18 @@
 /** Flink SQL with Iceberg's sink, in one JVM. */
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { javaCommand } from '../../lab/support/java.ts';
+import { javaClassesOf, PROTOBUF_VERSION } from '../../lab/protoc.ts';
+import { javaCommand, type Libraries } from '../../lab/support/java.ts';
 import { LOOPBACK } from '../../lab/support/ports.ts';
-import { asProperties, type Contender, type Job, PARALLELISM } from './job.ts';
-import { patternOf, type Workload } from './workloads.ts';
+import type { Feed } from './feeds.ts';
+import { scriptOf } from './flink-sql.ts';
+import { asProperties, type Contender, PARALLELISM, prefixed } from './job.ts';
 
 const MODULES = [
   ...['clients', 'streaming-java', 'json', 'avro', 'connector-base', 'connector-files'],
   ...['table-api-java-bridge', 'table-planner-loader', 'table-runtime', 'statebackend-rocksdb'],
 ];
-const libraries = {
+const LIBRARIES = {
   name: 'flink',
   artifacts: [
     ...MODULES.map((module) => `org.apache.flink:flink-${module}:2.1.1`),
@@ -23,61 +25,22 @@ const libraries = {
   ],
 };
 
-const options = (settings: object) =>
-  Object.entries(settings)
-    .map(([key, value]) => `'${key}' = '${value}'`)
-    .join(', ');
-
-function typeOf(type: string, isAvro: boolean): string {
-  const named = type
-    .replace('!', '')
-    .replaceAll('long', 'BIGINT')
-    .replaceAll('list<', 'ARRAY<')
-    .replaceAll('struct<', 'ROW<')
-    .replaceAll(/(\w+):/g, '`$1`')
-    .replace('timestamptz', isAvro ? 'TIMESTAMP_LTZ(3)' : 'TIMESTAMP_LTZ(6)');
-  // The Avro schema that Flink reads by follows from these types.
-  return isAvro ? `${named} NOT NULL` : named;
-}
-
-function selection({ feed, words, isDeduplicated }: Workload, status?: string): string {
-  const columns = Object.keys(feed.columns).map((column) => `\`${column}\``);
-  const numbered =
-    '(SELECT *, ROW_NUMBER() OVER (PARTITION BY id ORDER BY PROCTIME()) AS place FROM source)';
-  const conditions = [
-    status && `message_status = '${status}'`,
-    words && `NOT REGEXP(message_body, '(?i)${patternOf(words)}')`,
-    isDeduplicated && 'place = 1',
-  ].filter(Boolean);
-  return `SELECT ${columns.join()} FROM ${isDeduplicated ? numbered : 'source'} WHERE ${conditions.join(' AND ') || 'TRUE'}`;
-}
-
-function script({ stage, workload, topic, name, tables }: Job): string {
-  const { feed } = workload;
-  const isAvro = feed.avroSchema !== undefined;
-  const columns = Object.entries(feed.columns).map(
-    ([column, type]) => `\`${column}\` ${typeOf(type, isAvro)}`,
-  );
-  const format = feed.isDebezium ? 'debezium-json' : 'json';
-  const source = {
-    ...{ connector: 'kafka', topic, 'scan.startup.mode': 'earliest-offset' },
-    ...{ 'properties.bootstrap.servers': stage.broker, 'properties.group.id': name },
-    'properties.isolation.level': 'read_committed',
-    ...(isAvro
-      ? { format: 'avro', 'avro.timestamp_mapping.legacy': false }
-      : { format, [`${format}.timestamp-format.standard`]: 'ISO-8601' }),
+/** Formats that need more. The one for Confluent's Avro has an Avro of its own in it. */
+function librariesOf({ format, debezium }: Feed): Libraries {
+  const { artifacts } = LIBRARIES;
+  if (format === 'protobuf') {
+    const runtime = `com.google.protobuf:protobuf-java:${PROTOBUF_VERSION}`;
+    const more = ['org.apache.flink:flink-protobuf:2.2.0', runtime];
+    return { name: 'flink-protobuf', artifacts: [...artifacts, ...more] };
+  }
+  if (format !== 'avro' || !debezium) return LIBRARIES;
+  const others = artifacts.filter((artifact) => !artifact.includes(':flink-avro:'));
+  const confluent = 'org.apache.flink:flink-sql-avro-confluent-registry:2.3.0';
+  return {
+    name: 'flink-confluent',
+    artifacts: [...others, confluent],
+    exclusions: { [confluent]: ['*:*'] },
   };
-  // With no key on the source, Flink would keep every row in its state to order the changes.
-  if (feed.isDebezium) columns.push('PRIMARY KEY (id) NOT ENFORCED');
-  const catalog = { ...stage.rest.clientProperties, type: 'iceberg', 'catalog-type': 'rest' };
-  const inserts = tables.map(
-    ({ name: table, status }) => `INSERT INTO lake.db.${table} ${selection(workload, status)};`,
-  );
-  return [
-    `CREATE CATALOG lake WITH (${options(catalog)})`,
-    `CREATE TABLE source (${columns.join(', ')}) WITH (${options(source)})`,
-    `EXECUTE STATEMENT SET BEGIN ${inserts.join(' ')} END`,
-  ].join(';;');
 }
 
 function lastCheckpoint(folder: string): string | undefined {
@@ -113,22 +76,27 @@ export const flink: Contender = {
         'execution.checkpointing.incremental': true,
         'table.exec.state.ttl': '24h',
       }),
+      ...(job.workload.isDynamic && prefixed('lake.', job.stage.rest.clientProperties)),
       ...(checkpoint && { 'execution.state-recovery.path': checkpoint }),
     };
     const files = [
       await job.save('flink.properties', asProperties(settings)),
-      await job.save('job.sql', script(job)),
+      await job.save('job.sql', scriptOf(job).join(';;')),
     ];
+    const { feed, routes, isDynamic } = job.workload;
+    const dynamic = isDynamic ? ['selected', routes.column, job.tables[0].name] : [];
+    const libraries = librariesOf(feed);
     return javaCommand(
       {
         ...{ libraries, classes: ['FlinkJob'], heapMiB: 1024, isMeasured: true },
+        classPath: feed.format === 'protobuf' ? [await javaClassesOf(feed.schema)] : [],
         opens: ['java.nio', 'java.util', 'java.lang'],
         systemProperties: {
           'java.io.tmpdir': path,
           'org.slf4j.simpleLogger.defaultLogLevel': 'warn',
         },
       },
-      files,
+      [...files, ...dynamic],
     );
   },
 };

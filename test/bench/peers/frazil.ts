@@ -1,39 +1,74 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { nodeProgram } from '../../lab/image/node.ts';
 import { builtCli } from '../../support/built-cli.ts';
 import { pipeline, toYaml } from '../../support/specs.ts';
 import type { Contender, Job } from './job.ts';
+import type { Workload } from './workloads.ts';
 
 /** The least that a broker allows by default; it decides how soon a killed member is replaced. */
 export const SESSION_MS = 6000;
 
+function sourceOf({ stage, workload: { feed }, topic, registry }: Job) {
+  const { format, schema, debezium } = feed;
+  return {
+    kafka: { bootstrapServers: [stage.broker], topics: [topic], sessionTimeout: `${SESSION_MS}ms` },
+    format,
+    ...(registry
+      ? { schemaRegistry: { url: registry } }
+      : schema && { schema: { inline: schema } }),
+    // The release knows only the older spelling.
+    ...(debezium && (format === 'json' ? { format: 'debezium-json' } : { envelope: 'debezium' })),
+  };
+}
+
+function transformOf({ words, routes, isDeduplicated }: Workload) {
+  if (isDeduplicated) return { deduplicate: { key: ['id'], window: '24h' } };
+  if (!words) return undefined;
+  const isListed = "matches_list(message_body, 'list')";
+  const expression = `CASE WHEN ${isListed} THEN 'PROFANITY' ELSE 'SAFE' END`;
+  return routes
+    ? { columns: [{ name: routes.column, expression }] }
+    : { filter: `NOT ${isListed}` };
+}
+
+function sinksOf({ workload, tables, alerts }: Job, options: object) {
+  if (workload.isDynamic) {
+    const table = `\${${workload.routes.column}}`;
+    const dynamic = { catalogRef: { name: 'lake' }, namespace: 'db', table };
+    return [{ name: 'tables', iceberg: { dynamic } }];
+  }
+  const mode = workload.isUpsert ? 'upsert' : 'append';
+  return [
+    ...tables.map(({ name, when }) => ({
+      name,
+      when,
+      iceberg: { tableRef: { name }, mode, ...options },
+    })),
+    ...(alerts ? [{ name: 'alerts', when: tables[0].when, kafka: { topic: alerts } }] : []),
+  ];
+}
+
 /** @param options more for each Iceberg sink */
 export async function argumentsOf(job: Job, options = {}): Promise<string[]> {
-  const { stage, workload, topic, intervalMs, name, tables, lakeFile, save } = job;
-  const { avroSchema, isDebezium } = workload.feed;
-  const { words, isDeduplicated } = workload;
-  const mode = workload.isUpsert ? 'upsert' : 'append';
+  const { workload, intervalMs, name, lakeFile, save } = job;
   const spec = {
-    source: {
-      kafka: {
-        bootstrapServers: [stage.broker],
-        topics: [topic],
-        sessionTimeout: `${SESSION_MS}ms`,
-      },
-      ...(avroSchema && { format: 'avro', schema: { inline: JSON.stringify(avroSchema) } }),
-      ...(isDebezium && { format: 'debezium-json' }),
-    },
-    ...(words && {
-      wordLists: [{ name: 'list', words }],
-      transform: { filter: "NOT matches_list(message_body, 'list')" },
-    }),
-    ...(isDeduplicated && { transform: { deduplicate: { key: ['id'], window: '24h' } } }),
-    sinks: tables.map((table) => ({
-      name: table.name,
-      when: table.status && `message_status = '${table.status}'`,
-      iceberg: { tableRef: { name: table.name }, mode, ...options },
-    })),
+    source: sourceOf(job),
+    wordLists: workload.words && [{ name: 'list', words: workload.words }],
+    transform: transformOf(workload),
+    sinks: sinksOf(job, options),
     checkpoint: { interval: `${intervalMs}ms` },
   };
   return ['run', '-f', lakeFile, await save('pipeline.yaml', toYaml([pipeline(spec, name)]))];
+}
+
+/** Once for each build, as the image does. */
+function compiledCode(node: string): string {
+  const folder = join(builtCli(), '../../compiled');
+  const env = { ...process.env, NODE_COMPILE_CACHE: folder };
+  if (!existsSync(folder)) execFileSync(node, [join(builtCli(), '../precompile.js')], { env });
+  return folder;
 }
 
 export const frazil: Contender = {
@@ -42,6 +77,11 @@ export const frazil: Contender = {
   canRun: () => true,
   async command(job) {
     const args = [builtCli(), ...(await argumentsOf(job))];
-    return { program: process.execPath, args, env: { TMPDIR: job.folder.path } };
+    const program = await nodeProgram();
+    return {
+      program,
+      args,
+      env: { TMPDIR: job.folder.path, NODE_COMPILE_CACHE: compiledCode(program) },
+    };
   },
 };

@@ -33,24 +33,53 @@ export async function newJob(stage: Stage, workload: Workload, topic: string, in
     await writeFile(join(folder.path, file), text);
     return join(folder.path, file);
   };
-  const tables = (workload.routes ?? [undefined]).map((status, index) => ({
-    name: `${name}t${index}`,
-    status,
+  const { routes, isDynamic, columns = workload.feed.columns } = workload;
+  const tables = (routes?.values ?? [undefined]).map((value, index) => ({
+    name: isDynamic ? value : `${name}t${index}`,
+    value,
+    when: value && `${routes.column} = '${value}'`,
   }));
   const layout = {
     properties: { ...CODEC, ...(workload.isUpsert && { 'write.upsert.enabled': 'true' }) },
-    ...(workload.routes && { partitionBy: ['day(timestamp)'] }),
+    ...(routes && !isDynamic && { partitionBy: ['day(timestamp)'] }),
     ...(workload.isUpsert && { primaryKey: ['id'] }),
   };
   const lake = [
     ...stage.lake,
-    ...tables.map((each) => table(each.name, workload.feed.columns, layout)),
+    ...tables.map((each) =>
+      table(each.name.replace('_', '-'), columns, { name: each.name, ...layout }),
+    ),
   ];
   const lakeFile = await save('lake.yaml', toYaml(lake));
   for (const declared of (await loadResources([lakeFile], {})).tables)
-    await stage.java.createTable(`db.${declared.metadata.name}`, tableDefinition(declared));
-  return { stage, workload, topic, intervalMs, name, tables, lakeFile, folder, save };
+    await stage.java.createTable(`db.${declared.spec.name}`, tableDefinition(declared));
+  const alerts = workload.hasAlerts ? `${name}-alerts` : undefined;
+  if (alerts) await stage.fill(alerts, []);
+  const registry = workload.feed.hasRegistry ? (await stage.registry()).url : undefined;
+  return {
+    stage,
+    workload,
+    topic,
+    intervalMs,
+    name,
+    tables,
+    alerts,
+    registry,
+    lakeFile,
+    folder,
+    save,
+  };
 }
+
+/** Frees the disk, and the names of its tables. */
+export async function clearJob({ stage, folder, tables, alerts }: Job): Promise<void> {
+  await folder.remove();
+  for (const { name } of tables) await stage.drop(name);
+  if (alerts) await stage.dropTopic(alerts);
+}
+
+export const prefixed = (prefix: string, settings: object) =>
+  Object.fromEntries(Object.entries(settings).map(([key, value]) => [prefix + key, value]));
 
 export function asProperties(settings: object): string {
   return Object.entries(settings)

@@ -10,13 +10,14 @@ import { setStage, type Stage } from '../stage.ts';
 import { ceilingOf } from './ceiling.ts';
 import { chart } from './chart.ts';
 import { connect } from './connect.ts';
+import { type Feed, fill, SCALE } from './feeds.ts';
 import { flink } from './flink.ts';
 import { frazil } from './frazil.ts';
-import { type Contender, type Job, newJob } from './job.ts';
-import { CEILING, mediansOf, printResults, type Results, START } from './results.ts';
+import { clearJob, type Contender, type Job, newJob } from './job.ts';
+import { APPENDING, CEILING, mediansOf, printResults, type Results, START } from './results.ts';
 import { type Figures, Rounds } from './rounds.ts';
 import { startAndRecovery, throughput } from './trial.ts';
-import { type Feed, fill, SCALE, type Workload, WORKLOADS } from './workloads.ts';
+import { MIRROR, MIRROR_APPENDED, PLAIN, type Workload, WORKLOADS } from './workloads.ts';
 
 type Trial = (contender: Contender, job: Job) => Promise<Figures>;
 
@@ -42,22 +43,19 @@ async function measureAll(stage: Stage, rounds: Rounds): Promise<Results> {
 
   /** One topic at a time is kept, since each takes gigabytes. */
   async function prepare(feed: Feed) {
-    if (filled === feed) return;
+    if (filled?.name === feed.name) return;
     if (filled) await stage.dropTopic(filled.name);
     await fill(stage, (filled = feed));
     // Or the first contender would share the machine with the writing of the topic to disk.
     execFileSync('sync');
   }
-  function rivalsOn(workload: Workload, intervalMs: number, trial: Trial) {
+  function rivalsOn(workload: Workload, intervalMs: number, trial: Trial, contenders = CONTENDERS) {
     const run = async (contender: Contender) => {
       await prepare(workload.feed);
       const job = await newJob(stage, workload, workload.feed.name, intervalMs);
-      return trial(contender, job).finally(async () => {
-        await job.folder.remove();
-        for (const table of job.tables) await stage.drop(table.name);
-      });
+      return trial(contender, job).finally(() => clearJob(job));
     };
-    const able = CONTENDERS.filter(({ canRun }) => canRun(workload));
+    const able = contenders.filter(({ canRun }) => canRun(workload));
     return able.map((contender) => [contender.name, () => run(contender)]);
   }
   async function compare(name: string, rivals: unknown[][]) {
@@ -68,12 +66,15 @@ async function measureAll(stage: Stage, rounds: Rounds): Promise<Results> {
       results.set(name, await rounds.run(name, Object.fromEntries(chosen), ROUNDS));
   }
 
-  const [plain] = WORKLOADS;
-  await compare(START, rivalsOn(plain, START_INTERVAL_MS, startAndRecovery));
+  const appending = [{ ...frazil, name: APPENDING }];
+  const yardsticks = new Map([
+    [PLAIN, [[CEILING, () => ceilingOf(stage.folder)]]],
+    [MIRROR, rivalsOn(MIRROR_APPENDED, INTERVAL_MS, throughput, appending)],
+  ]);
+  await compare(START, rivalsOn(PLAIN, START_INTERVAL_MS, startAndRecovery));
   for (const workload of WORKLOADS) {
-    const ceiling =
-      workload === plain ? [[CEILING, () => ceilingOf(plain.feed, stage.folder)]] : [];
-    await compare(workload.name, [...rivalsOn(workload, INTERVAL_MS, throughput), ...ceiling]);
+    const rivals = rivalsOn(workload, workload.intervalMs ?? INTERVAL_MS, throughput);
+    await compare(workload.name, [...rivals, ...(yardsticks.get(workload) ?? [])]);
   }
   return results;
 }
@@ -83,6 +84,8 @@ const stage = await setStage();
 const results = await measureAll(stage, rounds).finally(stage.stop);
 printResults(results);
 if (pattern === undefined) {
-  const rates = mediansOf(results).filter((figures) => 'peakMiB' in figures);
+  const rates = mediansOf(results).filter(
+    (each) => 'peakMiB' in each && each.contender !== APPENDING,
+  );
   writeFileSync(join(ROOT, 'docs/peers.svg'), chart(rates));
 }

@@ -5,6 +5,8 @@ import { printTable, printTargets } from '../report.ts';
 import type { Round } from './rounds.ts';
 
 export const [OURS, CEILING, START] = ['Frazil', 'Ceiling', 'Start'];
+/** Frazil, given Debezium's messages as plain JSON. */
+export const APPENDING = 'Appending';
 
 /** By workload, or `START`. */
 export type Results = Map<string, Round[]>;
@@ -20,7 +22,7 @@ export function mediansOf(results: Results) {
 
 function comparisonsOf(workload: string, rounds: Round[]) {
   const names = Object.keys(rounds[0]);
-  const peers = names.filter((name) => name !== OURS && name !== CEILING);
+  const peers = names.filter((name) => ![OURS, CEILING, APPENDING].includes(name));
   const against = (rivals: string[], what: string, figure: string, target: object) => {
     if (!names.includes(OURS) || rivals.length === 0) return [];
     const best = 'least' in target ? Math.max : Math.min;
@@ -32,11 +34,16 @@ function comparisonsOf(workload: string, rounds: Round[]) {
   };
   if (workload === START)
     return against(peers, 'against the quicker peer', 'startSeconds', { most: 1 / 6 });
-  const ceiling = names.filter((name) => name === CEILING);
+  const [ceiling, appending] = [CEILING, APPENDING].map((one) =>
+    names.filter((name) => name === one),
+  );
   return [
     ...against(peers, 'rate against the better peer', 'rowsPerCpuSecond', { least: 3 }),
     ...against(peers, 'memory against the leaner peer', 'peakMiB', { most: 1 / 3 }),
     ...against(ceiling, 'share of the ceiling', 'rowsPerCpuSecond', { least: 0.75 }),
+    ...against(appending, 'rate against appending its bytes', 'rowsPerCpuSecond', {
+      least: 1 / 1.5,
+    }),
   ];
 }
 

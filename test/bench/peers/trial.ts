@@ -16,26 +16,51 @@ interface Commit {
   rows: number;
 }
 
-async function addedTo({ stage, tables }: Job) {
-  const total = { rows: 0, bytes: 0, commits: [] as number[] };
-  for (const { name } of tables) {
-    const answer = await fetch(`${stage.rest.uri}/v1/namespaces/db/tables/${name}`);
-    const { snapshots = [] } = (await answer.json()).metadata;
-    const filled = snapshots.filter(({ summary }) => summary['added-records'] > 0);
-    for (const { summary } of filled) {
-      total.rows += Number(summary['added-records']);
-      total.bytes += Number(summary['added-files-size']);
-    }
-    total.commits.push(filled.length);
+/** What each of a table's commits added, of those that added rows. */
+async function commitsTo({ stage }: Job, table: string) {
+  const answer = await fetch(`${stage.rest.uri}/v1/namespaces/db/tables/${table}`);
+  const { snapshots = [] } = (await answer.json()).metadata;
+  return snapshots
+    .map(({ summary }) => ({
+      rows: Number(summary['added-records']),
+      bytes: Number(summary['added-files-size']),
+    }))
+    .filter(({ rows }) => rows > 0);
+}
+
+/** Counts the commits that every table has had. Only a table that may lag is asked for. */
+class Progress {
+  count = 0;
+  readonly #job: Job;
+  readonly #tables: { rows: number; bytes: number }[][];
+
+  constructor(job: Job) {
+    this.#job = job;
+    this.#tables = job.tables.map(() => []);
   }
-  return total;
+
+  async hasMoved(): Promise<boolean> {
+    for (const [at, { name }] of this.#job.tables.entries()) {
+      if (this.#tables[at].length <= this.count)
+        this.#tables[at] = await commitsTo(this.#job, name);
+      if (this.#tables[at].length <= this.count) return false;
+    }
+    this.count = Math.min(...this.#tables.map(({ length }) => length));
+    return true;
+  }
+
+  total(figure: 'rows' | 'bytes'): number {
+    const commits = this.#tables.flatMap((table) => table.slice(0, this.count));
+    return commits.reduce((sum, commit) => sum + commit[figure], 0);
+  }
 }
 
 /** Runs it until `isEnough`, and then kills it. */
 async function watch(contender: Contender, job: Job, isEnough: (commits: Commit[]) => boolean) {
   const command = await contender.command(job);
   const share = shareOf(job.workload);
-  let seen = Math.min(...(await addedTo(job)).commits);
+  const progress = new Progress(job);
+  await progress.hasMoved();
   const started = performance.now();
   const { path: folder } = job.folder;
   const child = await startServer({ name: 'contender', command, folder, isReady: () => true });
@@ -43,19 +68,18 @@ async function watch(contender: Contender, job: Job, isEnough: (commits: Commit[
   try {
     while (commits.length === 0 || !isEnough(commits)) {
       await sleep(commits.length === 0 ? 100 : 200);
-      const added = await addedTo(job);
+      const hasMoved = await progress.hasMoved();
       const seconds = (performance.now() - started) / 1000;
       if (child.process.exitCode !== null || seconds > PATIENCE_SECONDS)
         throw new Error(
           `${contender.name} failed after ${JSON.stringify(commits)}:\n${child.logTail()}`,
         );
-      const count = Math.min(...added.commits);
-      if (count === seen) continue;
-      seen = count;
+      if (!hasMoved) continue;
       const { cpuSeconds } = usageOf(child.process.pid);
-      commits.push({ seconds, cpuSeconds, rows: added.rows / share });
+      commits.push({ seconds, cpuSeconds, rows: progress.total('rows') / share });
     }
-    return { commits, peakMiB: usageOf(child.process.pid).peakMiB };
+    const bytesPerRow = progress.total('bytes') / progress.total('rows');
+    return { commits, bytesPerRow, peakMiB: usageOf(child.process.pid).peakMiB };
   } finally {
     await child.stop();
   }
@@ -67,7 +91,7 @@ export async function throughput(contender: Contender, job: Job) {
     commits
       .slice(1)
       .filter(({ seconds }) => seconds >= commits[0].seconds + contender.warmUpSeconds);
-  const { commits, peakMiB } = await watch(contender, job, (all) => {
+  const { commits, ...sizes } = await watch(contender, job, (all) => {
     const [before, last] = [all.at(-2)?.rows ?? 0, all.at(-1)];
     const isNearEnd = last.rows + 2 * (last.rows - before) > job.workload.feed.rows;
     return isNearEnd || last.seconds - warm(all)[0]?.seconds >= MEASURED_SECONDS;
@@ -78,12 +102,10 @@ export async function throughput(contender: Contender, job: Job) {
     throw new Error(
       `${contender.name} used up the topic too soon; raise FRAZIL_BENCH_SCALE: ${JSON.stringify(commits)}`,
     );
-  const { rows, bytes } = await addedTo(job);
   return {
     rowsPerSecond: (last.rows - first.rows) / (last.seconds - first.seconds),
     rowsPerCpuSecond: (last.rows - first.rows) / (last.cpuSeconds - first.cpuSeconds),
-    peakMiB,
-    bytesPerRow: bytes / rows,
+    ...sizes,
   };
 }
 

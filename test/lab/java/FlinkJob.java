@@ -1,16 +1,54 @@
 import java.nio.file.*;
-import java.util.Properties;
+import java.util.*;
 import org.apache.flink.configuration.*;
-import org.apache.flink.table.api.*;
+import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
+import org.apache.flink.table.api.bridge.java.StreamTableEnvironment;
+import org.apache.flink.table.data.RowData;
+import org.apache.iceberg.catalog.TableIdentifier;
+import org.apache.iceberg.flink.*;
+import org.apache.iceberg.flink.sink.dynamic.*;
 
-/** Runs a script of statements in one JVM. Its arguments are a file of settings and the script. */
+/**
+ * Runs a script of statements in one JVM. Its arguments are a file of settings and the script. For
+ * the dynamic sink there follow a view, its column that names a table, and a table like all others.
+ */
 public class FlinkJob {
   public static void main(String[] args) throws Exception {
     var settings = new Properties();
     settings.load(Files.newBufferedReader(Path.of(args[0])));
-    var tables = TableEnvironment.create(ConfigurationUtils.createConfiguration(settings));
+    var configuration = ConfigurationUtils.createConfiguration(settings);
+    var streams = StreamExecutionEnvironment.getExecutionEnvironment(configuration);
+    var tables = StreamTableEnvironment.create(streams);
     for (String statement : Files.readString(Path.of(args[1])).split(";;")) {
       tables.executeSql(statement).await();
     }
+    if (args.length == 2) return;
+    addDynamicSink(tables, args[2], args[3], args[4], settings);
+    streams.execute();
+  }
+
+  static void addDynamicSink(
+      StreamTableEnvironment tables, String view, String column, String model, Properties settings) {
+    var properties = new HashMap<String, String>();
+    for (String key : settings.stringPropertyNames()) {
+      if (key.startsWith("lake.")) properties.put(key.substring(5), settings.getProperty(key));
+    }
+    var loader = CatalogLoader.rest("lake", new org.apache.hadoop.conf.Configuration(), properties);
+    var table = loader.loadCatalog().loadTable(TableIdentifier.of("db", model));
+    var schema = table.schema();
+    var spec = table.spec();
+    var rows = tables.from(view);
+    int place = rows.getResolvedSchema().getColumnNames().indexOf(column);
+    var type = rows.getResolvedSchema().toPhysicalRowDataType().bridgedTo(RowData.class);
+    DynamicIcebergSink.forInput(tables.<RowData>toDataStream(rows, type))
+        .generator(
+            (row, out) -> {
+              var name = TableIdentifier.of("db", row.getString(place).toString());
+              out.collect(new DynamicRecord(name, "main", schema, row, spec));
+            })
+        .catalogLoader(loader)
+        .cacheMaxSize(1000)
+        .cacheRefreshMs(60_000)
+        .append();
   }
 }

@@ -1,11 +1,10 @@
-import { writeFile } from 'node:fs/promises';
+import { readdir, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { cached, contentsOf, exclusively } from './cache.ts';
 import { type Command, run } from './process.ts';
 
-const COPY_DEPENDENCIES =
-  'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
+const PLUGIN = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1';
 export const QUICK_START = [
   '-XX:TieredStopAtLevel=1',
   '-XX:+UseSerialGC',
@@ -62,13 +61,32 @@ export async function mavenClassPath({ name, artifacts, exclusions }: Libraries)
   const pom = pomFor(artifacts, exclusions);
   const folder = await cached(name, pom, async (cwd) => {
     await writeFile(join(cwd, 'pom.xml'), pom);
-    const args = ['--batch-mode', '--quiet', COPY_DEPENDENCIES, '-DoutputDirectory=lib'];
+    const args = [
+      '--batch-mode',
+      '--quiet',
+      `${PLUGIN}:copy-dependencies`,
+      '-DoutputDirectory=lib',
+    ];
     // Maven's local repository is not safe for two writers.
     await exclusively('maven', () =>
       run({ program: 'mvn', args: [...args, '-Dmdep.prependGroupId=true'], cwd }),
     );
   });
   return join(folder, 'lib', '*');
+}
+
+/** Copies one artifact into an empty folder, and returns its path. */
+export async function mavenFile(artifact: string, cwd: string): Promise<string> {
+  const args = [
+    '--batch-mode',
+    '--quiet',
+    `${PLUGIN}:copy`,
+    `-Dartifact=${artifact}`,
+    '-DoutputDirectory=.',
+  ];
+  await exclusively('maven', () => run({ program: 'mvn', args, cwd }));
+  const [name] = await readdir(cwd);
+  return join(cwd, name);
 }
 
 async function compile(classes: JavaProgram['classes'], jars: string): Promise<string> {
