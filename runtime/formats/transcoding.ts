@@ -11,7 +11,7 @@ import {
   withChildren,
 } from '../../iceberg/spec/types.ts';
 import { lower } from '../model/rows.ts';
-import { type Span, spanOf } from '../model/span.ts';
+import { copyOf, type Span } from '../model/span.ts';
 import { type AnnotatedField, rowConversion } from './annotations.ts';
 import type { Decoder, DecodeTarget } from './decoder.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
@@ -90,7 +90,7 @@ const transcoded = new JsonWriter();
 export function transcode({ toJson }: WriterSchema, { bytes, start, end }: Span): Span {
   transcoded.begin(end - start);
   toJson(bytes, start, end, transcoded);
-  return spanOf(Buffer.from(transcoded.contents()));
+  return copyOf({ bytes: transcoded.bytes, start: 0, end: transcoded.length });
 }
 
 export function decoderOf(schema: WriterSchema, target: DecodeTarget): Decoder {

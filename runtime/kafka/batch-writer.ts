@@ -27,6 +27,8 @@ export interface Producer {
   time: number;
 }
 
+const [checked, record] = [new ByteBuffer(), new ByteBuffer()];
+
 /** Each is within the limit, or has one message. */
 export function splitIntoBatches(messages: Message[], maxBytes: number): Message[][] {
   const batches: Message[][] = [];
@@ -57,7 +59,7 @@ export function encodeBatch(messages: Message[], producer: Producer, sequence: n
     .int16(producer.producerEpoch)
     .int32(sequence)
     .int32(messages.length);
-  const [checked, record] = [new ByteBuffer(), new ByteBuffer()];
+  for (const buffer of [checked, record]) buffer.clear();
   checked.putBytes(head.finish());
   messages.forEach(({ key, value, headers }, index) => {
     record.length = 0;

@@ -2,6 +2,7 @@ import zlib from 'node:zlib';
 import * as fzstd from 'fzstd';
 import lz4 from 'lz4-napi';
 import snappy from 'snappy';
+import { release } from '../../iceberg/storage/release.ts';
 
 export const MAX_BATCH_BYTES = 64 * 2 ** 20;
 
@@ -36,15 +37,21 @@ function checkSize(size: number): void {
 }
 
 function join(parts: Buffer[]): Buffer {
-  return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
+  if (parts.length === 1 && parts[0]) return parts[0];
+  const joined = Buffer.concat(parts);
+  parts.forEach(release);
+  return joined;
+}
+
+/** The limit does not rest on the size that is expected. */
+function inOneBuffer(expected: number): zlib.ZlibOptions {
+  return { chunkSize: Math.max(expected + 1, 4096), maxOutputLength: MAX_BATCH_BYTES };
 }
 
 function gunzip(bytes: Buffer): Buffer {
-  // With the size from the trailer, zlib needs one buffer. The limit does not rest on it.
   const declared = bytes.readUInt32LE(bytes.length - 4);
   checkSize(declared);
-  const chunkSize = Math.max(declared + 1, 4096);
-  return zlib.gunzipSync(bytes, { chunkSize, maxOutputLength: MAX_BATCH_BYTES });
+  return zlib.gunzipSync(bytes, inOneBuffer(declared));
 }
 
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
@@ -104,7 +111,7 @@ const ZSTD_COMPRESSED_BLOCK = 2;
 
 /** Node has zstd from 22.15. */
 const { zstdDecompressSync } = zlib as {
-  zstdDecompressSync?: (bytes: Buffer, options: { maxOutputLength: number }) => Buffer;
+  zstdDecompressSync?: (bytes: Buffer, options: zlib.ZlibOptions) => Buffer;
 };
 
 interface ZstdFrame {
@@ -122,8 +129,11 @@ function unzstd(bytes: Buffer): Buffer {
     frames.push(frame);
     at += frame.bytes.length;
   }
-  const options = { maxOutputLength: MAX_BATCH_BYTES };
-  return join(frames.map((frame) => zstdDecompressSync?.(frame.bytes, options) ?? runFzstd(frame)));
+  return join(
+    frames.map(
+      (frame) => zstdDecompressSync?.(frame.bytes, inOneBuffer(frame.bound)) ?? runFzstd(frame),
+    ),
+  );
 }
 
 /** RFC 8878, section 3.1.1. */

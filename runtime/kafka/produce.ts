@@ -1,3 +1,4 @@
+import { release } from '../../iceberg/storage/release.ts';
 import { throwFirst, unavailable } from './failures.ts';
 import type { Session } from './kafkajs-internals.ts';
 import { negotiate } from './versions.ts';
@@ -25,9 +26,10 @@ export async function produce(
   out.array([topic], () =>
     out.string(topic).array(batches, ([partition, batch]) => out.int32(partition).bytes(batch)),
   );
+  const request = out.finish();
   const { codes } = await session.send({
     ...negotiate(session, PRODUCE),
-    body: out.finish(),
+    body: request,
     decode(body) {
       const wire = new WireReader(body);
       const readPartition = (): number => {
@@ -40,6 +42,7 @@ export async function produce(
       return { codes: topics.flat(), throttleMs: wire.int32() };
     },
   });
+  release(request);
   throwFirst(codes, `write to topic ${topic}`);
   if (codes.length < batches.length)
     throw unavailable(

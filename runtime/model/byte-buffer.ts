@@ -1,18 +1,27 @@
 import { release } from '../../iceberg/storage/release.ts';
 
 const INITIAL_CAPACITY = 256;
+const MAX_FORMER_CAPACITY = 32 * 1024;
 const TWO_TO_32 = 2 ** 32;
 /** Below this many bytes, a loop is quicker than a call into native code. */
 const SHORT_COPY = 48;
+/** A write to a view's very last bytes makes V8 stop inlining that call. */
+const SLACK = 8;
 
-/** A growable run of little-endian bytes. The fields are open so that hot loops can write in place. */
+/**
+ * A growable run of little-endian bytes. The fields are open so that hot loops can write in place.
+ * Any view of them is valid only until it grows, shrinks or is cleared.
+ */
 export class ByteBuffer {
   bytes: Buffer = Buffer.allocUnsafeSlow(INITIAL_CAPACITY);
   view: DataView = viewOf(this.bytes);
   length = 0;
+  /** What it had before it was shrunk, and so is likely to need again. */
+  #formerCapacity = 0;
 
   reserve(extra: number): void {
-    if (this.length + extra > this.bytes.length) this.#grow(this.length + extra);
+    const needed = this.length + extra + SLACK;
+    if (needed > this.bytes.length) this.#grow(needed);
   }
 
   putByte(value: number): void {
@@ -30,8 +39,8 @@ export class ByteBuffer {
   putInt64(value: number): void {
     this.reserve(8);
     const { view, length } = this;
-    view.setInt32(length, value, true);
-    view.setInt32(length + 4, Math.floor(value / TWO_TO_32), true);
+    view.setInt32(length, value | 0, true);
+    view.setInt32(length + 4, Math.floor(value / TWO_TO_32) | 0, true);
     this.length = length + 8;
   }
 
@@ -90,18 +99,19 @@ export class ByteBuffer {
 
   /** Gives back the room of an empty buffer. */
   shrink(): void {
-    const { bytes } = this;
+    if (this.bytes.length === INITIAL_CAPACITY) return;
+    this.#formerCapacity = Math.min(this.bytes.length, MAX_FORMER_CAPACITY);
     this.#resize(0);
-    release(bytes);
   }
 
   #grow(needed: number): void {
-    this.#resize(Math.max(needed, 2 * this.bytes.length));
+    this.#resize(Math.max(needed, 2 * this.bytes.length, this.#formerCapacity));
   }
 
   #resize(capacity: number): void {
     const resized = Buffer.allocUnsafeSlow(Math.max(capacity, INITIAL_CAPACITY));
     this.bytes.copy(resized, 0, 0, this.length);
+    release(this.bytes);
     this.bytes = resized;
     this.view = viewOf(resized);
   }

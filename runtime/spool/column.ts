@@ -84,8 +84,8 @@ export class Column {
 
   /** Adds the same 32-bit value to each of some rows. */
   addRepeated(value: number, rows: number): void {
-    this.addPresent(rows);
-    for (let row = 0; row < rows; row++) this.values.putInt32(value);
+    const values = this.addPresent(rows);
+    for (let row = 0; row < rows; row++) values.putInt32(value);
   }
 
   addLiteral(repetition: number, literal: Literal): void {
@@ -119,11 +119,12 @@ export class Column {
 
   /** The body of a version 1 data page. It is valid until `clear`, which must follow. */
   page(): Uint8Array[] {
-    const levels = new ByteBuffer();
-    if (this.#max.repetition > 0) levels.putSized(this.#repetitions.finish(this.#entries));
-    if (this.#max.definition > 0) levels.putSized(this.#definitions.finish(this.#entries));
     const values = this.values.contents();
-    return [levels.contents(), this.element.type === 'BOOLEAN' ? packBits(values) : values];
+    return [
+      ...(this.#max.repetition > 0 ? sized(this.#repetitions.finish(this.#entries)) : []),
+      ...(this.#max.definition > 0 ? sized(this.#definitions.finish(this.#entries)) : []),
+      this.element.type === 'BOOLEAN' ? packBits(values) : values,
+    ];
   }
 
   clear(): void {
@@ -131,6 +132,12 @@ export class Column {
     this.#entries = 0;
     this.keep();
   }
+}
+
+function sized(bytes: Uint8Array): Uint8Array[] {
+  const size = Buffer.allocUnsafe(4);
+  size.writeInt32LE(bytes.length);
+  return [size, bytes];
 }
 
 function bigEndian128(value: bigint): Buffer {

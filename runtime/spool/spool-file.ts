@@ -1,5 +1,5 @@
-import { closeSync, openSync, writeFileSync } from 'node:fs';
-import type { ColumnChunk, RowGroup } from 'hyparquet';
+import { closeSync, openSync, writeFileSync, writevSync } from 'node:fs';
+import type { ColumnChunk, Encoding, RowGroup } from 'hyparquet';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
@@ -15,7 +15,10 @@ const ROW_GROUP_BYTES_PER_COLUMN = 32 * 2 ** 10;
 const LARGE_ROW_BYTES = 2 ** 20;
 /** What DuckDB's vectors take for each entry, beside any text. */
 const BYTES_PER_ENTRY = 16;
+const ENCODINGS: Encoding[] = ['PLAIN', 'RLE'];
 const MAGIC = Buffer.from('PAR1');
+
+const pageHeader = new ByteWriter();
 
 /**
  * Rows on their way to DuckDB, as a local Parquet file with no compression, dictionary or
@@ -86,14 +89,23 @@ export class SpoolFile {
       row_groups: this.#rowGroups,
       metadata_length: 0,
     });
-    this.#append((descriptor) => this.#write(descriptor, [footer.getBytes(), MAGIC]));
+    this.#append([footer.getBytes(), MAGIC]);
   }
 
   #flush(): void {
+    const parts: Uint8Array[] = [];
+    let start = Math.max(this.#written, MAGIC.length);
+    const columns = this.#columns.map((column) => {
+      const page = withHeader(column.page(), column.entries);
+      const size = sizeOf(page);
+      parts.push(...page);
+      start += size;
+      return chunkOf(column, start - size, size);
+    });
+    this.#append(parts);
+    for (const column of this.#columns) column.clear();
     this.#rowGroups.push({
-      columns: this.#append((descriptor) =>
-        this.#columns.map((column) => this.#writeChunk(descriptor, column)),
-      ),
+      columns,
       total_byte_size: BigInt(this.bufferedBytes),
       num_rows: BigInt(this.#bufferedRows),
     });
@@ -101,58 +113,58 @@ export class SpoolFile {
     this.#bufferedRows = 0;
   }
 
-  #writeChunk(descriptor: number, column: Column): ColumnChunk {
-    const page = column.page();
-    const pageSize = page.reduce((size, part) => size + part.length, 0);
-    const header = new ByteWriter();
-    writePageHeader(header, {
-      type: 'DATA_PAGE',
-      uncompressed_page_size: pageSize,
-      compressed_page_size: pageSize,
-      data_page_header: {
-        num_values: column.entries,
-        encoding: 'PLAIN',
-        definition_level_encoding: 'RLE',
-        repetition_level_encoding: 'RLE',
-      },
-    });
-    const start = this.#write(descriptor, [header.getBytes(), ...page]);
-    const size = BigInt(this.#written - start);
-    const entries = BigInt(column.entries);
-    column.clear();
-    return {
-      file_offset: BigInt(start),
-      meta_data: {
-        type: column.element.type ?? 'BYTE_ARRAY',
-        encodings: ['PLAIN', 'RLE'],
-        path_in_schema: column.path,
-        codec: 'UNCOMPRESSED',
-        num_values: entries,
-        total_uncompressed_size: size,
-        total_compressed_size: size,
-        data_page_offset: BigInt(start),
-      },
-    };
-  }
-
-  /** It is open only for this long, since a checkpoint may have thousands. */
-  #append<T>(work: (descriptor: number) => T): T {
+  /**
+   * It blocks, so that the columns can be refilled at once. The file is open only for this long,
+   * since a checkpoint may have thousands.
+   */
+  #append(parts: Uint8Array[]): void {
+    const all = this.#written === 0 ? [MAGIC, ...parts] : parts;
     const descriptor = openSync(this.path, 'a');
     try {
-      if (this.#written === 0) this.#write(descriptor, [MAGIC]);
-      return work(descriptor);
+      const written = writevSync(descriptor, all);
+      // Only a write of the rest says why, as on a full disk.
+      if (written < sizeOf(all)) writeFileSync(descriptor, Buffer.concat(all).subarray(written));
+      this.#written += sizeOf(all);
     } finally {
       closeSync(descriptor);
     }
   }
+}
 
-  /** Returns where the parts begin. It blocks, so that the columns can be refilled at once. */
-  #write(descriptor: number, parts: Uint8Array[]): number {
-    const start = this.#written;
-    for (const part of parts) {
-      writeFileSync(descriptor, part);
-      this.#written += part.length;
-    }
-    return start;
-  }
+function sizeOf(parts: Uint8Array[]): number {
+  return parts.reduce((size, { length }) => size + length, 0);
+}
+
+function withHeader(page: Uint8Array[], entries: number): Uint8Array[] {
+  const size = sizeOf(page);
+  pageHeader.index = pageHeader.offset = 0;
+  writePageHeader(pageHeader, {
+    type: 'DATA_PAGE',
+    uncompressed_page_size: size,
+    compressed_page_size: size,
+    data_page_header: {
+      num_values: entries,
+      encoding: 'PLAIN',
+      definition_level_encoding: 'RLE',
+      repetition_level_encoding: 'RLE',
+    },
+  });
+  return [Buffer.from(pageHeader.getBytes()), ...page];
+}
+
+function chunkOf({ element, path, entries }: Column, start: number, size: number): ColumnChunk {
+  const [offset, bytes] = [BigInt(start), BigInt(size)];
+  return {
+    file_offset: offset,
+    meta_data: {
+      type: element.type ?? 'BYTE_ARRAY',
+      encodings: ENCODINGS,
+      path_in_schema: path,
+      codec: 'UNCOMPRESSED',
+      num_values: BigInt(entries),
+      total_uncompressed_size: bytes,
+      total_compressed_size: bytes,
+      data_page_offset: offset,
+    },
+  };
 }

@@ -1,7 +1,7 @@
 /** Takes JSON apart one level deep, and leaves each value as the bytes that were sent. */
 import { BadRecord, badValue } from '../../model/bad-record.ts';
 import { ByteBuffer } from '../../model/byte-buffer.ts';
-import { bytesOf, type Span, spanOf } from '../../model/span.ts';
+import { bytesOf, copyOf, type Span, spanOf } from '../../model/span.ts';
 import * as characters from './characters.ts';
 import { type Member, MemberIndex, type Predecessor } from './members.ts';
 import { JsonScanner } from './scanner.ts';
@@ -181,7 +181,7 @@ export class MemberRewriter {
       if (value) out.putBytes(convertMember(name ?? '', value, change));
     });
     out.putByte(CLOSE_OBJECT);
-    return spanOf(Buffer.from(out.contents()));
+    return copyOf({ bytes: out.bytes, start: 0, end: out.length });
   }
 }
 

@@ -1,3 +1,4 @@
+import { release } from '../../../iceberg/storage/release.ts';
 import type { Cursor, RecordBatch, SourceEvent } from '../../model/source.ts';
 import type { Reader, Readers } from './readers.ts';
 import { decodeSlice, type LogSlice } from '../../kafka/record-batches.ts';
@@ -46,6 +47,8 @@ export class Deliveries {
   readonly #columns = createColumns();
   readonly #queue: (Fetched | Loss | Divergence)[] = [];
   #opened?: Opened;
+  /** What batches were expanded into. Each 32 MiB left to the garbage collector would cost a full collection. */
+  readonly #expanded: Buffer[] = [];
 
   constructor(readers: Readers) {
     this.#readers = readers;
@@ -63,6 +66,9 @@ export class Deliveries {
 
   /** Ends the previous delivery: what the caller left unread of it will be fetched again. */
   next(): SourceEvent | undefined {
+    // After a pause the last may have more records.
+    const done = this.#expanded.length - (this.#opened?.paused ? 1 : 0);
+    this.#expanded.splice(0, done).forEach(release);
     if (this.#opened?.paused) return resume(this.#opened);
     this.#reclaim();
     for (let delivery = this.#queue.shift(); delivery; delivery = this.#queue.shift()) {
@@ -112,10 +118,13 @@ export class Deliveries {
       while (this.#readers.isCurrent(reader)) {
         const next = batches.next();
         if (next.done) break;
-        const { to: offset, leaderEpoch, leaderEpochStart } = next.value;
+        const { to: offset, leaderEpoch, leaderEpochStart, bytes } = next.value;
         reader.delivered = { offset, leaderEpoch, leaderEpochStart };
+        if (bytes !== slice.records && bytes !== this.#expanded.at(-1)) {
+          this.#expanded.push(bytes);
+          expandedBytes += bytes.length;
+        }
         yield next.value;
-        if (next.value.bytes !== slice.records) expandedBytes += next.value.bytes.length;
         if (expandedBytes < EXPANDED_BYTES_PER_POLL) continue;
         expandedBytes = 0;
         yield 'pause';
