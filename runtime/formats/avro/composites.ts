@@ -9,13 +9,14 @@ import {
   OPEN_ARRAY,
   OPEN_OBJECT,
 } from '../json/characters.ts';
+import { spellingOf } from '../json/json-writer.ts';
 import { fieldOf, listOf, mapOf, sourceFieldOf, structOf } from '../shapes.ts';
 import { malformed } from './reader.ts';
 import { type Codec, type Copy, type Member, STRING } from './scalars.ts';
 
 export function recordCodec(members: Member[]): Codec {
   const steps = members.map(({ name, copy }, index) => ({
-    key: Buffer.from(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`),
+    key: spellingOf(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`),
     copy,
   }));
   return {
@@ -30,7 +31,7 @@ export function recordCodec(members: Member[]): Codec {
       json.checkRoom();
       json.open(OPEN_OBJECT);
       for (const { key, copy } of steps) {
-        json.putBytes(key);
+        json.putSpelling(key);
         copy(avro, json);
       }
       json.close(CLOSE_OBJECT);

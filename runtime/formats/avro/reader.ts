@@ -4,6 +4,8 @@ import { BadRecord } from '../../model/bad-record.ts';
 /** Microseconds since 1970 take eight, and are the longest that a double may hold. */
 const EXACT_BYTES = 8;
 const LONGEST_BYTES = 10;
+const HALF_BYTES = 5;
+const HALF_BITS = 7 * HALF_BYTES;
 
 export class CutShort extends BadRecord {
   constructor() {
@@ -63,8 +65,13 @@ export class AvroReader {
 
   /** Also a length, a count or an index. */
   int(): number {
+    const first = this.bytes[this.position] ?? 0;
+    if (first < 0x80 && this.position < this.#end) {
+      this.position++;
+      return (first >> 1) ^ -(first & 1);
+    }
     const value = this.long();
-    if (typeof value === 'number' && value === (value | 0)) return value;
+    if (typeof value === 'number' && value === (value | 0)) return value | 0;
     throw malformed('a number is too large');
   }
 
@@ -75,12 +82,17 @@ export class AvroReader {
     return Math.abs(count);
   }
 
+  /** Its halves are added up as doubles, since each step with a BigInt makes an object. */
   #bigLong(): bigint {
-    let zigzag = 0n;
-    for (let count = 0; count < LONGEST_BYTES; count++) {
+    let [low, high] = [0, 0];
+    for (let count = 0, weight = 1; count < LONGEST_BYTES; count++) {
       const byte = this.bytes[this.skip(1)] ?? 0;
-      zigzag |= BigInt(byte & 0x7f) << BigInt(7 * count);
-      if (byte < 0x80 && zigzag < 2n ** 64n) return (zigzag >> 1n) ^ -(zigzag & 1n);
+      if (count < HALF_BYTES) low += (byte & 0x7f) * weight;
+      else high += (byte & 0x7f) * weight;
+      weight = count === HALF_BYTES - 1 ? 1 : weight * 128;
+      if (byte >= 0x80 || high >= 2 ** (64 - HALF_BITS)) continue;
+      const magnitude = (BigInt(high) << BigInt(HALF_BITS - 1)) + BigInt(Math.floor(low / 2));
+      return low % 2 === 0 ? magnitude : -magnitude - 1n;
     }
     throw malformed('a number is too large');
   }

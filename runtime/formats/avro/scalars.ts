@@ -38,7 +38,7 @@ type Attributes = Record<string, unknown>;
 
 const copyString: Copy = (avro, json) => {
   const start = avro.skip(avro.int());
-  json.putString(avro.bytes, start, avro.position);
+  json.putStringIn(avro, start, avro.position);
 };
 
 const copyBoolean: Copy = (avro, json) => {
@@ -58,14 +58,8 @@ const PRIMITIVES = new Map<string, Codec>([
   ['null', NULL],
   ['string', STRING],
   ['boolean', { type: 'boolean', copy: copyBoolean, store: storeBoolean }],
-  [
-    'int',
-    { type: 'int', store: storeInt, copy: (avro, json) => json.putAscii(String(avro.int())) },
-  ],
-  [
-    'long',
-    { type: 'long', store: storeLong, copy: (avro, json) => json.putAscii(String(avro.long())) },
-  ],
+  ['int', { type: 'int', store: storeInt, copy: (avro, json) => json.putInteger(avro.int()) }],
+  ['long', { type: 'long', store: storeLong, copy: (avro, json) => json.putInteger(avro.long()) }],
   [
     'float',
     { type: 'float', copy: (avro, json) => json.putFloating(avro.bytes.readFloatLE(avro.skip(4))) },

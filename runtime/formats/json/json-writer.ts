@@ -1,11 +1,13 @@
 import { scaledText } from '../numbers.ts';
 import { ByteBuffer } from '../../model/byte-buffer.ts';
 import { BadRecord, badValue } from '../../model/bad-record.ts';
-import { QUOTE } from './characters.ts';
+import * as characters from './characters.ts';
+import type { Text } from './plain-values.ts';
 import { MAX_DEPTH } from './scanner.ts';
 
-const BACKSLASH = 0x5c;
-const ZERO = 0x30;
+const { BACKSLASH, MINUS, QUOTE, specialBytes, ZERO } = characters;
+
+const BILLION = 1e9;
 /** A few bytes can claim to be a billion empty items. */
 const MAX_EXPANSION = 256;
 const LEAST_ROOM = 2 ** 20;
@@ -41,6 +43,26 @@ export function clockText(nanos: bigint): string {
   const parts = [seconds / 3600n, (seconds / 60n) % 60n, seconds % 60n];
   const fraction = String(size % 1_000_000_000n).padStart(9, '0');
   return `${nanos < 0n ? '-' : ''}${parts.map((part) => String(part).padStart(2, '0')).join(':')}.${fraction.replace(/000$/, '')}`;
+}
+
+/** Text that every record repeats, as 32-bit words. */
+export interface Spelling {
+  words: Int32Array;
+  length: number;
+}
+
+export function spellingOf(text: string): Spelling {
+  const bytes = Buffer.from(`${text}   `);
+  const words = Int32Array.from({ length: bytes.length >> 2 }, (_, at) =>
+    bytes.readInt32LE(4 * at),
+  );
+  return { words, length: bytes.length - 3 };
+}
+
+function digitsIn(value: number): number {
+  let count = 1;
+  for (let bound = 10; bound <= value; bound *= 10) count++;
+  return count;
 }
 
 /**
@@ -93,6 +115,47 @@ export class JsonWriter extends ByteBuffer {
     }
     this.putBytes(source, from, end);
     this.putByte(QUOTE);
+  }
+
+  /** As `putString`, but quicker for plain ASCII. */
+  putStringIn({ bytes, view }: Omit<Text, 'end'>, start: number, end: number): void {
+    this.reserve(end - start + 2);
+    const { view: target, length } = this;
+    const shift = length + 1 - start;
+    let special = 0;
+    for (let at = start; at + 4 <= end; at += 4) {
+      const word = view.getInt32(at, true);
+      target.setInt32(at + shift, word, true);
+      special |= specialBytes(word);
+    }
+    // The last word overlaps the one before.
+    const last = end - start < 4 ? 0 : view.getInt32(end - 4, true);
+    if ((special | specialBytes(last)) !== 0) {
+      this.putString(bytes, start, end);
+      return;
+    }
+    target.setInt32(end - 4 + shift, last, true);
+    this.bytes[length] = this.bytes[end + shift] = QUOTE;
+    this.length = end + shift + 1;
+  }
+
+  putSpelling({ words, length }: Spelling): void {
+    this.reserve(4 * words.length);
+    for (let at = 0; at < words.length; at++)
+      this.view.setInt32(this.length + 4 * at, words[at] ?? 0, true);
+    this.length += length;
+  }
+
+  putInteger(value: number | bigint): void {
+    if (typeof value === 'bigint') {
+      this.putAscii(String(value));
+      return;
+    }
+    if (value < 0) this.putByte(MINUS);
+    const high = Math.floor(Math.abs(value) / BILLION);
+    const low = Math.abs(value) - high * BILLION;
+    if (high > 0) this.#putDigits(high, digitsIn(high), '');
+    this.#putDigits(low, high > 0 ? 9 : digitsIn(low), '');
   }
 
   putBase64(bytes: Buffer): void {
@@ -156,9 +219,9 @@ export class JsonWriter extends ByteBuffer {
 
   #putDigits(value: number, count: number, after: string): void {
     this.reserve(count);
-    for (let place = count - 1, rest = value; place >= 0; place--, rest = Math.floor(rest / 10)) {
-      this.bytes[this.length + place] = ZERO + (rest % 10);
-    }
+    const { bytes, length } = this;
+    for (let place = count - 1, rest = value | 0; place >= 0; place--, rest = (rest / 10) | 0)
+      bytes[length + place] = ZERO + (rest % 10);
     this.length += count;
     this.putAscii(after);
   }

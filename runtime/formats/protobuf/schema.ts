@@ -15,11 +15,19 @@ import {
   OPEN_OBJECT,
 } from '../json/characters.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
-import { MAX_FIELDS, SchemaError, usableFields, type WriterSchema } from '../transcoding.ts';
+import {
+  MAX_FIELDS,
+  SchemaError,
+  transcodingDecoder,
+  usableFields,
+  type WriterSchema,
+} from '../transcoding.ts';
+import { protobufDecoder } from './decoder.ts';
 import { JSON_TYPES } from './json-types.ts';
 import { knownFile } from './known-files.ts';
 import { type LogicalType, LOGICAL_TYPES, TIMESTAMP } from './logical-types.ts';
 import { SCALARS, WRAPPER } from './scalars.ts';
+import { scalarStore, standsAlone, type Store, TIMESTAMP_STORE } from './stores.ts';
 
 type Message = Record<string, unknown>;
 /** The text of each file, by the name that imports it. */
@@ -43,14 +51,31 @@ class StrictReader extends protobuf.BufferReader {
 export function compileProtobuf(
   text: string,
   references: References,
-  place: number[],
+  place: readonly number[],
 ): WriterSchema {
   const message = findMessage(text, references, place);
-  return {
+  const toJson = (bytes: Buffer, fields: protobuf.Field[], json: JsonWriter): void =>
+    writeMessage(fields, decode(message, bytes), json);
+  const plain: WriterSchema = {
     fields: usableFields(partsOf(new Typer().ofMessage(message, []))),
     toJson: (bytes, start, end, json) =>
-      writeMessage(message, decode(message, bytes.subarray(start, end)), json),
+      toJson(bytes.subarray(start, end), message.fieldsArray, json),
   };
+  const members = plain.fields.flatMap((each, at) => {
+    const field = message.fieldsArray[at];
+    return field ? { ...each, field, store: storeOf(field) } : [];
+  });
+  return {
+    ...plain,
+    decoder: (target) =>
+      protobufDecoder(members, target, { exact: transcodingDecoder(plain, target), toJson }),
+  };
+}
+
+function storeOf(field: protobuf.Field): Store | undefined {
+  if (!standsAlone(field)) return undefined;
+  const { resolvedType: named } = field;
+  return named?.fullName === TIMESTAMP ? TIMESTAMP_STORE : scalarStore(field);
 }
 
 function parse(source: string, into: protobuf.Root): protobuf.IParserResult {
@@ -81,7 +106,11 @@ function load(text: string, references: References): protobuf.Root {
   return root;
 }
 
-function findMessage(text: string, references: References, place: number[]): protobuf.Type {
+function findMessage(
+  text: string,
+  references: References,
+  place: readonly number[],
+): protobuf.Type {
   try {
     const root = load(text, references);
     // Alone, so that the messages of other files in its package are not counted.
@@ -166,10 +195,8 @@ function writeAll<T>(
 }
 
 /** A field that was not sent is null if Protobuf can tell, and otherwise has its default. */
-function writeMessage(type: protobuf.Type, message: Message, json: JsonWriter): void {
-  const given = type.fieldsArray.filter(
-    (field) => Object.hasOwn(message, field.name) || !field.hasPresence,
-  );
+function writeMessage(fields: protobuf.Field[], message: Message, json: JsonWriter): void {
+  const given = fields.filter((field) => Object.hasOwn(message, field.name) || !field.hasPresence);
   writeAll(json, [OPEN_OBJECT, CLOSE_OBJECT], given, (field) => {
     json.putAscii(`"${field.name}":`);
     writeField(field, message[field.name], json);
@@ -208,6 +235,6 @@ function writeValue(
     const wrapped = WRAPPER.test(named.fullName) && named.fieldsArray[0];
     if (logical && (logical.isValid?.(value) ?? true)) logical.write(value, json);
     else if (wrapped) writeValue(wrapped, (value as Message).value, json);
-    else writeMessage(named, value as Message, json);
+    else writeMessage(named.fieldsArray, value as Message, json);
   }
 }

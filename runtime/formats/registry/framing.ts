@@ -4,28 +4,31 @@
  */
 import { BadRecord } from '../../model/bad-record.ts';
 import type { RecordBatch } from '../../model/source.ts';
-import { bytesOf, type Span, spanOf } from '../../model/span.ts';
+import { copyOf, type Span, spanOf } from '../../model/span.ts';
 import { AvroReader } from '../avro/reader.ts';
 
 export type Part = 'keys' | 'values';
 
 export const BY_ID = 0;
 const BY_GUID = 1;
+const GUID_MAGIC = spanOf(Buffer.of(BY_GUID));
 const ID_BYTES = 4;
 const GUID_BYTES = 16;
 const MAX_NESTING = 32;
+const FIRST_MESSAGE = [0] as const;
 const HEADERS = { keys: Buffer.from('__key_schema_id'), values: Buffer.from('__value_schema_id') };
 
 export class Frame {
   /** A GUID is in hexadecimal. */
   id: number | string = 0;
-  place: number[] = [];
+  place: readonly number[] = FIRST_MESSAGE;
   /** Where the record itself begins. */
   bodyAt = 0;
   #placeAt = 0;
   readonly #hasPlace: boolean;
   /** The place, and the lengths in Kafka's headers, are in Avro's kind of numbers. */
-  readonly #numbers = new AvroReader();
+  readonly #places = new AvroReader();
+  readonly #headers = new AvroReader();
 
   constructor(hasPlace: boolean) {
     this.#hasPlace = hasPlace;
@@ -33,7 +36,7 @@ export class Frame {
 
   /** Names the schema, and the message in it. */
   get key(): number | string {
-    return this.#hasPlace ? `${this.id}/${this.place.join()}` : this.id;
+    return this.place === FIRST_MESSAGE ? this.id : `${this.id}/${this.place.join()}`;
   }
 
   /** @throws BadRecord */
@@ -45,42 +48,41 @@ export class Frame {
       magic === BY_ID
         ? bytes.readUInt32BE(start + 1)
         : bytes.toString('hex', start + 1, this.bodyAt);
-    if (this.#hasPlace) this.#readPlace(this.#numbers.reset(bytes, this.bodyAt, end));
+    if (this.#hasPlace) this.#readPlace(bytes, end);
     return this;
   }
 
   /** The record that was just read, under another name for its schema. */
   withGuid(guid: Buffer, { bytes, end }: Span): Span {
-    return spanOf(Buffer.concat([Buffer.of(BY_GUID), guid, bytes.subarray(this.#placeAt, end)]));
+    return copyOf(GUID_MAGIC, spanOf(guid), { bytes, start: this.#placeAt, end });
   }
 
-  /** The key or value behind the frame from its Kafka header, if it has one. @throws BadRecord */
-  fromHeader(batch: RecordBatch, part: Part, record: number, body: Span): Span | undefined {
+  /** Reads the frame in a record's Kafka header, and gives where that is, if it has one. @throws BadRecord */
+  readHeader(batch: RecordBatch, part: Part, record: number): Span | undefined {
     const header = this.#lastHeader(batch, record, HEADERS[part]);
     if (!header) return undefined;
     try {
-      this.read(header, 0, header.length);
+      header.end = this.read(header.bytes, header.start, header.end).bodyAt;
+      return header;
     } catch {
       throw new BadRecord('Malformed', `its header ${String(HEADERS[part])} names no schema`);
     }
-    return spanOf(Buffer.concat([header.subarray(0, this.bodyAt), bytesOf(body)]));
   }
 
   /** It runs for every record, so it makes nothing of the other headers. */
-  #lastHeader({ bytes, headers }: RecordBatch, record: number, name: Buffer): Buffer | undefined {
+  #lastHeader({ bytes, headers }: RecordBatch, record: number, name: Buffer): Span | undefined {
     const length = headers.lengths[record] ?? -1;
     if (length <= name.length) return undefined;
     const start = headers.starts[record] ?? 0;
-    const reader = this.#numbers.reset(bytes, start, start + length);
-    let found: Buffer | undefined;
+    const reader = this.#headers.reset(bytes, start, start + length);
+    let found: Span | undefined;
     try {
       for (let left = reader.int(); left > 0; left--) {
         const at = reader.skip(reader.int());
-        const isIt =
-          reader.position - at === name.length && !name.compare(bytes, at, reader.position);
+        const isIt = reader.position - at === name.length && isAt(name, bytes, at);
         const size = reader.int();
-        if (isIt) found = size < 0 ? undefined : reader.take(size);
-        else reader.skip(Math.max(size, 0));
+        const value = reader.skip(Math.max(size, 0));
+        if (isIt) found = size < 0 ? undefined : { bytes, start: value, end: reader.position };
       }
     } catch {
       // The record may still name its schema itself.
@@ -88,16 +90,27 @@ export class Frame {
     return found;
   }
 
-  #readPlace(numbers: AvroReader): void {
+  #readPlace(bytes: Buffer, end: number): void {
+    if (this.bodyAt < end && bytes[this.bodyAt] === 0) {
+      this.place = FIRST_MESSAGE;
+      this.bodyAt++;
+      return;
+    }
     try {
+      const numbers = this.#places.reset(bytes, this.bodyAt, end);
       const count = numbers.int();
       if (count < 0 || count > MAX_NESTING) throw unframed();
-      this.place = count === 0 ? [0] : Array.from({ length: count }, () => numbers.int());
+      this.place = count === 0 ? FIRST_MESSAGE : Array.from({ length: count }, () => numbers.int());
       this.bodyAt = numbers.position;
     } catch {
       throw unframed();
     }
   }
+}
+
+function isAt(name: Buffer, bytes: Buffer, start: number): boolean {
+  for (let at = 0; at < name.length; at++) if (bytes[start + at] !== name[at]) return false;
+  return true;
 }
 
 function unframed(): BadRecord {

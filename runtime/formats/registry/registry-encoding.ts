@@ -4,7 +4,7 @@ import type { Field } from '../../../iceberg/spec/types.ts';
 import type { ServiceAccess } from '../../config/service.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { RecordBatch } from '../../model/source.ts';
-import { type Span, spanAt } from '../../model/span.ts';
+import { copyOf, type Span, spanAt } from '../../model/span.ts';
 import { compileAvro, resolveAvro, type SchemaText } from '../avro/schema.ts';
 import type { Decoder, DecodeTarget } from '../decoder.ts';
 import type { Encoding, RecordShape } from '../encoding.ts';
@@ -100,9 +100,9 @@ export class RegistryEncoding implements Encoding {
 
   /** Undefined for a key that names no schema. */
   #framedAt(batch: RecordBatch, part: Part, record: number, span: Span): Span | undefined {
-    const isFramed =
-      part === 'values' || (span.end > span.start && span.bytes[span.start] === BY_ID);
-    return this.#frame.fromHeader(batch, part, record, span) ?? (isFramed ? span : undefined);
+    const header = this.#frame.readHeader(batch, part, record);
+    if (header) return copyOf(header, span);
+    return isFramed(part, span) ? span : undefined;
   }
 
   /** Gives a span whose frame is enough to find its schema, whatever its topic. */
@@ -136,10 +136,13 @@ export class RegistryEncoding implements Encoding {
   #unknownAt(batch: RecordBatch, part: Part, record: number): Span | undefined {
     try {
       const sent = spanAt(batch.bytes, batch[part], record);
-      const span = sent && this.#framedAt(batch, part, record, sent);
-      if (!span) return undefined;
-      const { key } = this.#frame.read(span.bytes, span.start, span.end);
-      return this.#lookUps[part].get(batch.topic)?.has(key) ? undefined : span;
+      if (!sent) return undefined;
+      if (!this.#frame.readHeader(batch, part, record)) {
+        if (!isFramed(part, sent)) return undefined;
+        this.#frame.read(sent.bytes, sent.start, sent.end);
+      }
+      const isKnown = this.#lookUps[part].get(batch.topic)?.has(this.#frame.key);
+      return isKnown ? undefined : this.#framedAt(batch, part, record, sent);
     } catch {
       return undefined;
     }
@@ -220,7 +223,7 @@ export class RegistryEncoding implements Encoding {
 
   async #compile(
     { text, type, references }: RegisteredSchema,
-    place: number[],
+    place: readonly number[],
     isKey: boolean,
   ): Promise<WriterSchema> {
     if (type !== undefined && type !== SCHEMA_TYPES[this.#name]) {
@@ -247,6 +250,10 @@ export class RegistryEncoding implements Encoding {
     const shape = { fields, isLoose: this.#name === 'json-schema' };
     if (!isDeepStrictEqual(shape, this.shape)) this.shape = shape;
   }
+}
+
+function isFramed(part: Part, { bytes, start, end }: Span): boolean {
+  return part === 'values' || (end > start && bytes[start] === BY_ID);
 }
 
 function forgetRefusals(lookUps: Map<Frame['key'], LookUp>): void {

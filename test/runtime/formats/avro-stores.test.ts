@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { compileAvro } from '../../../runtime/formats/avro/schema.ts';
 import { transcodingDecoder } from '../../../runtime/formats/transcoding.ts';
-import { layOut } from '../../../runtime/spool/layout.ts';
+import { outcome } from './outcome.ts';
 
 const whole = fc.oneof(fc.integer(), fc.integer({ min: -(2 ** 52), max: 2 ** 52 }));
 const time = (unit) => ({ type: 'long', logicalType: `timestamp-${unit}` });
@@ -26,23 +26,6 @@ const schema = {
   fields: entries.map(([name, [type]]) => ({ name, type })),
 };
 const [type, compiled] = [avro.Type.forSchema(schema), compileAvro(JSON.stringify(schema))];
-
-function outcome(decoderFor, wanted, bytes) {
-  const fields = wanted.map(({ name, type }) => ({ name, layout: layOut(name, type) }));
-  try {
-    decoderFor({ fields, inferred: new Map() })(bytes, 0, bytes.length);
-  } catch (error) {
-    return error.reason;
-  }
-  // JSON has one NaN, where a double has many.
-  const isNaN = ({ values }) =>
-    values.length === 8 && Number.isNaN(values.view.getFloat64(0, true));
-  return fields.flatMap(({ name, layout }) =>
-    layout.columns.map((column) =>
-      name === 'ratio' && isNaN(column) ? NaN : Buffer.concat(column.page()),
-    ),
-  );
-}
 
 test('Avro stored directly gives what it gives by way of JSON, damaged or not', () => {
   const records = fc.record(
