@@ -81,7 +81,8 @@ class Utf8Transcoder {
     }
     const bytes = bomPending ? input.subarray(encoding.bomBytes) : input;
     const whole = bytes.subarray(0, wholeLength(bytes, encoding));
-    this.#held = bytes.subarray(whole.length);
+    // A copy, since the caller may free the chunk.
+    this.#held = Buffer.from(bytes.subarray(whole.length));
     if (encoding.unitBytes === 1) return whole;
     return (encoding.unitBytes === 2 ? fromUtf16 : fromUtf32)(whole, encoding.bigEndian);
   }

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { toUtf8 } from '../../../crds/text-encoding.ts';
+import { release } from '../../../iceberg/storage/release.ts';
 import type { PipelineError } from '../../model/errors.ts';
 import type { Slices } from '../../model/source.ts';
 import { LINE_FEED } from './characters.ts';
@@ -16,6 +17,7 @@ export class RecordReader {
   offset = 0;
 
   readonly #name: string;
+  readonly #isFile: boolean;
   readonly #stream: Readable;
   readonly #chunks: AsyncGenerator<Buffer, void>;
   readonly #window: TextWindow;
@@ -29,6 +31,7 @@ export class RecordReader {
 
   constructor(input: Input, maxRecordBytes: number) {
     this.#name = input.name;
+    this.#isFile = input.realPath !== undefined;
     try {
       this.#stream = input.open();
     } catch (error) {
@@ -109,6 +112,7 @@ export class RecordReader {
       try {
         const chunk = await this.#chunks.next();
         window.append(chunk.done ? Buffer.alloc(0) : chunk.value);
+        if (!chunk.done && this.#isFile) releaseIfWhole(chunk.value);
         window.ended = chunk.done === true;
         this.#next = 0;
         this.#splitter.split();
@@ -130,4 +134,9 @@ export class RecordReader {
       runStart = following;
     });
   }
+}
+
+/** The rest of a chunk's memory may be the next one's. */
+function releaseIfWhole(chunk: Buffer): void {
+  if (chunk.length === chunk.buffer.byteLength) release(chunk);
 }

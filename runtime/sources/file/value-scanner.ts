@@ -1,16 +1,11 @@
-import {
-  BACKSLASH,
-  CLOSE_BRACE,
-  CLOSE_BRACKET,
-  COLON,
-  COMMA,
-  endsToken,
-  isBlank,
-  LINE_FEED,
-  OPEN_BRACE,
-  OPEN_BRACKET,
-  QUOTE,
-} from './characters.ts';
+import * as json from '../../formats/json/characters.ts';
+import { viewOf } from '../../model/byte-buffer.ts';
+import * as characters from './characters.ts';
+
+// As constants of this module, which V8 folds into the code.
+const { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, endsToken, isBlank } = characters;
+const { LINE_FEED, OPEN_BRACE, OPEN_BRACKET, QUOTE } = characters;
+const { specialBytes } = json;
 
 export type ScanResult =
   /** The value is `length` bytes long. */
@@ -31,6 +26,8 @@ export class ValueScanner {
   lineFeeds = 0;
   #depth = 0;
   #inString = false;
+  #bytes: Buffer = Buffer.alloc(0);
+  #view = viewOf(this.#bytes);
 
   reset(): void {
     this.length = 0;
@@ -41,6 +38,7 @@ export class ValueScanner {
 
   /** The value starts with a brace, a bracket or a quote, at `start`. */
   scan(bytes: Buffer, start: number): ScanResult {
+    if (bytes !== this.#bytes) [this.#bytes, this.#view] = [bytes, viewOf(bytes)];
     while (start + this.length < bytes.length) {
       const result = this.#inString ? this.#string(bytes, start) : this.#structure(bytes, start);
       if (result) return result;
@@ -51,6 +49,12 @@ export class ValueScanner {
   #string(bytes: Buffer, start: number): ScanResult | undefined {
     const last = bytes.length - 1;
     let at = start + this.length;
+    for (const view = this.#view; at + 4 < last; at += 4) {
+      const special = specialBytes(view.getInt32(at, true));
+      if (special === 0) continue;
+      at += (31 - Math.clz32(special & -special)) >> 3;
+      break;
+    }
     // An escape and a closing quote are both told by the byte after them.
     for (; at < last; at++) {
       const byte = bytes[at];
