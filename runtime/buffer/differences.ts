@@ -5,6 +5,7 @@ import { BadRecord } from '../model/bad-record.ts';
 import { mergeSources, type MirrorNotes } from '../model/ledger/mirrors.ts';
 import type { Origin } from '../model/ledger/state.ts';
 import { partitionKey, type PartitionOffset } from '../model/source.ts';
+import { spanOf } from '../model/span.ts';
 import { retryTopic } from '../sources/dead-letters/pending.ts';
 import { SOURCE_TABLE } from '../spool/record-spool.ts';
 import type { DecodingParts } from './decoding.ts';
@@ -75,7 +76,7 @@ function tableMeant(
   // A condition may be what chooses a declared table's source.
   if (!tableOf) return isFiltered(spec, index) && isFed('') === false ? undefined : '';
   try {
-    const table = tableOf(() => Buffer.from('{}'), origin, topic);
+    const table = tableOf(() => spanOf(Buffer.from('{}')), origin, topic);
     // Any number of names can be sent, and the ledger must stay small.
     const isListed =
       table === undefined ||

@@ -7,7 +7,6 @@ import { BadRecord } from '../model/bad-record.ts';
 import type { Origin } from '../model/ledger/state.ts';
 import { isWrite, type SinkTraits } from '../model/rows.ts';
 import type { RecordBatch } from '../model/source.ts';
-import { bytesOf } from '../model/span.ts';
 import type { PlacedRow } from '../transform/change-columns.ts';
 import type { TableBuffer } from '../transform/table-buffer.ts';
 import type { PlannerParts } from './planner.ts';
@@ -187,9 +186,7 @@ export class Routes {
     const { source, followsDelete } = row.change;
     try {
       const tableOf = outlet.traits?.tableOf;
-      const table = tableOf
-        ? tableOf(() => bytesOf(this.#format.toJson(row)), source.origin, topic)
-        : '';
+      const table = tableOf ? tableOf(() => this.#format.toJson(row), source.origin, topic) : '';
       return table === undefined ? undefined : routeOf(outlet, source, table);
     } catch (error) {
       if (error instanceof BadRecord && (followsDelete === true || row.op === 'retract'))

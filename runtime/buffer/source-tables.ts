@@ -3,6 +3,7 @@ import { placeholdersIn } from '../../crds/name-pattern.ts';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import type { TableSources } from '../model/ledger/mirrors.ts';
 import { LedgerState, type Origin } from '../model/ledger/state.ts';
+import { spanOf } from '../model/span.ts';
 import { originName } from '../transform/sql/metadata.ts';
 import type { PlannerParts } from './planner.ts';
 
@@ -56,7 +57,7 @@ export class SourceTables {
     const row = Buffer.from(
       JSON.stringify(Object.fromEntries(placeholders.map((name) => [name, ANY]))),
     );
-    const name = traits[sink]?.tableOf?.(() => row, origin, topic);
+    const name = traits[sink]?.tableOf?.(() => spanOf(row), origin, topic);
     return name === undefined
       ? undefined
       : new RegExp(`^${name.replaceAll(/[.$]/g, '\\$&').replaceAll(ANY, '[^.]+')}$`);

@@ -4,6 +4,7 @@ import type { Table } from '../../iceberg/catalog/catalog.ts';
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { Origin, Position } from './ledger/state.ts';
 import type { ReadRange } from './source.ts';
+import type { Span } from './span.ts';
 
 /** A retraction is the old row of an update. It shares that one's index, and comes before it. */
 export const OPS = { insert: 0, update: 1, delete: 2, retract: 3, truncate: 4 } as const;
@@ -117,7 +118,7 @@ export interface SinkTraits {
   /** Its tables' columns follow from the records. */
   isShapedByRecords?: boolean;
   /** For a sink of many tables. Undefined for a table that it excludes. @throws BadRecord */
-  tableOf?: ((row: () => Buffer, origin: Origin, topic: string) => string | undefined) | undefined;
+  tableOf?: ((row: () => Span, origin: Origin, topic: string) => string | undefined) | undefined;
   /** The fields of a row that `tableOf` may read. */
   nameFields?: string[] | undefined;
   /** One that it needs beside the row's. `at` is within the sink's spec. */

@@ -1,11 +1,12 @@
 /** Names a dynamic sink's table for one row. */
 import type { DynamicSpec } from '../../../crds/iceberg-sink.ts';
 import { fill, levelsOf, placeholdersIn, RESERVED_NAMESPACE } from '../../../crds/name-pattern.ts';
-import { MemberPicker, type Picked, textIn } from '../../formats/json/outline.ts';
+import { MemberPicker, type Picked } from '../../formats/json/outline.ts';
 import { type Json, parseTree, textOf } from '../../formats/json/tree.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { Origin } from '../../model/ledger/state.ts';
 import { lower, type SinkTraits } from '../../model/rows.ts';
+import { bytesOf } from '../../model/span.ts';
 import { TableRules } from '../../schema/table-rules.ts';
 import { isSafeName, safeName } from './safe-name.ts';
 
@@ -58,17 +59,16 @@ export function tableNamer(dynamic: DynamicSpec): NonNullable<SinkTraits['tableO
     const last = bySource.get(origin);
     if (last?.topic === topic) return last.name;
     let picked: Record<string, Picked> | undefined;
-    const member = (wanted: string): Buffer | undefined =>
-      (picked ??= picker.pick(row()))[wanted]?.value;
+    const member = (wanted: string): Picked | undefined => (picked ??= picker.pick(row()))[wanted];
     let key = '';
     const values = placeholders.map((name): Value => {
       const part = ORIGIN_PARTS.get(name);
       const known = name === '_topic' ? topic.replaceAll('.', '_') : part && origin[part];
       const text =
         known ??
-        textIn(member(name)) ??
+        member(name)?.text ??
         textAt(member, name.split('.')) ??
-        textInAnyCase(row(), name);
+        textInAnyCase(bytesOf(row()), name);
       if (!text) throw badName(`the record has no value for \${${name}}`);
       if (known === undefined && !SAFE_VALUE.test(text))
         throw badName(`\${${name}} must be letters, digits, "_", "-" and "$"`);
@@ -135,10 +135,10 @@ function badName(problem: string): BadRecord {
 }
 
 function textAt(
-  member: (name: string) => Buffer | undefined,
+  member: (name: string) => Picked | undefined,
   [first = '', ...rest]: string[],
 ): string | undefined {
-  const bytes = member(first);
+  const bytes = member(first)?.value;
   const step = (value: Json | undefined, part: string): Json | undefined =>
     value instanceof Map ? value.get(part) : undefined;
   return textOf(rest.reduce(step, bytes && parseTree(bytes)));
