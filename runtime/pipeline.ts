@@ -1,4 +1,5 @@
 /** The only file that wires a pipeline's parts together. */
+import { setFlagsFromString } from 'node:v8';
 import { ledgerCatalogName } from '../crds/pipeline-tables.ts';
 import { formatProblem, SpecError } from '../crds/problems.ts';
 import type { Reload } from '../crds/reload.ts';
@@ -167,9 +168,9 @@ function ingestionOf(
   isEndless: boolean,
 ): Ingestion {
   const { spec, format, duplicates, planner } = started;
-  const writeAhead = WriteAhead.isNeeded(started, planner.isPerSink)
-    ? new WriteAhead(started)
-    : undefined;
+  const writeAhead = WriteAhead.isNeeded(started) ? new WriteAhead(started) : undefined;
+  // A batch's rows are objects that all live and die together, which V8 would take for long-lived ones.
+  if (planner.isPerSink) setFlagsFromString('--no-allocation-site-pretenuring');
   const topicAlias = (topic: string): string => aliasOf(topic, spec.source.kafka.topics);
   const bufferParts = {
     ...started,

@@ -1,6 +1,6 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
+import type { DuckDBConnection, DuckDBMaterializedResult, DuckDBValue } from '@duckdb/node-api';
 import { isOutOfMemory } from '../errors.ts';
 
 /** One write's connection and local folder. */
@@ -27,8 +27,12 @@ export class Workspace {
     return path;
   }
 
-  /** Runs a statement, and interrupts it when the write is aborted. */
   async rows(sql: string): Promise<DuckDBValue[][]> {
+    return (await this.run(sql)).getRows();
+  }
+
+  /** Runs a statement, and interrupts it when the write is aborted. */
+  async run(sql: string): Promise<DuckDBMaterializedResult> {
     this.signal.throwIfAborted();
     // DuckDB forgets an interrupt that comes before the statement has started.
     let repeat: NodeJS.Timeout | undefined;
@@ -37,7 +41,7 @@ export class Workspace {
     };
     this.signal.addEventListener('abort', interrupt);
     try {
-      return (await this.connection.runAndReadAll(sql)).getRows();
+      return await this.connection.run(sql);
     } catch (error) {
       this.signal.throwIfAborted();
       throw error;

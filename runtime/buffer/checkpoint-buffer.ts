@@ -259,16 +259,11 @@ export class CheckpointBuffer {
 
   async #transformAll(connection: DuckDBConnection, signal: AbortSignal): Promise<Transformed> {
     const [only] = this.microBatches;
-    if (only && !only.isStored) {
-      const setting = {
-        ...this.#settingOf(connection, only),
-        signal: AbortSignal.any([this.signal, signal]),
-      };
-      const transformed = await only.transform(setting);
-      if (this.#parts.spec.wordLists.length === 0) return transformed;
-      await only.store(setting, transformed);
-    }
-    return MicroBatch.read(this.microBatches);
+    if (!only || only.isStored) return MicroBatch.read(this.microBatches);
+    return only.transform({
+      ...this.#settingOf(connection, only),
+      signal: AbortSignal.any([this.signal, signal]),
+    });
   }
 
   #settingOf(connection: DuckDBConnection, batch: MicroBatch): TransformSetting {

@@ -11,6 +11,7 @@ import { stopClock } from '../transform/sql/clock.ts';
 import type { CheckpointFacts } from '../transform/sql/metadata.ts';
 import { readSpool } from '../transform/sql/routing.ts';
 import {
+  hasFaults,
   readRowSets,
   type StoredRowSet,
   storeQuery,
@@ -135,8 +136,9 @@ export class MicroBatch {
     const rowSets: StoredRowSet[] = [];
     for (const rowSet of transformed.rowSets)
       rowSets.push(await storeRowSet(connection, rowSet, directory));
-    const deadLetters =
-      transformed.deadLetters && (await storeQuery(connection, transformed.deadLetters, directory));
+    const query = transformed.deadLetters;
+    const hasLetters = query && (records.hasFaults || (await hasFaults(connection, rowSets)));
+    const deadLetters = hasLetters ? await storeQuery(connection, query, directory) : undefined;
     this.#stored = { rowSets, deadLetters };
     await Promise.all(
       [misfits, ...tables.map(({ spool }) => spool)].map(({ path }) => rm(path, { force: true })),

@@ -36,9 +36,8 @@ export class WriteAhead {
     );
   }
 
-  /** An edited word list applies sooner so, which is not worth a query for each of many tables. */
-  static isNeeded({ sinks, spec }: Parts, isPerSink: boolean): boolean {
-    return sinks.some((sink) => 'write' in sink) || (spec.wordLists.length > 0 && !isPerSink);
+  static isNeeded({ sinks }: Parts): boolean {
+    return sinks.some((sink) => 'write' in sink);
   }
 
   /** After records were added. It waits only while transforming is behind. */

@@ -14,6 +14,7 @@ export const SOURCE_TABLE = internalSql('source table');
 /** Records, each with its fault if it is known to have one. */
 export class RecordSpool {
   readonly file: SpoolFile;
+  hasFaults = false;
   readonly #records: RecordColumns;
   readonly #reason = layOut(internal('reason'), 'string');
   readonly #detail = layOut(internal('detail'), 'string');
@@ -37,6 +38,7 @@ export class RecordSpool {
   ): void {
     this.#records.add(batch, slot, record);
     if (fault) {
+      this.hasFaults = true;
       columnOf(this.#reason).addLiteral(0, fault.reason);
       columnOf(this.#detail).addLiteral(0, fault.message);
     } else {

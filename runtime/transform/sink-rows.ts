@@ -84,11 +84,13 @@ function messagesOf(
           `SELECT ${RECORD}, min(${OP}) AS ${OP}, 0 AS ${SEQUENCE} FROM (${rows}) GROUP BY ALL`,
           own,
         ];
+  // A null costs far less to read than an empty list.
+  const listed = `CASE WHEN len(${headers}) > 0 THEN ${headers} END`;
   return {
     columns: (['key', 'headers', 'value'] as const).map((name) =>
       fieldOf(name, RECORD_TYPES[name]),
     ),
-    query: `SELECT ${RECORD}, ${OP}, ${SEQUENCE}, ${key} AS "key", ${headers} AS headers, ${value} AS "value"
+    query: `SELECT ${RECORD}, ${OP}, ${SEQUENCE}, ${key} AS "key", ${listed} AS headers, ${value} AS "value"
       FROM (${taken}) JOIN ${records} USING (${RECORD}) ORDER BY ${RECORD}, ${SEQUENCE}`,
   };
 }

@@ -4,7 +4,6 @@ import type { Logger } from 'pino';
 import { withWorkspace } from '../../../iceberg/parquet/workspace.ts';
 import { groupOf, type SourceOptions } from '../../config/options.ts';
 import { kafkaConnection } from '../../kafka/settings.ts';
-import { groupBy } from '../../model/group-by.ts';
 import { positionOf } from '../../model/ledger/sink-position.ts';
 import type { Stamp } from '../../model/ledger/stamp.ts';
 import type { SinkSchema } from '../../model/rows.ts';
@@ -14,7 +13,7 @@ import type { SpecOf } from '../specs.ts';
 import { Destination } from './destination.ts';
 import { asSinkFailure } from './failures.ts';
 import { encodeMarks, marksKey } from './marks.ts';
-import { messageOf, namesOps } from './messages.ts';
+import { messagesOf, namesOps } from './messages.ts';
 import { TransactionalProducer } from './transactional-producer.ts';
 
 const CONCURRENT_TRANSACTIONS = 32;
@@ -64,19 +63,13 @@ export class KafkaSink implements Sink {
 
   async write(batch: RowBatch): Promise<void> {
     const query = batch.rows.find(({ sink }) => this.indexes.includes(sink))?.query;
-    const rows = query ? await withWorkspace(batch, (workspace) => workspace.rows(query)) : [];
-    if (rows.length === 0) return;
-    await this.#forEach(
-      groupBy(rows, ([slot]) => slot),
-      async (own) => {
-        const range = batch.ranges[Number(own[0][0])];
-        if (range)
-          await this.#find(range).send(
-            own.map((row) => messageOf(row, this.#namesOps)),
-            range,
-          );
-      },
-    );
+    if (!query) return;
+    const result = await withWorkspace(batch, (workspace) => workspace.run(query));
+    if (result.rowCount === 0) return;
+    await this.#forEach([...messagesOf(result, this.#namesOps)], async ([slot, messages]) => {
+      const range = batch.ranges[slot];
+      if (range) await this.#find(range).send(messages, range);
+    });
   }
 
   /** Its transactions are committed already, so the ledger only notes them. */

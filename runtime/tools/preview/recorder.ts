@@ -11,7 +11,7 @@ import {
 } from '../../model/rows.ts';
 import { partitionKey, type PartitionOffset } from '../../model/source.ts';
 import { groupBy } from '../../model/group-by.ts';
-import { messageOf, namesOps } from '../../sinks/kafka/messages.ts';
+import { messagesOf, namesOps } from '../../sinks/kafka/messages.ts';
 import type { CheckpointBatch, PreparedCommit, Sink } from '../../sinks/sink.ts';
 import type { Plain } from '../query/values.ts';
 import { columnsOf, type Rows, selectRows } from './rows.ts';
@@ -108,13 +108,15 @@ export class Recorder implements Sink {
       sinks?.set(sink, own);
     };
     if (kafka) {
-      for (const row of (await connection.runAndReadAll(query)).getRows()) {
-        const { key, headers, value } = messageOf(row, namesOps(this.#spec, kafka));
-        const named = headers.map(([name, bytes]) => ({
-          key: Buffer.from(name).toString(),
-          value: bytes,
-        }));
-        add(row, [key, named, value]);
+      const bySlot = messagesOf(await connection.run(query), namesOps(this.#spec, kafka));
+      for (const [slot, messages] of bySlot) {
+        for (const { offset, key, headers, value } of messages) {
+          const named = headers.map(([name, bytes]) => ({
+            key: Buffer.from(name).toString(),
+            value: bytes,
+          }));
+          add([slot, offset], [key, named, value]);
+        }
       }
       return;
     }

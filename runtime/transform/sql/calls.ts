@@ -42,6 +42,10 @@ export function checkCalls(root: SyntaxNode, spec: Named): void {
   }
 }
 
+export function hasCalls(root: SyntaxNode): boolean {
+  return descendants(root).some((node) => SIGNATURES.has(node.function_name));
+}
+
 export function lookupColumnsIn(root: SyntaxNode): LookupColumn[] {
   return descendants(root)
     .filter((node) => node.function_name === 'lookup')

@@ -1,4 +1,4 @@
-export const ROOT = 0;
+const ROOT = 0;
 const NONE = -1;
 /** An edge takes three numbers: its state plus one, its symbol, and where it leads. */
 const EDGE = 3;
@@ -8,6 +8,8 @@ const TABLED_SYMBOLS = 0x80;
 
 /** Aho and Corasick's search for many sequences at once: a step costs the same however many there are. */
 export class Automaton {
+  /** How many states it has. */
+  readonly size: number;
   readonly #edges: Int32Array;
   readonly #mask: number;
   readonly #fallback: Int32Array;
@@ -33,6 +35,7 @@ export class Automaton {
         if (depth === each.symbols.length - 1) this.#accepts[each.state] = 1;
       }
     }
+    this.size = states;
     const tabled = Math.min(states, TABLED_STATES) * TABLED_SYMBOLS;
     this.#table = new Int32Array(tabled).map((_, at) =>
       this.#step(Math.floor(at / TABLED_SYMBOLS), at % TABLED_SYMBOLS),

@@ -56,12 +56,22 @@ test('a search of the bytes finds what one of the text does', () => {
       (entries, text, match) => {
         const [list, bytes] = [new WordList(entries, match), Buffer.from(`a${text}a`)];
         found.add(list.isFoundIn(text));
-        expect(list.isFoundInBytes(bytes, 1, bytes.length - 1)).toBe(list.isFoundIn(text));
+        // The second search takes the steps that the first has learnt.
+        const searches = [1, 2].map(() => list.isFoundInBytes(bytes, 1, bytes.length - 1));
+        expect(searches).toEqual([list.isFoundIn(text), list.isFoundIn(text)]);
       },
     ),
     { numRuns: 10_000 },
   );
   expect(found.size).toBe(2);
+});
+
+test('a search goes on past the states whose steps are remembered', () => {
+  const entries = Array.from({ length: 5000 }, (_, at) => `w${at} and more`);
+  const list = new WordList(entries, 'word');
+  const isFound = (text) => list.isFoundInBytes(Buffer.from(text), 0, text.length);
+  expect(entries.filter((entry) => isFound(`so ${entry}!`))).toEqual(entries);
+  expect(entries.filter((entry) => isFound(`so ${entry}s`))).toEqual([]);
 });
 
 const withList = (list, filter = "NOT matches_list(body, 'bad')") => [
