@@ -27,6 +27,8 @@ FROM ${BASE_IMAGE}
 RUN ln -s /opt/frazil/dist/cli/main.js /usr/local/bin/frazil
 # /tmp is the only folder that needs to be writable, whatever the user.
 ENV NODE_ENV=production HOME=/tmp FRAZIL_LISTEN_HOST=* NODE_COMPILE_CACHE=/opt/frazil/compiled
+# On a large machine Node would keep 64 MiB for new objects, to no gain.
+ENV NODE_OPTIONS=--max-semi-space-size=8
 # A number, so that Kubernetes can check runAsNonRoot.
 USER 65532:65532
 ENTRYPOINT ["frazil"]

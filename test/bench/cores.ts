@@ -7,12 +7,14 @@ import { messages } from '../../examples/generator/messages.ts';
 import { scratchFolder } from '../lab/support/process.ts';
 import { builtCli, frazil } from '../support/built-cli.ts';
 import { catalog, pipeline, sink, table, toYaml } from '../support/specs.ts';
-import { ROWS } from './cases.ts';
+import { ROWS as USUAL_ROWS } from './cases.ts';
 import { measure, medians, RUNS } from './measure.ts';
 import { spreadOf } from './ratios.ts';
 import { printTable, printTargets } from './report.ts';
 import { COLUMNS } from './stage.ts';
 
+/** So many that starting, which takes one core, counts for little. */
+const ROWS = 4 * USUAL_ROWS;
 const CPU_LISTS = ['0', '0,1'];
 /** Small enough that the file is many checkpoints, each written while the next is read. */
 const checkpoint = { maxSpoolSize: '64Mi' };

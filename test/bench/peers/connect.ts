@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { javaCommand } from '../../lab/support/java.ts';
 import { freePort, LOOPBACK } from '../../lab/support/ports.ts';
 import { SESSION_MS } from './frazil.ts';
-import { asProperties, type Contender, type Job, PARALLELISM, prefixed } from './job.ts';
+import { asProperties, type Contender, heapMiBOf, type Job, PARALLELISM, prefixed } from './job.ts';
 
 const libraries = {
   name: 'connect',
@@ -91,7 +91,7 @@ export const connect: Contender = {
     ];
     return javaCommand(
       {
-        ...{ libraries, classes: ['ConnectWorker'], heapMiB: 1024, isMeasured: true },
+        ...{ libraries, classes: ['ConnectWorker'], heapMiB: heapMiBOf(job), isMeasured: true },
         classPath: [join(path, 'plugins')],
         systemProperties: {
           'java.io.tmpdir': path,

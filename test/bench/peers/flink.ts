@@ -6,7 +6,7 @@ import { javaCommand, type Libraries } from '../../lab/support/java.ts';
 import { LOOPBACK } from '../../lab/support/ports.ts';
 import type { Feed } from './feeds.ts';
 import { scriptOf } from './flink-sql.ts';
-import { asProperties, type Contender, PARALLELISM, prefixed } from './job.ts';
+import { asProperties, type Contender, heapMiBOf, PARALLELISM, prefixed } from './job.ts';
 
 const MODULES = [
   ...['clients', 'streaming-java', 'json', 'avro', 'connector-base', 'connector-files'],
@@ -88,7 +88,7 @@ export const flink: Contender = {
     const libraries = librariesOf(feed);
     return javaCommand(
       {
-        ...{ libraries, classes: ['FlinkJob'], heapMiB: 1024, isMeasured: true },
+        ...{ libraries, classes: ['FlinkJob'], heapMiB: heapMiBOf(job), isMeasured: true },
         classPath: feed.format === 'protobuf' ? [await javaClassesOf(feed.schema)] : [],
         opens: ['java.nio', 'java.util', 'java.lang'],
         systemProperties: {

@@ -1,14 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { nodeProgram } from '../../lab/image/node.ts';
-import { builtCli } from '../../support/built-cli.ts';
+import { builtCli, ROOT } from '../../support/built-cli.ts';
 import { pipeline, toYaml } from '../../support/specs.ts';
 import type { Contender, Job } from './job.ts';
 import type { Workload } from './workloads.ts';
 
 /** The least that a broker allows by default; it decides how soon a killed member is replaced. */
 export const SESSION_MS = 6000;
+
+const [, NODE_OPTIONS] = /NODE_OPTIONS=(\S+)/.exec(readFileSync(join(ROOT, 'Dockerfile'), 'utf8'));
 
 function sourceOf({ stage, workload: { feed }, topic, registry }: Job) {
   const { format, schema, debezium } = feed;
@@ -81,7 +83,7 @@ export const frazil: Contender = {
     return {
       program,
       args,
-      env: { TMPDIR: job.folder.path, NODE_COMPILE_CACHE: compiledCode(program) },
+      env: { TMPDIR: job.folder.path, NODE_OPTIONS, NODE_COMPILE_CACHE: compiledCode(program) },
     };
   },
 };

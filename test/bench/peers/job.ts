@@ -23,6 +23,9 @@ export interface Contender {
 /** As many as the machine has cores, for the peers that need to be told. */
 export const PARALLELISM = Math.min(PARTITIONS, availableParallelism());
 
+/** Kafka Connect's writers for 200 tables do not fit in less. */
+export const heapMiBOf = ({ workload }: Job) => (workload.isDynamic ? 4096 : 1024);
+
 const CODEC = { 'write.parquet.compression-codec': 'zstd', 'write.parquet.compression-level': '1' };
 let jobs = 0;
 

@@ -8,6 +8,8 @@ import { shareOf } from './workloads.ts';
 
 const MEASURED_SECONDS = 9;
 const PATIENCE_SECONDS = 180;
+/** A Connect worker outlives its tasks. */
+const FATAL = /OutOfMemoryError|unrecoverable exception/;
 
 interface Commit {
   seconds: number;
@@ -70,7 +72,8 @@ async function watch(contender: Contender, job: Job, isEnough: (commits: Commit[
       await sleep(commits.length === 0 ? 100 : 200);
       const hasMoved = await progress.hasMoved();
       const seconds = (performance.now() - started) / 1000;
-      if (child.process.exitCode !== null || seconds > PATIENCE_SECONDS)
+      const hasFailed = child.process.exitCode !== null || FATAL.test(child.logTail());
+      if (hasFailed || seconds > PATIENCE_SECONDS)
         throw new Error(
           `${contender.name} failed after ${JSON.stringify(commits)}:\n${child.logTail()}`,
         );

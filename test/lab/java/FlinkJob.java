@@ -4,7 +4,7 @@ import org.apache.flink.configuration.*;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.apache.flink.table.api.bridge.java.StreamTableEnvironment;
 import org.apache.flink.table.data.RowData;
-import org.apache.iceberg.catalog.TableIdentifier;
+import org.apache.iceberg.catalog.*;
 import org.apache.iceberg.flink.*;
 import org.apache.iceberg.flink.sink.dynamic.*;
 
@@ -34,7 +34,13 @@ public class FlinkJob {
       if (key.startsWith("lake.")) properties.put(key.substring(5), settings.getProperty(key));
     }
     var loader = CatalogLoader.rest("lake", new org.apache.hadoop.conf.Configuration(), properties);
-    var table = loader.loadCatalog().loadTable(TableIdentifier.of("db", model));
+    var catalog = loader.loadCatalog();
+    // Two subtasks would race to make the main branch of a table that has no snapshot.
+    for (var name : catalog.listTables(Namespace.of("db"))) {
+      var each = catalog.loadTable(name);
+      if (each.currentSnapshot() == null) each.newAppend().commit();
+    }
+    var table = catalog.loadTable(TableIdentifier.of("db", model));
     var schema = table.schema();
     var spec = table.spec();
     var rows = tables.from(view);
