@@ -7,6 +7,10 @@ import { MAX_DEPTH } from './scanner.ts';
 
 const { BACKSLASH, MINUS, QUOTE, specialBytes, ZERO } = characters;
 
+const ESCAPES = Array.from(
+  { length: BACKSLASH + 1 },
+  (_, byte) => `\\u${byte.toString(16).padStart(4, '0')}`,
+);
 const BILLION = 1e9;
 /** A few bytes can claim to be a billion empty items. */
 const MAX_EXPANSION = 256;
@@ -110,7 +114,7 @@ export class JsonWriter extends ByteBuffer {
       const byte = source[at] ?? 0;
       if (byte >= 0x20 && byte !== QUOTE && byte !== BACKSLASH) continue;
       this.putBytes(source, from, at);
-      this.putAscii(`\\u${byte.toString(16).padStart(4, '0')}`);
+      this.putAscii(ESCAPES[byte] ?? '');
       from = at + 1;
     }
     this.putBytes(source, from, end);

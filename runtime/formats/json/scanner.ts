@@ -4,7 +4,7 @@ import { BadRecord } from '../../model/bad-record.ts';
 import * as characters from './characters.ts';
 import { closingQuote, LONG_STRING_BYTES } from './long-string.ts';
 import { storeString } from './plain-values.ts';
-import { skipFlatObject } from './skip.ts';
+import { escapeLength, skipFlatObject } from './skip.ts';
 
 const {
   BACKSLASH,
@@ -30,7 +30,6 @@ export const MAX_DEPTH = 100;
 const END = -1;
 
 const WORDS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), word]));
-const ESCAPE = /^(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** Walks strict JSON (RFC 8259) in place. It makes no object, and no string unless asked. */
@@ -265,9 +264,7 @@ export class JsonScanner {
 
   #checkEscape(at: number): void {
     this.hasEscapes = true;
-    const byte = this.#at(at);
-    if (byte === QUOTE || byte === BACKSLASH || byte === LETTER_N) return;
-    if (ESCAPE.test(this.bytes.toString('latin1', at, Math.min(at + 5, this.end)))) return;
+    if (escapeLength(this.bytes, at, this.end) > 0) return;
     this.position = at;
     throw this.malformed('an unknown escape');
   }

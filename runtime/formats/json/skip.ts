@@ -1,12 +1,21 @@
-/** Passes quickly over JSON as programs write it: no spaces, escapes, exponents or text beyond ASCII. */
+/** Passes quickly over JSON as programs write it: no spaces, exponents or text beyond ASCII. */
 import * as characters from './characters.ts';
 import type { Text } from './plain-values.ts';
 
-const { CLOSE_OBJECT, COLON, COMMA, DOT, LETTER_E, MINUS, QUOTE, specialBytes, ZERO } = characters;
+const { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, DOT, LETTER_E, MINUS, QUOTE, specialBytes, ZERO } =
+  characters;
 
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
+const LETTER_U = 0x75;
+const [ESCAPED, HEX] = [tableOf('"\\/bfnrt'), tableOf('0123456789abcdefABCDEF')];
 /** The scanner is to read it, and to say what is wrong if anything is. */
 const UNUSUAL = -1;
+
+function tableOf(letters: string): Uint8Array {
+  return Uint8Array.from({ length: 256 }, (_, byte) =>
+    Number(letters.includes(String.fromCharCode(byte))),
+  );
+}
 
 /** Gives the position after an object of strings, numbers and words that starts here, or else -1. */
 export function skipFlatObject(text: Text, start: number): number {
@@ -29,13 +38,24 @@ export function skipPlainValue({ bytes, view, end }: Text, start: number): numbe
 }
 
 function skipString(bytes: Uint8Array, view: DataView, quote: number, end: number): number {
-  for (let at = quote + 1; at + 4 <= end; at += 4) {
+  for (let at = quote + 1; at + 4 <= end;) {
     const special = specialBytes(view.getInt32(at, true));
+    at += special === 0 ? 4 : (31 - Math.clz32(special & -special)) >> 3;
     if (special === 0) continue;
-    const first = at + ((31 - Math.clz32(special & -special)) >> 3);
-    return bytes[first] === QUOTE ? first + 1 : UNUSUAL;
+    if (bytes[at] === QUOTE) return at + 1;
+    const length = bytes[at] === BACKSLASH ? escapeLength(bytes, at + 1, end) : 0;
+    if (length === 0) return UNUSUAL;
+    at += 1 + length;
   }
   return UNUSUAL;
+}
+
+/** Of what follows a backslash; 0 if that is no escape. */
+export function escapeLength(bytes: Uint8Array, start: number, end: number): number {
+  if (start >= end) return 0;
+  if (bytes[start] !== LETTER_U) return ESCAPED[bytes[start] ?? 0] ?? 0;
+  for (let at = start + 1; at <= start + 4; at++) if (at >= end || !HEX[bytes[at] ?? 0]) return 0;
+  return 5;
 }
 
 function skipBare(bytes: Uint8Array, view: DataView, start: number, end: number): number {

@@ -37,6 +37,23 @@ function storedBytes(type, fill) {
 }
 
 describe('the scanner', () => {
+  test('passes over a string just where JSON.parse reads its escapes', () => {
+    const unit = fc.constantFrom(...'\\\\\\"unt/x0aFg', '\\u00', '\\"');
+    const outcomes = new Set();
+    fc.assert(
+      fc.property(fc.array(unit, { maxLength: 8 }), (parts) => {
+        const record = `{"other":{"text":"${parts.join('')}","more":1}}`;
+        const isRead =
+          outcome(() => decodeInto(layOut('v', 'int'), Buffer.from(record))) !== 'refused';
+        outcomes.add(isRead);
+        if (isRead) expect(() => JSON.parse(record)).not.toThrow();
+        else expect(() => JSON.parse(record)).toThrow();
+      }),
+      { numRuns: 3000 },
+    );
+    expect(outcomes.size).toBe(2);
+  });
+
   test('reads a long string as JSON.parse does, wherever its one odd byte is', () => {
     const odd = fc.constantFrom(
       '',
