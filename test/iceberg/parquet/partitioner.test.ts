@@ -54,7 +54,7 @@ const eventsOver = (days: number, count: number) => `
   SELECT i AS n, make_timestamptz((i % ${days} - 2) * 86400000000 + i) AS at FROM range(${count}) t(i)`;
 
 it('writes a few days with one statement', async () => {
-  const statements = vi.spyOn(shop.connection, 'runAndReadAll');
+  const statements = vi.spyOn(shop.connection, 'run');
   const files = await shop.write(
     shop.table(EVENTS, { partitionBy: [['at', 'day']] }),
     eventsOver(5, 5000),
@@ -85,7 +85,7 @@ it('fills one pile at a time when the rows are too wide for more', async () => {
       properties: { 'write.parquet.row-group-size-bytes': '2000000' },
     });
     const query = `SELECT i % 30 AS n, repeat(md5(i::VARCHAR), 100) AS text FROM range(30000) t(i)`;
-    const statements = vi.spyOn(small.connection, 'runAndReadAll');
+    const statements = vi.spyOn(small.connection, 'run');
     const files = await small.write(table, query);
     expect(statements.mock.settledResults[0].value).toHaveProperty(
       'message',

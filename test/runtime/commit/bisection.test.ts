@@ -5,6 +5,7 @@ import { IcebergError } from '../../../iceberg/errors.ts';
 import * as writer from '../../../iceberg/parquet/writer.ts';
 import { CheckpointBuffer } from '../../../runtime/buffer/checkpoint-buffer.ts';
 import { RowDecoder } from '../../../runtime/buffer/decoding.ts';
+import { WriteAhead } from '../../../runtime/buffer/write-ahead.ts';
 import * as retrier from '../../../runtime/health/retrier.ts';
 import { replace } from '../../support/guarded.ts';
 import { pipeline, sink, table } from '../../support/specs.ts';
@@ -98,22 +99,23 @@ test('the only record is a dead letter if it is past the memory limit', async ()
 });
 
 test.each([
-  ['as it is decoded', {}, RowDecoder.prototype, 'prepare', (_, batch) => [batch]],
+  ['as it is decoded', false, RowDecoder.prototype, 'prepare', (_, batch) => [batch]],
   [
     'ahead of its checkpoint',
-    { wordLists: [{ name: 'list', words: ['a'] }] },
+    true,
     CheckpointBuffer.prototype,
     'store',
     (buffer) => buffer.ranges.filter(({ rejected }) => rejected === 0),
   ],
-])('a record that fails %s is found too', async (_, more, owner, method, rangesOf) => {
+])('a record that fails %s is found too', async (_, writesAhead, owner, method, rangesOf) => {
+  replace(WriteAhead, 'isNeeded', () => writesAhead);
   const original = owner[method];
   replace(owner, method, async function (batch) {
     if (rangesOf(this, batch).some(({ from, to }) => from <= 3 && 3 < to))
       throw new RangeError('Maximum call stack size exceeded');
     return original.call(this, batch);
   });
-  const run = await ingest(specs(more), ids(0, 6));
+  const run = await ingest(specs(), ids(0, 6));
   expect(await run.column(ROWS)).toEqual([0, 1, 2, 4, 5]);
   expect(await run.deadLetters()).toEqual([[3, 'BadValue', expect.stringContaining('RangeError')]]);
 });
