@@ -55,8 +55,8 @@ export class CheckpointBuffer {
   readonly #decoder: RowDecoder;
   readonly #ranges = new Map<string, BufferedRange>();
   readonly #discarding = new AbortController();
-  /** Settles once it is committed, or given up. */
-  readonly discarded: Promise<unknown> = once(this.#discarding.signal, 'abort');
+  /** Settles once it is committed, or given up. The next buffer keeps it, so it must lead to nothing of this one. */
+  readonly discarded: Promise<void> = once(this.#discarding.signal, 'abort').then(() => undefined);
   #previous: Promise<unknown> | undefined;
   #hasOpenRecords = false;
   /** The records whose earlier rows a replay replaces. */
