@@ -42,8 +42,8 @@ export function checkCalls(root: SyntaxNode, spec: Named): void {
   }
 }
 
-export function hasCalls(root: SyntaxNode): boolean {
-  return descendants(root).some((node) => SIGNATURES.has(node.function_name));
+export function matchesList(root: SyntaxNode): boolean {
+  return descendants(root).some((node) => node.function_name === 'matches_list');
 }
 
 export function lookupColumnsIn(root: SyntaxNode): LookupColumn[] {

@@ -17,7 +17,7 @@ import {
 } from '../../model/rows.ts';
 import { variantAsJson } from '../engine/variant-functions.ts';
 import type { Binding } from './binder.ts';
-import { hasCalls } from './calls.ts';
+import { matchesList } from './calls.ts';
 import { anyOf, type Cast, exactCast } from './exact-cast.ts';
 import { shapeOf } from './field-types.ts';
 import { isInfallible } from './infallible.ts';
@@ -237,8 +237,8 @@ export class Router {
         const { sql } = term.expression;
         return `${isInfallible(term) ? sql : `TRY(struct_pack(v := ${sql}))`} AS ${internalSql(termName(term))}`;
       });
-      // Otherwise DuckDB would copy a call into each condition that reads its result.
-      const fence = expressions.some(({ expression }) => hasCalls(expression.tree))
+      // Otherwise DuckDB would copy the search into each condition that reads its result.
+      const fence = expressions.some(({ expression }) => matchesList(expression.tree))
         ? ' OFFSET 0'
         : '';
       return `(SELECT *${hidden}, ${results.join(', ')} FROM (SELECT *${aliases.join('')} FROM ${inner})${fence})`;
