@@ -1,8 +1,8 @@
 /** Draws rows per CPU-second and peak memory as bars, for the docs. */
 const COLOURS = { Frazil: '#1f77b4', Flink: '#9aa5b1', 'Kafka Connect': '#d2b48c' };
 const PANELS = [
-  { figure: 'rowsPerCpuSecond', title: 'Rows per CPU-second', left: 230 },
-  { figure: 'peakMiB', title: 'Peak MiB', left: 550 },
+  { figure: 'rowsPerCpuSecond', title: 'Rows per CPU-second', left: 280 },
+  { figure: 'peakMiB', title: 'Peak MiB', left: 600 },
 ];
 const [BAR_LENGTH, LINE, GAP] = [240, 18, 12];
 
@@ -17,7 +17,7 @@ export function chart(results: { workload: string; contender: string }[]): strin
     const isFirst = result.workload !== results[index - 1]?.workload;
     y += LINE + (isFirst ? GAP : 0);
     if (isFirst) parts.push(text(10, y, result.workload, bold));
-    parts.push(text(135, y, result.contender));
+    parts.push(text(185, y, result.contender));
     for (const { figure, left } of PANELS) {
       const most = Math.max(...results.map((each) => each[figure]));
       const width = Math.round((BAR_LENGTH * result[figure]) / most);
@@ -29,7 +29,7 @@ export function chart(results: { workload: string; contender: string }[]): strin
     }
   });
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="850" height="${y + LINE}" font-family="sans-serif" font-size="12">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" width="900" height="${y + LINE}" font-family="sans-serif" font-size="12">`,
     '<rect width="100%" height="100%" fill="white"/>',
     ...parts,
     '</svg>\n',
