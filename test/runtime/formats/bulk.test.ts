@@ -243,6 +243,45 @@ describe('decoding in bulk', () => {
     );
   });
 
+  test('agrees on variants, up to the sizes that it leaves to the scanner and past them', () => {
+    const key = fc.oneof(
+      quoted(matching(/^(a|ab|eight_by|eight_byt|eight_bytes[ab]|é|)$/)),
+      fc.constantFrom('"\\u0061"', '"a\\u0000"', `"${'k'.repeat(300)}"`),
+      quoted(fc.string()),
+    );
+    const many = fc.constantFrom(127, 254, 255, 256);
+    const repeat = (count, item) => Array.from({ length: count }, (_, at) => item(at));
+    const { value } = fc.letrec((tie) => ({
+      value: fc.oneof(
+        { maxDepth: 3 },
+        fc.oneof(whole, fractional, SPELLINGS.string, orNull(SPELLINGS.boolean)),
+        matching(/^-?(0|[1-9][0-9]{0,3})\.[0-9]{13,18}$/),
+        fc.constantFrom('-0', '-0.00', '127', '-128', '32768', '-2147483648', '2147483647'),
+        quoted(fc.constantFrom(63, 64, 253, 20_000).map((length) => 'x'.repeat(length))),
+        fc
+          .tuple(fc.array(tie('value'), { maxLength: 3 }), space)
+          .map(([all, gap]) => `[${gap}${all}]`),
+        fc
+          .array(fc.tuple(key, space, tie('value')), { maxLength: 4 })
+          .map((all) => `{${all.map(([name, gap, json]) => `${gap}${name}${gap}:${gap}${json}`)}}`),
+        many.map((count) => `[${repeat(count, String)}]`),
+        many.map((count) => `{${repeat(count, (at) => `"${count - at}":${at}`)}}`),
+        fc.constantFrom(31, 32, 33).map((depth) => `${'['.repeat(depth)}${']'.repeat(depth)}`),
+      ),
+    }));
+    const record = fc
+      .tuple(value, fc.oneof(fc.constant([]), fc.constant([]), edits))
+      .map(([json, changes]) => mutate(`{"v":${json}}`, changes));
+    const counts = { bulk: 0, alone: 0, bad: 0 };
+    fc.assert(
+      fc.property(fc.array(record, { minLength: 20 }), (records) => {
+        for (const fate of fatesOf({ v: 'variant' }, records)) counts[fate]++;
+      }),
+      { numRuns: 300 },
+    );
+    expect(Math.min(counts.bulk, counts.bad)).toBeGreaterThan(1000);
+  });
+
   test.each([false, true])('agrees on what an inferred field held; with forms: %s', (hasForms) => {
     const any = orNull(fc.oneof(SPELLINGS.string, whole, fractional, SPELLINGS.boolean));
     const record = fc

@@ -21,20 +21,27 @@ import type { Address, Exports, Kind } from './machine.ts';
 
 const KINDS = new Map<Type, Kind>([
   ['string', 'STRING'],
-  ['int', 'INT'],
-  ['long', 'LONG'],
+  ['int', 'DECIMAL'],
+  ['long', 'DECIMAL'],
+  ['variant', 'VARIANT'],
   ['double', 'DOUBLE'],
   ['boolean', 'BOOLEAN'],
   ['timestamp', 'TIMESTAMP'],
   ['timestamptz', 'TIMESTAMP'],
 ]);
+/** As the decimals that always fit in them. */
+const INTEGERS = new Map<Type, PrimitiveType>([
+  ['int', 'decimal(9,0)'],
+  ['long', 'decimal(18,0)'],
+]);
 const OTHER_KIND = 0;
 
-/** @param isAdapted whether a database's rules apply, which have their own say on nanoseconds and decimals */
+/** @param isAdapted whether a database's rules apply, which have their own say on nanoseconds, decimals and objects */
 function kindOf(type: PrimitiveType, isAdapted: boolean): Kind | undefined {
   const decimal = decimalOf(type);
   if (decimal) return decimal.precision <= LONG_DIGITS && !isAdapted ? 'DECIMAL' : undefined;
   const kind = KINDS.get(type);
+  if (kind === 'VARIANT' && isAdapted) return undefined;
   return kind === 'TIMESTAMP' && isAdapted ? 'MICROS' : kind;
 }
 
@@ -109,7 +116,7 @@ export class FieldTree {
     const field = this.#newField({ depth, read, inferred }, kind, 1);
     const unit = KINDS.get(type) === 'TIMESTAMP' && epochUnits?.get(columnOf(layout));
     if (unit) this.#exports.setEpochUnit(field, MICROS_EXPONENTS[unit]);
-    const decimal = decimalOf(type);
+    const decimal = decimalOf(INTEGERS.get(type) ?? type);
     if (decimal) this.#exports.setDecimal(field, decimal.precision, decimal.scale);
     const definition = layout.nullLevel + 1;
     this.texts.push(inferred?.isTextUnseen ? { ...inferred, definition } : undefined);

@@ -21,11 +21,10 @@ export type Kind =
   | 'STRUCT'
   | 'LIST'
   | 'STRING'
-  | 'INT'
-  | 'LONG'
   | 'DOUBLE'
   | 'DECIMAL'
   | 'BOOLEAN'
+  | 'VARIANT'
   | 'TIMESTAMP'
   | 'MICROS';
 

@@ -5,15 +5,14 @@ import { STRIDE } from './text';
 export const STRUCT = 1;
 export const LIST = 2;
 export const STRING = 3;
-export const INT = 4;
-export const LONG = 5;
-export const DOUBLE = 6;
-export const BOOLEAN = 7;
-/** Of up to 18 digits. */
-export const DECIMAL = 8;
-export const TIMESTAMP = 9;
+export const DOUBLE = 4;
+export const BOOLEAN = 5;
+/** Of up to 18 digits; also an int or a long. */
+export const DECIMAL = 6;
+export const VARIANT = 7;
+export const TIMESTAMP = 8;
 /** A timestamp, unless it has more than six decimal places. */
-export const MICROS = 10;
+export const MICROS = 9;
 
 /** A field of the record, such as `order.items.element`. */
 @unmanaged

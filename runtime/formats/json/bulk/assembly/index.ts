@@ -8,13 +8,12 @@ export {
   BOOLEAN,
   DECIMAL,
   DOUBLE,
-  INT,
   LIST,
-  LONG,
   MICROS,
   STRING,
   STRUCT,
   TIMESTAMP,
+  VARIANT,
 } from './field';
 
 /** More than any reader looks ahead. */

@@ -5,25 +5,30 @@ import {
   BOOLEAN,
   DECIMAL,
   DOUBLE,
-  INT,
   LIST,
-  LONG,
   MICROS,
   Field,
   STRING,
   STRUCT,
   TIMESTAMP,
+  VARIANT,
 } from './field';
-import { storeBoolean, storeDecimal, storeEpoch, storeNumber } from './scalars';
+import { storeBoolean, storeDecimal, storeDouble, storeEpoch } from './scalars';
 import { storeString } from './string';
-import { byteAt, COMMA, pastSpace, QUOTE, REFUSED } from './text';
+import {
+  byteAt,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COMMA,
+  NULL,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  pastSpace,
+  QUOTE,
+  REFUSED,
+} from './text';
 import { storeTimestamp } from './timestamp';
-
-const OPEN_ARRAY: u32 = 0x5b;
-const CLOSE_ARRAY: u32 = 0x5d;
-const OPEN_OBJECT: u32 = 0x7b;
-const CLOSE_OBJECT: u32 = 0x7d;
-const NULL: u32 = 0x6c6c756e;
+import { storeVariant } from './variant';
 
 let recordEnd: usize = 0;
 let objects: u64 = 0;
@@ -120,9 +125,10 @@ function readValue(field: Field, start: usize, repetition: i32): usize {
 
 function storeUsual(field: Field, column: ColumnBuffer, start: usize, kind: i32): usize {
   if (kind === STRING) return storeString(column, start);
-  if (kind === LONG || kind === INT || kind === DOUBLE) return storeNumber(column, start, kind);
-  if (kind >= TIMESTAMP) return storeTimestamp(column, start, kind === MICROS ? 6 : 9);
   if (kind === DECIMAL) return storeDecimal(column, start, field.precision, field.scale);
+  if (kind >= TIMESTAMP) return storeTimestamp(column, start, kind === MICROS ? 6 : 9);
+  if (kind === DOUBLE) return storeDouble(column, start);
+  if (kind === VARIANT) return storeVariant(column, start);
   return kind === BOOLEAN ? storeBoolean(column, start) : REFUSED;
 }
 

@@ -14,6 +14,15 @@ export const ZERO: u32 = 0x30;
 export const COLON: u32 = 0x3a;
 export const LETTER_E: u32 = 0x65;
 export const SPACE: u32 = 0x20;
+export const OPEN_ARRAY: u32 = 0x5b;
+export const CLOSE_ARRAY: u32 = 0x5d;
+export const OPEN_OBJECT: u32 = 0x7b;
+export const CLOSE_OBJECT: u32 = 0x7d;
+
+/** Four letters, as they are loaded. */
+export const NULL: u32 = 0x6c6c756e;
+export const TRUE: u32 = 0x65757274;
+const FALS: u32 = 0x736c6166;
 
 export function byteAt(at: usize): u32 {
   return load<u8>(at);
@@ -22,6 +31,17 @@ export function byteAt(at: usize): u32 {
 /** Over 9 for any other byte. */
 export function digitAt(at: usize): u32 {
   return byteAt(at) - ZERO;
+}
+
+/** It may write up to a stride too much. For a few bytes, this is quicker than a call of `memory.copy`. */
+export function copyBytes(to: usize, from: usize, length: usize): void {
+  for (let done: usize = 0; done < length; done += STRIDE)
+    v128.store(to + done, v128.load(from + done));
+}
+
+export function pastBoolean(at: usize): usize {
+  if (load<u32>(at) === TRUE) return at + 4;
+  return load<u32>(at) === FALS && byteAt(at + 4) === LETTER_E ? at + 5 : REFUSED;
 }
 
 export function pastSpace(at: usize): usize {
