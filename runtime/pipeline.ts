@@ -35,6 +35,7 @@ import { openSinks, traitsOf } from './sinks/registry.ts';
 import type { Sink, SinkOptions } from './sinks/sink.ts';
 import { aliasOf, openSource } from './sources/open.ts';
 import { SpoolLimit } from './spool/disk.ts';
+import { SpareFiles } from './spool/spare-files.ts';
 import { checkSql, placeNotes } from './transform/check.ts';
 import { Deduplicator } from './transform/deduplication/deduplicator.ts';
 import { followEdits } from './transform/follow-edits.ts';
@@ -181,6 +182,7 @@ function ingestionOf(
     sourceTables: new SourceTables(started),
     earlyAlterations: new EarlyAlterations(started),
     restoredSize: { bytes: FIRST_RESTORED_BYTES },
+    spares: new SpareFiles(started.engine.directory),
   };
   let last: CheckpointBuffer | undefined;
   const followers = [format, duplicates, index].filter((each) => each !== undefined);

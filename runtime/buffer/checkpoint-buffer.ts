@@ -59,6 +59,7 @@ export class CheckpointBuffer {
   readonly discarded: Promise<void> = once(this.#discarding.signal, 'abort').then(() => undefined);
   #previous: Promise<unknown> | undefined;
   #hasOpenRecords = false;
+  #readers = 0;
   /** The records whose earlier rows a replay replaces. */
   #reread: RecordSpool | undefined;
 
@@ -244,6 +245,9 @@ export class CheckpointBuffer {
     this.#discarding.abort();
     this.#parts.writeAhead?.forget(this);
     await Promise.allSettled(this.microBatches.map(({ written }) => written));
+    // An attempt that ran out of time may still be reading them.
+    if (this.#readers === 0)
+      this.#parts.spares.keep(this.microBatches.flatMap(({ spools }) => spools));
     await rm(this.#directory, { recursive: true, force: true });
   }
 
@@ -254,7 +258,10 @@ export class CheckpointBuffer {
   ): Promise<T> {
     const { engine } = this.#parts;
     const largestRow = batches.reduce((most, each) => Math.max(most, each.largestRow), 0);
-    return engine.withMoreMemory(roomForRow(largestRow), () => engine.use(work, signal));
+    this.#readers++;
+    return engine
+      .withMoreMemory(roomForRow(largestRow), () => engine.use(work, signal))
+      .finally(() => this.#readers--);
   }
 
   async #transformAll(connection: DuckDBConnection, signal: AbortSignal): Promise<Transformed> {

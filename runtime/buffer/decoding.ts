@@ -9,6 +9,8 @@ import type { ChangeTimes } from '../model/rows.ts';
 import type { RecordBatch, Source } from '../model/source.ts';
 import { MisfitFile, type MisfitList } from '../schema/misfit-file.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
+import type { SpareFiles } from '../spool/spare-files.ts';
+import { SpoolFile } from '../spool/spool-file.ts';
 import type { SpooledRows, TablePlan } from '../transform/row-sets.ts';
 import { originName } from '../transform/sql/metadata.ts';
 import { type Decoding, TableBuffer } from '../transform/table-buffer.ts';
@@ -38,6 +40,7 @@ export interface DecodingParts extends PlannerParts {
   sourceTables: SourceTables;
   earlyAlterations: EarlyAlterations;
   restoredSize: RestoredSize;
+  spares: SpareFiles;
   source: Pick<Source, 'partitions'>;
 }
 
@@ -235,8 +238,14 @@ export class RowDecoder {
     const key = [tablePlan.id, tablePlan.fit?.refusesUnknown, tablePlan.fit?.misfitsUntil].join(
       ' ',
     );
+    const { format, spares } = this.#parts;
     const buffer =
-      this.#buffers.get(key) ?? new TableBuffer(tablePlan, this.#parts.format, this.#directory);
+      this.#buffers.get(key) ??
+      new TableBuffer(
+        tablePlan,
+        format,
+        (layouts) => new SpoolFile(this.#directory, layouts, spares),
+      );
     this.#buffers.set(key, buffer);
     return buffer;
   }

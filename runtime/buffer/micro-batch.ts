@@ -3,6 +3,7 @@ import { rm, stat } from 'node:fs/promises';
 import { noMirrorNotes } from '../model/ledger/mirrors.ts';
 import type { BufferedRange } from '../model/rows.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
+import type { SpoolFile } from '../spool/spool-file.ts';
 import { selectDeadLetters } from '../transform/dead-letters.ts';
 import type { FieldUse } from '../transform/field-use.ts';
 import type { Probe } from '../transform/probe/probe.ts';
@@ -66,11 +67,14 @@ export class MicroBatch {
     return this.#stored !== undefined;
   }
 
+  get spools(): SpoolFile[] {
+    const { tables, records } = this.#spooled;
+    return [records.file, ...tables.map(({ spool }) => spool)];
+  }
+
   /** In bytes, as DuckDB holds it. */
   get largestRow(): number {
-    const { tables, records } = this.#spooled;
-    const spools = [records.file, ...tables.map(({ spool }) => spool)];
-    return spools.reduce((most, { largestRow }) => Math.max(most, largestRow), 0);
+    return this.spools.reduce((most, { largestRow }) => Math.max(most, largestRow), 0);
   }
 
   get hasMisfits(): boolean {

@@ -19,6 +19,7 @@ import {
 } from '../model/rows.ts';
 import type { Span } from '../model/span.ts';
 import type { RecordSpool } from '../spool/record-spool.ts';
+import { SpoolFile } from '../spool/spool-file.ts';
 import type { Probe } from '../transform/probe/probe.ts';
 import { bindSpool, type SpooledRows, type TablePlan } from '../transform/row-sets.ts';
 import { type CheckpointFacts, originName } from '../transform/sql/metadata.ts';
@@ -259,7 +260,12 @@ export class Misfits {
 
   #newBuffer(tablePlan: TablePlan): TableBuffer {
     const { format, directory } = this.#setting;
-    return new TableBuffer(tablePlan, format, directory, JSON_ENCODING);
+    return new TableBuffer(
+      tablePlan,
+      format,
+      (layouts) => new SpoolFile(directory, layouts),
+      JSON_ENCODING,
+    );
   }
 
   #remove({ batch, slot, serial }: Misfit, fault?: BadRecord): void {

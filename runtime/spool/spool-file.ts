@@ -1,4 +1,4 @@
-import { closeSync, openSync, writeFileSync, writevSync } from 'node:fs';
+import { closeSync, constants, openSync, truncateSync, writeSync, writevSync } from 'node:fs';
 import type { ColumnChunk, Encoding, RowGroup } from 'hyparquet';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
@@ -6,6 +6,7 @@ import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { randomUUID } from 'node:crypto';
 import type { Column } from './column.ts';
 import type { Layout } from './layout.ts';
+import type { SpareFiles } from './spare-files.ts';
 
 /** What a spool holds in memory before it writes. */
 const ROW_GROUP_BYTES = 4 * 2 ** 20;
@@ -34,10 +35,12 @@ export class SpoolFile {
   readonly #columns: Column[];
   readonly #rowGroups: RowGroup[] = [];
   readonly #rowGroupBytes: number;
+  readonly #spares: SpareFiles | undefined;
   #written = 0;
   #bufferedRows = 0;
 
-  constructor(directory: string, layouts: Layout[]) {
+  constructor(directory: string, layouts: Layout[], spares?: SpareFiles) {
+    this.#spares = spares;
     this.path = `${directory}/${randomUUID()}`;
     this.#layouts = layouts;
     this.#columns = layouts.flatMap((layout) => layout.columns);
@@ -62,7 +65,9 @@ export class SpoolFile {
     this.bufferedBytes = bytes;
     this.#bufferedRows += count;
     this.rows += count;
-    if (bytes >= this.#rowGroupBytes) this.#flush();
+    if (bytes < this.#rowGroupBytes) return;
+    if (this.#written === 0) this.#spares?.takeAs(this.path);
+    this.#flush();
   }
 
   revertRow(): void {
@@ -90,6 +95,8 @@ export class SpoolFile {
       metadata_length: 0,
     });
     this.#append([footer.getBytes(), MAGIC]);
+    // A spare file may be longer.
+    truncateSync(this.path, this.#written);
   }
 
   #flush(): void {
@@ -119,12 +126,13 @@ export class SpoolFile {
    */
   #append(parts: Uint8Array[]): void {
     const all = this.#written === 0 ? [MAGIC, ...parts] : parts;
-    const descriptor = openSync(this.path, 'a');
+    const descriptor = openSync(this.path, constants.O_WRONLY | constants.O_CREAT);
     try {
-      const written = writevSync(descriptor, all);
+      let done = writevSync(descriptor, all, this.#written);
       // Only a write of the rest says why, as on a full disk.
-      if (written < sizeOf(all)) writeFileSync(descriptor, Buffer.concat(all).subarray(written));
-      this.#written += sizeOf(all);
+      while (done < sizeOf(all))
+        done += writeSync(descriptor, Buffer.concat(all), done, undefined, this.#written + done);
+      this.#written += done;
     } finally {
       closeSync(descriptor);
     }

@@ -9,7 +9,8 @@ import { isWrite } from '../model/rows.ts';
 import { nullSlices, type RecordBatch, type Values } from '../model/source.ts';
 import type { Span } from '../model/span.ts';
 import { RecordColumns } from '../spool/record-columns.ts';
-import { SpoolFile } from '../spool/spool-file.ts';
+import type { Layout } from '../spool/layout.ts';
+import type { SpoolFile } from '../spool/spool-file.ts';
 import { ChangeColumns, type PlacedRow } from './change-columns.ts';
 import { FieldColumns } from './field-columns.ts';
 import type { SpooledRows, TablePlan } from './row-sets.ts';
@@ -37,7 +38,7 @@ export class TableBuffer {
   width = 1;
   readonly tablePlan: TablePlan;
   readonly #format: Format;
-  readonly #directory: string;
+  readonly #openSpool: (layouts: Layout[]) => SpoolFile;
   readonly #records: RecordColumns;
   readonly #fields: FieldColumns;
   readonly #changes: ChangeColumns;
@@ -51,11 +52,16 @@ export class TableBuffer {
   #sources = new Map<number, Set<Origin>>();
 
   /** @param rowDecoding of the rows that are written, if not the format's */
-  constructor(tablePlan: TablePlan, format: Format, directory: string, rowDecoding?: RowDecoding) {
+  constructor(
+    tablePlan: TablePlan,
+    format: Format,
+    openSpool: (layouts: Layout[]) => SpoolFile,
+    rowDecoding?: RowDecoding,
+  ) {
     const { program, recordParts } = tablePlan.plan;
     this.tablePlan = tablePlan;
     this.#format = format;
-    this.#directory = directory;
+    this.#openSpool = openSpool;
     this.#records = new RecordColumns(recordParts);
     this.#fields = new FieldColumns(tablePlan, rowDecoding ?? format.rowDecoding, format);
     this.#changes = new ChangeColumns(program, format.columns, this.#fields.rules?.adapt);
@@ -174,7 +180,7 @@ export class TableBuffer {
 
   #newSpool(): SpoolFile {
     const layouts = [...this.#records.layouts, ...this.#changes.layouts];
-    return new SpoolFile(this.#directory, [...layouts, ...this.#fields.layouts]);
+    return this.#openSpool([...layouts, ...this.#fields.layouts]);
   }
 
   #addInRuns(
