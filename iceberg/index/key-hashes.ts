@@ -5,6 +5,7 @@ import { FILE_NUMBER, ROW_NUMBER } from '../parquet/reader.ts';
 import { duckdbType, quoteIdentifier } from '../parquet/sql.ts';
 import type { Workspace } from '../parquet/workspace.ts';
 import { decimalOf, type Field } from '../spec/types.ts';
+import { release } from '../storage/release.ts';
 import { compareNumerals } from './numerals.ts';
 import { BATCH_RECORDS, KEY_WORDS, Records } from './records.ts';
 
@@ -126,6 +127,7 @@ export async function hashKeys(
     count += chunk.rows;
   });
   if (batch.count > 0) take(batch.takeSorted());
+  release(batch.words);
   return count;
 }
 

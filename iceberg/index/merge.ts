@@ -1,6 +1,7 @@
 /** Sorts any number of records in bounded memory. */
 import { setImmediate } from 'node:timers/promises';
 import type { Workspace } from '../parquet/workspace.ts';
+import { release } from '../storage/release.ts';
 import { BATCH_RECORDS, Records } from './records.ts';
 import { BLOCK_RECORDS, Run } from './run.ts';
 
@@ -24,12 +25,12 @@ export async function mergeRuns(
   const { width } = output;
   const total = inputs.reduce((sum, { count }) => sum + count, 0);
   const batch = new Records(width);
-  let cursors = inputs.map((run): Cursor => {
+  const all = inputs.map((run): Cursor => {
     const share = run.count * Math.min(1, BATCH_RECORDS / 2 / total);
     const blocks = 2 + Math.floor(share / BLOCK_RECORDS);
     return { run, buffer: new Uint32Array(blocks * BLOCK_RECORDS * width), done: 0 };
   });
-  while ((cursors = cursors.filter(({ run, done }) => done < run.count)).length > 0) {
+  for (let cursors; (cursors = all.filter(({ run, done }) => done < run.count)).length > 0;) {
     let limit = Infinity;
     const stretches = cursors.map((cursor) => {
       const { run, buffer, done } = cursor;
@@ -47,6 +48,7 @@ export async function mergeRuns(
     output.append(batch.takeSorted());
     await setImmediate();
   }
+  for (const words of [batch.words, ...all.map(({ buffer }) => buffer)]) release(words);
 }
 
 /** Makes one run in a workspace of all the sorted batches that `fill` gives. */

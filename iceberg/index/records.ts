@@ -1,4 +1,5 @@
 /** Records of a few 32-bit words each. The first four are a key, and the first alone orders them. */
+import { release } from '../storage/release.ts';
 
 export const KEY_WORDS = 4;
 /** How many a batch holds before it is sorted and handed on. */
@@ -23,6 +24,7 @@ export class Records {
     if (at + this.width > this.words.length) {
       const grown = new Uint32Array(Math.max(2 * this.words.length, 64 * this.width));
       grown.set(this.words);
+      release(this.words);
       this.words = grown;
     }
     return at;

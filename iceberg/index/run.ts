@@ -5,6 +5,7 @@
 import { appendFileSync, closeSync, openSync, readSync, rmSync } from 'node:fs';
 import { crc32 } from '@node-rs/crc32';
 import { messageOf } from '../errors.ts';
+import { release } from '../storage/release.ts';
 import { hasSameKey, Records, scratch } from './records.ts';
 
 export const BLOCK_RECORDS = 64;
@@ -84,6 +85,7 @@ export class Run {
     const buffer = new Uint32Array(size * BLOCK_RECORDS * this.width);
     for (let block = 0; block * BLOCK_RECORDS < this.count; block += size)
       yield this.read(block, buffer);
+    release(buffer);
   }
 
   /** Finds every record with the key of one of these, which are sorted. @throws RunDamaged */

@@ -12,6 +12,7 @@ import {
 import bindings from '@duckdb/node-bindings';
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '../errors.ts';
+import { release } from '../storage/release.ts';
 import type { Workspace } from './workspace.ts';
 
 const FUNCTION = 'iceberg_take_chunk';
@@ -21,6 +22,7 @@ const takers = new Map<string, (chunk: Chunk) => void>();
 export class Chunk {
   readonly rows: number;
   readonly #chunk: DuckDBDataChunk;
+  readonly #views: Uint8Array[] = [];
 
   constructor(chunk: DuckDBDataChunk) {
     this.rows = chunk.rowCount;
@@ -31,6 +33,7 @@ export class Chunk {
   words(column: number, width = 1): Uint32Array {
     const vector = bindings.data_chunk_get_vector(this.#chunk.chunk, column + 1);
     const bytes = bindings.vector_get_data(vector, 4 * width * this.rows);
+    this.#views.push(bytes);
     return new Uint32Array(bytes.buffer, bytes.byteOffset, width * this.rows);
   }
 
@@ -38,6 +41,11 @@ export class Chunk {
   blobs(column: number): Uint8Array[] {
     const values = this.#chunk.getColumnValues(column + 1) as { bytes: Uint8Array }[];
     return values.map(({ bytes }) => bytes);
+  }
+
+  /** V8 counts a view as memory of its own, and collects garbage for it. */
+  close(): void {
+    this.#views.forEach(release);
   }
 }
 
@@ -49,7 +57,9 @@ const taker = (): DuckDBScalarFunction =>
     returnType: BOOLEAN,
     volatile: true,
     mainFunction(_info, input) {
-      takers.get(String(input.getColumnVector(0).getItem(0)))?.(new Chunk(input));
+      const chunk = new Chunk(input);
+      takers.get(String(input.getColumnVector(0).getItem(0)))?.(chunk);
+      chunk.close();
     },
   });
 

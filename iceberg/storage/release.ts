@@ -8,9 +8,9 @@ type Transferable = ArrayBuffer & { transfer?: (bytes: number) => ArrayBuffer };
  * Frees a buffer's memory now, where the garbage collector may be minutes away: a closed port takes
  * what it is sent, and drops it. Every view of that memory becomes empty.
  */
-export function release({ buffer, length }: Buffer): void {
+export function release({ buffer, byteLength }: ArrayBufferView): void {
   // A smaller one may share its memory with others.
-  if (length < Buffer.poolSize / 2) return;
+  if (byteLength < Buffer.poolSize / 2) return;
   const memory = buffer as Transferable;
   if (memory.transfer) memory.transfer(0);
   else nowhere.postMessage(undefined, [memory]);

@@ -15,6 +15,7 @@ import {
 } from '../model/rows.ts';
 import { continuityOf, partitionKey, type RecordBatch } from '../model/source.ts';
 import type { RowBatch } from '../sinks/sink.ts';
+import { startAt } from '../sources/bounded.ts';
 import { RecordSpool } from '../spool/record-spool.ts';
 import { refuseBadRecords } from '../transform/dead-letters.ts';
 import type { Deduplicator } from '../transform/deduplication/deduplicator.ts';
@@ -134,17 +135,13 @@ export class CheckpointBuffer {
 
   /** @param fault makes a bad record of the batch's only one */
   async add(batch: RecordBatch, fault?: BadRecord): Promise<void> {
-    const spool = fault
-      ? (slot: number) => this.#refuse(batch, slot, fault)
-      : await this.#decoder.prepare(batch).catch((error: unknown) => () => {
-          // Only once the batch is among the ranges, which say what has failed.
-          throw error;
-        });
-    const range = this.#extend(batch);
-    range.rejected += spool(range.slot);
-    this.#noteReread(batch, range.slot);
-    this.#hasOpenRecords = true;
-    Object.assign(range, this.#parts.format.lastChange(batch));
+    let rest = batch;
+    for (let size; rest.count > (size = this.#decoder.batchSize);) {
+      const offset = rest.offsets[size] ?? 0;
+      await this.#addPart({ ...rest, to: offset, count: size });
+      rest = startAt(rest, offset);
+    }
+    await this.#addPart(rest, fault);
     await this.#parts.writeAhead?.offer(this);
   }
 
@@ -249,6 +246,20 @@ export class CheckpointBuffer {
     if (this.#readers === 0)
       this.#parts.spares.keep(this.microBatches.flatMap(({ spools }) => spools));
     await rm(this.#directory, { recursive: true, force: true });
+  }
+
+  async #addPart(batch: RecordBatch, fault?: BadRecord): Promise<void> {
+    const spool = fault
+      ? (slot: number) => this.#refuse(batch, slot, fault)
+      : await this.#decoder.prepare(batch).catch((error: unknown) => () => {
+          // Only once the batch is among the ranges, which say what has failed.
+          throw error;
+        });
+    const range = this.#extend(batch);
+    range.rejected += spool(range.slot);
+    this.#noteReread(batch, range.slot);
+    this.#hasOpenRecords = true;
+    Object.assign(range, this.#parts.format.lastChange(batch));
   }
 
   #useEngine<T>(

@@ -24,6 +24,10 @@ import type { RestoredSize } from './unavailable-values.ts';
 const MAX_BUFFERED_BYTES = 16 * 2 ** 20;
 /** For each table, so many misfits that a declared schema would suit are worth a checkpoint, which plans them. */
 const UNPLANNED_BYTES = 2 * 2 ** 20;
+/** Records that are routed one by one become objects, which cost little only if they die young. */
+const ROUTED_RECORDS = 256;
+/** With many tables, each should still have a run of rows. */
+const ROWS_PER_ROUTE = 128;
 
 export interface DecodingParts extends PlannerParts {
   planner: Planner;
@@ -64,6 +68,8 @@ export interface Spooled {
 export class RowDecoder {
   /** Above the index of every row. */
   width = 1;
+  /** How many records to prepare at once, going by the last. */
+  batchSize = Infinity;
   readonly changeTimes = new Map<Route, ChangeTimes>();
   readonly #parts: DecodingParts;
   readonly #directory: string;
@@ -114,6 +120,9 @@ export class RowDecoder {
       );
     const whole = await this.#routesOfRecords(batch);
     const sorted = whole ? undefined : this.#routes.sort(batch, topicAlias(batch.topic));
+    this.batchSize = sorted
+      ? Math.max(ROUTED_RECORDS, ROWS_PER_ROUTE * sorted.rows.size)
+      : Infinity;
     for (const { route } of sorted?.alterations ?? []) this.#parts.altered.add(keyOf(route));
     for (const route of sorted?.rows.keys() ?? []) await this.#plan(route);
     return (slot) => {

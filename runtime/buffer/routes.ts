@@ -7,6 +7,7 @@ import { BadRecord } from '../model/bad-record.ts';
 import type { Origin } from '../model/ledger/state.ts';
 import { isWrite, type SinkTraits } from '../model/rows.ts';
 import type { RecordBatch } from '../model/source.ts';
+import type { Span } from '../model/span.ts';
 import type { PlacedRow } from '../transform/change-columns.ts';
 import type { TableBuffer } from '../transform/table-buffer.ts';
 import type { PlannerParts } from './planner.ts';
@@ -33,13 +34,39 @@ export interface RoutedRow extends PlacedRow {
   change: Message;
 }
 
-export interface RoutedBatch {
-  rows: Map<Route, RoutedRow[]>;
-  alterations: { route: Route; alteration: Alteration; record: number; time: number | undefined }[];
+export class RoutedBatch {
+  readonly rows = new Map<Route, RoutedRow[]>();
+  readonly alterations: {
+    route: Route;
+    alteration: Alteration;
+    record: number;
+    time: number | undefined;
+  }[] = [];
   /** By record. */
-  faults: Map<number, BadRecord>;
+  readonly faults = new Map<number, BadRecord>();
   /** By record, under an envelope. */
-  origins: Origin[];
+  readonly origins: Origin[] = [];
+  #last: { route: Route; rows: RoutedRow[] } | undefined;
+
+  add(route: Route, row: RoutedRow): void {
+    if (this.#last?.route !== route) {
+      const rows = this.rows.get(route) ?? [];
+      if (rows.length === 0) this.rows.set(route, rows);
+      this.#last = { route, rows };
+    }
+    this.#last.rows.push(row);
+  }
+
+  /** Takes back any rows of the latest record, so that a message is kept whole or not at all. */
+  refuse(record: number, fault: BadRecord): void {
+    this.faults.set(record, fault);
+    if (this.#last?.rows.at(-1)?.record !== record) return;
+    this.#last = undefined;
+    for (const [route, rows] of this.rows) {
+      while (rows.at(-1)?.record === record) rows.pop();
+      if (rows.length === 0) this.rows.delete(route);
+    }
+  }
 }
 
 interface Outlet {
@@ -51,6 +78,8 @@ interface Outlet {
   routes: Map<SourceTable, Map<string, Route>>;
   names: Set<string>;
   maxNames: number;
+  /** The next row most likely takes it too. */
+  last?: Route;
 }
 
 export class Routes {
@@ -103,12 +132,7 @@ export class Routes {
 
   /** @param topic as `_topic` gives it */
   sort(batch: RecordBatch, topic: string): RoutedBatch {
-    const sorted: RoutedBatch = {
-      rows: new Map(),
-      alterations: [],
-      faults: new Map(),
-      origins: [],
-    };
+    const sorted = new RoutedBatch();
     const { hasEnvelope } = this.#format;
     for (let record = 0; record < batch.count; record++) {
       try {
@@ -117,7 +141,7 @@ export class Routes {
         if (message) this.#sortMessage(message, record, topic, sorted);
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
-        sorted.faults.set(record, error);
+        sorted.refuse(record, error);
         if (hasEnvelope) sorted.origins[record] ??= this.#format.originOfFault(batch);
       }
     }
@@ -126,23 +150,16 @@ export class Routes {
 
   #sortMessage(message: Message, record: number, topic: string, sorted: RoutedBatch): void {
     const { origin, key } = message.source;
-    // Every table is named first, so that a message is kept whole or not at all.
-    const bound: [Route, RoutedRow][] = [];
     for (const outlet of this.#outlets) {
       for (const { op, index, data, before } of outlet.rowsOf(message)) {
         const row = { op, index, data, before, change: message, record, origin, key };
-        if (outlet.nameFields.length > 0) this.#bindByField(outlet, row, topic, bound);
-        else this.#bind(outlet, row, topic, bound);
+        if (outlet.nameFields.length > 0) this.#bindByField(outlet, row, topic, sorted);
+        else this.#bind(outlet, row, topic, sorted);
       }
       if (!message.alterations || !outlet.traits?.isShapedByRecords) continue;
       for (const alteration of message.alterations)
         for (const route of this.#routesOfTable(outlet, alteration.origin, topic))
           sorted.alterations.push({ route, alteration, record, time: message.time });
-    }
-    for (const [route, row] of bound) {
-      const rows = sorted.rows.get(route);
-      if (rows) rows.push(row);
-      else sorted.rows.set(route, [row]);
     }
   }
 
@@ -157,28 +174,27 @@ export class Routes {
     return route ? [route] : [];
   }
 
-  #bind(
-    outlet: Outlet,
-    row: RoutedRow,
-    topic: string,
-    bound: [Route, RoutedRow][],
-  ): Route | undefined {
+  #bind(outlet: Outlet, row: RoutedRow, topic: string, sorted: RoutedBatch): Route | undefined {
     const route = this.#find(outlet, row, topic);
-    if (route) bound.push([route, row]);
+    if (route) sorted.add(route, row);
     return route;
   }
 
   /** A removal that cannot say which table has its row goes to all that have rows of its source table. */
-  #bindByField(outlet: Outlet, row: RoutedRow, topic: string, bound: [Route, RoutedRow][]): void {
+  #bindByField(outlet: Outlet, row: RoutedRow, topic: string, sorted: RoutedBatch): void {
     const { op, origin, change } = row;
     const [sink = 0] = outlet.sinks;
     if (namesNoTable(row, outlet.nameFields)) {
       for (const table of this.#sourceTables.tablesOf(sink, origin, topic))
-        bound.push([routeOf(outlet, change.source, table), row]);
+        sorted.add(routeOf(outlet, change.source, table), row);
       return;
     }
-    const route = this.#bind(outlet, row, topic, bound);
+    const route = this.#bind(outlet, row, topic, sorted);
     if (route && isWrite(op)) this.#sourceTables.add(sink, origin, route.table);
+  }
+
+  #jsonOf(row: Row): () => Span {
+    return () => this.#format.toJson(row);
   }
 
   /** Undefined for a row that may say too little to name its table. */
@@ -186,7 +202,7 @@ export class Routes {
     const { source, followsDelete } = row.change;
     try {
       const tableOf = outlet.traits?.tableOf;
-      const table = tableOf ? tableOf(() => this.#format.toJson(row), source.origin, topic) : '';
+      const table = tableOf ? tableOf(this.#jsonOf(row), source.origin, topic) : '';
       return table === undefined ? undefined : routeOf(outlet, source, table);
     } catch (error) {
       if (error instanceof BadRecord && (followsDelete === true || row.op === 'retract'))
@@ -207,7 +223,14 @@ function namesNoTable({ op, data, change }: RoutedRow, nameFields: string[]): bo
   );
 }
 
-function routeOf(
+function routeOf(outlet: Outlet, source: SourceTable, table: string): Route {
+  const { last } = outlet;
+  return last?.source === source && last.table === table
+    ? last
+    : (outlet.last = findOrAddRoute(outlet, source, table));
+}
+
+function findOrAddRoute(
   { sinks, routes, names, maxNames }: Outlet,
   source: SourceTable,
   table: string,

@@ -156,18 +156,16 @@ export class Format {
     }
     const json = schema ? transcode(schema, value) : value;
     const key = this.#keyOf(batch, record);
-    const [{ topic }, partition, offset = 0] = [
-      batch,
-      this.#keyOfPartition(batch),
-      batch.offsets[record],
-    ];
+    const partition = this.#keyOfPartition(batch);
+    const offset = batch.offsets[record] ?? 0;
     this.#reading = {
       value: json,
       key,
       declared,
-      topic,
+      topic: batch.topic,
       partition,
       offset,
+      origin: undefined,
       needsPosition: this.#needsPosition || this.#resends.furthestIn(partition) !== undefined,
     };
     const changes = this.#envelope.read(this.#reading);
@@ -175,12 +173,10 @@ export class Format {
     if (!changes) return undefined;
     if (changes.isUntyped) this.values?.noteUntyped();
     const { origin, time, position, snapshotMark } = changes;
-    const message: Message = Object.assign(changes, {
-      source: this.#sourceOf(changes, false, this.#ownFields.of(changes)),
-    });
+    const message = changes as Changes & Message;
+    message.source = this.#sourceOf(changes, false, this.#ownFields.of(changes));
     const isResent = this.#resends.isResent(partition, changes);
-    if (snapshotMark)
-      message.startsSnapshot = startsSnapshot(changes, this.#last.get(partitionKey(batch)));
+    if (snapshotMark) message.startsSnapshot = startsSnapshot(changes, this.#last.get(partition));
     this.#remember(batch, {
       offset,
       origin,

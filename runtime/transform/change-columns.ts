@@ -33,6 +33,7 @@ export class ChangeColumns {
   readonly #optional: [Column, (change: Change | undefined) => Literal | undefined][] = [];
   readonly #unavailable: Column | undefined;
   readonly #decodeBefore: ((row: Span | undefined) => void) | undefined;
+  #last: { origin: Origin; number: number } | undefined;
 
   constructor(program: Program, declared: SourceColumn[], adapt: DecodeTarget['adapt']) {
     const column = (name: string, type: Type): Column => columnOf(this.#layOut(name, type));
@@ -76,20 +77,33 @@ export class ChangeColumns {
     for (const [column] of this.#optional) column.addRun(0, 0, count);
   }
 
-  /** @param unavailable the fields that it has no value for @throws BadRecord */
-  add(row: PlacedRow, unavailable?: Term[]): void {
-    if (row.index === 0) this.#indexes.addAbsent(0);
-    else this.#indexes.add(0).putInt32(row.index);
-    const [op, origin] = this.#numbers;
-    if (!op || !origin) return;
-    this.#decodeBefore?.(row.before);
-    let number = this.origins.get(row.origin);
-    if (number === undefined) this.origins.set(row.origin, (number = this.origins.size));
-    op.add(0).putInt32(OPS[row.op]);
-    origin.add(0).putInt32(number);
-    for (const [column, valueOf] of this.#optional) addOptional(column, valueOf(row.change));
-    if (this.#unavailable)
-      addOptional(this.#unavailable, unavailable && `,${unavailable.map(({ id }) => id).join()},`);
+  /** @param unavailable the fields that they have no value for @throws BadRecord */
+  add(rows: PlacedRow[], unavailable?: Term[]): void {
+    for (const { index } of rows)
+      if (index === 0) this.#indexes.addAbsent(0);
+      else this.#indexes.add(0).putInt32(index);
+    const [opColumn, originColumn] = this.#numbers;
+    if (!opColumn || !originColumn) return;
+    const ops = opColumn.addPresent(rows.length);
+    const origins = originColumn.addPresent(rows.length);
+    for (const { op, origin, before } of rows) {
+      this.#decodeBefore?.(before);
+      ops.putInt32(OPS[op]);
+      origins.putInt32(this.#numberOf(origin));
+    }
+    for (const [column, valueOf] of this.#optional)
+      for (const { change } of rows) addOptional(column, valueOf(change));
+    if (!this.#unavailable) return;
+    const list = unavailable && `,${unavailable.map(({ id }) => id).join()},`;
+    for (let left = rows.length; left > 0; left--) addOptional(this.#unavailable, list);
+  }
+
+  #numberOf(origin: Origin): number {
+    if (this.#last?.origin === origin) return this.#last.number;
+    const number = this.origins.get(origin) ?? this.origins.size;
+    this.origins.set(origin, number);
+    this.#last = { origin, number };
+    return number;
   }
 
   #layOut(name: string, type: Type): Layout {

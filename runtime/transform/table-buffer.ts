@@ -111,10 +111,9 @@ export class TableBuffer {
       gather(writes, decoding.batch),
       (at) => addOne(writes[at]),
       (from, to) => {
-        for (const row of writes.slice(from, to)) {
-          this.#changes.add(row);
-          this.#addRecord(decoding, row, this.#fields.alwaysNeedsRecord);
-        }
+        const run = writes.slice(from, to);
+        this.#changes.add(run);
+        this.#addRecords(decoding, run, this.#fields.alwaysNeedsRecord);
       },
     );
   }
@@ -230,11 +229,15 @@ export class TableBuffer {
     const { rules } = this.#fields;
     rules?.begin();
     const unavailable = this.#fields.decode(row);
-    this.#changes.add(row, unavailable);
+    this.#changes.add([row], unavailable);
     if (isWrite(row.op)) rules?.keep();
     for (const term of unavailable ?? []) this.#unavailable.add(term);
     if (unavailable?.length && row.change?.mayTakeLaterValue) this.#mayTakeLaterValue = true;
-    this.#addRecord(decoding, row, unavailable !== undefined || this.#fields.needsRecord(row.op));
+    this.#addRecords(
+      decoding,
+      [row],
+      unavailable !== undefined || this.#fields.needsRecord(row.op),
+    );
   }
 
   #keep(rows: number, writes: number): void {
@@ -248,14 +251,28 @@ export class TableBuffer {
     this.#spool.revertRow();
   }
 
-  #addRecord({ batch, slot, isNeeded }: Decoding, row: PlacedRow, needsRecord: boolean): void {
-    this.#records.add(batch, slot, row.record);
-    this.#hasManyRows ||= row.index > 0;
-    this.width = Math.max(this.width, row.index + 1);
-    if (needsRecord) isNeeded[row.record] = 1;
+  #addRecords({ batch, slot, isNeeded }: Decoding, rows: PlacedRow[], needsRecord: boolean): void {
+    let from = rows[0]?.record ?? 0;
+    let to = from;
+    let noted: Origin | undefined;
+    for (const { record, index, op, origin } of rows) {
+      if (record !== to) {
+        this.#records.add(batch, slot, from, to);
+        from = record;
+      }
+      to = record + 1;
+      this.#hasManyRows ||= index > 0;
+      this.width = Math.max(this.width, index + 1);
+      if (needsRecord) isNeeded[record] = 1;
+      if (isWrite(op) && origin !== noted) this.#noteSource(slot, (noted = origin));
+    }
+    this.#records.add(batch, slot, from, to);
     this.#needsRecords ||= needsRecord;
-    if (isWrite(row.op) && !this.#sources.get(slot)?.has(row.origin))
-      this.#sources.set(slot, new Set(this.#sources.get(slot)).add(row.origin));
+  }
+
+  #noteSource(slot: number, origin: Origin): void {
+    const known = this.#sources.get(slot);
+    if (!known?.has(origin)) this.#sources.set(slot, new Set(known).add(origin));
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Field } from '../../../iceberg/spec/types.ts';
 import { BadRecord } from '../../model/bad-record.ts';
+import type { Origin } from '../../model/ledger/state.ts';
 import type { Op } from '../../model/rows.ts';
 import type { Span } from '../../model/span.ts';
 import { MemberPicker, Picked } from '../json/outline.ts';
@@ -14,6 +15,7 @@ import {
   type JsonRecord,
   type KeyContext,
   mergeRows,
+  type Row,
   TRUNCATION,
 } from './message.ts';
 import {
@@ -29,37 +31,52 @@ import { isSchemaChange, isTransactionBoundary, NOTICE_FIELDS } from './notices.
 import { schemaChangeIn } from './schema-changes.ts';
 import { readImage } from './unavailable.ts';
 
+const NO_ROWS: Row[] = [];
+
 export class DebeziumEnvelope implements Envelope {
   readonly #values = new ConnectJson((schema) => {
     const row = membersOf(schema).find((member) => member.get('field') === 'after');
     return row && row.get('type') !== 'string' ? declaredBy(row) : undefined;
   });
   readonly #keys = new ConnectKeys();
-  readonly #members = new MemberPicker(['before', 'after', 'op', ...NOTICE_FIELDS]);
   readonly #source = new MemberPicker(['db', 'schema', 'table', 'collection', 'ts_ms']);
-
+  readonly #members = new MemberPicker(
+    ['before', 'after', 'op', ...NOTICE_FIELDS],
+    new Map([['source' as const, this.#source]]),
+  );
   readonly #info = new MemberPicker<string>(SOURCE_FIELDS);
   readonly #positions = new Positions();
-
-  constructor() {
-    this.#members.members.source.inner = this.#source;
-  }
+  #origin: Origin = { database: undefined, schema: undefined, table: undefined };
 
   read(record: JsonRecord): Changes | 'tombstone' | undefined {
     const { payload, declared = record.declared } = this.#values.open(record.value);
     if (!payload) return 'tombstone';
     const members = this.#members.pick(payload);
-    const [op, source] = [members.op.text, members.source.object];
+    const op = members.op.text;
     if (op === undefined || op === 'm') return this.#notice(payload);
-    const { changes, before, after } = this.#outline(record, op, declared);
+    record.origin = this.#readOrigin();
+    const isDocument = this.#source.members.collection.isPresent;
+    if (isDocument && op === 'u' && members.after.text === undefined) throw noDocument();
+    const before = imageOf(members.before, isDocument);
+    const after = imageOf(members.after, isDocument);
+    const changes = {
+      origin: record.origin,
+      time: this.#source.members.ts_ms.number,
+      rows: NO_ROWS,
+      declared,
+      key: isDocument ? DOCUMENT_KEY : this.#keys.namesOf(record.key),
+      isSnapshot: op === 'r',
+      isPartial: op === 'u' && !before,
+      isUntyped: !declared && !isDocument,
+      hasUnavailable: undefined as boolean | undefined,
+      // Room for what the format adds, without which V8 would make a second object.
+      source: undefined,
+    };
     const isRoutine = op === 'c' || op === 'u';
-    if (isRoutine || op === 'r')
-      write(changes, op === 'u' ? 'update' : 'insert', { before, after });
+    if (isRoutine || op === 'r') write(changes, op === 'u' ? 'update' : 'insert', before, after);
     else if (op !== 'd' && op !== 't') throw malformed('"op" is not c, r, u, d or t');
     if (isRoutine && !record.needsPosition && !changes.hasUnavailable) return changes;
-
-    const info: Partial<Record<string, Picked>> = source ? this.#info.pick(source) : {};
-    return this.#place(changes, op, { record, before, source: (name) => info[name]?.text });
+    return this.#place(changes, op, record, before);
   }
 
   /** @throws BadRecord unless it is a schema change, a transaction's boundary, a heartbeat or a logical message */
@@ -72,46 +89,22 @@ export class DebeziumEnvelope implements Envelope {
     throw malformed('it has no "op" of c, r, u, d or t');
   }
 
-  /** Of the message that was just picked, less its rows. @throws BadRecord */
-  #outline(
-    record: JsonRecord,
-    op: string,
-    declared: Declared | undefined,
-  ): { changes: Changes } & Record<'before' | 'after', Span | undefined> {
-    const { db, schema, table, collection, ts_ms: time } = this.#source.members;
-    const images = this.#members.members;
-    const origin = (record.origin = {
-      database: db.text,
-      schema: schema.text,
-      table: table.text ?? collection.text,
-    });
-    const isDocument = collection.isPresent;
-    if (isDocument && op === 'u' && images.after.text === undefined) throw noDocument();
-    const before = isDocument ? documentOf(images.before.text) : images.before.object;
-    const after = isDocument ? documentOf(images.after.text) : images.after.object;
-    const changes = {
-      origin,
-      time: time.number,
-      rows: [],
-      declared,
-      key: isDocument ? DOCUMENT_KEY : this.#keys.namesOf(record.key),
-      isSnapshot: op === 'r',
-      isPartial: op === 'u' && !before,
-      isUntyped: !declared && !isDocument,
-    };
-    return { changes, before, after };
+  /** Of the message that was just picked. It is nearly always that of the one before. */
+  #readOrigin(): Origin {
+    const { members } = this.#source;
+    const database = members.db.text;
+    const schema = members.schema.text;
+    const table = members.table.text ?? members.collection.text;
+    const last = this.#origin;
+    const isSame = last.table === table && last.schema === schema && last.database === database;
+    return isSame ? last : (this.#origin = { database, schema, table });
   }
 
   /** The rest of `source` is read only for the few changes that need it. */
-  #place(
-    changes: Changes,
-    op: string,
-    {
-      record,
-      before,
-      source,
-    }: { record: JsonRecord; before: Span | undefined; source: SourceInfo },
-  ): Changes {
+  #place(changes: Changes, op: string, record: JsonRecord, before: Span | undefined): Changes {
+    const object = this.#members.members.source.object;
+    const info: Partial<Record<string, Picked>> = object ? this.#info.pick(object) : {};
+    const source: SourceInfo = (name) => info[name]?.text;
     if (op === 't') changes.rows = [TRUNCATION];
     if (op === 'r') changes.snapshotMark = snapshotMarkOf(source);
     if (op !== 'r' || record.needsPosition)
@@ -138,18 +131,15 @@ export class DebeziumEnvelope implements Envelope {
   }
 }
 
-function write(
-  changes: Changes,
-  op: Op,
-  images: Record<'before' | 'after', Span | undefined>,
-): void {
+function imageOf(image: Picked, isDocument: boolean): Span | undefined {
+  return isDocument ? documentOf(image.text) : image.object;
+}
+
+function write(changes: Changes, op: Op, old: Span | undefined, after: Span | undefined): void {
   const { declared } = changes;
-  if (!images.after) throw malformed('"after" is not a row');
-  const { data, hasUnavailable } = readImage(images.after, images.before, declared);
-  const before =
-    op === 'update' && images.before
-      ? (declared?.convert(images.before) ?? images.before)
-      : undefined;
+  if (!after) throw malformed('"after" is not a row');
+  const { data, hasUnavailable } = readImage(after, old, declared);
+  const before = op === 'update' && old ? (declared?.convert(old) ?? old) : undefined;
   const row = { op, index: 0, data, before };
   changes.hasUnavailable = hasUnavailable;
   changes.rows = before ? [{ op: 'retract', index: 0, data: before, before }, row] : [row];

@@ -94,7 +94,7 @@ export interface JsonRecord {
   /** Whether a change's position is wanted. */
   needsPosition: boolean;
   /** The envelope sets it as soon as it can, so that a bad record's table is known. */
-  origin?: Origin;
+  origin: Origin | undefined;
 }
 
 export type KeyContext = Pick<Changes, 'declared' | 'key'>;

@@ -20,6 +20,11 @@ const TRIGRAMS = new Uint8Array(2 ** 15);
 for (const bytes of PLACEHOLDERS.map((text) => Buffer.from(text)))
   for (let at = 0; at + 3 <= bytes.length; at++) TRIGRAMS[trigramAt(bytes, at)] = 1;
 
+interface Image {
+  data: Span;
+  hasUnavailable?: boolean;
+}
+
 function trigramAt(bytes: Buffer, at: number): number {
   return (((bytes[at] ?? 0) << 10) ^ ((bytes[at + 1] ?? 0) << 5) ^ (bytes[at + 2] ?? 0)) & 0x7fff;
 }
@@ -45,9 +50,16 @@ export function readImage(
   after: Span,
   before: Span | undefined,
   declared: Declared | undefined,
-): { data: Span; hasUnavailable?: boolean } {
-  const convert = (row: Span): Span => declared?.convert(row) ?? row;
-  if (!mentionsPlaceholder(after)) return { data: convert(after) };
+): Image {
+  if (!mentionsPlaceholder(after)) return { data: declared?.convert(after) ?? after };
+  return replacePlaceholders(after, before, declared);
+}
+
+function replacePlaceholders(
+  after: Span,
+  before: Span | undefined,
+  declared: Declared | undefined,
+): Image {
   const [row, old] = [parseObject(bytesOf(after)), before && parseObject(bytesOf(before))];
   const lacking: [string, Json][] = [];
   for (const [name] of [...row].filter(([, value]) => isPlaceholder(value))) {
@@ -56,7 +68,8 @@ export function readImage(
     row.set(name, isKept ? kept : null);
     if (!isKept) lacking.push([name, UNAVAILABLE]);
   }
-  const data = convert(encodeRow(row));
+  const filled = encodeRow(row);
+  const data = declared?.convert(filled) ?? filled;
   if (lacking.length === 0) return { data };
   return { data: mergeRows(data, encodeRow(new Map(lacking))), hasUnavailable: true };
 }

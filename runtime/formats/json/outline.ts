@@ -1,11 +1,11 @@
 /** Takes JSON apart one level deep, and leaves each value as the bytes that were sent. */
 import { BadRecord, badValue } from '../../model/bad-record.ts';
 import { ByteBuffer } from '../../model/byte-buffer.ts';
-import { bytesOf, copyOf, type Span, spanOf } from '../../model/span.ts';
+import { bytesOf, copyOf, type Span } from '../../model/span.ts';
+import { pickInMachine, type Picking } from './bulk/picker.ts';
 import * as characters from './characters.ts';
 import { type Member, MemberIndex, type Predecessor } from './members.ts';
 import { JsonScanner } from './scanner.ts';
-import { skipPlainValue } from './skip.ts';
 import { type Conversion, numberOf, parseTree, RawJson, stringify, textOf } from './tree.ts';
 
 const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, LETTER_N, OPEN_ARRAY, OPEN_OBJECT, QUOTE, ZERO } =
@@ -13,6 +13,8 @@ const { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, LETTER_N, OPEN_ARRAY, OPEN_OBJE
 
 const scanner = new JsonScanner();
 const MAX_KNOWN_NAMES = 100;
+/** A smaller object is scanned in less time than the machine takes to be called. */
+const LEAST_MACHINE_BYTES = 64;
 const NEEDS_PARSING = /[\\\x80-\xff]/;
 
 /** Where a member's value was in the last object. */
@@ -22,8 +24,12 @@ export class Picked implements Span {
   start = 0;
   end = 0;
   /** Set if its own members are picked too. */
-  inner: MemberPicker | undefined;
+  readonly inner: MemberPicker | undefined;
   #text = '';
+
+  constructor(inner: MemberPicker | undefined) {
+    this.inner = inner;
+  }
 
   get isPresent(): boolean {
     return this.end > this.start;
@@ -75,24 +81,30 @@ function spells(bytes: Buffer, start: number, end: number, text: string): boolea
 }
 
 /** Finds some of an object's members, in one scan. What it finds is valid until the next. */
-export class MemberPicker<Name extends string = string> {
+export class MemberPicker<Name extends string = string> implements Picking {
+  readonly names: readonly Name[];
   readonly members: Record<Name, Picked>;
   /** In the order of the names. */
   readonly all: Picked[];
   /** How many members the last object had, wanted or not. */
   count = 0;
+  layout: Picking['layout'];
   readonly #index: MemberIndex<Picked | undefined>;
 
-  constructor(names: readonly Name[]) {
-    const entries = names.map((name): [Name, Picked] => [name, new Picked()]);
+  /** @param inner for the members whose own members are picked too */
+  constructor(names: readonly Name[], inner?: ReadonlyMap<Name, MemberPicker>) {
+    this.names = [...new Set(names)];
+    const entries = this.names.map((name): [Name, Picked] => [name, new Picked(inner?.get(name))]);
     this.members = Object.fromEntries(entries) as Record<Name, Picked>;
     this.all = entries.map(([, picked]) => picked);
     this.#index = new MemberIndex<Picked | undefined>(entries);
   }
 
   /** @param isChecked false to read no further than the last that is wanted @throws BadRecord */
-  pick(object: Span | Buffer, isChecked = true): Record<Name, Picked> {
-    const { bytes, start, end } = 'start' in object ? object : spanOf(object);
+  pick(object: Span, isChecked = true): Record<Name, Picked> {
+    const { bytes, start, end } = object;
+    if (isChecked && end - start >= LEAST_MACHINE_BYTES && pickInMachine(this, object))
+      return this.members;
     scanner.reset(bytes, start, end);
     scanner.expectObject();
     this.#clear();
@@ -110,40 +122,23 @@ export class MemberPicker<Name extends string = string> {
   }
 
   #scan(wanted: number): void {
-    const { bytes, end } = scanner;
     let previous = this.#index.start;
-    let more = scanner.enter(CLOSE_OBJECT);
-    // An envelope's time is mostly spent here, so the scanner is called only for what is unusual.
-    while (more) {
-      let member = previous.next;
-      if (member?.isAt(scanner, scanner.position)) scanner.position += member.length;
-      else member = this.#readName(previous);
+    for (let more = scanner.enter(CLOSE_OBJECT); more; more = scanner.advance(CLOSE_OBJECT)) {
+      const member = this.#readName(previous);
       this.count++;
       previous = member ?? previous;
       const picked = member?.value;
       if (picked?.isPresent) throw badValue('a field is given twice');
-      const start = this.#passValue(picked?.inner);
-      const at = scanner.position;
-      if (picked) {
-        picked.bytes = bytes;
-        picked.start = start;
-        picked.end = at;
-        if (--wanted === 0) return;
-      }
-      if (at < end && bytes[at] === COMMA) scanner.position++;
-      else more = scanner.advance(CLOSE_OBJECT);
+      const isObject = scanner.peek() === OPEN_OBJECT;
+      const start = scanner.position;
+      if (picked?.inner && isObject) picked.inner.#scan(Infinity);
+      else scanner.skipValue();
+      if (!picked) continue;
+      picked.bytes = scanner.bytes;
+      picked.start = start;
+      picked.end = scanner.position;
+      if (--wanted === 0) return;
     }
-  }
-
-  /** Returns where the value starts. */
-  #passValue(inner: MemberPicker | undefined): number {
-    const first = scanner.peek();
-    const start = scanner.position;
-    const end = skipPlainValue(scanner, start);
-    if (end >= 0) scanner.position = end;
-    else if (inner && first === OPEN_OBJECT) inner.#scan(Infinity);
-    else scanner.skipValue();
-    return start;
   }
 
   #readName(previous: Predecessor<Picked | undefined>): Member<Picked | undefined> | undefined {

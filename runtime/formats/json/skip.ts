@@ -29,7 +29,7 @@ export function skipFlatObject(text: Text, start: number): number {
 }
 
 /** Gives the position after a member's string, number or word that starts here, or else -1. */
-export function skipPlainValue({ bytes, view, end }: Text, start: number): number {
+function skipPlainValue({ bytes, view, end }: Text, start: number): number {
   const at =
     bytes[start] === QUOTE
       ? skipString(bytes, view, start, end)

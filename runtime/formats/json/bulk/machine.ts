@@ -28,8 +28,10 @@ export type Kind =
   | 'TIMESTAMP'
   | 'MICROS';
 
+type Constant = 'PICKED_TEXT' | 'PICKED_BYTES' | 'PICKERS' | 'PICKERS_BYTES';
+
 /** As `assembly/index.ts` exports them. */
-export interface Exports extends Record<Kind, { value: number }> {
+export interface Exports extends Record<Kind | Constant, { value: number }> {
   memory: { buffer: ArrayBuffer };
   reset(columnCount: number, columnBytes: number): void;
   allocate(bytes: number): Address;
@@ -39,6 +41,7 @@ export interface Exports extends Record<Kind, { value: number }> {
   setDecimal(field: Address, precision: number, scale: number): void;
   addChild(parent: Address, child: Address, spelling: Address, length: number): void;
   decode(root: Address, bounds: Address, count: number): number;
+  pick(picker: Address, length: number): number;
 }
 
 /** TypeScript declares it only for browsers. */
@@ -51,6 +54,8 @@ declare const WebAssembly: {
 export class Machine {
   readonly exports: Exports;
   host: Host | undefined;
+  #bytes = Buffer.alloc(0);
+  #words = new Int32Array(0);
 
   constructor(binary: Uint8Array) {
     const host: Host = {
@@ -64,14 +69,25 @@ export class Machine {
     };
     this.exports = new WebAssembly.Instance(new WebAssembly.Module(binary), { host }).exports;
   }
+
+  /** Growing the memory empties its views. */
+  get bytes(): Buffer {
+    if (this.#bytes.length === 0) this.#bytes = Buffer.from(this.exports.memory.buffer);
+    return this.#bytes;
+  }
+
+  get words(): Int32Array {
+    if (this.#words.length === 0) this.#words = new Int32Array(this.exports.memory.buffer);
+    return this.#words;
+  }
 }
 
-let shared: Machine | undefined;
+let shared: { machine: Machine | undefined } | undefined;
 
 /** Undefined on a processor with no vector instructions. */
 export function sharedMachine(): Machine | undefined {
-  if (shared) return shared;
+  if (shared) return shared.machine;
   const binary = Buffer.from(COMPILED, 'base64');
-  if (WebAssembly.validate(binary)) shared = new Machine(binary);
-  return shared;
+  shared = { machine: WebAssembly.validate(binary) ? new Machine(binary) : undefined };
+  return shared.machine;
 }

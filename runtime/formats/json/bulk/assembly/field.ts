@@ -1,5 +1,4 @@
 import { ColumnBuffer } from './column-buffer';
-import { STRIDE } from './text';
 
 /** The host reads the values of any other kind. */
 export const STRUCT = 1;
@@ -42,15 +41,4 @@ export class Field {
   nextMember: Field | null = null;
   /** The object in which this member was last met. */
   seenIn: u64 = 0;
-
-  isSpelledAt(start: usize): bool {
-    let matched: usize = 0;
-    let length: usize;
-    do {
-      const same = i8x16.eq(v128.load(start + matched), v128.load(this.spelling + matched));
-      length = ctz(~i8x16.bitmask(same));
-      matched += length;
-    } while (length === STRIDE && matched < this.spellingLength);
-    return matched >= this.spellingLength;
-  }
 }

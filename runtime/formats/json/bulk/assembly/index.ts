@@ -15,6 +15,7 @@ export {
   TIMESTAMP,
   VARIANT,
 } from './field';
+export { pick, PICKED_BYTES, PICKED_TEXT, PICKERS, PICKERS_BYTES } from './picker';
 
 /** More than any reader looks ahead. */
 const MARGIN: usize = STRIDE * 4;

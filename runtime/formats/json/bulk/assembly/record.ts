@@ -26,6 +26,7 @@ import {
   pastSpace,
   QUOTE,
   REFUSED,
+  startsWith,
 } from './text';
 import { storeTimestamp } from './timestamp';
 import { storeVariant } from './variant';
@@ -53,7 +54,7 @@ function readStruct(struct: Field, start: usize, repetition: i32): usize {
   let at = pastSpace(start + 1);
   for (let more = byteAt(at) !== CLOSE_OBJECT; more;) {
     let member = expected;
-    if (member && inline.always(member.isSpelledAt(at))) at += member.spellingLength;
+    if (member && inline.always(isSpelledAt(member, at))) at += member.spellingLength;
     else {
       at = host.readName(struct.id, at, recordEnd);
       if (at === REFUSED) return REFUSED;
@@ -74,6 +75,12 @@ function readStruct(struct: Field, start: usize, repetition: i32): usize {
   }
   if (byteAt(at) !== CLOSE_OBJECT) return REFUSED;
   return missing === 0 || addMissing(struct, object, repetition) ? at + 1 : REFUSED;
+}
+
+function isSpelledAt(member: Field, at: usize): bool {
+  const spelling = member.spelling;
+  const length = member.spellingLength;
+  return inline.always(startsWith(at, spelling, length));
 }
 
 /** The member whose name the host has just read, which is now expected after `previous`. */

@@ -39,6 +39,16 @@ export function copyBytes(to: usize, from: usize, length: usize): void {
     v128.store(to + done, v128.load(from + done));
 }
 
+export function startsWith(text: usize, prefix: usize, length: usize): bool {
+  let matched: usize = 0;
+  let same: usize;
+  do {
+    same = ctz(~i8x16.bitmask(i8x16.eq(v128.load(text + matched), v128.load(prefix + matched))));
+    matched += same;
+  } while (same === STRIDE && matched < length);
+  return matched >= length;
+}
+
 export function pastBoolean(at: usize): usize {
   if (load<u32>(at) === TRUE) return at + 4;
   return load<u32>(at) === FALS && byteAt(at + 4) === LETTER_E ? at + 5 : REFUSED;
