@@ -1,5 +1,4 @@
 /** The only file that wires a pipeline's parts together. */
-import { setFlagsFromString } from 'node:v8';
 import { ledgerCatalogName } from '../crds/pipeline-tables.ts';
 import { formatProblem, SpecError } from '../crds/problems.ts';
 import type { Reload } from '../crds/reload.ts';
@@ -23,6 +22,7 @@ import { ingestUntilStopped } from './commit/stop-policy.ts';
 import { watermarkAfter } from './commit/watermark.ts';
 import { Catalogs } from './config/catalogs.ts';
 import { Folders } from './config/folders.ts';
+import { tuneGarbageCollector } from './config/garbage-collector.ts';
 import type { SourceOptions } from './config/options.ts';
 import type { Format } from './formats/format.ts';
 import { openFormat } from './formats/open.ts';
@@ -168,10 +168,9 @@ function ingestionOf(
   index: OffsetIndex | undefined,
   isEndless: boolean,
 ): Ingestion {
-  const { spec, format, duplicates, planner } = started;
+  const { spec, format, duplicates } = started;
   const writeAhead = WriteAhead.isNeeded(started) ? new WriteAhead(started) : undefined;
-  // A batch's rows are objects that all live and die together, which V8 would take for long-lived ones.
-  if (planner.isPerSink) setFlagsFromString('--no-allocation-site-pretenuring');
+  tuneGarbageCollector();
   const topicAlias = (topic: string): string => aliasOf(topic, spec.source.kafka.topics);
   const bufferParts = {
     ...started,

@@ -27,7 +27,7 @@ import { withWorkspace, type Workspace } from './workspace.ts';
 /** What the writer needs of its DuckDB instance, beside a memory limit and a temporary folder. */
 export const WRITER_SETTINGS: Record<string, string> = {
   preserve_insertion_order: 'false',
-  partitioned_write_flush_threshold: '65536',
+  partitioned_write_flush_threshold: '16384',
   partitioned_write_max_open_files: String(2 * MAX_SPILLS),
   // Local files are read once and then deleted.
   enable_external_file_cache: 'false',

@@ -3,6 +3,7 @@ import { type Row, TRUNCATION } from '../formats/envelopes/message.ts';
 import type { Alteration } from '../formats/envelopes/mysql-ddl.ts';
 import type { Format, Message, SourceTable } from '../formats/format.ts';
 import { namesIn } from '../formats/json/outline.ts';
+import { jsonOf } from '../formats/transcoding.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import type { Origin } from '../model/ledger/state.ts';
 import { isWrite, type SinkTraits } from '../model/rows.ts';
@@ -193,16 +194,12 @@ export class Routes {
     if (route && isWrite(op)) this.#sourceTables.add(sink, origin, route.table);
   }
 
-  #jsonOf(row: Row): () => Span {
-    return () => this.#format.toJson(row);
-  }
-
   /** Undefined for a row that may say too little to name its table. */
   #find(outlet: Outlet, row: Row & { change: Message }, topic: string): Route | undefined {
     const { source, followsDelete } = row.change;
     try {
       const tableOf = outlet.traits?.tableOf;
-      const table = tableOf ? tableOf(this.#jsonOf(row), source.origin, topic) : '';
+      const table = tableOf ? tableOf(lazyJsonOf(row), source.origin, topic) : '';
       return table === undefined ? undefined : routeOf(outlet, source, table);
     } catch (error) {
       if (error instanceof BadRecord && (followsDelete === true || row.op === 'retract'))
@@ -210,6 +207,10 @@ export class Routes {
       throw error;
     }
   }
+}
+
+function lazyJsonOf({ data }: Row): () => Span {
+  return () => jsonOf(data);
 }
 
 /** Only the key of a partial removal can be trusted, and a tombstone has no more. */

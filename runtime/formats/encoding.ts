@@ -1,9 +1,6 @@
 import type { Field } from '../../iceberg/spec/types.ts';
 import type { RecordBatch } from '../model/source.ts';
 import type { Span } from '../model/span.ts';
-import type { BulkDecoder, Decoder, DecodeTarget } from './decoder.ts';
-import { jsonBulkDecoder } from './json/bulk/bulk-decoder.ts';
-import { jsonDecoder } from './json/json-decoder.ts';
 import { splitRecords } from './json/several.ts';
 import type { WriterSchema } from './transcoding.ts';
 
@@ -16,14 +13,14 @@ export interface RecordShape {
   isKeyOnly?: boolean | undefined;
 }
 
-/** Writes rows straight into columns. */
-export interface RowDecoding {
-  decoder(target: DecodeTarget): Decoder;
-  bulkDecoder?(target: DecodeTarget): BulkDecoder | undefined;
+/** A record's value, or a row. With no schema it is JSON. */
+export interface Value extends Span {
+  /** The one that it was written with. */
+  schema?: WriterSchema | undefined;
 }
 
 /** How the keys and values of a source's records are serialized. */
-export interface Encoding extends RowDecoding {
+export interface Encoding {
   /** Replaced as more is learnt. Undefined until a registry has given a first schema. */
   readonly shape: RecordShape | undefined;
   /**
@@ -31,12 +28,10 @@ export interface Encoding extends RowDecoding {
    * @param topic as `_topic` gives it
    */
   prepare?(batch: RecordBatch, topic?: string): Promise<void>;
-  /** A record's value, with whatever else of the record it takes to find its schema. @throws BadRecord */
-  readValue?(batch: RecordBatch, record: number, value: Span): Span;
+  /** Finds a value's schema, and takes off any frame. @throws BadRecord */
+  readValue?(batch: RecordBatch, record: number, value: Span): Value;
   /** The records of a value that holds any number. Undefined if it is just one. @throws BadRecord */
   split?(value: Span): Span[] | undefined;
-  /** The schema that a value was written with, if it has one. @throws BadRecord */
-  schemaOf(value: Span): WriterSchema | undefined;
   /** As JSON, or else as it is. @throws BadRecord */
   readKey?(batch: RecordBatch, record: number, key: Span): Span;
   close?(): Promise<void>;
@@ -44,10 +39,4 @@ export interface Encoding extends RowDecoding {
 
 export const NO_SHAPE: RecordShape = { fields: [], isLoose: true };
 
-export const JSON_ENCODING: Encoding = {
-  shape: NO_SHAPE,
-  decoder: jsonDecoder,
-  bulkDecoder: jsonBulkDecoder,
-  split: splitRecords,
-  schemaOf: () => undefined,
-};
+export const JSON_ENCODING: Encoding = { shape: NO_SHAPE, split: splitRecords };

@@ -8,10 +8,16 @@ import {
   type OwnedPartition,
   type Position,
 } from '../model/ledger/state.ts';
-import { isWrite, type StreamState } from '../model/rows.ts';
-import { partitionKey, type RecordBatch, type TopicPartition } from '../model/source.ts';
+import type { StreamState } from '../model/rows.ts';
+import {
+  nullSlices,
+  partitionKey,
+  type RecordBatch,
+  type TopicPartition,
+  type Values,
+} from '../model/source.ts';
 import { bytesOf, type Span, spanAt } from '../model/span.ts';
-import { type Encoding, JSON_ENCODING, NO_SHAPE, type RowDecoding } from './encoding.ts';
+import { type Encoding, NO_SHAPE, type Value } from './encoding.ts';
 import {
   type Change,
   type Changes,
@@ -22,13 +28,12 @@ import {
   type JsonRecord,
   type KeyContext,
   originOfTopic,
-  type Row,
 } from './envelopes/message.ts';
 import { OwnFields } from './own-fields.ts';
 import { fieldsOfKey } from './record-key.ts';
 import { Resends } from './resends.ts';
 import type { ValueSettings } from './values/value-settings.ts';
-import { transcode, type WriterSchema } from './transcoding.ts';
+import { jsonOf, type WriterSchema } from './transcoding.ts';
 
 const MAX_SOURCE_TABLES = 50_000;
 /** Each row of a message may be spooled with its key and headers. */
@@ -105,11 +110,6 @@ export class Format {
     return this.#envelope !== undefined;
   }
 
-  /** For the rows that are written. Removals are always JSON. */
-  get rowDecoding(): RowDecoding {
-    return this.#envelope ? JSON_ENCODING : this.encoding;
-  }
-
   adopt(partitions: OwnedPartition[]): void {
     this.#resends.adopt(partitions);
     this.#last = new Map(
@@ -147,14 +147,14 @@ export class Format {
     this.#reading = undefined;
     const value = this.valueAt(batch, record);
     if (!value) return this.#tombstone(batch, record, keyNames);
-    const schema = this.encoding.schemaOf(value);
+    const { schema } = value;
     const declared = schema && this.#declaredBy(schema);
     if (!this.#envelope) {
       const source = this.#sourceOf({ origin: NO_ORIGIN, declared });
       const records = this.recordsIn(batch, record, value) ?? [value];
       return { source, rows: records.map((data, index) => ({ op: 'insert', index, data })) };
     }
-    const json = schema ? transcode(schema, value) : value;
+    const json = jsonOf(value);
     const key = this.#keyOf(batch, record);
     const partition = this.#keyOfPartition(batch);
     const offset = batch.offsets[record] ?? 0;
@@ -190,7 +190,7 @@ export class Format {
   }
 
   /** As the encoding decodes it; undefined for a tombstone. @throws BadRecord */
-  valueAt(batch: RecordBatch, record: number): Span | undefined {
+  valueAt(batch: RecordBatch, record: number): Value | undefined {
     const value = spanAt(batch.bytes, batch.values, record);
     if (!value) return undefined;
     checkSize(value, this.maxRecordBytes);
@@ -215,8 +215,7 @@ export class Format {
     let source: SourceTable | undefined;
     for (let record = 0; record < batch.count; record++) {
       try {
-        const value = this.valueAt(batch, record);
-        const schema = value && this.encoding.schemaOf(value);
+        const schema = this.valueAt(batch, record)?.schema;
         if (!schema || schema === last) continue;
         const next = this.#sourceOf({ origin: NO_ORIGIN, declared: this.#declaredBy(schema) });
         if (source && source !== next) return undefined;
@@ -229,10 +228,23 @@ export class Format {
     return source;
   }
 
-  /** @throws BadRecord */
-  toJson({ op, data }: Row): Span {
-    const schema = this.#envelope || !isWrite(op) ? undefined : this.encoding.schemaOf(data);
-    return schema ? transcode(schema, data) : data;
+  /** With no frames, for a bulk decoder. Any that is bad, or lacks the first one's schema, is given as null. */
+  valuesOf(batch: RecordBatch): Values & Pick<Value, 'schema'> {
+    if (!this.encoding.readValue) return batch;
+    const { bytes, count } = batch;
+    const values = nullSlices(count);
+    let schema: WriterSchema | undefined;
+    for (let record = 0; record < count; record++) {
+      try {
+        const value = this.valueAt(batch, record);
+        if (!value || value.schema !== (schema ??= value.schema)) continue;
+        values.starts[record] = value.start;
+        values.lengths[record] = value.end - value.start;
+      } catch (error) {
+        if (!(error instanceof BadRecord)) throw error;
+      }
+    }
+    return { bytes, values, count, schema };
   }
 
   /** The row that a tombstone deletes, as JSON. @throws BadRecord */

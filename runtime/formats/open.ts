@@ -16,13 +16,7 @@ import type { Envelope } from './envelopes/message.ts';
 import { UnwrappedEnvelope } from './envelopes/unwrapped.ts';
 import { ValueSettings } from './values/value-settings.ts';
 import { Format } from './format.ts';
-import {
-  conversionFor,
-  copyJson,
-  decoderOf,
-  SchemaError,
-  transcodedDecoder,
-} from './transcoding.ts';
+import { copyJson, SchemaError, type WriterSchema } from './transcoding.ts';
 
 const ENVELOPES: Record<EnvelopeName, () => Envelope | undefined> = {
   none: () => undefined,
@@ -58,13 +52,13 @@ async function openEncoding(options: Omit<SourceOptions, 'log'>): Promise<Encodi
 }
 
 function asJson({ shape = NO_SHAPE }: Encoding): Encoding {
-  const schema = { fields: shape.fields, toJson: copyJson };
+  return withSchema({ fields: shape.fields, toJson: copyJson });
+}
+
+function withSchema(schema: WriterSchema): Encoding {
   return {
-    shape,
-    schemaOf: () => schema,
-    decoder: (target) => transcodedDecoder(shape.fields, target),
-    bulkDecoder: (target) =>
-      conversionFor(shape.fields, target) ? undefined : JSON_ENCODING.bulkDecoder?.(target),
+    shape: { fields: schema.fields, isLoose: false },
+    readValue: (_batch, _record, { bytes, start, end }) => ({ bytes, start, end, schema }),
   };
 }
 
@@ -76,12 +70,9 @@ export function inlineEncoding(
   const { source } = pipeline.spec;
   if (!source.schema) return undefined;
   try {
-    const avro = compileAvro(source.schema.inline, [], { isFromConnect: hasEnvelope(source) });
-    return {
-      shape: { fields: avro.fields, isLoose: false },
-      decoder: (target) => decoderOf(avro, target),
-      schemaOf: () => avro,
-    };
+    return withSchema(
+      compileAvro(source.schema.inline, [], { isFromConnect: hasEnvelope(source) }),
+    );
   } catch (error) {
     if (!(error instanceof SchemaError)) throw error;
     const path = ['spec', 'source', 'schema', 'inline'];

@@ -14,6 +14,7 @@ import { lower } from '../model/rows.ts';
 import { copyOf, type Span } from '../model/span.ts';
 import { type AnnotatedField, rowConversion } from './annotations.ts';
 import type { Decoder, DecodeTarget } from './decoder.ts';
+import type { Value } from './encoding.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
 import { JsonWriter } from './json/json-writer.ts';
 import type { SourceField } from './shapes.ts';
@@ -93,6 +94,11 @@ export function transcode({ toJson }: WriterSchema, { bytes, start, end }: Span)
   return copyOf({ bytes: transcoded.bytes, start: 0, end: transcoded.length });
 }
 
+/** @throws BadRecord */
+export function jsonOf(value: Value): Span {
+  return value.schema ? transcode(value.schema, value) : value;
+}
+
 export function decoderOf(schema: WriterSchema, target: DecodeTarget): Decoder {
   return schema.decoder?.(target) ?? transcodingDecoder(schema, target);
 }
@@ -102,6 +108,7 @@ export function transcodingDecoder(
   target: DecodeTarget,
 ): Decoder {
   const decode = transcodedDecoder(fields, target);
+  if (toJson === copyJson) return decode;
   const json = new JsonWriter();
   return (bytes, start, end) => {
     json.begin(end - start);

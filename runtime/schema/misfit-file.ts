@@ -4,6 +4,7 @@ import { open } from 'node:fs/promises';
 import { randomUUID } from 'node:crypto';
 import type { Change } from '../formats/envelopes/message.ts';
 import type { Message, SourceTable } from '../formats/format.ts';
+import type { WriterSchema } from '../formats/transcoding.ts';
 import { ByteBuffer } from '../model/byte-buffer.ts';
 import { OP_NAMES, OPS } from '../model/rows.ts';
 import { nullSlices } from '../model/source.ts';
@@ -14,7 +15,7 @@ import { countBefore, type PlacedAlteration } from './alterations.ts';
 
 const BUFFERED_BYTES = 4 * 2 ** 20;
 /** The numbers before a row's key, headers, bytes, old row and change. */
-const FIELDS = 13;
+const FIELDS = 14;
 const HEADER_BYTES = 8 * FIELDS;
 const CHANGE_FIELDS: (keyof Change)[] = [
   'time',
@@ -50,6 +51,8 @@ export class MisfitList {
   readonly sink: number;
   readonly table: string;
   readonly versions: Version[] = [];
+  /** Those that its rows were written with. */
+  readonly schemas: (WriterSchema | undefined)[] = [];
   readonly alterations: PlacedAlteration[] = [];
   readonly extents: { position: number; length: number }[] = [];
   readonly #bySource = new Map<SourceTable, Version[]>();
@@ -83,6 +86,11 @@ export class MisfitList {
     version.first = Math.min(version.first, time);
     version.last = Math.max(version.last, time);
     return version;
+  }
+
+  numberOf(schema: WriterSchema | undefined): number {
+    const known = this.schemas.lastIndexOf(schema);
+    return known < 0 ? this.schemas.push(schema) - 1 : known;
   }
 
   get sources(): SourceTable[] {
@@ -141,6 +149,7 @@ export class MisfitFile {
       timestamp,
       this.rows++,
       number,
+      list.numberOf(data.schema),
       ...sizes,
       ...[data, before, change].map((part) => (part ? part.end - part.start : -1)),
     ])
@@ -181,7 +190,7 @@ export class MisfitFile {
   }
 }
 
-function* misfitsIn(bytes: Buffer, { versions }: MisfitList): Generator<Misfit> {
+function* misfitsIn(bytes: Buffer, { versions, schemas }: MisfitList): Generator<Misfit> {
   const [keys, headers, values] = [nullSlices(1), nullSlices(1), nullSlices(1)];
   const [offsets, timestamps, isNeeded] = [
     new Float64Array(1),
@@ -195,7 +204,7 @@ function* misfitsIn(bytes: Buffer, { versions }: MisfitList): Generator<Misfit> 
     let start = at + HEADER_BYTES;
     const [op, index, slot] = [OP_NAMES[next()], next(), next()];
     [offsets[0], timestamps[0]] = [next(), next()];
-    const [serial, version] = [next(), versions[next()]];
+    const [serial, version, schema] = [next(), versions[next()], schemas[next()]];
     if (!op || !version) throw new RangeError('a spooled row is damaged');
     for (const { starts, lengths } of [keys, headers]) {
       starts[0] = start;
@@ -208,7 +217,7 @@ function* misfitsIn(bytes: Buffer, { versions }: MisfitList): Generator<Misfit> 
     yield {
       op,
       index,
-      data,
+      data: { ...data, schema },
       before: before.end > before.start ? before : undefined,
       change:
         facts.end > facts.start ? (JSON.parse(bytesOf(facts).toString()) as Change) : undefined,

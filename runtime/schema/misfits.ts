@@ -4,10 +4,11 @@ import { rm } from 'node:fs/promises';
 import type { Table } from '../../iceberg/catalog/catalog.ts';
 import type { Field } from '../../iceberg/spec/types.ts';
 import { rowConversion } from '../formats/annotations.ts';
-import { JSON_ENCODING, type RecordShape } from '../formats/encoding.ts';
+import type { RecordShape } from '../formats/encoding.ts';
 import type { Format } from '../formats/format.ts';
 import { namesIn } from '../formats/json/outline.ts';
 import { mergeFields } from '../formats/shapes.ts';
+import { jsonOf } from '../formats/transcoding.ts';
 import { BadRecord } from '../model/bad-record.ts';
 import {
   type BufferedRange,
@@ -107,11 +108,10 @@ export class Misfits {
 
   /** Visits those that are still in, as JSON. One for which `visit` throws a `BadRecord` fails its record. */
   forEach(visit: (misfit: Misfit) => void, isWanted?: (misfit: Misfit) => boolean): Promise<void> {
-    const { file, format } = this.#setting;
-    return file.forEach(this.list, (misfit) => {
+    return this.#setting.file.forEach(this.list, (misfit) => {
       if (this.#isOut[misfit.serial] || isWanted?.(misfit) === false) return;
       try {
-        misfit.data = format.toJson(misfit);
+        misfit.data = jsonOf(misfit.data);
         visit(misfit);
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
@@ -260,12 +260,7 @@ export class Misfits {
 
   #newBuffer(tablePlan: TablePlan): TableBuffer {
     const { format, directory } = this.#setting;
-    return new TableBuffer(
-      tablePlan,
-      format,
-      (layouts) => new SpoolFile(directory, layouts),
-      JSON_ENCODING,
-    );
+    return new TableBuffer(tablePlan, format, (layouts) => new SpoolFile(directory, layouts));
   }
 
   #remove({ batch, slot, serial }: Misfit, fault?: BadRecord): void {

@@ -39,6 +39,11 @@ export class Column {
     return this.#entries;
   }
 
+  /** What `keep` would add to the bytes held. */
+  get pendingBytes(): number {
+    return this.#entries - this.#keptEntries + this.values.length - this.#keptBytes;
+  }
+
   get endsInNull(): boolean {
     return this.#definitions.level !== this.#max.definition;
   }

@@ -1,6 +1,5 @@
 import { childrenOf, hasVariant, type Type } from '../../iceberg/spec/types.ts';
-import type { BulkDecoder, Decoder } from '../formats/decoder.ts';
-import { JSON_ENCODING, type RowDecoding } from '../formats/encoding.ts';
+import type { Decoder } from '../formats/decoder.ts';
 import { encodeRow, type Row } from '../formats/envelopes/message.ts';
 import { UNAVAILABLE } from '../formats/envelopes/unavailable.ts';
 import { epochUnitsOf } from '../formats/epochs.ts';
@@ -11,7 +10,9 @@ import { jsonDecoder } from '../formats/json/json-decoder.ts';
 import { MemberPicker } from '../formats/json/outline.ts';
 import { parseObject } from '../formats/json/tree.ts';
 import { Sightings } from '../formats/sightings.ts';
+import { jsonOf } from '../formats/transcoding.ts';
 import { UnusedFields } from '../formats/unused-fields.ts';
+import { ValueDecoder } from '../formats/value-decoder.ts';
 import { internal, isWrite, lower, type Op } from '../model/rows.ts';
 import { bytesOf, type Span } from '../model/span.ts';
 import type { Column } from '../spool/column.ts';
@@ -37,7 +38,8 @@ import {
 export class FieldColumns {
   readonly layouts: Layout[];
   readonly evidence = new Map<FieldTerm, Sightings[]>();
-  readonly decodeRuns: BulkDecoder | undefined;
+  /** Of the rows that are written. */
+  readonly decoder: ValueDecoder;
   /** The fields that a tombstone's key gives, if a sink takes those. */
   readonly keyNames: string[] | undefined;
   /** Whether SQL may need the record of any row that is written. */
@@ -48,8 +50,6 @@ export class FieldColumns {
   readonly #plan: Plan;
   readonly #paths: FieldPaths;
   readonly #rests: Record<'ofWrites' | 'ofRemovals', RestColumn[]>;
-  readonly #toJson: (row: Row) => Span;
-  readonly #decodeWrite: Decoder;
   readonly #decodeRemoval: Decoder;
   /** What a removal leaves null, so that no other value of its old row can fail it. */
   readonly #unneeded: Layout[];
@@ -58,7 +58,7 @@ export class FieldColumns {
   /** For what a removal needs of the old row and of the new one. */
   readonly #pickers: [MemberPicker, MemberPicker] | undefined;
 
-  constructor(tablePlan: TablePlan, decoding: RowDecoding, format: Format) {
+  constructor(tablePlan: TablePlan, format: Format) {
     const { plan, fit } = tablePlan;
     const { program, needsRecords, onlyIfNullIn } = plan;
     const inferred = new Map<Column, Sightings>();
@@ -96,13 +96,11 @@ export class FieldColumns {
       ofWrites: restsOf(rests),
       ofRemovals: restsOf(rests.filter(({ term }) => needed.includes(term))),
     };
-    this.#toJson = (row) => (decoding === JSON_ENCODING ? row.data : format.toJson(row));
-    if (rests.length === 0)
-      this.decodeRuns = decoding.bulkDecoder?.({ ...target, notNull: [...notNull, ...watched] });
+    const bulkTarget = { ...target, notNull: [...notNull, ...watched] };
+    this.decoder = new ValueDecoder(target, rests.length === 0 ? bulkTarget : undefined);
     this.keyNames = program.hasOps ? keyFieldsOf(program) : undefined;
     this.alwaysNeedsRecord = needsRecords && !onlyIfNullIn;
     this.#plan = plan;
-    this.#decodeWrite = decoding.decoder(target);
     const keyFields = fields.filter(({ term }) => needed.includes(term));
     this.#decodeRemoval = jsonDecoder({ ...reading, fields: keyFields });
     this.#unneeded = layoutsOf((term) => !needed.includes(term));
@@ -132,11 +130,12 @@ export class FieldColumns {
     const isWritten = isWrite(op);
     const isWhole = !change?.hasUnavailable && (isWritten || !change?.isPartial);
     const [data, unavailable] = isWhole ? [row.data] : this.#trusted(row);
-    (isWritten ? this.#decodeWrite : this.#decodeRemoval)(data.bytes, data.start, data.end);
     if (isWritten) {
-      for (const rest of this.#rests.ofWrites) rest.add(this.#toJson(row), !isWhole);
+      this.decoder.decode(data);
+      for (const rest of this.#rests.ofWrites) rest.add(jsonOf(row.data), !isWhole);
       return unavailable?.length ? unavailable : undefined;
     }
+    this.#decodeRemoval(data.bytes, data.start, data.end);
     for (const rest of this.#rests.ofRemovals) rest.add(data, false);
     for (const layout of this.#unneeded) addNull(layout, 0);
     return undefined;

@@ -1,4 +1,4 @@
-import type { RowDecoding } from '../formats/encoding.ts';
+import type { Value } from '../formats/encoding.ts';
 import type { Row } from '../formats/envelopes/message.ts';
 import type { Format } from '../formats/format.ts';
 import { faultOfRecord } from '../formats/json/several.ts';
@@ -7,7 +7,6 @@ import { ByteBuffer } from '../model/byte-buffer.ts';
 import { NO_ORIGIN, type Origin } from '../model/ledger/state.ts';
 import { isWrite } from '../model/rows.ts';
 import { nullSlices, type RecordBatch, type Values } from '../model/source.ts';
-import type { Span } from '../model/span.ts';
 import { RecordColumns } from '../spool/record-columns.ts';
 import type { Layout } from '../spool/layout.ts';
 import type { SpoolFile } from '../spool/spool-file.ts';
@@ -30,6 +29,8 @@ export interface Decoding {
   isNeeded: Uint8Array;
 }
 
+type Texts = Values & Pick<Value, 'schema'>;
+
 const gathered = new ByteBuffer();
 
 /** Decodes the rows of one table straight into the columns that its plan uses. */
@@ -51,19 +52,13 @@ export class TableBuffer {
   #mayTakeLaterValue = false;
   #sources = new Map<number, Set<Origin>>();
 
-  /** @param rowDecoding of the rows that are written, if not the format's */
-  constructor(
-    tablePlan: TablePlan,
-    format: Format,
-    openSpool: (layouts: Layout[]) => SpoolFile,
-    rowDecoding?: RowDecoding,
-  ) {
+  constructor(tablePlan: TablePlan, format: Format, openSpool: (layouts: Layout[]) => SpoolFile) {
     const { program, recordParts } = tablePlan.plan;
     this.tablePlan = tablePlan;
     this.#format = format;
     this.#openSpool = openSpool;
     this.#records = new RecordColumns(recordParts);
-    this.#fields = new FieldColumns(tablePlan, rowDecoding ?? format.rowDecoding, format);
+    this.#fields = new FieldColumns(tablePlan, format);
     this.#changes = new ChangeColumns(program, format.columns, this.#fields.rules?.adapt);
     this.#spool = this.#newSpool();
   }
@@ -83,7 +78,7 @@ export class TableBuffer {
         refuse(record, error);
       }
     };
-    this.#addInRuns(batch, addOne, (from, to) => {
+    this.#addInRuns(this.#format.valuesOf(batch), addOne, (from, to) => {
       this.#records.add(batch, slot, from, to);
       this.#changes.addInserts(to - from);
       if (this.#fields.alwaysNeedsRecord) isNeeded.fill(1, from, to);
@@ -183,12 +178,13 @@ export class TableBuffer {
   }
 
   #addInRuns(
-    texts: Values,
+    texts: Texts,
     addOne: (at: number) => void,
     completeRun: (from: number, to: number) => void,
   ): void {
     let from = 0;
-    for (const count of this.#fields.decodeRuns?.(texts, this.#format.maxRecordBytes) ?? []) {
+    const decodeRuns = this.#fields.decoder.bulkDecoderOf(texts.schema);
+    for (const count of decodeRuns?.(texts, this.#format.maxRecordBytes) ?? []) {
       if (count === 0) {
         addOne(from++);
         continue;
@@ -205,7 +201,7 @@ export class TableBuffer {
     const { keyNames } = this.#fields;
     const value = this.#format.valueAt(batch, record);
     const several = value && this.#format.recordsIn(batch, record, value);
-    const rowOf = (data: Span, index = 0): PlacedRow => {
+    const rowOf = (data: Value, index = 0): PlacedRow => {
       return { op: value ? 'insert' : 'delete', index, data, record, origin: NO_ORIGIN };
     };
     if (!several) {
@@ -277,16 +273,19 @@ export class TableBuffer {
 }
 
 /** Puts the rows in one buffer, unless they are in their batch's. It is valid until the next call. */
-function gather(rows: Row[], batch: Values): Values {
+function gather(rows: Row[], batch: Values): Texts {
+  const schema = rows[0]?.data.schema;
   const values = nullSlices(rows.length);
   const isInPlace =
     rows.length >= batch.count * LEAST_DENSITY &&
     rows.every(({ data }) => data.bytes === batch.bytes);
   gathered.clear();
-  rows.forEach(({ data: { bytes, start, end } }, at) => {
+  rows.forEach(({ data }, at) => {
+    const { bytes, start, end } = data;
+    if (data.schema !== schema) return;
     values.starts[at] = isInPlace ? start : gathered.length;
     values.lengths[at] = end - start;
     if (!isInPlace) gathered.putBytes(bytes, start, end);
   });
-  return { bytes: isInPlace ? batch.bytes : gathered.bytes, values, count: rows.length };
+  return { bytes: isInPlace ? batch.bytes : gathered.bytes, values, count: rows.length, schema };
 }

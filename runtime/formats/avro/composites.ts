@@ -1,6 +1,7 @@
 /** Avro's records, enums, arrays and maps. */
 import { annotationOf } from '../annotations.ts';
 import { UNAVAILABLE_BYTES } from '../envelopes/unavailable.ts';
+import { memberName } from '../fixed-text.ts';
 import {
   CLOSE_ARRAY,
   CLOSE_OBJECT,
@@ -9,14 +10,13 @@ import {
   OPEN_ARRAY,
   OPEN_OBJECT,
 } from '../json/characters.ts';
-import { spellingOf } from '../json/json-writer.ts';
 import { fieldOf, listOf, mapOf, sourceFieldOf, structOf } from '../shapes.ts';
 import { malformed } from './reader.ts';
 import { type Codec, type Copy, type Member, STRING } from './scalars.ts';
 
 export function recordCodec(members: Member[]): Codec {
   const steps = members.map(({ name, copy }, index) => ({
-    key: spellingOf(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`),
+    key: memberName(name, index > 0 ? ',' : ''),
     copy,
   }));
   return {
@@ -31,7 +31,7 @@ export function recordCodec(members: Member[]): Codec {
       json.checkRoom();
       json.open(OPEN_OBJECT);
       for (const { key, copy } of steps) {
-        json.putSpelling(key);
+        key.appendTo(json);
         copy(avro, json);
       }
       json.close(CLOSE_OBJECT);

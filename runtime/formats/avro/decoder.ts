@@ -1,7 +1,8 @@
 /** Stores a record's plain fields straight in their columns, and leaves the rest to the JSON decoder. */
 import type { Decoder, DecodeTarget } from '../decoder.ts';
+import { memberName } from '../fixed-text.ts';
 import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../json/characters.ts';
-import { JsonWriter, spellingOf } from '../json/json-writer.ts';
+import { JsonWriter } from '../json/json-writer.ts';
 import { planStores } from '../stores.ts';
 import { AvroReader } from './reader.ts';
 import type { Member } from './scalars.ts';
@@ -10,7 +11,7 @@ import type { Member } from './scalars.ts';
 export function avroDecoder(members: Member[], target: DecodeTarget, exact: Decoder): Decoder {
   const { steps: planned, decodeRest } = planStores(members, target);
   const steps = planned.map(({ member: { name, store, copy }, column, refusesNull }) => {
-    return { column, store, copy, refusesNull, key: spellingOf(`${JSON.stringify(name)}:`) };
+    return { column, store, copy, refusesNull, key: memberName(name) };
   });
   const [avro, json] = [new AvroReader(), new JsonWriter()];
 
@@ -21,7 +22,7 @@ export function avroDecoder(members: Member[], target: DecodeTarget, exact: Deco
         return false;
       }
       if (json.length > 1) json.putByte(COMMA);
-      json.putSpelling(key);
+      key.appendTo(json);
       copy(avro, json);
     }
     return avro.left === 0;

@@ -55,12 +55,21 @@ export class DebeziumEnvelope implements Envelope {
     const op = members.op.text;
     if (op === undefined || op === 'm') return this.#notice(payload);
     record.origin = this.#readOrigin();
+    const changes = this.#changesOf(record, op, declared);
+    const isRoutine = op === 'c' || op === 'u';
+    if (isRoutine && !record.needsPosition && !changes.hasUnavailable) return changes;
+    return this.#place(changes, op, record);
+  }
+
+  /** Of the message that was just picked, less the rows of a removal. @throws BadRecord */
+  #changesOf(record: JsonRecord, op: string, declared: Declared | undefined): Changes {
+    const { members } = this.#members;
     const isDocument = this.#source.members.collection.isPresent;
     if (isDocument && op === 'u' && members.after.text === undefined) throw noDocument();
     const before = imageOf(members.before, isDocument);
     const after = imageOf(members.after, isDocument);
     const changes = {
-      origin: record.origin,
+      origin: this.#origin,
       time: this.#source.members.ts_ms.number,
       rows: NO_ROWS,
       declared,
@@ -72,11 +81,10 @@ export class DebeziumEnvelope implements Envelope {
       // Room for what the format adds, without which V8 would make a second object.
       source: undefined,
     };
-    const isRoutine = op === 'c' || op === 'u';
-    if (isRoutine || op === 'r') write(changes, op === 'u' ? 'update' : 'insert', before, after);
+    if (op === 'c' || op === 'u' || op === 'r')
+      write(changes, op === 'u' ? 'update' : 'insert', before, after);
     else if (op !== 'd' && op !== 't') throw malformed('"op" is not c, r, u, d or t');
-    if (isRoutine && !record.needsPosition && !changes.hasUnavailable) return changes;
-    return this.#place(changes, op, record, before);
+    return changes;
   }
 
   /** @throws BadRecord unless it is a schema change, a transaction's boundary, a heartbeat or a logical message */
@@ -101,7 +109,7 @@ export class DebeziumEnvelope implements Envelope {
   }
 
   /** The rest of `source` is read only for the few changes that need it. */
-  #place(changes: Changes, op: string, record: JsonRecord, before: Span | undefined): Changes {
+  #place(changes: Changes, op: string, record: JsonRecord): Changes {
     const object = this.#members.members.source.object;
     const info: Partial<Record<string, Picked>> = object ? this.#info.pick(object) : {};
     const source: SourceInfo = (name) => info[name]?.text;
@@ -112,8 +120,9 @@ export class DebeziumEnvelope implements Envelope {
     changes.transaction = transactionOf(source);
     if (op !== 'd') return changes;
     const isPartial = isPostgres(source);
+    const image = imageOf(this.#members.members.before, this.#source.members.collection.isPresent);
     const data = deletedRow(
-      { image: before, key: this.readKey(record.key, changes), isPartial },
+      { image, key: this.readKey(record.key, changes), isPartial },
       changes.declared,
     );
     return { ...changes, isPartial, rows: [{ op: 'delete', index: 0, data, before: data }] };

@@ -6,6 +6,7 @@ import type { Origin } from '../../model/ledger/state.ts';
 import type { Op } from '../../model/rows.ts';
 import { bytesOf, type Span, spanOf } from '../../model/span.ts';
 import { type Annotation, annotationOf } from '../annotations.ts';
+import type { Value } from '../encoding.ts';
 import { MemberRewriter } from '../json/outline.ts';
 import {
   type Conversion,
@@ -25,7 +26,7 @@ export interface Row {
   /** Among the changes of its record. */
   index: number;
   /** JSON, with its values as the decoder reads them; with no envelope, the record's value. */
-  data: Span;
+  data: Value;
   /** The row as it was before an update or a delete, if the source says. */
   before?: Span | undefined;
   /** It is the retraction of an update that changes the source's key. */

@@ -49,20 +49,6 @@ export function clockText(nanos: bigint): string {
   return `${nanos < 0n ? '-' : ''}${parts.map((part) => String(part).padStart(2, '0')).join(':')}.${fraction.replace(/000$/, '')}`;
 }
 
-/** Text that every record repeats, as 32-bit words. */
-export interface Spelling {
-  words: Int32Array;
-  length: number;
-}
-
-export function spellingOf(text: string): Spelling {
-  const bytes = Buffer.from(`${text}   `);
-  const words = Int32Array.from({ length: bytes.length >> 2 }, (_, at) =>
-    bytes.readInt32LE(4 * at),
-  );
-  return { words, length: bytes.length - 3 };
-}
-
 function digitsIn(value: number): number {
   let count = 1;
   for (let bound = 10; bound <= value; bound *= 10) count++;
@@ -141,13 +127,6 @@ export class JsonWriter extends ByteBuffer {
     target.setInt32(end - 4 + shift, last, true);
     this.bytes[length] = this.bytes[end + shift] = QUOTE;
     this.length = end + shift + 1;
-  }
-
-  putSpelling({ words, length }: Spelling): void {
-    this.reserve(4 * words.length);
-    for (let at = 0; at < words.length; at++)
-      this.view.setInt32(this.length + 4 * at, words[at] ?? 0, true);
-    this.length += length;
   }
 
   putInteger(value: number | bigint): void {

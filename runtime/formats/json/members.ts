@@ -1,9 +1,8 @@
 import { lower } from '../../model/rows.ts';
+import { type FixedText, memberName } from '../fixed-text.ts';
 import { COLON } from './characters.ts';
 import type { Text } from './plain-values.ts';
 import type { JsonScanner } from './scanner.ts';
-
-const WORD = 4;
 
 /**
  * Records nearly always list their members in the same order, so the one that came next last time is
@@ -16,31 +15,17 @@ export interface Predecessor<T> {
 export class Member<T> implements Predecessor<T> {
   readonly value: T;
   next: Member<T> | undefined = undefined;
-  /** Of the name in quotes and its colon, as most producers spell them. */
   readonly length: number;
-  /** That spelling as 32-bit words, of which the last overlaps the one before. */
-  readonly #first: number;
-  readonly #inner: number[] = [];
-  readonly #last: number;
+  readonly #name: FixedText;
 
   constructor(name: string, value: T) {
-    // The empty name is shorter than a word, so it is taken with a space after it.
-    const spelling = Buffer.from(`${JSON.stringify(name)}:`.padEnd(WORD));
     this.value = value;
-    this.length = spelling.length;
-    this.#first = spelling.readInt32LE(0);
-    for (let at = WORD; at < this.length - WORD; at += WORD)
-      this.#inner.push(spelling.readInt32LE(at));
-    this.#last = spelling.readInt32LE(this.length - WORD);
+    this.#name = memberName(name);
+    this.length = this.#name.length;
   }
 
   isAt({ view, end }: Text, start: number): boolean {
-    const after = start + this.length;
-    if (after > end || view.getInt32(start, true) !== this.#first) return false;
-    const inner = this.#inner;
-    for (let index = 0; index < inner.length; index++)
-      if (view.getInt32(start + WORD + WORD * index, true) !== inner[index]) return false;
-    return view.getInt32(after - WORD, true) === this.#last;
+    return start + this.length <= end && this.#name.isAt(view, start);
   }
 }
 

@@ -4,15 +4,14 @@ import type { Field } from '../../../iceberg/spec/types.ts';
 import type { ServiceAccess } from '../../config/service.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { RecordBatch } from '../../model/source.ts';
-import { copyOf, type Span, spanAt } from '../../model/span.ts';
+import { type Span, spanAt } from '../../model/span.ts';
 import { compileAvro, resolveAvro, type SchemaText } from '../avro/schema.ts';
-import type { Decoder, DecodeTarget } from '../decoder.ts';
-import type { Encoding, RecordShape } from '../encoding.ts';
+import type { Encoding, RecordShape, Value } from '../encoding.ts';
 import { compileJsonSchema } from '../json/json-schema.ts';
 import { mergeFields } from '../shapes.ts';
-import { decoderOf, SchemaError, transcode, type WriterSchema } from '../transcoding.ts';
+import { SchemaError, transcode, type WriterSchema } from '../transcoding.ts';
 import { type RegisteredSchema, RegistryClient } from './client.ts';
-import { BY_ID, Frame, type Part } from './framing.ts';
+import { Frame, type Part } from './framing.ts';
 
 const SCHEMA_TYPES = { avro: 'AVRO', protobuf: 'PROTOBUF', 'json-schema': 'JSON' };
 const SUBJECT_SUFFIXES = { keys: 'key', values: 'value' };
@@ -22,13 +21,8 @@ const REFUSAL_LIFETIME_MS = 10_000;
 
 type Name = keyof typeof SCHEMA_TYPES;
 
-/** What an id means in one topic. */
-interface LookUp {
-  /** Why the schema cannot be used, if it cannot. */
-  refusal?: string;
-  /** Each of a registry's contexts has its own ids. If another topic took this one first, this stands for it. */
-  alias?: Buffer;
-}
+/** What a frame means in one topic, since each of a registry's contexts has its own ids: a schema, or why that cannot be used. */
+type LookUp = WriterSchema | string;
 
 /** Records that each name their schema. Its shape is all the fields of the values' schemas met so far. */
 export class RegistryEncoding implements Encoding {
@@ -37,11 +31,11 @@ export class RegistryEncoding implements Encoding {
   readonly #client: RegistryClient;
   readonly #frame: Frame;
   readonly #hasEnvelope: boolean;
-  readonly #schemas = byPart<Frame['key'], WriterSchema>();
+  /** By their digests, so that topics share them. */
+  readonly #schemas = byPart<string, WriterSchema>();
   /** By topic. */
   readonly #lookUps = byPart<string, Map<Frame['key'], LookUp>>();
-  /** Of the first schema that each id was found to name. */
-  readonly #digests = new Map<Frame['id'], Buffer>();
+  readonly #ids = new Set<Frame['id']>();
   /** By topic, the latest version of its values' subject. */
   readonly #latest = new Map<string, RegisteredSchema | undefined>();
   #refusalsSince = 0;
@@ -56,69 +50,46 @@ export class RegistryEncoding implements Encoding {
 
   async prepare(batch: RecordBatch, topic = batch.topic): Promise<void> {
     this.#forgetOld();
-    for (let record = 0; record < batch.count; record++) {
-      const value = this.#unknownAt(batch, 'values', record);
-      const known = value && this.#lookUps.values.get(batch.topic);
-      if (value) await this.#learn(batch, 'values', value, topic);
+    for (let record = 0; (record = this.#nextUnknown(batch, record)) < batch.count; record++) {
+      const known = this.#lookUps.values.get(batch.topic);
+      if (this.#isUnknown(batch, 'values', record)) await this.#learn(batch, 'values', topic);
       // A later version has come, so the earlier records' schemas are resolved again.
       if (known && known !== this.#lookUps.values.get(batch.topic))
         return this.prepare(batch, topic);
-      const isKeyRead = this.#hasEnvelope || (batch.values.lengths[record] ?? -1) < 0;
-      const key = isKeyRead && this.#unknownAt(batch, 'keys', record);
-      if (key) await this.#learn(batch, 'keys', key, topic);
+      if (this.#hasUnknownKey(batch, record)) await this.#learn(batch, 'keys', topic);
     }
   }
 
-  readValue(batch: RecordBatch, record: number, value: Span): Span {
-    return this.#resolve(batch, 'values', this.#framedAt(batch, 'values', record, value) ?? value);
+  readValue(batch: RecordBatch, record: number, value: Span): Value {
+    this.#frame.read(batch, 'values', record, value);
+    const { bytes, end } = value;
+    return { bytes, start: this.#frame.bodyAt, end, schema: this.#schemaOf(batch, 'values') };
   }
 
   readKey(batch: RecordBatch, record: number, key: Span): Span {
-    const framed = this.#framedAt(batch, 'keys', record, key);
-    if (!framed) return key;
-    const span = this.#resolve(batch, 'keys', framed);
-    return transcode(this.#find('keys', span.bytes, span.start, span.end), span);
-  }
-
-  schemaOf({ bytes, start, end }: Span): WriterSchema {
-    return this.#find('values', bytes, start, end);
-  }
-
-  decoder(target: DecodeTarget): Decoder {
-    const decoders = new WeakMap<WriterSchema, Decoder>();
-    return (bytes, start, end) => {
-      const schema = this.#find('values', bytes, start, end);
-      let decode = decoders.get(schema);
-      if (!decode) decoders.set(schema, (decode = decoderOf(schema, target)));
-      decode(bytes, start, end);
-    };
+    if (!this.#frame.read(batch, 'keys', record, key)) return key;
+    const { bytes, end } = key;
+    return transcode(this.#schemaOf(batch, 'keys'), { bytes, start: this.#frame.bodyAt, end });
   }
 
   close(): Promise<void> {
     return this.#client.close();
   }
 
-  /** Undefined for a key that names no schema. */
-  #framedAt(batch: RecordBatch, part: Part, record: number, span: Span): Span | undefined {
-    const header = this.#frame.readHeader(batch, part, record);
-    if (header) return copyOf(header, span);
-    return isFramed(part, span) ? span : undefined;
+  /** Of the frame that was just read. @throws BadRecord */
+  #schemaOf({ topic }: RecordBatch, part: Part): WriterSchema {
+    const lookUp = this.#lookUp(topic, part);
+    if (typeof lookUp === 'object') return lookUp;
+    const { id } = this.#frame;
+    throw new BadRecord(
+      'UnknownSchema',
+      `schema ${id}${lookUp === undefined ? ' is no longer held' : `: ${lookUp}`}`,
+    );
   }
 
-  /** Gives a span whose frame is enough to find its schema, whatever its topic. */
-  #resolve({ topic }: RecordBatch, part: Part, span: Span): Span {
-    const frame = this.#frame.read(span.bytes, span.start, span.end);
-    const lookUp = this.#lookUps[part].get(topic)?.get(frame.key);
-    if (lookUp?.refusal !== undefined)
-      throw new BadRecord('UnknownSchema', `schema ${frame.id}: ${lookUp.refusal}`);
-    return lookUp?.alias ? frame.withGuid(lookUp.alias, span) : span;
-  }
-
-  #find(part: Part, bytes: Buffer, start: number, end: number): WriterSchema {
-    const { key, id } = this.#frame.read(bytes, start, end);
-    const schema = this.#schemas[part].get(key);
-    if (schema) return schema;
-    throw new BadRecord('UnknownSchema', `schema ${id} is no longer held`);
+  #lookUp(topic: string, part: Part): LookUp | undefined {
+    const lookUps = part === 'values' ? this.#lookUps.values : this.#lookUps.keys;
+    return lookUps.get(topic)?.get(this.#frame.key);
   }
 
   #forgetOld(): void {
@@ -132,24 +103,36 @@ export class RegistryEncoding implements Encoding {
     }
   }
 
-  /** Undefined too for a null, and for what decoding will refuse. */
-  #unknownAt(batch: RecordBatch, part: Part, record: number): Span | undefined {
+  #nextUnknown(batch: RecordBatch, from: number): number {
+    let record = from;
+    while (
+      record < batch.count &&
+      !this.#isUnknown(batch, 'values', record) &&
+      !this.#hasUnknownKey(batch, record)
+    )
+      record++;
+    return record;
+  }
+
+  #hasUnknownKey(batch: RecordBatch, record: number): boolean {
+    const isRead = this.#hasEnvelope || (batch.values.lengths[record] ?? -1) < 0;
+    return isRead && this.#isUnknown(batch, 'keys', record);
+  }
+
+  /** False for a null, and for what decoding will refuse. */
+  #isUnknown(batch: RecordBatch, part: Part, record: number): boolean {
     try {
-      const sent = spanAt(batch.bytes, batch[part], record);
-      if (!sent) return undefined;
-      if (!this.#frame.readHeader(batch, part, record)) {
-        if (!isFramed(part, sent)) return undefined;
-        this.#frame.read(sent.bytes, sent.start, sent.end);
-      }
-      const isKnown = this.#lookUps[part].get(batch.topic)?.has(this.#frame.key);
-      return isKnown ? undefined : this.#framedAt(batch, part, record, sent);
+      const sent = spanAt(batch.bytes, part === 'values' ? batch.values : batch.keys, record);
+      if (!sent || !this.#frame.read(batch, part, record, sent)) return false;
+      return this.#lookUp(batch.topic, part) === undefined;
     } catch {
-      return undefined;
+      return false;
     }
   }
 
-  async #learn(batch: RecordBatch, part: Part, span: Span, topic: string): Promise<void> {
-    const { key, id } = this.#frame.read(span.bytes, span.start, span.end);
+  /** Of the frame that was just read. */
+  async #learn(batch: RecordBatch, part: Part, topic: string): Promise<void> {
+    const { key, id, place } = this.#frame;
     let lookUp: LookUp;
     try {
       const subject = `${topic}-${SUBJECT_SUFFIXES[part]}`;
@@ -158,11 +141,11 @@ export class RegistryEncoding implements Encoding {
       const latest = isResolved
         ? await this.#latestOf(batch.topic, registered.subject ?? subject, id)
         : undefined;
-      lookUp = await this.#hold(registered, part, span, latest);
+      lookUp = await this.#hold(registered, part, { id, place }, latest);
     } catch (error) {
       // A RangeError is a schema that nests deeper than the stack.
       if (!(error instanceof SchemaError || error instanceof RangeError)) throw error;
-      lookUp = { refusal: error.message };
+      lookUp = error.message;
     }
     const lookUps = this.#lookUps[part].get(batch.topic) ?? new Map<Frame['key'], LookUp>();
     this.#lookUps[part].set(batch.topic, lookUps.set(key, lookUp));
@@ -174,7 +157,7 @@ export class RegistryEncoding implements Encoding {
     subject: string,
     id: Frame['id'],
   ): Promise<RegisteredSchema | undefined> {
-    if (this.#latest.has(topic) && this.#digests.has(id)) return this.#latest.get(topic);
+    if (this.#latest.has(topic) && this.#ids.has(id)) return this.#latest.get(topic);
     const latest = await this.#client.latest(subject);
     if (latest?.text !== this.#latest.get(topic)?.text) this.#lookUps.values.delete(topic);
     this.#latest.set(topic, latest);
@@ -185,40 +168,19 @@ export class RegistryEncoding implements Encoding {
   async #hold(
     registered: RegisteredSchema,
     part: Part,
-    span: Span,
+    { id, place }: Pick<Frame, 'id' | 'place'>,
     latest?: RegisteredSchema,
-  ): Promise<LookUp> {
-    const frame = this.#frame.read(span.bytes, span.start, span.end);
-    const { id, place } = frame;
+  ): Promise<WriterSchema> {
     const resolved = latest && resolveAvro(textOf(registered), textOf(latest));
-    const digest = digestOf(resolved ? [registered, latest] : [registered]);
-    if (!this.#digests.has(id)) this.#digests.set(id, digest);
-    const alias = this.#digests.get(id)?.equals(digest) ? undefined : digest;
-    const { bytes, start, end } = alias ? frame.withGuid(alias, span) : span;
-    const { key } = frame.read(bytes, start, end);
-    if (!this.#schemas[part].has(key)) {
-      const schema = resolved ?? (await this.#compile(registered, place, part === 'keys'));
-      this.#schemas[part].set(key, this.#framed(schema));
-      // GUIDs have no order, so the last to be met counts as the newest.
-      if (part === 'values')
-        this.#widenShape(typeof id === 'number' ? id : undefined, schema.fields);
-    }
-    return { alias };
-  }
-
-  /** For records with their headers. */
-  #framed(schema: WriterSchema): WriterSchema {
-    const bodyOf = (bytes: Buffer, start: number, end: number): number =>
-      this.#frame.read(bytes, start, end).bodyAt;
-    return {
-      fields: schema.fields,
-      toJson: (bytes, start, end, json) =>
-        schema.toJson(bytes, bodyOf(bytes, start, end), end, json),
-      decoder(target) {
-        const decode = decoderOf(schema, target);
-        return (bytes, start, end) => decode(bytes, bodyOf(bytes, start, end), end);
-      },
-    };
+    const digest = `${id}/${place.join()}/${digestOf(resolved ? [registered, latest] : [registered])}`;
+    this.#ids.add(id);
+    const known = this.#schemas[part].get(digest);
+    if (known) return known;
+    const schema = resolved ?? (await this.#compile(registered, place, part === 'keys'));
+    this.#schemas[part].set(digest, schema);
+    // GUIDs have no order, so the last to be met counts as the newest.
+    if (part === 'values') this.#widenShape(typeof id === 'number' ? id : undefined, schema.fields);
+    return schema;
   }
 
   async #compile(
@@ -252,12 +214,8 @@ export class RegistryEncoding implements Encoding {
   }
 }
 
-function isFramed(part: Part, { bytes, start, end }: Span): boolean {
-  return part === 'values' || (end > start && bytes[start] === BY_ID);
-}
-
 function forgetRefusals(lookUps: Map<Frame['key'], LookUp>): void {
-  for (const [key, { refusal }] of lookUps) if (refusal !== undefined) lookUps.delete(key);
+  for (const [key, lookUp] of lookUps) if (typeof lookUp === 'string') lookUps.delete(key);
 }
 
 function byPart<Key, Value>(): Record<Part, Map<Key, Value>> {
@@ -268,10 +226,9 @@ function textOf({ text, references }: RegisteredSchema): SchemaText {
   return { text, references: [...references.values()] };
 }
 
-/** As long as a GUID. */
-function digestOf(schemas: RegisteredSchema[]): Buffer {
+function digestOf(schemas: RegisteredSchema[]): string {
   const contents = JSON.stringify(
     schemas.map(({ text, type, references }) => [text, type, ...references]),
   );
-  return createHash('sha256').update(contents).digest().subarray(0, 16);
+  return createHash('sha256').update(contents).digest('base64');
 }

@@ -2,7 +2,7 @@
 import type { SourceOptions } from '../../config/options.ts';
 import type { Encoding, RecordShape } from '../../formats/encoding.ts';
 import { openFormat } from '../../formats/open.ts';
-import { transcode } from '../../formats/transcoding.ts';
+import { jsonOf } from '../../formats/transcoding.ts';
 import { BadRecord } from '../../model/bad-record.ts';
 import type { PartitionOffset, RecordBatch } from '../../model/source.ts';
 import { bytesOf, type Span, spanAt } from '../../model/span.ts';
@@ -45,11 +45,9 @@ function decodeRecord(encoding: Encoding, batch: RecordBatch, index: number): Sa
   const [key] = decode(spanAt(bytes, batch.keys, index), (sent) =>
     encoding.readKey?.(batch, index, sent),
   );
-  const [value, fault] = decode(spanAt(bytes, batch.values, index), (sent) => {
-    const span = encoding.readValue?.(batch, index, sent) ?? sent;
-    const schema = encoding.schemaOf(span);
-    return schema && transcode(schema, span);
-  });
+  const [value, fault] = decode(spanAt(bytes, batch.values, index), (sent) =>
+    jsonOf(encoding.readValue?.(batch, index, sent) ?? sent),
+  );
   return { topic, partition, offset: offsets[index] ?? 0, key, value, fault };
 }
 

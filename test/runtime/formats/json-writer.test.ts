@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { AvroReader } from '../../../runtime/formats/avro/reader.ts';
-import { JsonWriter, spellingOf } from '../../../runtime/formats/json/json-writer.ts';
+import { memberName } from '../../../runtime/formats/fixed-text.ts';
+import { JsonWriter } from '../../../runtime/formats/json/json-writer.ts';
 import { viewOf } from '../../../runtime/model/byte-buffer.ts';
 
 function written(write) {
@@ -19,7 +20,9 @@ test('a string that is copied by words is the same string', () => {
       expect(JSON.parse(written((json) => json.putStringIn(source, 1, bytes.length - 1)))).toBe(
         text,
       );
-      expect(written((json) => json.putSpelling(spellingOf(text)))).toBe(text);
+      expect(JSON.parse(`{${written((json) => memberName(text).appendTo(json))}1}`)).toEqual({
+        [text]: 1,
+      });
     }),
     { numRuns: 2000 },
   );
