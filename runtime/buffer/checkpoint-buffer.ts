@@ -50,9 +50,9 @@ export interface Contents extends RowBatch {
 export class CheckpointBuffer {
   /** Of the checkpoint that it will become. */
   readonly id: number;
+  readonly directory: string;
   readonly microBatches: MicroBatch[] = [];
   readonly #parts: BufferParts;
-  readonly #directory: string;
   readonly #decoder: RowDecoder;
   readonly #ranges = new Map<string, BufferedRange>();
   readonly #discarding = new AbortController();
@@ -72,7 +72,7 @@ export class CheckpointBuffer {
   ) {
     this.id = id;
     this.#parts = parts;
-    this.#directory = directory;
+    this.directory = directory;
     this.#decoder = new RowDecoder(parts, directory, keyNames);
   }
 
@@ -245,7 +245,7 @@ export class CheckpointBuffer {
     // An attempt that ran out of time may still be reading them.
     if (this.#readers === 0)
       this.#parts.spares.keep(this.microBatches.flatMap(({ spools }) => spools));
-    await rm(this.#directory, { recursive: true, force: true });
+    await rm(this.directory, { recursive: true, force: true });
   }
 
   async #addPart(batch: RecordBatch, fault?: BadRecord): Promise<void> {
@@ -293,7 +293,7 @@ export class CheckpointBuffer {
     const awaitPrevious = (): Promise<unknown> => Promise.race([this.#previous, this.discarded]);
     return {
       connection,
-      directory: this.#directory,
+      directory: this.directory,
       ranges,
       checkpoint,
       signal: this.signal,
@@ -311,7 +311,7 @@ export class CheckpointBuffer {
     const { ranges } = this;
     const numbering = { ranges, width: this.#decoder.width, spec: this.#parts.spec };
     const rows = sinkRowsOf(rowSets, numbering, readSpool(records));
-    return { connection, scratchDirectory: this.#directory, signal, ranges, rows };
+    return { connection, scratchDirectory: this.directory, signal, ranges, rows };
   }
 
   /** Returns how many records are bad. */
@@ -334,7 +334,7 @@ export class CheckpointBuffer {
     const reread = state.lastReplay === undefined ? undefined : state.position(batch)?.reread;
     if (!reread?.replacesRows) return;
     for (let record = 0; record < batch.count && (batch.offsets[record] ?? 0) < reread.to; record++)
-      (this.#reread ??= new RecordSpool(this.#directory, [])).add(batch, slot, record);
+      (this.#reread ??= new RecordSpool(this.directory, [])).add(batch, slot, record);
   }
 
   #extend(batch: RecordBatch): BufferedRange {

@@ -14,7 +14,7 @@ import type {
 } from '../model/source.ts';
 import { freesDiskAfter } from '../sinks/sink.ts';
 import type { SpoolLimit } from '../spool/disk.ts';
-import { trimMemory } from '../transform/engine/trim.ts';
+import { TRIM_BYTES, trimMemory } from '../transform/engine/trim.ts';
 import { completeCheckpoint } from './attempts.ts';
 import { Bisection } from './bisection.ts';
 import { Checkpoint, type CheckpointParts } from './checkpoint.ts';
@@ -23,9 +23,6 @@ import type { Ownership } from './ownership.ts';
 import { publishDeferred } from './recovery.ts';
 import { Schedule } from './schedule.ts';
 import { TargetWatch } from './target-watch.ts';
-
-/** A smaller checkpoint leaves too little memory behind to be worth trimming. */
-const TRIM_BYTES = 16 * 2 ** 20;
 
 export interface IngestionParts extends CheckpointParts {
   source: Source;

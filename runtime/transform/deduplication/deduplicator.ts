@@ -1,8 +1,9 @@
+import { stat } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { durationMs } from '../../../crds/units.ts';
-import { quoteIdentifier, quoteString } from '../../../iceberg/parquet/sql.ts';
+import { quoteIdentifier, quoteString, scanParquet } from '../../../iceberg/parquet/sql.ts';
 import { throwIfDamaged } from '../../model/ledger/losses.ts';
 import type { Move, OwnedPartition, Position } from '../../model/ledger/state.ts';
 import {
@@ -16,7 +17,9 @@ import {
   type Superseded,
 } from '../../model/rows.ts';
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
+import { TRIM_BYTES, trimMemory } from '../engine/trim.ts';
 import { hasOneRowEach, type RowSet, unionOf } from '../row-sets.ts';
+import { storeQuery } from '../stored-row-sets.ts';
 import { Handles } from './handles.ts';
 import { KeyFiles } from './key-files.ts';
 import type { KeyStore } from './ledger-entries.ts';
@@ -27,6 +30,7 @@ type Settings = NonNullable<PipelineSpec['transform']['deduplicate']>;
 interface Checkpointed {
   id: number;
   ranges: BufferedRange[];
+  directory: string;
 }
 
 const IS_DUPLICATE = internalSql('is duplicate');
@@ -76,26 +80,36 @@ export class Deduplicator {
       const all = await unionOf(connection, 'copies', queries);
       const merged = ['hash', 'time', ...kept].map((name) => `max(${name}) AS ${name}`);
       const once = `(SELECT slot, "offset", "index", ${merged.join(', ')} FROM ${all} GROUP BY ALL)`;
-      await connection.run(
-        `CREATE OR REPLACE TEMPORARY TABLE candidates AS FROM ${hasOneRowEach(rowSets) ? all : once}`,
+      // In a file, since a table would stay in memory until that was full.
+      const path = await storeQuery(
+        connection,
+        `FROM ${hasOneRowEach(rowSets) ? all : once}`,
+        checkpoint.directory,
       );
+      await connection.run(
+        `CREATE OR REPLACE TEMPORARY VIEW candidates AS FROM ${scanParquet([path])}`,
+      );
+      const trim = (await stat(path)).size >= TRIM_BYTES ? trimMemory : undefined;
       const none = `SELECT NULL::BLOB AS hash, 0::BIGINT AS "offset", 0::DOUBLE AS opened, 0 AS divergences, '' AS source WHERE false`;
       const scan = this.#keys.scan();
       await connection.run(
         `CREATE OR REPLACE TEMPORARY TABLE prior AS SELECT * EXCLUDE ("offset", divergences, source)
-         FROM (${none}${scan ? ` UNION ALL BY NAME FROM ${scan}` : ''}) WHERE hash IN (SELECT hash FROM candidates)
+         FROM (SELECT * REPLACE (hash::UUID AS hash) FROM (${none}${scan ? ` UNION ALL BY NAME FROM ${scan}` : ''})) WHERE hash IN (SELECT hash FROM candidates)
          QUALIFY row_number() OVER (PARTITION BY hash ORDER BY coalesce(divergences, 0) DESC, "offset" DESC) = 1`,
       );
+      await trim?.();
       await findRepeats(connection, durationMs(this.#settings.window), this.keepsFirst);
+      await trim?.();
       const sources = bySlot(checkpoint, (range) => partitionKey(range));
       // Offsets start again lower once a log has diverged.
       const divergences = bySlot(checkpoint, (range) => String(this.#epochsOf(range).divergences));
       await this.#keys.write(
         connection,
         checkpoint.id,
-        `SELECT ${['hash', '"offset"', `${sources} AS source`, `${divergences}::INTEGER AS divergences`, 'coalesce(opened, time) AS opened', ...kept].join(', ')}
+        `SELECT ${['hash::BLOB AS hash', '"offset"', `${sources} AS source`, `${divergences}::INTEGER AS divergences`, 'coalesce(opened, time) AS opened', ...kept].join(', ')}
          FROM candidates LEFT JOIN repeats USING (slot, "offset", "index") WHERE is_dropped IS NOT true`,
       );
+      await trim?.();
       return { rowSets: rowSets.map(withoutDuplicates), superseded: handles };
     });
   }
@@ -128,7 +142,8 @@ export class Deduplicator {
       `${partitionKey(range)}:${this.#epochsOf(range).ofKeys}:`;
     const columns = [
       `${SLOT} AS slot, ${OFFSET} AS "offset", ${INDEX} AS "index"`,
-      `unhex(md5(${bySlot(checkpoint, scopeOf, SLOT)} || ${identity})) AS hash`,
+      // As a UUID it takes 16 bytes, and as a BLOB twice that.
+      `unhex(md5(${bySlot(checkpoint, scopeOf, SLOT)} || ${identity}))::UUID AS hash`,
       `epoch_ms(coalesce(${eventTime}, ${internalSql('timestamp')}, now()))::DOUBLE AS time`,
       ...(handles?.columnsOf(rowSet) ?? []),
     ];

@@ -1,5 +1,8 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 
+/** Work on less than this leaves too little memory behind to be worth trimming. */
+export const TRIM_BYTES = 16 * 2 ** 20;
+
 /**
  * Has DuckDB give the system back the memory that it has freed, at a cost of some 20 ms. Its
  * allocator keeps that memory for the thread that freed it, and the next query may run on another.
