@@ -1,5 +1,5 @@
 /** The only file that wires a pipeline's parts together. */
-import { ledgerCatalogName } from '../crds/pipeline-tables.ts';
+import { ledgerCatalogName, upserts } from '../crds/pipeline-tables.ts';
 import { formatProblem, SpecError } from '../crds/problems.ts';
 import type { Reload } from '../crds/reload.ts';
 import type { PipelineSpec } from '../crds/streaming-pipeline.ts';
@@ -168,9 +168,9 @@ function ingestionOf(
   index: OffsetIndex | undefined,
   isEndless: boolean,
 ): Ingestion {
-  const { spec, format, duplicates } = started;
+  const { pipeline, spec, format, duplicates, planner } = started;
   const writeAhead = WriteAhead.isNeeded(started) ? new WriteAhead(started) : undefined;
-  tuneGarbageCollector();
+  if (planner.isPerSink || writeAhead || upserts(pipeline)) tuneGarbageCollector();
   const topicAlias = (topic: string): string => aliasOf(topic, spec.source.kafka.topics);
   const bufferParts = {
     ...started,

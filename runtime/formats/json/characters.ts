@@ -30,6 +30,20 @@ export function specialBytes(word: number): number {
   return (quotes | backslashes | ((word - 0x20202020) | 0) | word) & 0x80808080;
 }
 
+/** Goes a word at a time, to the first special byte or to within a word of the end. */
+export function pastPlainText(view: DataView, start: number, end: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const special = specialBytes(view.getInt32(at, true));
+    if (special !== 0) return at + ((31 - Math.clz32(special & -special)) >> 3);
+  }
+  return at;
+}
+
+export function byteTable(has: (byte: number) => boolean): Uint8Array {
+  return Uint8Array.from({ length: 256 }, (_, byte) => Number(has(byte)));
+}
+
 export function startsNumber(byte: number): boolean {
   return byte === MINUS || (byte >= ZERO && byte <= ZERO + 9);
 }

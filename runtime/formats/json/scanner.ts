@@ -20,7 +20,7 @@ const {
   OPEN_OBJECT,
   PLUS,
   QUOTE,
-  specialBytes,
+  pastPlainText,
   startsNumber,
   ZERO,
 } = characters;
@@ -230,13 +230,11 @@ export class JsonScanner {
     const from = this.position;
     const view = this.view;
     const end = this.end;
-    let at = from;
     let highBits = 0;
     this.tokenStart = this.position;
     this.hasEscapes = false;
     const long = from + LONG_STRING_BYTES;
-    const limit = Math.min(end, long);
-    while (at + 4 <= limit && specialBytes(view.getInt32(at, true)) === 0) at += 4;
+    let at = pastPlainText(view, from, Math.min(end, long));
     for (let byte = this.#at(at); byte !== QUOTE; byte = this.#at(++at)) {
       if (at === long && this.#finishLongString()) return;
       highBits |= byte;

@@ -2,7 +2,7 @@
 import * as characters from './characters.ts';
 import type { Text } from './plain-values.ts';
 
-const { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, DOT, LETTER_E, MINUS, QUOTE, specialBytes, ZERO } =
+const { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, DOT, LETTER_E, MINUS, pastPlainText, QUOTE, ZERO } =
   characters;
 
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
@@ -12,9 +12,7 @@ const [ESCAPED, HEX] = [tableOf('"\\/bfnrt'), tableOf('0123456789abcdefABCDEF')]
 const UNUSUAL = -1;
 
 function tableOf(letters: string): Uint8Array {
-  return Uint8Array.from({ length: 256 }, (_, byte) =>
-    Number(letters.includes(String.fromCharCode(byte))),
-  );
+  return characters.byteTable((byte) => letters.includes(String.fromCharCode(byte)));
 }
 
 /** Gives the position after an object of strings, numbers and words that starts here, or else -1. */
@@ -38,10 +36,7 @@ function skipPlainValue({ bytes, view, end }: Text, start: number): number {
 }
 
 function skipString(bytes: Uint8Array, view: DataView, quote: number, end: number): number {
-  for (let at = quote + 1; at + 4 <= end;) {
-    const special = specialBytes(view.getInt32(at, true));
-    at += special === 0 ? 4 : (31 - Math.clz32(special & -special)) >> 3;
-    if (special === 0) continue;
+  for (let at = quote + 1; (at = pastPlainText(view, at, end)) < end;) {
     if (bytes[at] === QUOTE) return at + 1;
     const length = bytes[at] === BACKSLASH ? escapeLength(bytes, at + 1, end) : 0;
     if (length === 0) return UNUSUAL;

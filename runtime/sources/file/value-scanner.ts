@@ -5,7 +5,11 @@ import * as characters from './characters.ts';
 // As constants of this module, which V8 folds into the code.
 const { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, endsToken, isBlank } = characters;
 const { LINE_FEED, OPEN_BRACE, OPEN_BRACKET, QUOTE } = characters;
-const { specialBytes } = json;
+const { byteTable, pastPlainText } = json;
+
+const STRUCTURAL = [OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET, LINE_FEED];
+const IS_STRUCTURAL = byteTable((byte) => STRUCTURAL.includes(byte));
+const ENDS_TOKEN = byteTable(endsToken);
 
 export type ScanResult =
   /** The value is `length` bytes long. */
@@ -39,58 +43,53 @@ export class ValueScanner {
   /** The value starts with a brace, a bracket or a quote, at `start`. */
   scan(bytes: Buffer, start: number): ScanResult {
     if (bytes !== this.#bytes) [this.#bytes, this.#view] = [bytes, viewOf(bytes)];
-    while (start + this.length < bytes.length) {
-      const result = this.#inString ? this.#string(bytes, start) : this.#structure(bytes, start);
-      if (result) return result;
-    }
-    return 'more';
-  }
-
-  #string(bytes: Buffer, start: number): ScanResult | undefined {
-    const last = bytes.length - 1;
     let at = start + this.length;
-    for (const view = this.#view; at + 4 < last; at += 4) {
-      const special = specialBytes(view.getInt32(at, true));
-      if (special === 0) continue;
-      at += (31 - Math.clz32(special & -special)) >> 3;
-      break;
-    }
-    // An escape and a closing quote are both told by the byte after them.
-    for (; at < last; at++) {
-      const byte = bytes[at];
-      if (byte === QUOTE || byte === LINE_FEED) break;
-      if (byte === BACKSLASH && bytes[at + 1] !== LINE_FEED) at++;
+    let result: ScanResult | undefined;
+    // All of a file passes through here, so the place is kept in a local.
+    while (!result && at < bytes.length) {
+      const byte = this.#inString ? QUOTE : (bytes[at++] ?? 0);
+      if (byte === QUOTE) {
+        at = endOfString(bytes, this.#view, at);
+        result = this.#leaveString(bytes, at);
+        if (!this.#inString) at++;
+      } else if (IS_STRUCTURAL[byte]) result = this.#structure(bytes, at - 1);
     }
     this.length = at - start;
-    if (bytes[at] === LINE_FEED) return 'badQuote';
-    if (at >= last) return 'more';
-    if (!endsToken(bytes[at + 1])) return 'badQuote';
-    this.length++;
-    this.#inString = false;
+    return result ?? 'more';
+  }
+
+  #leaveString(bytes: Buffer, at: number): ScanResult | undefined {
+    const isCut = at >= bytes.length - 1;
+    this.#inString = isCut || bytes[at] !== QUOTE || !ENDS_TOKEN[bytes[at + 1] ?? 0];
+    if (this.#inString) return isCut && bytes[at] !== LINE_FEED ? 'more' : 'badQuote';
     return this.#depth === 0 ? 'closed' : undefined;
   }
 
-  #structure(bytes: Buffer, start: number): ScanResult | undefined {
-    const at = start + this.length++;
+  #structure(bytes: Buffer, at: number): ScanResult | undefined {
     switch (bytes[at]) {
-      case QUOTE:
-        this.#inString = true;
-        return undefined;
       case OPEN_BRACE:
         this.#depth++;
         return this.lineFeeds > 0 && startsAnotherRecord(bytes, at) ? 'unclosed' : undefined;
       case OPEN_BRACKET:
         this.#depth++;
         return undefined;
-      case CLOSE_BRACE:
-      case CLOSE_BRACKET:
-        return --this.#depth === 0 ? 'closed' : undefined;
       case LINE_FEED:
         this.lineFeeds++;
         return 'line';
       default:
-        return undefined;
+        return --this.#depth === 0 ? 'closed' : undefined;
     }
+  }
+}
+
+/** Stops at a quote, a line feed or the last byte, since an escape and a closing quote are both told by the byte after them. */
+function endOfString(bytes: Buffer, view: DataView, start: number): number {
+  const last = bytes.length - 1;
+  for (let at = start; ; at++) {
+    at = pastPlainText(view, at, last);
+    const byte = bytes[at];
+    if (at >= last || byte === QUOTE || byte === LINE_FEED) return at;
+    if (byte === BACKSLASH && bytes[at + 1] !== LINE_FEED) at++;
   }
 }
 
