@@ -13,6 +13,7 @@ import {
 import { lower } from '../model/rows.ts';
 import { copyOf, type Span } from '../model/span.ts';
 import { type AnnotatedField, rowConversion } from './annotations.ts';
+import type { Node } from './bulk/program.ts';
 import type { Decoder, DecodeTarget } from './decoder.ts';
 import type { Value } from './encoding.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
@@ -24,8 +25,8 @@ export interface WriterSchema {
   fields: SourceField[];
   /** @throws BadRecord */
   toJson: (bytes: Buffer, start: number, end: number, json: JsonWriter) => void;
-  /** A quicker way to the same result. */
-  decoder?: (target: DecodeTarget) => Decoder;
+  /** Describes binary records to the bulk decoder. Those of a schema that lacks it are JSON. */
+  nodeFor?: (target: DecodeTarget) => Node;
 }
 
 /** A schema cannot be used. */
@@ -99,10 +100,6 @@ export function jsonOf(value: Value): Span {
   return value.schema ? transcode(value.schema, value) : value;
 }
 
-export function decoderOf(schema: WriterSchema, target: DecodeTarget): Decoder {
-  return schema.decoder?.(target) ?? transcodingDecoder(schema, target);
-}
-
 export function transcodingDecoder(
   { fields, toJson }: WriterSchema,
   target: DecodeTarget,
@@ -128,7 +125,7 @@ export function conversionFor(
 }
 
 /** For records of these fields that are JSON by now. */
-export function transcodedDecoder(fields: AnnotatedField[], target: DecodeTarget): Decoder {
+function transcodedDecoder(fields: AnnotatedField[], target: DecodeTarget): Decoder {
   const [decode, convert] = [jsonDecoder(target), conversionFor(fields, target)];
   if (!convert) return decode;
   return (bytes, start, end) => {

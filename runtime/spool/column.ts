@@ -39,11 +39,6 @@ export class Column {
     return this.#entries;
   }
 
-  /** What `keep` would add to the bytes held. */
-  get pendingBytes(): number {
-    return this.#entries - this.#keptEntries + this.values.length - this.#keptBytes;
-  }
-
   get endsInNull(): boolean {
     return this.#definitions.level !== this.#max.definition;
   }

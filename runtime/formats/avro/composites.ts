@@ -1,5 +1,7 @@
 /** Avro's records, enums, arrays and maps. */
 import { annotationOf } from '../annotations.ts';
+import * as kinds from '../bulk/kinds.ts';
+import type { Entry } from '../bulk/program.ts';
 import { UNAVAILABLE_BYTES } from '../envelopes/unavailable.ts';
 import { memberName } from '../fixed-text.ts';
 import {
@@ -12,7 +14,11 @@ import {
 } from '../json/characters.ts';
 import { fieldOf, listOf, mapOf, sourceFieldOf, structOf } from '../shapes.ts';
 import { malformed } from './reader.ts';
-import { type Codec, type Copy, type Member, STRING } from './scalars.ts';
+import { type Codec, type Copy, type Member, nodeOf, STRING } from './scalars.ts';
+
+export function entryOf(member: Member): Entry {
+  return { node: nodeOf(member), text: `,${JSON.stringify(member.name)}:` };
+}
 
 export function recordCodec(members: Member[]): Codec {
   const steps = members.map(({ name, copy }, index) => ({
@@ -27,6 +33,7 @@ export function recordCodec(members: Member[]): Codec {
     ),
     members,
     annotation: annotationOf(members),
+    node: { kind: kinds.RECORD, entries: members.map(entryOf) },
     copy(avro, json) {
       json.checkRoom();
       json.open(OPEN_OBJECT);
@@ -40,9 +47,6 @@ export function recordCodec(members: Member[]): Codec {
 }
 
 export function enumCodec(symbols: string[]): Codec {
-  const spellings = symbols.map((symbol) =>
-    /^\w*$/.test(symbol) ? Buffer.from(symbol) : undefined,
-  );
   const texts = symbols.map((symbol) => Buffer.from(JSON.stringify(symbol)));
   return {
     type: 'string',
@@ -51,11 +55,8 @@ export function enumCodec(symbols: string[]): Codec {
       if (!text) throw malformed('an enum has no such symbol');
       json.putBytes(text);
     },
-    store(avro, column) {
-      const bytes = spellings[avro.int()];
-      if (bytes) column.add(0).putSized(bytes);
-      return bytes !== undefined;
-    },
+    node: { kind: kinds.ENUM, entries: texts.map((text) => ({ text: text.toString() })) },
+    isPlain: symbols.every((symbol) => /^\w*$/.test(symbol)),
   };
 }
 
@@ -65,6 +66,7 @@ export function arrayCodec(items: Codec): Codec {
     newType: items.newType && listOf(items.newType),
     annotation: annotationOf([{ ...items, name: 'element' }]),
     copy: blocks(OPEN_ARRAY, items.copy, CLOSE_ARRAY),
+    node: { kind: kinds.ARRAY, entries: [{ node: nodeOf(items) }] },
   };
 }
 
@@ -98,6 +100,7 @@ export function mapCodec(values: Codec): Codec {
     type: mapOf('string', values.type),
     annotation: annotationOf([{ ...values, name: 'value' }]),
     copy: blocks(OPEN_OBJECT, copyEntry, CLOSE_OBJECT),
+    node: { kind: kinds.MAP, entries: [{ node: nodeOf(values) }] },
   };
 }
 

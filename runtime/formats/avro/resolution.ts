@@ -29,12 +29,11 @@ export function resolveMembers(written: Member[], reader: ReaderMember[]): Membe
 }
 
 /** It takes none of the record's bytes. */
-function constant({ name, type, annotation, copy, store }: Member, bytes: Buffer): Member {
+function constant({ name, type, annotation, copy }: Member, bytes: Buffer): Member {
   const avro = new AvroReader();
   const rewind = (): AvroReader => avro.reset(bytes, 0, bytes.length);
   return {
     ...{ name, type, annotation },
     copy: (_, json) => copy(rewind(), json),
-    store: store && ((_, column) => store(rewind(), column)),
   };
 }

@@ -2,29 +2,24 @@
 import { valueAt } from '../../../crds/plain-data.ts';
 import type { Type } from '../../../iceberg/spec/types.ts';
 import type { Annotated, Annotation } from '../annotations.ts';
+import * as kinds from '../bulk/kinds.ts';
+import type { Node } from '../bulk/program.ts';
 import { type Json, JsonNumber } from '../json/tree.ts';
 import { decimalText, type JsonWriter } from '../json/json-writer.ts';
 import { type ColumnFacts, decimalType } from '../shapes.ts';
 import { conversionOf, defaultOf, usualValue } from '../values/conversions.ts';
 import { type LogicalType, logicalTypeOf, withoutTrailingZeros } from '../values/logical-types.ts';
-import { type AvroReader, malformed } from './reader.ts';
-import {
-  type Store,
-  storeBoolean,
-  storeDouble,
-  storeInt,
-  storeLong,
-  storeNull,
-  storeString,
-  timestampStore,
-} from './stores.ts';
+import { AvroReader, malformed } from './reader.ts';
 
 export type Copy = (avro: AvroReader, json: JsonWriter) => void;
 
 /** The type that values are read as, and how one is copied into JSON. */
 export interface Codec extends ColumnFacts, Annotated {
   copy: Copy;
-  store?: Store | undefined;
+  /** How the WebAssembly module reads it, if it can. */
+  node?: Node | undefined;
+  /** The module can also store it in a column of its type. */
+  isPlain?: boolean | undefined;
   /** Of a record. */
   members?: Member[];
 }
@@ -35,6 +30,26 @@ export interface Member extends Codec {
 
 /** A schema's attributes, such as `logicalType`. */
 type Attributes = Record<string, unknown>;
+
+const reader = new AvroReader();
+
+function leftToHost(kind: number, copy: Copy): Node {
+  return {
+    kind,
+    transcode(bytes, start, end, json) {
+      copy(reader.reset(bytes, start, end), json);
+      return reader.position;
+    },
+  };
+}
+
+export function nodeOf({ node, copy }: Codec): Node {
+  return node ?? leftToHost(kinds.OTHER, copy);
+}
+
+function plain(type: Type, kind: number, copy: Copy): Codec {
+  return { type, copy, node: { kind }, isPlain: true };
+}
 
 const copyString: Copy = (avro, json) => {
   const start = avro.skip(avro.int());
@@ -47,41 +62,42 @@ const copyBoolean: Copy = (avro, json) => {
   json.putAscii(byte === 1 ? 'true' : 'false');
 };
 
-export const NULL: Codec = {
-  type: 'string',
-  copy: (_, json) => json.putAscii('null'),
-  store: storeNull,
-};
-export const STRING: Codec = { type: 'string', copy: copyString, store: storeString };
+const copyDouble: Copy = (avro, json) => json.putFloating(avro.bytes.readDoubleLE(avro.skip(8)));
+
+export const NULL = plain('string', kinds.NULL_TYPE, (_, json) => json.putAscii('null'));
+export const STRING = plain('string', kinds.STRING, copyString);
 
 const PRIMITIVES = new Map<string, Codec>([
   ['null', NULL],
   ['string', STRING],
-  ['boolean', { type: 'boolean', copy: copyBoolean, store: storeBoolean }],
-  ['int', { type: 'int', store: storeInt, copy: (avro, json) => json.putInteger(avro.int()) }],
-  ['long', { type: 'long', store: storeLong, copy: (avro, json) => json.putInteger(avro.long()) }],
+  ['boolean', plain('boolean', kinds.BOOLEAN, copyBoolean)],
+  ['int', plain('int', kinds.ZIGZAG32, (avro, json) => json.putInteger(avro.int()))],
+  ['long', plain('long', kinds.ZIGZAG64, (avro, json) => json.putInteger(avro.long()))],
   [
     'float',
     { type: 'float', copy: (avro, json) => json.putFloating(avro.bytes.readFloatLE(avro.skip(4))) },
   ],
   [
     'double',
-    {
-      type: 'double',
-      store: storeDouble,
-      copy: (avro, json) => json.putFloating(avro.bytes.readDoubleLE(avro.skip(8))),
-    },
+    { type: 'double', copy: copyDouble, node: leftToHost(kinds.DOUBLE, copyDouble), isPlain: true },
   ],
 ]);
 
+/** Undefined for nanoseconds. */
+function timestampNode(unitsPerSecond: number, copy: Copy): Node | undefined {
+  if (unitsPerSecond > 1e6) return undefined;
+  return { ...leftToHost(kinds.TIMESTAMP, copy), number: 1e6 / unitsPerSecond };
+}
+
 function timestamp(type: Type, unitsPerSecond: number): Codec {
-  const store = unitsPerSecond <= 1e6 ? timestampStore(1e6 / unitsPerSecond) : undefined;
-  return { type, store, copy: (avro, json) => json.putEpoch(avro.long(), unitsPerSecond) };
+  const copy: Copy = (avro, json) => json.putEpoch(avro.long(), unitsPerSecond);
+  const node = timestampNode(unitsPerSecond, copy);
+  return { type, copy, node, isPlain: node !== undefined };
 }
 
 /** By the underlying type and the annotation. As Avro requires, any other annotation is ignored. */
 const LOGICAL = new Map<string, Codec>([
-  ['string uuid', { type: 'uuid', copy: copyString }],
+  ['string uuid', { type: 'uuid', copy: copyString, node: STRING.node }],
   ['int date', { type: 'date', copy: (avro, json) => json.putDate(avro.int()) }],
   ['int time-millis', { type: 'time', copy: (avro, json) => json.putTime(avro.int() * 1000) }],
   ['long time-micros', { type: 'time', copy: (avro, json) => json.putTime(Number(avro.long())) }],
@@ -107,7 +123,14 @@ function logicalTypeIn(schema: Attributes): LogicalType | undefined {
 export function connectCodec(schema: Attributes): Codec | undefined {
   const logical = logicalTypeIn(schema);
   const copy = logical && copyOf(logical, String(schema.type));
-  return copy && { type: logical.type, newType: logical.newType, copy };
+  if (!copy) return undefined;
+  const { type, newType, unitsPerSecond = Infinity } = logical;
+  return {
+    type,
+    newType,
+    copy,
+    node: copy === copyString ? STRING.node : timestampNode(unitsPerSecond, copy),
+  };
 }
 
 /** Outside an envelope such a type is read as what carries it, unless a column wants what it stands for. */

@@ -5,16 +5,19 @@ import { isStruct } from '../../../iceberg/spec/full-names.ts';
 import { widens } from '../../../iceberg/spec/types.ts';
 import { lower } from '../../model/rows.ts';
 import { annotationOf, partsOf } from '../annotations.ts';
+import * as kinds from '../bulk/kinds.ts';
+import { avroTranscoder } from '../bulk/program.ts';
+import { storedFieldsOf } from '../bulk/stored-fields.ts';
 import { fieldOf, structOf } from '../shapes.ts';
+import { parseSchemaJson, SchemaError, usableFields, type WriterSchema } from '../transcoding.ts';
 import {
-  parseSchemaJson,
-  SchemaError,
-  transcodingDecoder,
-  usableFields,
-  type WriterSchema,
-} from '../transcoding.ts';
-import { arrayCodec, enumCodec, keepingPlaceholder, mapCodec, recordCodec } from './composites.ts';
-import { avroDecoder } from './decoder.ts';
+  arrayCodec,
+  entryOf,
+  enumCodec,
+  keepingPlaceholder,
+  mapCodec,
+  recordCodec,
+} from './composites.ts';
 import { encodeDefault } from './defaults.ts';
 import { AvroReader, malformed } from './reader.ts';
 import { type ReaderMember, resolveMembers } from './resolution.ts';
@@ -26,9 +29,13 @@ import {
   connectFacts,
   type Copy,
   type Member,
+  nodeOf,
   NULL,
   scalarCodec,
 } from './scalars.ts';
+
+/** A smaller record, such as a key, is transcoded in less time than the machine takes to be called. */
+const LEAST_MACHINE_BYTES = 24;
 
 const named = z.looseObject({ name: z.string(), namespace: z.string().nullish() });
 const aliases = z.array(z.string()).catch([]);
@@ -87,15 +94,20 @@ export function resolveAvro(writer: SchemaText, reader: SchemaText): AvroSchema 
 
 function schemaOf(codec: Codec, isFromConnect: boolean): AvroSchema {
   const { copy, members = [] } = codec;
-  const avro = new AvroReader();
-  const toJson: WriterSchema['toJson'] = (bytes, start, end, json) => {
-    copy(avro.reset(bytes, start, end), json);
-    if (avro.left > 0) throw malformed('more bytes follow the record');
-  };
-  const plain = { fields: usableFields(partsOf(codec), isFromConnect ? 2 : 1), copy, toJson };
+  const [avro, transcodeInMachine] = [new AvroReader(), avroTranscoder(nodeOf(codec))];
   return {
-    ...plain,
-    decoder: (target) => avroDecoder(members, target, transcodingDecoder(plain, target)),
+    fields: usableFields(partsOf(codec), isFromConnect ? 2 : 1),
+    copy,
+    toJson(bytes, start, end, json) {
+      if (end - start >= LEAST_MACHINE_BYTES && transcodeInMachine(bytes, start, end, json)) return;
+      copy(avro.reset(bytes, start, end), json);
+      if (avro.left > 0) throw malformed('more bytes follow the record');
+    },
+    nodeFor(target) {
+      const { layouts, convert } = storedFieldsOf(members, target);
+      const entries = members.map((member, at) => ({ ...entryOf(member), layout: layouts[at] }));
+      return { kind: kinds.RECORD, entries, transcode: convert };
+    },
   };
 }
 
@@ -233,21 +245,17 @@ class Compiler {
       types.length === 0
         ? NULL.type
         : types.find((type) => types.every((other) => widens(other, type)));
-    const copies = branches.map(({ name, codec }) =>
-      common || codec === NULL ? codec.copy : recordCodec([{ name, ...codec }]).copy,
-    );
-    const stores = branches.map(({ codec }) =>
-      codec === NULL || codec.type === common ? codec.store : undefined,
+    const codecs = branches.map(({ name, codec }) =>
+      common || codec === NULL ? codec : recordCodec([{ name, ...codec }]),
     );
     return {
-      store: stores.every(Boolean)
-        ? (avro, column) => stores[avro.int()]?.(avro, column) ?? false
-        : undefined,
+      node: { kind: kinds.UNION, entries: codecs.map((codec) => ({ node: nodeOf(codec) })) },
+      isPlain: present.every(({ codec }) => codec.isPlain && codec.type === common),
       newType: sole?.newType,
       annotation: common ? sole?.annotation : annotationOf(members),
       type: common ?? structOf(members.map(({ name, type }) => fieldOf(name, type))),
       copy(avro, json) {
-        const copy = copies[avro.int()];
+        const copy = codecs[avro.int()]?.copy;
         if (!copy) throw malformed('a union has no such branch');
         copy(avro, json);
       },

@@ -64,9 +64,10 @@ export class JsonWriter extends ByteBuffer {
   #depth = 0;
   #day = { number: NaN, text: '' };
 
-  begin(recordBytes: number): void {
+  /** @param depth how many objects and arrays lie around what is written */
+  begin(recordBytes: number, depth = 0): void {
     this.length = 0;
-    this.#depth = 0;
+    this.#depth = depth;
     this.#room = Math.min(LEAST_ROOM + MAX_EXPANSION * recordBytes, MOST_ROOM);
   }
 

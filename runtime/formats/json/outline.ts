@@ -2,7 +2,7 @@
 import { BadRecord, badValue } from '../../model/bad-record.ts';
 import { ByteBuffer } from '../../model/byte-buffer.ts';
 import { bytesOf, copyOf, type Span } from '../../model/span.ts';
-import { pickInMachine, type Picking } from './bulk/picker.ts';
+import { machinePicker, type Picking } from '../bulk/picker.ts';
 import * as characters from './characters.ts';
 import { type Member, MemberIndex, type Predecessor } from './members.ts';
 import { JsonScanner } from './scanner.ts';
@@ -88,7 +88,7 @@ export class MemberPicker<Name extends string = string> implements Picking {
   readonly all: Picked[];
   /** How many members the last object had, wanted or not. */
   count = 0;
-  layout: Picking['layout'];
+  readonly #pickInMachine = machinePicker(this);
   readonly #index: MemberIndex<Picked | undefined>;
 
   /** @param inner for the members whose own members are picked too */
@@ -103,7 +103,7 @@ export class MemberPicker<Name extends string = string> implements Picking {
   /** @param isChecked false to read no further than the last that is wanted @throws BadRecord */
   pick(object: Span, isChecked = true): Record<Name, Picked> {
     const { bytes, start, end } = object;
-    if (isChecked && end - start >= LEAST_MACHINE_BYTES && pickInMachine(this, object))
+    if (isChecked && end - start >= LEAST_MACHINE_BYTES && this.#pickInMachine(object))
       return this.members;
     scanner.reset(bytes, start, end);
     scanner.expectObject();

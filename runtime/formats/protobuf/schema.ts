@@ -15,19 +15,12 @@ import {
   OPEN_OBJECT,
 } from '../json/characters.ts';
 import { fieldOf, listOf, mapOf, structOf } from '../shapes.ts';
-import {
-  MAX_FIELDS,
-  SchemaError,
-  transcodingDecoder,
-  usableFields,
-  type WriterSchema,
-} from '../transcoding.ts';
-import { protobufDecoder } from './decoder.ts';
+import { MAX_FIELDS, SchemaError, usableFields, type WriterSchema } from '../transcoding.ts';
 import { JSON_TYPES } from './json-types.ts';
 import { knownFile } from './known-files.ts';
 import { type LogicalType, LOGICAL_TYPES, TIMESTAMP } from './logical-types.ts';
+import { messageNode } from './nodes.ts';
 import { SCALARS, WRAPPER } from './scalars.ts';
-import { scalarStore, standsAlone, type Store, TIMESTAMP_STORE } from './stores.ts';
 
 type Message = Record<string, unknown>;
 /** The text of each file, by the name that imports it. */
@@ -56,26 +49,17 @@ export function compileProtobuf(
   const message = findMessage(text, references, place);
   const toJson = (bytes: Buffer, fields: protobuf.Field[], json: JsonWriter): void =>
     writeMessage(fields, decode(message, bytes), json);
-  const plain: WriterSchema = {
-    fields: usableFields(partsOf(new Typer().ofMessage(message, []))),
-    toJson: (bytes, start, end, json) =>
-      toJson(bytes.subarray(start, end), message.fieldsArray, json),
-  };
-  const members = plain.fields.flatMap((each, at) => {
+  const fields = usableFields(partsOf(new Typer().ofMessage(message, [])));
+  const members = fields.flatMap((each, at) => {
     const field = message.fieldsArray[at];
-    return field ? { ...each, field, store: storeOf(field) } : [];
+    return field ? { ...each, field } : [];
   });
   return {
-    ...plain,
-    decoder: (target) =>
-      protobufDecoder(members, target, { exact: transcodingDecoder(plain, target), toJson }),
+    fields,
+    toJson: (bytes, start, end, json) =>
+      toJson(bytes.subarray(start, end), message.fieldsArray, json),
+    nodeFor: (target) => messageNode(members, target, toJson),
   };
-}
-
-function storeOf(field: protobuf.Field): Store | undefined {
-  if (!standsAlone(field)) return undefined;
-  const { resolvedType: named } = field;
-  return named?.fullName === TIMESTAMP ? TIMESTAMP_STORE : scalarStore(field);
 }
 
 function parse(source: string, into: protobuf.Root): protobuf.IParserResult {

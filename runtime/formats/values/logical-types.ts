@@ -14,6 +14,8 @@ export interface LogicalType {
   /** As in `ColumnFacts`. */
   newType?: PrimitiveType;
   ofCount?: (json: JsonWriter, count: Count) => void;
+  /** Of a timestamp's count. */
+  unitsPerSecond?: number;
   ofBytes?: (json: JsonWriter, bytes: Buffer) => void;
   ofText?: (text: string) => string;
   ofScaled?: (json: JsonWriter, bytes: Buffer, scale: number) => void;
@@ -78,7 +80,7 @@ function timestamp(perSecond: number): LogicalType {
       json.putAscii(`"${dayText(Number((nanos - clock) / length))}T${clockText(clock)}Z"`);
     }
   };
-  return { type: 'timestamp', ofCount };
+  return { type: 'timestamp', ofCount, unitsPerSecond: perSecond };
 }
 
 export function withoutTrailingZeros(decimal: string): string {

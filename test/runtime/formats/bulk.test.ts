@@ -2,31 +2,16 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parseType } from '../../../iceberg/spec/type-syntax.ts';
-import { BadRecord } from '../../../runtime/model/bad-record.ts';
 import { epochUnitsOf } from '../../../runtime/formats/epochs.ts';
-import { jsonBulkDecoder } from '../../../runtime/formats/json/bulk/bulk-decoder.ts';
-import { compileAssembly, COMPILED_PATH } from '../../../runtime/formats/json/bulk/compile.ts';
+import { bulkDecoder } from '../../../runtime/formats/bulk/bulk-decoder.ts';
+import { compileAssembly, COMPILED_PATH } from '../../../runtime/formats/bulk/compile.ts';
 import { jsonDecoder } from '../../../runtime/formats/json/json-decoder.ts';
 import { MAX_DEPTH } from '../../../runtime/formats/json/scanner.ts';
 import { Sightings } from '../../../runtime/formats/sightings.ts';
 import { UnusedFields } from '../../../runtime/formats/unused-fields.ts';
 import { layOut } from '../../../runtime/spool/layout.ts';
 import { edits, mutate } from '../../support/damage.ts';
-
-/** The records lie side by side, or between bytes that would complete one if a decoder strayed. */
-function batchOf(records, gap = '0"}]}') {
-  const starts = [];
-  let at = 0;
-  for (const record of records) {
-    starts.push(at);
-    at += (record?.length ?? 0) + gap.length;
-  }
-  return {
-    count: records.length,
-    bytes: Buffer.concat(records.flatMap((record) => [record ?? Buffer.of(), Buffer.from(gap)])),
-    values: { starts, lengths: records.map((record) => record?.length ?? -1) },
-  };
-}
+import { batchOf, decodeAll, expectAlike } from './runs.ts';
 
 function targetOf(types, notNull = [], epochUnit = undefined, inferred = undefined) {
   let id = 0;
@@ -53,31 +38,6 @@ function targetOf(types, notNull = [], epochUnit = undefined, inferred = undefin
   };
 }
 
-/** The pages that the runs and the records between them make, and what became of each record. */
-function decodeAll(target, batch, runs) {
-  const columns = target.fields.flatMap(({ layout }) => layout.columns);
-  const decode = jsonDecoder({ ...target, notNull: [] });
-  const fates = [];
-  for (const count of runs) {
-    const start = batch.values.starts[fates.length];
-    try {
-      if (count === 0) decode(batch.bytes, start, start + batch.values.lengths[fates.length]);
-      for (const each of [...columns, target.unused]) each.keep();
-      fates.push(...(count === 0 ? ['alone'] : Array(count).fill('bulk')));
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      for (const each of [...columns, target.unused]) each.revert();
-      fates.push('bad');
-    }
-  }
-  return {
-    fates,
-    unused: target.unused.take(),
-    sightings: [...target.inferred.values()],
-    pages: columns.map((column) => Buffer.concat(column.page()).toString('hex')),
-  };
-}
-
 /** Holds the two decoders to one answer. */
 function fatesOf(
   types,
@@ -94,18 +54,13 @@ function fatesOf(
     records.map((record) => (record === undefined ? record : Buffer.from(record))),
     gap,
   );
+  const decodeBy = (target, runs) =>
+    decodeAll(target, batch, runs, jsonDecoder({ ...target, notNull: [] }));
   const target = targetOf(types, notNull, epochUnit, inferred);
-  const bulk = decodeAll(target, batch, jsonBulkDecoder(target)(batch, maxBytes));
-  const exact = decodeAll(
-    targetOf(types, [], epochUnit, inferred),
-    batch,
-    Array(batch.count).fill(0),
+  return expectAlike(
+    decodeBy(target, bulkDecoder(target)(batch, maxBytes)),
+    decodeBy(targetOf(types, [], epochUnit, inferred), Array(batch.count).fill(0)),
   );
-  expect(bulk.fates.map((fate) => fate.replace('bulk', 'alone'))).toEqual(exact.fates);
-  expect(bulk.pages).toEqual(exact.pages);
-  expect(bulk.unused).toEqual(exact.unused);
-  expect(bulk.sightings).toEqual(exact.sightings);
-  return bulk.fates;
 }
 
 const matching = (pattern) => fc.stringMatching(pattern);
@@ -189,6 +144,19 @@ const { members } = fc.letrec((tie) => ({
         .tuple(fc.array(orNull(json), { maxLength: 3 }), space)
         .map(([items, gap]) => `[${gap}${items.join(`${gap},${gap}`)}]`),
     })),
+    fc
+      .tuple(fc.constantFrom('string', 'int', 'long'), tie('shape'))
+      .map(([key, { type, json }]) => ({
+        type: `map<${key}, ${type}>`,
+        json: fc
+          .array(
+            fc.tuple(fc.constantFrom('1', '01', '2', '\\u0032', '30', '400'), space, orNull(json)),
+            { maxLength: 3 },
+          )
+          .map(
+            (all) => `{${all.map(([name, gap, value]) => `${gap}"${name}"${gap}:${gap}${value}`)}}`,
+          ),
+      })),
     tie('members').map((shapes) => ({
       type: `struct<${Object.entries(shapes).map(([name, { type }]) => `${name}: ${type}`)}>`,
       json: objectsOf(shapes),
@@ -411,15 +379,21 @@ describe('decoding in bulk', () => {
   test('serves targets in turn', () => {
     const batch = batchOf([Buffer.from('{"a":1,"b":"x"}')]);
     const targets = [targetOf({ a: 'int' }), targetOf({ b: 'string' })];
-    const decoders = targets.map(jsonBulkDecoder);
+    const decoders = targets.map((target) => bulkDecoder(target));
     for (const decode of [...decoders, ...decoders]) expect([...decode(batch, 99)]).toEqual([1]);
     expect(
       targets.map(({ fields }) => fields[0].layout.columns[0].values.contents().toString('hex')),
     ).toEqual(['0100000001000000', '01000000780100000078']);
   });
 
-  test('is not offered for maps', () => {
-    expect(jsonBulkDecoder(targetOf({ v: 'list<map<string, int>>' }))).toBeUndefined();
+  test('leaves a map that has many keys, or comes as pairs', () => {
+    const mapOf = (size) => Object.fromEntries(Array.from({ length: size }, (_, at) => [at, at]));
+    const records = [mapOf(256), mapOf(257), [['a', 1]]].map((v) => JSON.stringify({ v }));
+    expect(fatesOf({ v: 'map<string, int>' }, records)).toEqual(['bulk', 'alone', 'alone']);
+  });
+
+  test('is not offered for a map whose keys it cannot compare', () => {
+    expect(bulkDecoder(targetOf({ v: 'list<map<double, int>>' }))).toBeUndefined();
   });
 });
 

@@ -1,6 +1,7 @@
 /** Checks a JSON object whole, and notes where some members' values lie. */
 import { ColumnBuffer } from './column-buffer';
 import { pastNumber } from './number';
+import { INPUT, INPUT_BYTES } from './regions';
 import { storeString } from './string';
 import {
   byteAt,
@@ -21,14 +22,8 @@ import {
 
 /** Within the scanner's limit. */
 const MAX_DEPTH = 64;
-export const PICKED_BYTES = 64 * 1024;
-/** Where the host puts an object. */
-export const PICKED_TEXT = memory.data(PICKED_BYTES + 4 * i32(STRIDE));
-export const PICKERS_BYTES = 64 * 1024;
-/** Where the host lays out pickers. */
-export const PICKERS = memory.data(PICKERS_BYTES + i32(STRIDE), 16);
 /** A string is checked by being decoded to here. */
-const STRING = memory.data(PICKED_BYTES + 4 * i32(STRIDE));
+const STRING = memory.data(INPUT_BYTES + 4 * i32(STRIDE));
 const strings = changetype<ColumnBuffer>(memory.data(offsetof<ColumnBuffer>(), 16));
 
 /** As `picker.ts` lays it out. Its members follow it. */
@@ -51,11 +46,11 @@ class Member {
 
 /** False if it is bad, or nests deeply. */
 export function pick(picker: Picker, length: usize): bool {
-  const end = PICKED_TEXT + length;
+  const end = INPUT + length;
   store<u8>(end, 0);
-  strings.runs = STRING + PICKED_BYTES;
+  strings.runs = STRING + INPUT_BYTES;
   clear(picker);
-  const start = pastSpace(PICKED_TEXT);
+  const start = pastSpace(INPUT);
   const reached = byteAt(start) === OPEN_OBJECT ? pastObject(start, picker, 1) : REFUSED;
   return reached !== REFUSED && pastSpace(reached) === end;
 }

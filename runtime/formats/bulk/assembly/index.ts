@@ -1,26 +1,24 @@
 /** The module's exports. The host describes a record, and then has runs of records decoded. */
+import { MESSAGE } from '../kinds';
+import { readAvro } from './avro';
 import { ColumnBuffer, columnAfter } from './column-buffer';
 import { Field } from './field';
+import * as host from './host';
+import { JSON_LIMIT, JSON_TEXT, Node } from './node';
+import { readMessage } from './protobuf';
 import { readRecord } from './record';
-import { STRIDE } from './text';
+import { REFUSED, STRIDE } from './text';
 
-export {
-  BOOLEAN,
-  DECIMAL,
-  DOUBLE,
-  LIST,
-  MICROS,
-  STRING,
-  STRUCT,
-  TIMESTAMP,
-  VARIANT,
-} from './field';
-export { pick, PICKED_BYTES, PICKED_TEXT, PICKERS, PICKERS_BYTES } from './picker';
+export { readAvro } from './avro';
+export { JSON_TEXT } from './node';
+export { pick } from './picker';
+export { INPUT, INPUT_BYTES, RESIDENT, RESIDENT_BYTES } from './regions';
 
 /** More than any reader looks ahead. */
 const MARGIN: usize = STRIDE * 4;
 /** Where a record starts and ends. */
 const BOUNDS_BYTES: usize = 8;
+const EMPTY_OBJECT: u16 = 0x7d7b;
 
 let columns = changetype<ColumnBuffer>(0);
 
@@ -73,14 +71,35 @@ export function addChild(parent: Field, child: Field, spelling: usize, length: u
   parent.childCount++;
 }
 
-/** Decodes records until one is refused, hands the host their entries, and returns how many. */
-export function decode(root: Field, bounds: usize, count: i32): i32 {
+/**
+ * Decodes records until one is refused, hands the host their entries, and returns how many.
+ * @param writer the schema of binary records
+ */
+export function decode(root: Field, writer: Node | null, bounds: usize, count: i32): i32 {
   const columnCount = root.columnCount;
   let done = 0;
   for (let at = bounds; done < count; at += BOUNDS_BYTES, done++) {
-    if (!readRecord(root, load<usize>(at), load<usize>(at, 4))) break;
+    const start = load<usize>(at);
+    const end = writer ? toJson(writer, start, load<usize>(at, 4)) : load<usize>(at, 4);
+    if (end === REFUSED || !readRecord(root, writer ? JSON_TEXT : start, end, done)) break;
     for (let index = 0; index < columnCount; index++) columnAfter(columns, index).keep();
   }
   for (let index = 0; index < columnCount; index++) columnAfter(columns, index).drain(index);
   return done;
+}
+
+/** Stores a binary record's plain fields, and returns where the JSON of its others ends. */
+function toJson(writer: Node, start: usize, end: usize): usize {
+  // The host gives a null as an empty record.
+  if (start === end) return REFUSED;
+  const isMessage = writer.kind === MESSAGE;
+  const rest = isMessage ? readMessage(writer, start, end) : readAvro(writer, start, end);
+  if (rest === REFUSED || writer.id < 0) return rest;
+  if (isMessage && rest === JSON_TEXT && writer.number === 0) {
+    store<u16>(rest, EMPTY_OBJECT);
+    return rest + 2;
+  }
+  return host.transcode(writer.id, JSON_TEXT, rest, 0) === REFUSED
+    ? REFUSED
+    : host.copyJson(JSON_TEXT, JSON_LIMIT);
 }

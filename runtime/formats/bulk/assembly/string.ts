@@ -40,8 +40,33 @@ export function storeString(column: ColumnBuffer, start: usize): usize {
   return REFUSED;
 }
 
+/** Stores the length and the bytes of a text that has no escapes. False unless it is UTF-8, and fits. */
+export function storeText(column: ColumnBuffer, start: usize, length: usize): bool {
+  const text = column.values + 4;
+  if (text + length + STRIDE > column.runs) return false;
+  let nonAscii = 0;
+  for (let done: usize = 0; done < length; done += STRIDE) {
+    const bytes = v128.load(start + done);
+    v128.store(text + done, bytes);
+    nonAscii |= i8x16.bitmask(bytes) & ((1 << i32(min(length - done, STRIDE))) - 1);
+  }
+  store<u32>(text - 4, length);
+  column.values = text + length;
+  return nonAscii === 0 || isUtf8(text, text + length);
+}
+
+function isUtf8(start: usize, end: usize): bool {
+  let at = start;
+  while (at < end) {
+    const length = byteAt(at) < FIRST_NON_ASCII ? 1 : characterLength(load<u32>(at));
+    if (length === 0) return false;
+    at += length;
+  }
+  return at === end;
+}
+
 /** A bit for each quote, backslash, control character and, being negative, byte that is not ASCII. */
-function specialAmong(bytes: v128): i32 {
+export function specialAmong(bytes: v128): i32 {
   const quotes = i8x16.eq(bytes, i8x16.splat(i8(QUOTE)));
   const backslashes = i8x16.eq(bytes, i8x16.splat(i8(BACKSLASH)));
   const others = i8x16.lt_s(bytes, i8x16.splat(i8(SPACE)));

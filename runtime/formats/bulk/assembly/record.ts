@@ -1,24 +1,26 @@
-/** Walks a record. Each reader returns where its value ends, or `REFUSED`. */
-import * as host from './host';
-import { ColumnBuffer, columnAfter } from './column-buffer';
+/** Walks a JSON record. Each reader returns where its value ends, or `REFUSED`. */
 import {
   BOOLEAN,
   DECIMAL,
   DOUBLE,
   LIST,
+  MAP,
   MICROS,
-  Field,
   STRING,
   STRUCT,
   TIMESTAMP,
   VARIANT,
-} from './field';
+} from '../kinds';
+import { ColumnBuffer } from './column-buffer';
+import { addNull, addToAll, Field } from './field';
+import * as host from './host';
 import { storeBoolean, storeDecimal, storeDouble, storeEpoch } from './scalars';
 import { storeString } from './string';
 import {
   byteAt,
   CLOSE_ARRAY,
   CLOSE_OBJECT,
+  COLON,
   COMMA,
   NULL,
   OPEN_ARRAY,
@@ -31,14 +33,19 @@ import {
 import { storeTimestamp } from './timestamp';
 import { storeVariant } from './variant';
 
+/** Each key of a map is compared with those before it. */
+const MAX_MAP_KEYS = 256;
+
 let recordEnd: usize = 0;
+let recordNumber = 0;
 let objects: u64 = 0;
 
 /** False if the record is refused, perhaps after adding to some columns. */
-export function readRecord(root: Field, start: usize, end: usize): bool {
+export function readRecord(root: Field, start: usize, end: usize, number: i32): bool {
   const following = load<u8>(end);
   store<u8>(end, 0);
   recordEnd = end;
+  recordNumber = number;
   const reached = readStruct(root, pastSpace(start), 0);
   const isWhole = reached !== REFUSED && pastSpace(reached) === end;
   store<u8>(end, following);
@@ -56,7 +63,7 @@ function readStruct(struct: Field, start: usize, repetition: i32): usize {
     let member = expected;
     if (member && inline.always(isSpelledAt(member, at))) at += member.spellingLength;
     else {
-      at = host.readName(struct.id, at, recordEnd);
+      at = host.readName(struct.id, at, recordEnd, recordNumber);
       if (at === REFUSED) return REFUSED;
       member = learnMember(struct, previous);
     }
@@ -116,11 +123,44 @@ function readList(list: Field, start: usize, repetition: i32): usize {
   return REFUSED;
 }
 
+/** Only as an object. Its first column is that of its keys. */
+function readMap(map: Field, start: usize, repetition: i32): usize {
+  if (byteAt(start) !== OPEN_OBJECT) return REFUSED;
+  let at = pastSpace(start + 1);
+  if (byteAt(at) === CLOSE_OBJECT)
+    return addToAll(map, repetition, map.nullLevel + 1) ? at + 1 : REFUSED;
+  const value = changetype<Field>(map.child);
+  const key = changetype<Field>(value.sibling);
+  const firstKey = key.column.values;
+  for (let count = 0; count < MAX_MAP_KEYS && byteAt(at) === QUOTE; count++) {
+    const level = count === 0 ? repetition : map.itemLevel;
+    const stored = key.column.values;
+    at = readValue(key, at, level);
+    if (at === REFUSED || byteAt(pastSpace(at)) !== COLON || isRepeated(key, firstKey, stored))
+      break;
+    at = readValue(value, pastSpace(pastSpace(at) + 1), level);
+    if (at === REFUSED) break;
+    at = pastSpace(at);
+    if (byteAt(at) !== COMMA) return byteAt(at) === CLOSE_OBJECT ? at + 1 : REFUSED;
+    at = pastSpace(at + 1);
+  }
+  return REFUSED;
+}
+
+/** Keys are compared as stored, since "1" and "01" are the same int. Any but an integer has its length first. */
+function isRepeated(key: Field, first: usize, last: usize): bool {
+  const size = key.column.values - last;
+  for (let at = first; at < last; at += key.kind === DECIMAL ? size : 4 + load<usize>(at))
+    if (startsWith(at, last, size)) return true;
+  return false;
+}
+
 function readValue(field: Field, start: usize, repetition: i32): usize {
   if (load<u32>(start) === NULL) return addNull(field, repetition) ? start + 4 : REFUSED;
   const kind = field.kind;
   if (kind === STRUCT) return readStruct(field, start, repetition);
   if (kind === LIST) return readList(field, start, repetition);
+  if (kind === MAP) return readMap(field, start, repetition);
   const column = field.column;
   const definition = field.nullLevel + 1;
   if (!inline.always(column.add(repetition, definition))) return REFUSED;
@@ -144,20 +184,10 @@ function storeUnusual(field: Field, start: usize): usize {
     const after = storeEpoch(field.column, start, field.microsExponent);
     if (after !== REFUSED) return after;
   }
-  const end = host.readValue(field.id, start, recordEnd);
+  const end = host.readValue(field.id, start, recordEnd, recordNumber);
   if (end === REFUSED) return REFUSED;
   const filled = host.copyValue(field.column.values, field.column.runs);
   if (filled === REFUSED) return REFUSED;
   field.column.values = filled;
   return end;
-}
-
-function addNull(field: Field, repetition: i32): bool {
-  return !field.refusesNull && addToAll(field, repetition, field.nullLevel);
-}
-
-function addToAll(field: Field, repetition: i32, definition: i32): bool {
-  for (let index = 0; index < field.columnCount; index++)
-    if (!columnAfter(field.column, index).add(repetition, definition)) return false;
-  return true;
 }

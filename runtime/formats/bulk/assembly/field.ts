@@ -1,17 +1,4 @@
-import { ColumnBuffer } from './column-buffer';
-
-/** The host reads the values of any other kind. */
-export const STRUCT = 1;
-export const LIST = 2;
-export const STRING = 3;
-export const DOUBLE = 4;
-export const BOOLEAN = 5;
-/** Of up to 18 digits; also an int or a long. */
-export const DECIMAL = 6;
-export const VARIANT = 7;
-export const TIMESTAMP = 8;
-/** A timestamp, unless it has more than six decimal places. */
-export const MICROS = 9;
+import { ColumnBuffer, columnAfter } from './column-buffer';
 
 /** A field of the record, such as `order.items.element`. */
 @unmanaged
@@ -41,4 +28,15 @@ export class Field {
   nextMember: Field | null = null;
   /** The object in which this member was last met. */
   seenIn: u64 = 0;
+}
+
+/** These two give false if there is no room. */
+export function addNull(field: Field, repetition: i32): bool {
+  return !field.refusesNull && addToAll(field, repetition, field.nullLevel);
+}
+
+export function addToAll(field: Field, repetition: i32, definition: i32): bool {
+  for (let index = 0; index < field.columnCount; index++)
+    if (!columnAfter(field.column, index).add(repetition, definition)) return false;
+  return true;
 }

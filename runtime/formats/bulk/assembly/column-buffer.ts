@@ -27,6 +27,16 @@ export class ColumnBuffer {
     return true;
   }
 
+  putInt32(value: i32): void {
+    store<i32>(this.values, value);
+    this.values += 4;
+  }
+
+  putInt64(value: i64): void {
+    store<i64>(this.values, value);
+    this.values += 8;
+  }
+
   keep(): void {
     this.kept = v128.load(changetype<usize>(this));
   }

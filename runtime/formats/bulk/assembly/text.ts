@@ -22,7 +22,7 @@ export const CLOSE_OBJECT: u32 = 0x7d;
 /** Four letters, as they are loaded. */
 export const NULL: u32 = 0x6c6c756e;
 export const TRUE: u32 = 0x65757274;
-const FALS: u32 = 0x736c6166;
+export const FALS: u32 = 0x736c6166;
 
 export function byteAt(at: usize): u32 {
   return load<u8>(at);

@@ -1,5 +1,7 @@
 /** Notes the kinds of inferred fields' values, for the records that the machine keeps and no others. */
-import { Sightings } from '../../sightings.ts';
+import { Sightings } from '../sightings.ts';
+
+export const NO_RECORD = -1;
 
 export interface InferredField {
   readonly sightings: Sightings;
@@ -15,14 +17,14 @@ export function inferredField(sightings: Sightings, isAdapted: boolean): Inferre
 }
 
 export class PendingSightings {
-  /** Where the record that they are of ends. */
-  end = 0;
+  /** The one that they are of, by its number in a run. */
+  record = NO_RECORD;
   readonly #fields: InferredField[] = [];
 
   /** The machine stops at a record that it refuses, so going on to another keeps the last. */
-  add(field: InferredField, end: number): void {
-    if (end !== this.end) this.keep();
-    this.end = end;
+  add(field: InferredField, record: number): void {
+    if (record !== this.record) this.keep();
+    this.record = record;
     this.#fields.push(field);
   }
 
@@ -37,6 +39,6 @@ export class PendingSightings {
 
   revert(): void {
     for (let field = this.#fields.pop(); field; field = this.#fields.pop()) field.pending.clear();
-    this.end = 0;
+    this.record = NO_RECORD;
   }
 }

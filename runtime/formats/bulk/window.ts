@@ -1,4 +1,4 @@
-import type { Values } from '../../../model/source.ts';
+import type { Values } from '../../model/source.ts';
 import type { Address, Exports } from './machine.ts';
 
 /** Small enough for the processor's cache. */
@@ -21,10 +21,6 @@ export class Window {
 
   boundsOf(record: number): Address {
     return this.#bounds.byteOffset + record * BOUNDS_BYTES;
-  }
-
-  startOf(record: number): Address {
-    return this.#bounds[2 * record] ?? 0;
   }
 
   /**

@@ -2,8 +2,7 @@ import fc from 'fast-check';
 import protobuf from 'protobufjs';
 import { expect, test } from 'vitest';
 import { compileProtobuf } from '../../../runtime/formats/protobuf/schema.ts';
-import { transcodingDecoder } from '../../../runtime/formats/transcoding.ts';
-import { outcome } from './outcome.ts';
+import { binaryFatesOf } from './runs.ts';
 
 const long = fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }).map(String);
 const seconds = fc.oneof(fc.integer({ min: -1e10, max: 1e10 }), long);
@@ -26,6 +25,7 @@ const OTHERS = {
   tags: fc.array(fc.integer()),
   left: fc.string(),
   right: fc.integer(),
+  labels: fc.dictionary(fc.constantFrom('a', 'b'), fc.integer()),
 };
 
 function schemaIn(syntax) {
@@ -38,13 +38,14 @@ function schemaIn(syntax) {
       ${fields.join(' ')}
       optional int32 maybe = 20 ${syntax === 'proto2' ? '[default = 7]' : ''};
       repeated int32 tags = 21;
+      map<string, int32> labels = 23;
       oneof either { string left = 22; int32 right = 2000; }
     }
     enum Kind { A = 0; B = 1; }`;
 }
 
 test.each(['proto3', 'proto2'])(
-  '%s stored directly gives what it gives by way of JSON, merged, damaged or not',
+  '%s in bulk gives what it gives by way of JSON, merged, damaged or not',
   (syntax) => {
     const text = schemaIn(syntax);
     const root = protobuf.Root.fromJSON(protobuf.common.get('google/protobuf/timestamp.proto'));
@@ -54,21 +55,37 @@ test.each(['proto3', 'proto2'])(
     const message = fc.record({ ...Object.fromEntries(plain), ...OTHERS }, { requiredKeys: [] });
     // Messages that follow one another are one message.
     const messages = fc.oneof(fc.tuple(message), fc.tuple(message), fc.tuple(message, message));
-    const all = [...compiled.fields, { name: 'absent', type: 'int' }];
-    const wanted = fc.oneof(fc.subarray(all), fc.constant(compiled.fields));
     const damage = fc.option(fc.tuple(fc.nat(), fc.nat(255)), { freq: 2 });
-    const seen = new Set();
+    const record = fc.tuple(messages, damage).map(([parts, edit]) => {
+      const bytes = Buffer.concat(parts.map((part) => type.encode(part).finish()));
+      if (edit) bytes[edit[0] % bytes.length] = edit[1];
+      return bytes;
+    });
+    const all = [...compiled.fields, { name: 'absent', type: 'int' }];
+    const wanted = fc.oneof(fc.subarray(all, { minLength: 1 }), fc.constant(compiled.fields));
+    const seen = { bulk: 0, alone: 0, bad: 0 };
     fc.assert(
-      fc.property(messages, wanted, fc.boolean(), damage, (parts, fields, refusesNull, edit) => {
-        const bytes = Buffer.concat(parts.map((part) => type.encode(part).finish()));
-        if (edit) bytes[edit[0] % bytes.length] = edit[1];
-        const by = (decoderFor) => outcome(decoderFor, fields, bytes, refusesNull);
-        const exact = by((target) => transcodingDecoder(compiled, target));
-        expect(by(compiled.decoder)).toEqual(exact);
-        seen.add(Array.isArray(exact) ? 'rows' : exact);
-      }),
-      { numRuns: 3000 },
+      fc.property(
+        fc.array(record, { minLength: 3 }),
+        wanted,
+        fc.boolean(),
+        (records, [first, ...rest], isRequired) => {
+          const fields = [{ ...first, isRequired }, ...rest];
+          for (const fate of binaryFatesOf(compiled, compiled, fields, records)) seen[fate]++;
+        },
+      ),
+      { numRuns: 1000 },
     );
-    expect([...seen]).toEqual(expect.arrayContaining(['rows', 'Malformed']));
+    expect(Math.min(...Object.values(seen))).toBeGreaterThan(200);
   },
 );
+
+test('fields that the schema lacks are checked, and passed over', () => {
+  const compiled = compileProtobuf('syntax = "proto3"; message M { int32 a = 1; }', new Map(), [0]);
+  const records = ['0801', '08011002', '08011205'].map((hex) => Buffer.from(hex, 'hex'));
+  expect(binaryFatesOf(compiled, compiled, compiled.fields, records)).toEqual([
+    'bulk',
+    'bulk',
+    'bad',
+  ]);
+});
