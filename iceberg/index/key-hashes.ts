@@ -5,7 +5,7 @@ import { FILE_NUMBER, ROW_NUMBER } from '../parquet/reader.ts';
 import { duckdbType, quoteIdentifier } from '../parquet/sql.ts';
 import type { Workspace } from '../parquet/workspace.ts';
 import { decimalOf, type Field } from '../spec/types.ts';
-import { release } from '../storage/release.ts';
+import { release } from '../release.ts';
 import { compareNumerals } from './numerals.ts';
 import { BATCH_RECORDS, KEY_WORDS, Records } from './records.ts';
 

@@ -1,7 +1,7 @@
 /** Sorts any number of records in bounded memory. */
 import { setImmediate } from 'node:timers/promises';
 import type { Workspace } from '../parquet/workspace.ts';
-import { release } from '../storage/release.ts';
+import { release } from '../release.ts';
 import { BATCH_RECORDS, Records } from './records.ts';
 import { BLOCK_RECORDS, Run } from './run.ts';
 

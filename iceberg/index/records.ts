@@ -1,5 +1,5 @@
 /** Records of a few 32-bit words each. The first four are a key, and the first alone orders them. */
-import { release } from '../storage/release.ts';
+import { release } from '../release.ts';
 
 export const KEY_WORDS = 4;
 /** How many a batch holds before it is sorted and handed on. */

@@ -5,7 +5,7 @@
 import { appendFileSync, closeSync, openSync, readSync, rmSync } from 'node:fs';
 import { crc32 } from '@node-rs/crc32';
 import { messageOf } from '../errors.ts';
-import { release } from '../storage/release.ts';
+import { release } from '../release.ts';
 import { hasSameKey, Records, scratch } from './records.ts';
 
 export const BLOCK_RECORDS = 64;

@@ -12,7 +12,7 @@ import {
 import bindings from '@duckdb/node-bindings';
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '../errors.ts';
-import { release } from '../storage/release.ts';
+import { release } from '../release.ts';
 import type { Workspace } from './workspace.ts';
 
 const FUNCTION = 'iceberg_take_chunk';

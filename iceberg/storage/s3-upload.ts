@@ -4,7 +4,7 @@
  */
 import { type FileHandle, open } from 'node:fs/promises';
 import type { S3Client } from '@aws-sdk/client-s3';
-import { release } from './release.ts';
+import { release } from '../release.ts';
 
 export const MIN_PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;

@@ -206,12 +206,15 @@ export class CheckpointBuffer {
       async (connection) => {
         const transformed = await this.#transformAll(connection, signal);
         const isDue = duplicates && !(duplicates.keepsFirst && this.#parts.writeAhead);
-        const { rowSets, superseded } = isDue
+        const { rowSets: deduplicated, superseded } = isDue
           ? await duplicates.apply(connection, transformed.rowSets, this, true)
           : { ...transformed, superseded: undefined };
         const names = spec.sinks.map(({ name }) => name);
         const horizon = Date.now() + durationMs(spec.eventTime?.maxClockSkew ?? '0s');
-        const tallies = await tally(connection, rowSets, ranges, { names, horizon });
+        const { tallies, rowSets } = await tally(connection, deduplicated, ranges, {
+          names,
+          horizon,
+        });
         const batch = this.#batchOf(connection, { ...transformed, rowSets }, signal);
         const query =
           tallies.some(({ outcomes }) => outcomes.dead_lettered > 0) && transformed.deadLetters;

@@ -2,7 +2,7 @@ import zlib from 'node:zlib';
 import * as fzstd from 'fzstd';
 import lz4 from 'lz4-napi';
 import snappy from 'snappy';
-import { release } from '../../iceberg/storage/release.ts';
+import { release } from '../../iceberg/release.ts';
 
 export const MAX_BATCH_BYTES = 64 * 2 ** 20;
 

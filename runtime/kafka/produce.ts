@@ -1,4 +1,4 @@
-import { release } from '../../iceberg/storage/release.ts';
+import { release } from '../../iceberg/release.ts';
 import { throwFirst, unavailable } from './failures.ts';
 import type { Session } from './kafkajs-internals.ts';
 import { negotiate } from './versions.ts';

@@ -1,4 +1,4 @@
-import { release } from '../../iceberg/storage/release.ts';
+import { release } from '../../iceberg/release.ts';
 
 const INITIAL_CAPACITY = 256;
 const MAX_FORMER_CAPACITY = 32 * 1024;

@@ -98,6 +98,10 @@ export async function rowSetsOf(
     ...each,
     tablePlan,
     spooled: rows,
+    // Every query would otherwise read the columns for checks that decoding has made.
+    relation: needsRecords
+      ? each.relation
+      : `(SELECT * REPLACE (NULL::INTEGER AS ${FAULT}) FROM ${each.relation})`,
     hasManyRows: each.hasManyRows || rows.hasManyRows,
     canFail: each.canFail && needsRecords,
   }));

@@ -84,6 +84,7 @@ export function readRowSets(stored: StoredRowSet[]): RowSet[] {
   return alike.map((group) => ({
     ...group[0].rowSet,
     hasManyRows: group.some(({ rowSet }) => rowSet.hasManyRows),
+    searchesText: false,
     relation: readSpool(group.map(({ path }) => path)),
     sinks: group[0].rowSet.sinks.map((sink, place) => ({
       ...sink,

@@ -3,7 +3,16 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../model/group-by.ts';
 import { countBits, DECODED, DUPLICATE, OffsetSet, WORD_BITS } from '../model/ledger/offset-set.ts';
 import { noOutcomes, type Outcomes } from '../model/ledger/rows.ts';
-import { type BufferedRange, IS_WRITE, OFFSET, OP, OPS, RECORD, SLOT } from '../model/rows.ts';
+import {
+  type BufferedRange,
+  internalSql,
+  IS_WRITE,
+  OFFSET,
+  OP,
+  OPS,
+  RECORD,
+  SLOT,
+} from '../model/rows.ts';
 import { hasOneRowEach, type RowSet, unionOf } from './row-sets.ts';
 import { FAULT } from './sql/routing.ts';
 
@@ -38,16 +47,17 @@ interface Terms {
   horizon: number;
 }
 
+/** @returns also the row sets to read from now on, which are valid for as long as the connection */
 export async function tally(
   connection: DuckDBConnection,
   rowSets: RowSet[],
   ranges: BufferedRange[],
   terms: Terms,
-): Promise<Tally[]> {
+): Promise<{ tallies: Tally[]; rowSets: RowSet[] }> {
   const [first] = rowSets;
   const isSimple = hasOneRowEach(rowSets) && first?.sinks.length === terms.names.length;
   const whole = isSimple && (await tallyIfAllTaken(connection, first, ranges, terms));
-  if (whole) return whole;
+  if (whole) return { tallies: whole, rowSets };
 
   // Planning an aggregate costs more than running it over one table's share of a checkpoint.
   const groups = groupBy(rowSets, (_, at) => Math.floor(at / ROW_SETS_PER_QUERY));
@@ -57,7 +67,9 @@ export async function tally(
     ...['max(c2)', ...[3, 4, 5, 6].map((at) => `bit_or(c${at})`)],
     ...terms.names.flatMap((_, at) => [`bit_or(c${7 + 2 * at})`, `sum(c${8 + 2 * at})::DOUBLE`]),
   ];
-  const words = await unionOf(connection, 'words', queries);
+  const isKept = hasOneRowEach(rowSets) && first?.searchesText === true;
+  if (isKept) await connection.run(`CREATE OR REPLACE TEMPORARY TABLE words AS ${queries.join()}`);
+  const words = isKept ? 'words' : await unionOf(connection, 'words', queries);
   const merged = `SELECT c0, c1, ${merges.join(', ')} FROM ${words} GROUP BY 1, 2`;
   const result = await connection.run(
     `FROM ${queries.length > 1 ? `(${merged})` : words} ORDER BY 1, 2`,
@@ -66,7 +78,29 @@ export async function tally(
   for await (const rows of result.yieldRows()) {
     for (const word of rows as Word[]) counters[word[0]]?.add(word);
   }
-  return counters.map((counter) => counter.finish());
+  return {
+    tallies: counters.map((counter) => counter.finish()),
+    rowSets: isKept ? [takenByWords(first)] : rowSets,
+  };
+}
+
+/** Looks up which sinks take a row in the table `words`, in place of asking their conditions again. */
+function takenByWords(rowSet: RowSet): RowSet {
+  const [word, bitsOf] = [
+    internalSql('word'),
+    (sink: number): string => internalSql(`taken ${sink}`),
+  ];
+  const bits = rowSet.sinks.map(({ index }) => `c${7 + 2 * index} AS ${bitsOf(index)}`);
+  const words = `(SELECT c0 AS ${SLOT}, c1::BIGINT AS ${word}, ${bits.join(', ')} FROM words)`;
+  const rows = `(SELECT *, ${OFFSET} // ${WORD_BITS} AS ${word} FROM ${rowSet.relation})`;
+  return {
+    ...rowSet,
+    relation: `(FROM ${rows} LEFT JOIN ${words} USING (${SLOT}, ${word}))`,
+    sinks: rowSet.sinks.map((sink) => ({
+      ...sink,
+      takes: `coalesce((${bitsOf(sink.index)}::BIGINT >> (${OFFSET} % ${WORD_BITS})) & 1 = 1, false)`,
+    })),
+  };
 }
 
 /** In milliseconds, or null if it must not move the watermark. */

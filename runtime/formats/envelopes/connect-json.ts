@@ -25,12 +25,19 @@ interface Opened {
   declared?: Declared | undefined;
 }
 
+/** All that comes before a payload. */
+interface Head {
+  text: Buffer;
+  declared: Declared | undefined;
+}
+
 export class ConnectJson {
   readonly #picker = new MemberPicker(['schema', 'payload']);
   readonly #schemas = new SchemaCache<Declared | undefined>();
   readonly #declare: (schema: JsonObject) => Declared | undefined;
-  /** All that has come before a payload, by where that names it. Such a start needs no second scan. */
-  readonly #heads = new Map<number, { head: Buffer; declared: Declared | undefined }[]>();
+  /** By where they name the payload. A message that starts with one needs no second scan. */
+  readonly #heads = new Map<number, Head[]>();
+  #last: Head | undefined;
   #headBytes = 0;
 
   constructor(declare: (schema: JsonObject) => Declared | undefined) {
@@ -40,16 +47,11 @@ export class ConnectJson {
   /** @throws BadRecord */
   open(whole: Span): Opened {
     if (startsOtherwise(whole)) return { payload: whole };
-    const bytes = bytesOf(whole);
-    const at = bytes.indexOf(PAYLOAD);
+    if (this.#last && hasHead(whole, this.#last)) return afterHead(whole, this.#last);
+    const at = bytesOf(whole).indexOf(PAYLOAD);
     if (at < 0) return { payload: whole };
-    for (const { head, declared } of this.#heads.get(at) ?? []) {
-      const isKnown = bytes.length > head.length && head.compare(bytes, 0, head.length) === 0;
-      if (!isKnown || bytes[head.length] !== OPEN_OBJECT || bytes.at(-1) !== CLOSE_OBJECT) continue;
-      const payload = { bytes: whole.bytes, start: whole.start + head.length, end: whole.end - 1 };
-      return { payload, declared };
-    }
-    return this.#scan(whole, at);
+    this.#last = this.#heads.get(at)?.find((head) => hasHead(whole, head));
+    return this.#last ? afterHead(whole, this.#last) : this.#scan(whole, at);
   }
 
   #scan(whole: Span, at: number): Opened {
@@ -67,10 +69,20 @@ export class ConnectJson {
         this.#heads.clear();
         this.#headBytes = head.length;
       }
-      this.#heads.set(at, [{ head, declared }, ...(this.#heads.get(at) ?? [])]);
+      this.#heads.set(at, [{ text: head, declared }, ...(this.#heads.get(at) ?? [])]);
     }
     return { payload, declared };
   }
+}
+
+function hasHead({ bytes, start, end }: Span, { text }: Head): boolean {
+  const open = start + text.length;
+  const isFramed = open < end && bytes[open] === OPEN_OBJECT && bytes[end - 1] === CLOSE_OBJECT;
+  return isFramed && text.compare(bytes, start, open) === 0;
+}
+
+function afterHead({ bytes, start, end }: Span, { text, declared }: Head): Opened {
+  return { payload: { bytes, start: start + text.length, end: end - 1 }, declared };
 }
 
 /** Whether the first member is plainly neither `schema` nor `payload`. */

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../../../iceberg/errors.ts';
-import { release } from '../../../iceberg/storage/release.ts';
+import { release } from '../../../iceberg/release.ts';
 import { encodeBatch, type Message } from '../../kafka/batch-writer.ts';
 import type { BrokerLink } from '../../kafka/broker-link.ts';
 import { fetchStableOffset } from '../../kafka/group-offsets.ts';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { toUtf8 } from '../../../crds/text-encoding.ts';
-import { release } from '../../../iceberg/storage/release.ts';
+import { release } from '../../../iceberg/release.ts';
 import type { PipelineError } from '../../model/errors.ts';
 import type { Slices } from '../../model/source.ts';
 import { LINE_FEED } from './characters.ts';

@@ -1,4 +1,4 @@
-import { release } from '../../../iceberg/storage/release.ts';
+import { release } from '../../../iceberg/release.ts';
 import type { Cursor, RecordBatch, SourceEvent } from '../../model/source.ts';
 import type { Reader, Readers } from './readers.ts';
 import { decodeSlice, type LogSlice } from '../../kafka/record-batches.ts';

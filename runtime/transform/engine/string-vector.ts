@@ -3,7 +3,7 @@
  * objects and a native call for each value.
  */
 import bindings, { type Vector } from '@duckdb/node-bindings';
-import { release } from '../../../iceberg/storage/release.ts';
+import { release } from '../../../iceberg/release.ts';
 import { viewOf } from '../../model/byte-buffer.ts';
 
 /** A vector has 16 bytes for each string: its length, and then its bytes or their address. */

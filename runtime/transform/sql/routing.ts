@@ -3,12 +3,13 @@ import { quoteString } from '../../../iceberg/parquet/sql.ts';
 import { groupBy } from '../../model/group-by.ts';
 import { internalSql, IS_WRITE, OP, OPS, type Upsert } from '../../model/rows.ts';
 import type { Binding } from './binder.ts';
+import { matchesList } from './calls.ts';
 import { identityOf } from './identity.ts';
 import type { Member } from './json.ts';
 import type { KeyBindings } from './key-bindings.ts';
 import { originSql, type Spool } from './metadata.ts';
 import { ELEMENT_NUMBER, guarded, Router } from './router.ts';
-import { type FieldTerm, type Program, type Term, usesElement } from './terms.ts';
+import { type FieldTerm, type Program, type Term, usesElement, withInputs } from './terms.ts';
 
 export interface RoutedSink {
   /** In the spec. */
@@ -42,6 +43,8 @@ export interface Routing {
   reason: string;
   detail: string;
   canFail: boolean;
+  /** Whether a condition calls a word list, which is worth doing only once. */
+  searchesText?: boolean;
   /** Set if nothing can fail but a delete, or a row that leaves one of these null. */
   needsNullIn?: FieldTerm[] | undefined;
 }
@@ -101,6 +104,9 @@ function route(
     checks.push({ fails: late, reason: 'Late', detail: 'its event time is behind the watermark' });
   }
 
+  const conditions = [filter, ...program.sinks.map(({ when }) => when)].flatMap(
+    (term) => term ?? [],
+  );
   const cases = checks.map(({ fails }, index) => `WHEN ${fails} THEN ${index + 1}`);
   const fault = checks.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL::INTEGER';
   const byFault = (texts: string[]): string =>
@@ -118,6 +124,9 @@ function route(
     reason: byFault(checks.map(({ reason }) => reason)),
     detail: byFault(checks.map(({ detail }) => detail)),
     canFail: checks.length > 0,
+    searchesText: withInputs(conditions).some(
+      (term) => term.kind === 'expression' && matchesList(term.expression.tree),
+    ),
     needsNullIn: checks.every(({ needsNullIn }) => needsNullIn)
       ? checks.flatMap(({ needsNullIn = [] }) => needsNullIn)
       : undefined,

@@ -76,17 +76,19 @@ function copyValue(node: Node, start: usize, depth: i32): usize {
   if (kind === STRING) return inline.always(copyString(start));
   if (kind === RECORD) return copyRecord(node, start, depth + 1);
   if (kind === ARRAY || kind === MAP) return copyBlocks(node, start, depth + 1);
-  if (kind === UNION || kind === ENUM) {
-    const at = readBelow(start, node.count);
-    if (at === REFUSED) return REFUSED;
-    const entry = entryOf(node, i32(varint >> 1));
-    if (kind === UNION) return copyValue(entry.node, at, depth);
-    return putBytes(entry.text, entry.length) ? at : REFUSED;
-  }
+  if (kind === UNION || kind === ENUM) return inline.always(copyChoice(node, start, depth));
   const at = inline.always(copyScalar(node, start, kind));
   if (at !== REFUSED || node.id < 0) return at;
   const after = host.transcode(node.id, start, end, depth);
   return after !== REFUSED && putTranscoded() ? after : REFUSED;
+}
+
+function copyChoice(node: Node, start: usize, depth: i32): usize {
+  const at = readBelow(start, node.count);
+  if (at === REFUSED) return REFUSED;
+  const entry = entryOf(node, i32(varint >> 1));
+  if (node.kind === UNION) return copyValue(entry.node, at, depth);
+  return putBytes(entry.text, entry.length) ? at : REFUSED;
 }
 
 function copyString(start: usize): usize {

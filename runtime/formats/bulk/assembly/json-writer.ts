@@ -31,7 +31,7 @@ export function putWord(word: u32): void {
 
 export function putBytes(start: usize, length: usize): bool {
   if (out + length > JSON_LIMIT) return false;
-  inline.always(copyBytes(out, start, length));
+  copyBytes(out, start, length);
   out += length;
   return true;
 }

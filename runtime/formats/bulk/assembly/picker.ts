@@ -2,7 +2,7 @@
 import { ColumnBuffer } from './column-buffer';
 import { pastNumber } from './number';
 import { INPUT, INPUT_BYTES } from './regions';
-import { storeString } from './string';
+import { specialAmong, storeString } from './string';
 import {
   byteAt,
   CLOSE_ARRAY,
@@ -22,9 +22,18 @@ import {
 
 /** Within the scanner's limit. */
 const MAX_DEPTH = 64;
-/** A string is checked by being decoded to here. */
+/** A string that is not plain ASCII is checked by being decoded to here. */
 const STRING = memory.data(INPUT_BYTES + 4 * i32(STRIDE));
 const strings = changetype<ColumnBuffer>(memory.data(offsetof<ColumnBuffer>(), 16));
+
+/** A bit for each byte that `specialAmong` finds. Finding them all first lets the processor work ahead. */
+const SPECIAL = memory.data(INPUT_BYTES / 8 + i32(STRIDE));
+/** How many of those bits one load is sure to give. */
+const BITS_AT_ONCE: usize = 56;
+
+/** Of the last string, decoded. */
+let text: usize = 0;
+let textLength: usize = 0;
 
 /** As `picker.ts` lays it out. Its members follow it. */
 @unmanaged
@@ -49,6 +58,8 @@ export function pick(picker: Picker, length: usize): bool {
   const end = INPUT + length;
   store<u8>(end, 0);
   strings.runs = STRING + INPUT_BYTES;
+  for (let at: usize = 0; at <= length; at += STRIDE)
+    store<u16>(SPECIAL + at / 8, inline.always(specialAmong(v128.load(INPUT + at))));
   clear(picker);
   const start = pastSpace(INPUT);
   const reached = byteAt(start) === OPEN_OBJECT ? pastObject(start, picker, 1) : REFUSED;
@@ -70,10 +81,10 @@ function clear(picker: Picker): void {
 
 /** The one whose name is the last string. */
 function findMember(picker: Picker): Member | null {
-  const length = load<usize>(STRING);
   for (let at = firstOf(picker); at < picker.end; at += offsetof<Member>()) {
     const member = changetype<Member>(at);
-    if (member.nameLength === length && startsWith(STRING + 4, member.name, length)) return member;
+    if (member.nameLength === textLength && startsWith(text, member.name, textLength))
+      return member;
   }
   return null;
 }
@@ -124,6 +135,26 @@ function pastValue(start: usize, picker: Picker | null, depth: i32): usize {
 }
 
 function pastString(start: usize): usize {
+  if (byteAt(start) !== QUOTE) return REFUSED;
+  let at = start + 1;
+  let plain: usize;
+  do {
+    const place = at - INPUT;
+    plain = usize(
+      ctz((load<u64>(SPECIAL + place / 8) >> u64(place % 8)) | (u64(1) << u64(BITS_AT_ONCE))),
+    );
+    at += plain;
+  } while (plain === BITS_AT_ONCE);
+  if (byteAt(at) !== QUOTE) return decodeString(start);
+  text = start + 1;
+  textLength = at - text;
+  return at + 1;
+}
+
+function decodeString(start: usize): usize {
   strings.values = STRING;
-  return inline.always(storeString(strings, start));
+  const end = storeString(strings, start);
+  text = STRING + 4;
+  textLength = strings.values - text;
+  return end;
 }
