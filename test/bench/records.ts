@@ -13,7 +13,8 @@ import { inTurns, measure } from './measure.ts';
 import { printTable, printTargets } from './report.ts';
 import { COLUMNS } from './stage.ts';
 
-const ROWS = 1_000_000;
+/** So many that compiling the code, which a pod does once, counts for little. */
+const ROWS = 3_000_000;
 const random = randomFrom(1);
 const folder = await scratchFolder('bench');
 const warehouse = join(folder.path, 'lake');

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { BlockBlobClient } from '@azure/storage-blob';
 import { checkAnswer } from '../objects/failures.ts';
-import { release } from '../release.ts';
+import { release } from '../../release.ts';
 
 const BLOCK_BYTES = 8 * 1024 * 1024;
 const MAX_BLOCKS = 50_000;

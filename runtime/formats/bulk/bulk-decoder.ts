@@ -77,7 +77,7 @@ class TargetDecoder implements Host {
       writer &&
       new Program(writer, machine, (bytes) => exports.allocate(bytes), this.#fields.addresses);
     // Growing the memory voids its views, so this comes last.
-    this.#window = new Window(exports);
+    this.#window = new Window(exports, this.#columns.length);
     machine.host = this;
   }
 

@@ -3,6 +3,8 @@ import type { Address, Exports } from './machine.ts';
 
 /** Small enough for the processor's cache. */
 const TEXT_BYTES = 128 * 1024;
+/** Each column is emptied after each window, so wide records get a larger one. */
+const TEXT_BYTES_PER_COLUMN = 512;
 const MAX_RECORDS = 2048;
 /** Where a record starts and ends. */
 const BOUNDS_BYTES = 8;
@@ -12,10 +14,11 @@ export class Window {
   readonly #text: Uint8Array;
   readonly #bounds: Int32Array;
 
-  constructor(exports: Exports) {
-    const text = exports.allocate(TEXT_BYTES);
+  constructor(exports: Exports, columns: number) {
+    const size = Math.max(TEXT_BYTES, columns * TEXT_BYTES_PER_COLUMN);
+    const text = exports.allocate(size);
     const bounds = exports.allocate(MAX_RECORDS * BOUNDS_BYTES);
-    this.#text = new Uint8Array(exports.memory.buffer, text, TEXT_BYTES);
+    this.#text = new Uint8Array(exports.memory.buffer, text, size);
     this.#bounds = new Int32Array(exports.memory.buffer, bounds, 2 * MAX_RECORDS);
   }
 
@@ -41,7 +44,7 @@ export class Window {
       const isKept = length > 0 && length <= longest;
       const start = isKept ? (starts[first + taken] ?? 0) - base : filled;
       const end = isKept ? start + length : filled;
-      if (start < filled || end > TEXT_BYTES) break;
+      if (start < filled || end > this.#text.length) break;
       bounds[2 * taken] = address + start;
       bounds[2 * taken + 1] = address + end;
       filled = end;

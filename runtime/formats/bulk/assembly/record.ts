@@ -36,6 +36,8 @@ import { storeVariant } from './variant';
 /** Each key of a map is compared with those before it. */
 const MAX_MAP_KEYS = 256;
 
+const MAX_ABSENT = 8;
+
 let recordEnd: usize = 0;
 let recordNumber = 0;
 let objects: u64 = 0;
@@ -61,7 +63,8 @@ function readStruct(struct: Field, start: usize, repetition: i32): usize {
   let at = pastSpace(start + 1);
   for (let more = byteAt(at) !== CLOSE_OBJECT; more;) {
     let member = expected;
-    if (member && inline.always(isSpelledAt(member, at))) at += member.spellingLength;
+    if (member && !inline.always(isSpelledAt(member, at))) member = memberAfter(member, at);
+    if (member) at += member.spellingLength;
     else {
       at = host.readName(struct.id, at, recordEnd, recordNumber);
       if (at === REFUSED) return REFUSED;
@@ -88,6 +91,16 @@ function isSpelledAt(member: Field, at: usize): bool {
   const spelling = member.spelling;
   const length = member.spellingLength;
   return inline.always(startsWith(at, spelling, length));
+}
+
+/** Producers leave out what is null, so the name may be that of one of the next few. */
+function memberAfter(absent: Field, at: usize): Field | null {
+  let member = absent.nextMember;
+  for (let left = MAX_ABSENT; member && left > 0; left--) {
+    if (isSpelledAt(member, at)) return member;
+    member = member.nextMember;
+  }
+  return null;
 }
 
 /** The member whose name the host has just read, which is now expected after `previous`. */
