@@ -24,10 +24,11 @@ import type { RestoredSize } from './unavailable-values.ts';
 const MAX_BUFFERED_BYTES = 16 * 2 ** 20;
 /** For each table, so many misfits that a declared schema would suit are worth a checkpoint, which plans them. */
 const UNPLANNED_BYTES = 2 * 2 ** 20;
-/** Records that are routed one by one become objects, which cost little only if they die young. */
-const ROUTED_RECORDS = 256;
-/** With many tables, each should still have a run of rows. */
-const ROWS_PER_ROUTE = 128;
+/**
+ * Records that are routed one by one become objects, which cost little only if they die young. So a
+ * batch is taken in parts, with this many for each route, which still repays turning a bulk decoder to it.
+ */
+const RECORDS_PER_ROUTE = 512;
 
 export interface DecodingParts extends PlannerParts {
   planner: Planner;
@@ -120,9 +121,7 @@ export class RowDecoder {
       );
     const whole = await this.#routesOfRecords(batch);
     const sorted = whole ? undefined : this.#routes.sort(batch, topicAlias(batch.topic));
-    this.batchSize = sorted
-      ? Math.max(ROUTED_RECORDS, ROWS_PER_ROUTE * sorted.rows.size)
-      : Infinity;
+    this.batchSize = sorted ? RECORDS_PER_ROUTE * Math.max(1, sorted.rows.size) : Infinity;
     for (const { route } of sorted?.alterations ?? []) this.#parts.altered.add(keyOf(route));
     for (const route of sorted?.rows.keys() ?? []) await this.#plan(route);
     return (slot) => {

@@ -34,7 +34,7 @@ export class SpareFiles {
     if (bytes === 0 || diskRoom() < 2 * DISK_PER_SPOOL * bytes) return;
     for (const { path } of large) {
       const spare = join(this.#directory, basename(path));
-      if (move(path, spare)) this.#paths.push(spare);
+      if (succeeds(() => renameSync(path, spare))) this.#paths.push(spare);
     }
     this.#expiry = setTimeout(() => this.clear(), LIFETIME_MS).unref();
   }
@@ -42,19 +42,19 @@ export class SpareFiles {
   /** Moves one to this path, if there is any. */
   takeAs(path: string): void {
     const spare = this.#paths.pop();
-    if (spare) move(spare, path);
+    if (spare) succeeds(() => renameSync(spare, path));
   }
 
   clear(): void {
     clearTimeout(this.#expiry);
-    for (const path of this.#paths.splice(0)) rmSync(path, { force: true });
+    for (const path of this.#paths.splice(0)) succeeds(() => rmSync(path));
   }
 }
 
-/** A micro-batch's spools are gone by the end of its checkpoint. */
-function move(from: string, to: string): boolean {
+/** A micro-batch's spools are gone by the end of its checkpoint, and no spare is worth a failure. */
+function succeeds(change: () => void): boolean {
   try {
-    renameSync(from, to);
+    change();
     return true;
   } catch {
     return false;

@@ -55,8 +55,9 @@ export async function tally(
   terms: Terms,
 ): Promise<{ tallies: Tally[]; rowSets: RowSet[] }> {
   const [first] = rowSets;
+  const isKept = hasOneRowEach(rowSets) && first?.searchesText === true;
   const isSimple = hasOneRowEach(rowSets) && first?.sinks.length === terms.names.length;
-  const whole = isSimple && (await tallyIfAllTaken(connection, first, ranges, terms));
+  const whole = isSimple && !isKept && (await tallyIfAllTaken(connection, first, ranges, terms));
   if (whole) return { tallies: whole, rowSets };
 
   // Planning an aggregate costs more than running it over one table's share of a checkpoint.
@@ -67,7 +68,6 @@ export async function tally(
     ...['max(c2)', ...[3, 4, 5, 6].map((at) => `bit_or(c${at})`)],
     ...terms.names.flatMap((_, at) => [`bit_or(c${7 + 2 * at})`, `sum(c${8 + 2 * at})::DOUBLE`]),
   ];
-  const isKept = hasOneRowEach(rowSets) && first?.searchesText === true;
   if (isKept) await connection.run(`CREATE OR REPLACE TEMPORARY TABLE words AS ${queries.join()}`);
   const words = isKept ? 'words' : await unionOf(connection, 'words', queries);
   const merged = `SELECT c0, c1, ${merges.join(', ')} FROM ${words} GROUP BY 1, 2`;

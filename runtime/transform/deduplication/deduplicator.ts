@@ -1,4 +1,4 @@
-import { stat } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
@@ -109,6 +109,8 @@ export class Deduplicator {
         `SELECT ${['hash::BLOB AS hash', '"offset"', `${sources} AS source`, `${divergences}::INTEGER AS divergences`, 'coalesce(opened, time) AS opened', ...kept].join(', ')}
          FROM candidates LEFT JOIN repeats USING (slot, "offset", "index") WHERE is_dropped IS NOT true`,
       );
+      // Otherwise the handles still read it.
+      if (this.keepsFirst) await rm(path);
       await trim?.();
       return { rowSets: rowSets.map(withoutDuplicates), superseded: handles };
     });
