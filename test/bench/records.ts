@@ -29,9 +29,12 @@ function* lines(records: Iterable<object | string>) {
   for (const each of records) yield `${typeof each === 'string' ? each : JSON.stringify(each)}\n`;
 }
 
-const into = (columns: object, schemaEvolution = false) => [
+const into = (columns: object, schemaEvolution = false, checkpoint = {}) => [
   table('t', columns),
-  pipeline({ sinks: [sink('t', { iceberg: { tableRef: { name: 't' }, schemaEvolution } })] }),
+  pipeline({
+    sinks: [sink('t', { iceberg: { tableRef: { name: 't' }, schemaEvolution } })],
+    checkpoint,
+  }),
 ];
 
 function wide(count: number, isGrown: boolean) {
@@ -51,10 +54,13 @@ function deep(levels: number) {
   };
 }
 
-/** As many as make the same bytes, or the smaller would cost too little to measure. */
+/**
+ * As many as make the same bytes, or the smaller would cost too little to measure. One large spool
+ * would mostly measure the kernel making pages, which varies threefold from run to run.
+ */
 const large = (length: number) => ({
-  specs: into({ body: 'string' }),
-  records: repeated(300e6 / length, () => ({ body: randomText(random, length) })),
+  specs: into({ body: 'string' }, false, { maxSpoolSize: '64Mi' }),
+  records: repeated(600e6 / length, () => ({ body: randomText(random, length) })),
 });
 
 /** Each gives a case at one and at ten times its size. */
