@@ -1,5 +1,5 @@
 import type { Field } from '../../iceberg/spec/types.ts';
-import type { RecordBatch } from '../model/source.ts';
+import type { RecordBatch, Values } from '../model/source.ts';
 import type { Span } from '../model/span.ts';
 import { splitRecords } from './json/several.ts';
 import type { WriterSchema } from './transcoding.ts';
@@ -18,6 +18,9 @@ export interface Value extends Span {
   /** The one that it was written with. */
   schema?: WriterSchema | undefined;
 }
+
+/** Of records that were all written with one schema, or with none. */
+export type ValuesOfSchema = Values & Pick<Value, 'schema'>;
 
 /** How the keys and values of a source's records are serialized. */
 export interface Encoding {

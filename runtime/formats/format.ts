@@ -14,10 +14,9 @@ import {
   partitionKey,
   type RecordBatch,
   type TopicPartition,
-  type Values,
 } from '../model/source.ts';
 import { bytesOf, type Span, spanAt } from '../model/span.ts';
-import { type Encoding, NO_SHAPE, type Value } from './encoding.ts';
+import { type Encoding, NO_SHAPE, type Value, type ValuesOfSchema } from './encoding.ts';
 import {
   type Change,
   type Changes,
@@ -229,7 +228,7 @@ export class Format {
   }
 
   /** With no frames, for a bulk decoder. Any that is bad, or lacks the first one's schema, is given as null. */
-  valuesOf(batch: RecordBatch): Values & Pick<Value, 'schema'> {
+  valuesOf(batch: RecordBatch): ValuesOfSchema {
     if (!this.encoding.readValue) return batch;
     const { bytes, count } = batch;
     const values = nullSlices(count);

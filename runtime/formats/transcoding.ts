@@ -13,7 +13,7 @@ import {
 import { lower } from '../model/rows.ts';
 import { copyOf, type Span } from '../model/span.ts';
 import { type AnnotatedField, rowConversion } from './annotations.ts';
-import type { Node } from './bulk/program.ts';
+import type { WriterNode } from './bulk/placed-schema.ts';
 import type { Decoder, DecodeTarget } from './decoder.ts';
 import type { Value } from './encoding.ts';
 import { jsonDecoder } from './json/json-decoder.ts';
@@ -26,7 +26,7 @@ export interface WriterSchema {
   /** @throws BadRecord */
   toJson: (bytes: Buffer, start: number, end: number, json: JsonWriter) => void;
   /** Describes binary records to the bulk decoder. Those of a schema that lacks it are JSON. */
-  nodeFor?: (target: DecodeTarget) => Node;
+  nodeFor?: (target: DecodeTarget) => WriterNode;
 }
 
 /** A schema cannot be used. */

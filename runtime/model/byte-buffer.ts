@@ -75,6 +75,12 @@ export class ByteBuffer {
     this.length += end - start;
   }
 
+  putShared(source: Uint8Array): void {
+    this.reserve(source.length);
+    copyShared(source, this.bytes, this.length);
+    this.length += source.length;
+  }
+
   copyTo(target: Uint8Array, start: number): void {
     const { bytes, length } = this;
     if (length >= SHORT_COPY) target.set(new Uint8Array(bytes.buffer, 0, length), start);
@@ -115,6 +121,11 @@ export class ByteBuffer {
     this.bytes = resized;
     this.view = viewOf(resized);
   }
+}
+
+/** For memory that threads may share, which `set` would copy a byte at a time. */
+export function copyShared(source: Uint8Array, target: Buffer, start: number): void {
+  if (source.length > 0) target.fill(source, start, start + source.length);
 }
 
 export function viewOf(bytes: Uint8Array): DataView {

@@ -1,4 +1,4 @@
-import type { Value } from '../formats/encoding.ts';
+import type { Value, ValuesOfSchema } from '../formats/encoding.ts';
 import type { Row } from '../formats/envelopes/message.ts';
 import type { Format } from '../formats/format.ts';
 import { faultOfRecord } from '../formats/json/several.ts';
@@ -28,8 +28,6 @@ export interface Decoding {
   /** Set for each record that SQL may yet make a dead letter of, or send on. */
   isNeeded: Uint8Array;
 }
-
-type Texts = Values & Pick<Value, 'schema'>;
 
 const gathered = new ByteBuffer();
 
@@ -178,7 +176,7 @@ export class TableBuffer {
   }
 
   #addInRuns(
-    texts: Texts,
+    texts: ValuesOfSchema,
     addOne: (at: number) => void,
     completeRun: (from: number, to: number) => void,
   ): void {
@@ -273,7 +271,7 @@ export class TableBuffer {
 }
 
 /** Puts the rows in one buffer, unless they are in their batch's. It is valid until the next call. */
-function gather(rows: Row[], batch: Values): Texts {
+function gather(rows: Row[], batch: Values): ValuesOfSchema {
   const schema = rows[0]?.data.schema;
   const values = nullSlices(rows.length);
   const isInPlace =

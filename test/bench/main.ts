@@ -11,6 +11,7 @@ const BENCHMARKS = [
   'query',
   'month',
   'cores',
+  'decoding',
 ];
 const options = Object.fromEntries(BENCHMARKS.map((name) => [name, { type: 'boolean' as const }]));
 const [name = 'targets'] = Object.keys(parseArgs({ options }).values);

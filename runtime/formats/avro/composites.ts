@@ -1,7 +1,7 @@
 /** Avro's records, enums, arrays and maps. */
 import { annotationOf } from '../annotations.ts';
 import * as kinds from '../bulk/kinds.ts';
-import type { Entry } from '../bulk/program.ts';
+import type { WriterEntry } from '../bulk/placed-schema.ts';
 import { UNAVAILABLE_BYTES } from '../envelopes/unavailable.ts';
 import { memberName } from '../fixed-text.ts';
 import {
@@ -16,7 +16,7 @@ import { fieldOf, listOf, mapOf, sourceFieldOf, structOf } from '../shapes.ts';
 import { malformed } from './reader.ts';
 import { type Codec, type Copy, type Member, nodeOf, STRING } from './scalars.ts';
 
-export function entryOf(member: Member): Entry {
+export function entryOf(member: Member): WriterEntry {
   return { node: nodeOf(member), text: `,${JSON.stringify(member.name)}:` };
 }
 

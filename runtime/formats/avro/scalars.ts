@@ -3,7 +3,7 @@ import { valueAt } from '../../../crds/plain-data.ts';
 import type { Type } from '../../../iceberg/spec/types.ts';
 import type { Annotated, Annotation } from '../annotations.ts';
 import * as kinds from '../bulk/kinds.ts';
-import type { Node } from '../bulk/program.ts';
+import type { WriterNode } from '../bulk/placed-schema.ts';
 import { type Json, JsonNumber } from '../json/tree.ts';
 import { decimalText, type JsonWriter } from '../json/json-writer.ts';
 import { type ColumnFacts, decimalType } from '../shapes.ts';
@@ -17,7 +17,7 @@ export type Copy = (avro: AvroReader, json: JsonWriter) => void;
 export interface Codec extends ColumnFacts, Annotated {
   copy: Copy;
   /** How the WebAssembly module reads it, if it can. */
-  node?: Node | undefined;
+  node?: WriterNode | undefined;
   /** The module can also store it in a column of its type. */
   isPlain?: boolean | undefined;
   /** Of a record. */
@@ -33,7 +33,7 @@ type Attributes = Record<string, unknown>;
 
 const reader = new AvroReader();
 
-function leftToHost(kind: number, copy: Copy): Node {
+function leftToHost(kind: number, copy: Copy): WriterNode {
   return {
     kind,
     transcode(bytes, start, end, json) {
@@ -43,7 +43,7 @@ function leftToHost(kind: number, copy: Copy): Node {
   };
 }
 
-export function nodeOf({ node, copy }: Codec): Node {
+export function nodeOf({ node, copy }: Codec): WriterNode {
   return node ?? leftToHost(kinds.OTHER, copy);
 }
 
@@ -84,7 +84,7 @@ const PRIMITIVES = new Map<string, Codec>([
 ]);
 
 /** Undefined for nanoseconds. */
-function timestampNode(unitsPerSecond: number, copy: Copy): Node | undefined {
+function timestampNode(unitsPerSecond: number, copy: Copy): WriterNode | undefined {
   if (unitsPerSecond > 1e6) return undefined;
   return { ...leftToHost(kinds.TIMESTAMP, copy), number: 1e6 / unitsPerSecond };
 }

@@ -6,7 +6,7 @@ import { widens } from '../../../iceberg/spec/types.ts';
 import { lower } from '../../model/rows.ts';
 import { annotationOf, partsOf } from '../annotations.ts';
 import * as kinds from '../bulk/kinds.ts';
-import { avroTranscoder } from '../bulk/program.ts';
+import { avroTranscoder } from '../bulk/placed-schema.ts';
 import { storedFieldsOf } from '../bulk/stored-fields.ts';
 import { fieldOf, structOf } from '../shapes.ts';
 import { parseSchemaJson, SchemaError, usableFields, type WriterSchema } from '../transcoding.ts';

@@ -1,5 +1,11 @@
 /** Numbers that the module and its host share. This file is compiled into both. */
 
+/** In place of an address. */
+export const REFUSED = 0;
+
+/** A memory that threads share has all its pages of 64 KiB from the start. Only those that are touched cost anything. */
+export const SHARED_PAGES = 4096;
+
 /** Of a field. The host reads the values of any other kind. */
 export const OTHER = 0;
 export const STRUCT = 1;

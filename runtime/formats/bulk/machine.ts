@@ -1,13 +1,12 @@
-/** The process's one instance of the module in `assembly/`, which works for one host at a time. */
+/** An instance of the module in `assembly/`, which works for one host at a time. */
 import { BadRecord } from '../../model/bad-record.ts';
 import type { ByteBuffer } from '../../model/byte-buffer.ts';
-import { COMPILED } from './compiled.ts';
+import { COMPILED, COMPILED_SHARED } from './compiled.ts';
+import { DecodingThread } from './decoding-thread.ts';
+import { REFUSED, SHARED_PAGES } from './kinds.ts';
 
 /** An address in the module's memory. */
 export type Address = number;
-
-/** In place of an address. */
-export const REFUSED = 0;
 
 export function refuse(error: unknown): Address {
   if (error instanceof BadRecord) return REFUSED;
@@ -43,6 +42,7 @@ export interface Exports extends Record<Constant, { value: number }> {
   setDecimal(field: Address, precision: number, scale: number): void;
   addChild(parent: Address, child: Address, spelling: Address, length: number): void;
   decode(root: Address, writer: Address, bounds: Address, count: number): number;
+  drain(root: Address): void;
   readAvro(node: Address, start: Address, end: Address): Address;
   pick(picker: Address, length: number): number;
 }
@@ -51,20 +51,23 @@ export interface Exports extends Record<Constant, { value: number }> {
 declare const WebAssembly: {
   validate(binary: Uint8Array): boolean;
   Module: new (binary: Uint8Array) => object;
-  Instance: new (module: object, imports: { host: Host & Transcoder }) => { exports: Exports };
+  Memory: new (pages: { initial: number; maximum: number; shared: true }) => object;
+  Instance: new (module: object, imports: object) => { exports: Exports };
 };
 
 export class Machine {
   readonly exports: Exports;
   /** Where `load` puts a record. */
   readonly input: Address;
+  readonly thread: DecodingThread | undefined;
   host: Host | undefined;
   transcoder: Transcoder | undefined;
   readonly #inputBytes: number;
   #bytes = Buffer.alloc(0);
   #words = new Int32Array(0);
 
-  constructor(binary: Uint8Array) {
+  /** @param memory one that is shared, for a machine with a thread */
+  constructor(module: object, memory?: object) {
     const host: Host & Transcoder = {
       readName: (struct, at, end, record) =>
         this.host?.readName(struct, at, end, record) ?? REFUSED,
@@ -79,7 +82,8 @@ export class Machine {
         this.transcoder?.transcode(node, at, end, depth) ?? REFUSED,
       copyJson: (to, limit) => this.transcoder?.copyJson(to, limit) ?? REFUSED,
     };
-    this.exports = new WebAssembly.Instance(new WebAssembly.Module(binary), { host }).exports;
+    this.exports = new WebAssembly.Instance(module, { host, env: { memory } }).exports;
+    this.thread = memory && new DecodingThread(module, memory, Object.keys(host));
     this.input = this.exports.INPUT.value;
     this.#inputBytes = this.exports.INPUT_BYTES.value;
   }
@@ -110,12 +114,25 @@ export class Machine {
   }
 }
 
-let shared: { machine: Machine | undefined } | undefined;
+let main: { machine: Machine | undefined } | undefined;
 
-/** Undefined on a processor with no vector instructions. */
-export function sharedMachine(): Machine | undefined {
-  if (shared) return shared.machine;
+/** The one that has no thread. Undefined on a processor with no vector instructions. */
+export function mainMachine(): Machine | undefined {
+  if (main) return main.machine;
   const binary = Buffer.from(COMPILED, 'base64');
-  shared = { machine: WebAssembly.validate(binary) ? new Machine(binary) : undefined };
-  return shared.machine;
+  const module = WebAssembly.validate(binary) ? new WebAssembly.Module(binary) : undefined;
+  return (main = { machine: module && new Machine(module) }).machine;
+}
+
+const threaded: Machine[] = [];
+let sharedModule: object | undefined;
+
+/** They are started when first asked for, and last as long as the process. */
+export function threadedMachines(count: number): Machine[] {
+  while (threaded.length < count) {
+    sharedModule ??= new WebAssembly.Module(Buffer.from(COMPILED_SHARED, 'base64'));
+    const pages = { initial: SHARED_PAGES, maximum: SHARED_PAGES, shared: true } as const;
+    threaded.push(new Machine(sharedModule, new WebAssembly.Memory(pages)));
+  }
+  return threaded.slice(0, count);
 }

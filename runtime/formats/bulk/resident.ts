@@ -1,4 +1,4 @@
-import { type Address, type Machine, sharedMachine } from './machine.ts';
+import { type Address, type Machine, mainMachine } from './machine.ts';
 
 export type Allocate = (bytes: number) => Address;
 
@@ -23,7 +23,7 @@ export class Resident<T> {
   }
 
   #place(): T | undefined {
-    const machine = sharedMachine();
+    const machine = mainMachine();
     if (!machine || this.#isTooLarge) return undefined;
     const { RESIDENT, RESIDENT_BYTES } = machine.exports;
     const wasEmpty = used === 0;

@@ -6,7 +6,7 @@ import type { Layout } from '../../spool/layout.ts';
 import type { AnnotatedField } from '../annotations.ts';
 import type { DecodeTarget } from '../decoder.ts';
 import { conversionFor } from '../transcoding.ts';
-import type { Transcode } from './program.ts';
+import type { Transcode } from './placed-schema.ts';
 
 export interface StoredFields {
   /** For each member; undefined unless it is stored. */

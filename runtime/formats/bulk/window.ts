@@ -1,3 +1,4 @@
+import { copyShared } from '../../model/byte-buffer.ts';
 import type { Values } from '../../model/source.ts';
 import type { Address, Exports } from './machine.ts';
 
@@ -11,14 +12,14 @@ const BOUNDS_BYTES = 8;
 
 /** A stretch of a batch's records, copied to the machine's memory. */
 export class Window {
-  readonly #text: Uint8Array;
+  readonly #text: Buffer;
   readonly #bounds: Int32Array;
 
   constructor(exports: Exports, columns: number) {
     const size = Math.max(TEXT_BYTES, columns * TEXT_BYTES_PER_COLUMN);
     const text = exports.allocate(size);
     const bounds = exports.allocate(MAX_RECORDS * BOUNDS_BYTES);
-    this.#text = new Uint8Array(exports.memory.buffer, text, size);
+    this.#text = Buffer.from(exports.memory.buffer, text, size);
     this.#bounds = new Int32Array(exports.memory.buffer, bounds, 2 * MAX_RECORDS);
   }
 
@@ -49,7 +50,7 @@ export class Window {
       bounds[2 * taken + 1] = address + end;
       filled = end;
     }
-    this.#text.set(bytes.subarray(base, base + filled));
+    copyShared(bytes.subarray(base, base + filled), this.#text, 0);
     return taken;
   }
 }

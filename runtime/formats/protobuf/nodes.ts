@@ -2,7 +2,7 @@
 import protobuf from 'protobufjs';
 import type { AnnotatedField } from '../annotations.ts';
 import * as kinds from '../bulk/kinds.ts';
-import type { Node } from '../bulk/program.ts';
+import type { WriterNode } from '../bulk/placed-schema.ts';
 import { storedFieldsOf } from '../bulk/stored-fields.ts';
 import type { DecodeTarget } from '../decoder.ts';
 import { JsonWriter } from '../json/json-writer.ts';
@@ -36,7 +36,7 @@ export function messageNode(
   members: Member[],
   target: DecodeTarget,
   toJson: (bytes: Buffer, fields: protobuf.Field[], json: JsonWriter) => void,
-): Node {
+): WriterNode {
   const nodes = members.map(({ field }) => nodeOf(field));
   const plain = members.map((member, at) => ({ ...member, isPlain: nodes[at] !== undefined }));
   const { layouts, convert } = storedFieldsOf(plain, target);
@@ -64,7 +64,7 @@ export function messageNode(
 }
 
 /** Undefined for a field that is not plain. */
-function nodeOf(field: protobuf.Field): Node | undefined {
+function nodeOf(field: protobuf.Field): WriterNode | undefined {
   const { type, resolvedType: named } = field;
   if (!standsAlone(field)) return undefined;
   if (named instanceof protobuf.Enum) {

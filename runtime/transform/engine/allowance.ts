@@ -2,7 +2,7 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { WRITER_SETTINGS } from '../../../iceberg/parquet/writer.ts';
 
-/** Node's thread decodes, on a core of its own, and cannot feed more than these. */
+/** Node's thread fills the spools, on a core of its own, and cannot feed more than these. */
 const MAX_THREADS = 4;
 const LEAST_MIB = 192;
 /** The rest is for Node, for buffers, and for what DuckDB does not count. */

@@ -30,6 +30,16 @@ export class Field {
   seenIn: u64 = 0;
 }
 
+/** In memory, since each thread has globals of its own. */
+const OBJECT_COUNT = memory.data(8, 8);
+
+/** A number for `seenIn` that no object has had. */
+export function nextObject(): u64 {
+  const object = load<u64>(OBJECT_COUNT) + 1;
+  store<u64>(OBJECT_COUNT, object);
+  return object;
+}
+
 /** These two give false if there is no room. */
 export function addNull(field: Field, repetition: i32): bool {
   return !field.refusesNull && addToAll(field, repetition, field.nullLevel);

@@ -72,20 +72,26 @@ export function addChild(parent: Field, child: Field, spelling: usize, length: u
 }
 
 /**
- * Decodes records until one is refused, hands the host their entries, and returns how many.
+ * Decodes records until one is refused, and returns how many. All its state is in memory, so another
+ * thread's instance may call it.
  * @param writer the schema of binary records
  */
 export function decode(root: Field, writer: Node | null, bounds: usize, count: i32): i32 {
+  const first = root.column;
   const columnCount = root.columnCount;
   let done = 0;
   for (let at = bounds; done < count; at += BOUNDS_BYTES, done++) {
     const start = load<usize>(at);
     const end = writer ? toJson(writer, start, load<usize>(at, 4)) : load<usize>(at, 4);
     if (end === REFUSED || !readRecord(root, writer ? JSON_TEXT : start, end, done)) break;
-    for (let index = 0; index < columnCount; index++) columnAfter(columns, index).keep();
+    for (let index = 0; index < columnCount; index++) columnAfter(first, index).keep();
   }
-  for (let index = 0; index < columnCount; index++) columnAfter(columns, index).drain(index);
   return done;
+}
+
+/** Hands the host the entries of the records that were decoded. It must follow each `decode`. */
+export function drain(root: Field): void {
+  for (let index = 0; index < root.columnCount; index++) columnAfter(columns, index).drain(index);
 }
 
 /** Stores a binary record's plain fields, and returns where the JSON of its others ends. */

@@ -1,4 +1,4 @@
-/** A writer's schema, as `program.ts` lays it out, and what Avro and Protobuf have in common. */
+/** A writer's schema, as `placed-schema.ts` lays it out, and what Avro and Protobuf have in common. */
 import { ColumnBuffer } from './column-buffer';
 import { Field } from './field';
 import { REFUSED } from './text';

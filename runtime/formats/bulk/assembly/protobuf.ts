@@ -11,7 +11,7 @@ import {
   ZIGZAG64,
 } from '../kinds';
 import { ColumnBuffer } from './column-buffer';
-import { addNull, Field } from './field';
+import { addNull, Field, nextObject } from './field';
 import { beginJson, out, putBytes } from './json-writer';
 import { addValue, Entry, entryOf, MAX_MICROS, Node, readVarint, unzigzag, varint } from './node';
 import { storeText } from './string';
@@ -29,13 +29,13 @@ const SIZE_BYTES: usize = 4;
 const ZEROS_BYTES = 32;
 const ZEROS = memory.data(ZEROS_BYTES);
 
-let messages: u64 = 0;
+let object: u64 = 0;
 
 /** The other fields are copied as they are to where JSON would go. Returns where those end. */
 export function readMessage(message: Node, start: usize, end: usize): usize {
   let missing = message.count;
   let next = 0;
-  messages++;
+  object = nextObject();
   beginJson();
   for (let at = start; at < end;) {
     const value = inline.always(readSize(at, end));
@@ -87,8 +87,8 @@ function pastValue(start: usize, end: usize, wireType: i32): usize {
 /** A field that comes twice is for the library to merge. */
 function storeSent(entry: Entry, tag: i32, start: usize, end: usize): usize {
   const field = changetype<Field>(entry.field);
-  if (tag !== entry.number || field.seenIn === messages) return REFUSED;
-  field.seenIn = messages;
+  if (tag !== entry.number || field.seenIn === object) return REFUSED;
+  field.seenIn = object;
   const node = entry.node;
   return inline.always(storeValue(node, field, start, end));
 }
@@ -97,7 +97,7 @@ function storeDefaults(message: Node): bool {
   for (let index = 0; index < message.count; index++) {
     const entry = entryOf(message, index);
     const field = changetype<Field>(entry.field);
-    if (field.seenIn === messages) continue;
+    if (field.seenIn === object) continue;
     const isStored = entry.hasPresence
       ? addNull(field, 0)
       : storeValue(entry.node, field, ZEROS, ZEROS + ZEROS_BYTES) !== REFUSED;

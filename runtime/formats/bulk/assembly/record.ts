@@ -12,7 +12,7 @@ import {
   VARIANT,
 } from '../kinds';
 import { ColumnBuffer } from './column-buffer';
-import { addNull, addToAll, Field } from './field';
+import { addNull, addToAll, Field, nextObject } from './field';
 import * as host from './host';
 import { storeBoolean, storeDecimal, storeDouble, storeEpoch } from './scalars';
 import { storeString } from './string';
@@ -40,7 +40,6 @@ const MAX_ABSENT = 8;
 
 let recordEnd: usize = 0;
 let recordNumber = 0;
-let objects: u64 = 0;
 
 /** False if the record is refused, perhaps after adding to some columns. */
 export function readRecord(root: Field, start: usize, end: usize, number: i32): bool {
@@ -56,7 +55,7 @@ export function readRecord(root: Field, start: usize, end: usize, number: i32): 
 
 function readStruct(struct: Field, start: usize, repetition: i32): usize {
   if (byteAt(start) !== OPEN_OBJECT) return REFUSED;
-  const object = ++objects;
+  const object = nextObject();
   let missing = struct.childCount;
   let previous: Field | null = null;
   let expected = struct.firstMember;

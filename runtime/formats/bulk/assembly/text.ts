@@ -1,7 +1,8 @@
 /** A record is read up to a zero byte, which no token can hold, so no reader checks for its end. */
 
-/** In place of a position. */
-export const REFUSED: usize = 0;
+import * as kinds from '../kinds';
+
+export const REFUSED: usize = kinds.REFUSED;
 /** The bytes that are compared at once, and so may be loaded past the end of a text. */
 export const STRIDE: usize = 16;
 

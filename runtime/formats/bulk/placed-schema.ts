@@ -1,23 +1,24 @@
 /** Describes a writer's schema to the machine, and transcodes the values that it leaves. */
 import type { Layout } from '../../spool/layout.ts';
 import { JsonWriter } from '../json/json-writer.ts';
-import { type Address, type Machine, refuse, REFUSED, type Transcoder } from './machine.ts';
+import { REFUSED } from './kinds.ts';
+import { type Address, type Machine, refuse, type Transcoder } from './machine.ts';
 import { type Allocate, placeText, Resident } from './resident.ts';
 
 /** Writes the value at `start` as JSON, and returns where it ends. @throws BadRecord */
 export type Transcode = (bytes: Buffer, start: number, end: number, json: JsonWriter) => number;
 
 /** These two are as `assembly/node.ts` has them. */
-export interface Node {
+export interface WriterNode {
   kind: number;
   /** For a value that the machine cannot rewrite. For a whole record, it is given what the machine made of that. */
   transcode?: Transcode | undefined;
   number?: number;
-  entries?: Entry[];
+  entries?: WriterEntry[];
 }
 
-export interface Entry {
-  node?: Node | undefined;
+export interface WriterEntry {
+  node?: WriterNode | undefined;
   text?: string;
   /** Set for a member that is stored as it comes. */
   layout?: Layout | undefined;
@@ -27,17 +28,17 @@ export interface Entry {
 
 const json = new JsonWriter();
 
-export class Program implements Transcoder {
+export class PlacedSchema implements Transcoder {
   readonly root: Address;
   readonly machine: Machine;
   readonly #allocate: Allocate;
   readonly #fields: ReadonlyMap<Layout, Address> | undefined;
   readonly #transcodes: Transcode[] = [];
   /** A schema may use a named type many times. */
-  readonly #placed = new Map<Node, Address>();
+  readonly #placed = new Map<WriterNode, Address>();
 
   constructor(
-    root: Node,
+    root: WriterNode,
     machine: Machine,
     allocate: Allocate,
     fields?: ReadonlyMap<Layout, Address>,
@@ -61,7 +62,7 @@ export class Program implements Transcoder {
     return this.machine.copyIn(json, to, limit);
   }
 
-  #place(node: Node): Address {
+  #place(node: WriterNode): Address {
     const known = this.#placed.get(node);
     if (known !== undefined) return known;
     const { kind, transcode, number = 0, entries = [] } = node;
@@ -79,7 +80,7 @@ export class Program implements Transcoder {
     return address;
   }
 
-  #wordsOf({ node, text, layout, number = 0, hasPresence = false }: Entry): number[] {
+  #wordsOf({ node, text, layout, number = 0, hasPresence = false }: WriterEntry): number[] {
     return [
       node ? this.#place(node) : 0,
       ...(text === undefined ? [0, 0] : placeText(this.machine, this.#allocate, text)),
@@ -92,23 +93,19 @@ export class Program implements Transcoder {
 
 /** What it returns gives false for a record that is bad or unusual, and then writes nothing. */
 export function avroTranscoder(
-  root: Node,
+  root: WriterNode,
 ): (bytes: Buffer, start: number, end: number, out: JsonWriter) => boolean {
   const resident = new Resident((machine, allocate) => ({
-    program: new Program(root, machine, allocate),
+    schema: new PlacedSchema(root, machine, allocate),
     text: machine.exports.JSON_TEXT.value,
   }));
   return (bytes, start, end, out) => {
     const placed = resident.get();
-    if (!placed?.program.machine.load(bytes, start, end)) return false;
-    const { program, text } = placed;
-    const { machine } = program;
-    machine.transcoder = program;
-    const after = machine.exports.readAvro(
-      program.root,
-      machine.input,
-      machine.input + end - start,
-    );
+    if (!placed?.schema.machine.load(bytes, start, end)) return false;
+    const { schema, text } = placed;
+    const { machine } = schema;
+    machine.transcoder = schema;
+    const after = machine.exports.readAvro(schema.root, machine.input, machine.input + end - start);
     if (after !== REFUSED) out.putBytes(machine.bytes, text, after);
     return after !== REFUSED;
   };
