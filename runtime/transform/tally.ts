@@ -13,6 +13,7 @@ import {
   RECORD,
   SLOT,
 } from '../model/rows.ts';
+import { forEachNumberRow } from './engine/number-rows.ts';
 import { hasOneRowEach, type RowSet, unionOf } from './row-sets.ts';
 import { FAULT } from './sql/routing.ts';
 
@@ -31,13 +32,16 @@ export interface Tally {
 type Word = [
   slot: number,
   word: number,
-  latest: number | null,
+  latest: number,
   late: number,
   failed: number,
   decoded: number,
   duplicate: number,
   ...sinks: number[],
 ];
+
+/** Where a `Word` has a sink's bits. Its rows follow. */
+const takenColumn = (sink: number): number => 7 + 2 * sink;
 
 type Sums = [slot: number, rows: number, latest: number | null, late: number];
 
@@ -66,18 +70,20 @@ export async function tally(
   const queries = groups.map((group) => wordsOf(group, terms, countsRows));
   const merges = [
     ...['max(c2)', ...[3, 4, 5, 6].map((at) => `bit_or(c${at})`)],
-    ...terms.names.flatMap((_, at) => [`bit_or(c${7 + 2 * at})`, `sum(c${8 + 2 * at})::DOUBLE`]),
+    ...terms.names.flatMap((_, at) => [
+      `bit_or(c${takenColumn(at)})`,
+      `sum(c${takenColumn(at) + 1})::DOUBLE`,
+    ]),
   ];
   if (isKept) await connection.run(`CREATE OR REPLACE TEMPORARY TABLE words AS ${queries.join()}`);
   const words = isKept ? 'words' : await unionOf(connection, 'words', queries);
   const merged = `SELECT c0, c1, ${merges.join(', ')} FROM ${words} GROUP BY 1, 2`;
-  const result = await connection.run(
-    `FROM ${queries.length > 1 ? `(${merged})` : words} ORDER BY 1, 2`,
-  );
   const counters = ranges.map((range) => new Counter(range, terms.names));
-  for await (const rows of result.yieldRows()) {
-    for (const word of rows as Word[]) counters[word[0]]?.add(word);
-  }
+  await forEachNumberRow<Word>(
+    connection,
+    `SELECT coalesce(COLUMNS(*)::DOUBLE, '-Infinity') FROM ${queries.length > 1 ? `(${merged})` : words} ORDER BY 1, 2`,
+    (word) => counters[word[0]]?.add(word),
+  );
   return {
     tallies: counters.map((counter) => counter.finish()),
     rowSets: isKept ? [takenByWords(first)] : rowSets,
@@ -90,7 +96,7 @@ function takenByWords(rowSet: RowSet): RowSet {
     internalSql('word'),
     (sink: number): string => internalSql(`taken ${sink}`),
   ];
-  const bits = rowSet.sinks.map(({ index }) => `c${7 + 2 * index} AS ${bitsOf(index)}`);
+  const bits = rowSet.sinks.map(({ index }) => `c${takenColumn(index)} AS ${bitsOf(index)}`);
   const words = `(SELECT c0 AS ${SLOT}, c1::BIGINT AS ${word}, ${bits.join(', ')} FROM words)`;
   const rows = `(SELECT *, ${OFFSET} // ${WORD_BITS} AS ${word} FROM ${rowSet.relation})`;
   return {
@@ -186,7 +192,7 @@ class Counter {
     this.#duplicates = new OffsetSet(range.from);
   }
 
-  add([, word, latest, late, failed, decoded, duplicate, ...sinks]: Word): void {
+  add([, word, latest, late, failed, decoded, duplicate, ...sinks]: Readonly<Word>): void {
     let written = 0;
     this.#sinks.forEach((sink, index) => {
       const [taken = 0, rows = 0] = sinks.slice(2 * index);
@@ -194,7 +200,7 @@ class Counter {
       sink.rows += Math.max(rows, countBits(taken));
       written |= taken;
     });
-    this.#eventTime = Math.max(this.#eventTime, latest ?? -Infinity);
+    this.#eventTime = Math.max(this.#eventTime, latest);
     this.#written += countBits(written);
     this.#late += countBits(late);
     this.#failed += countBits(failed);

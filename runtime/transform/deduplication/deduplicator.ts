@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { PipelineSpec } from '../../../crds/streaming-pipeline.ts';
 import { durationMs } from '../../../crds/units.ts';
-import { quoteIdentifier, quoteString, scanParquet } from '../../../iceberg/parquet/sql.ts';
+import { quoteIdentifier, quoteString } from '../../../iceberg/parquet/sql.ts';
 import { throwIfDamaged } from '../../model/ledger/losses.ts';
 import type { Move, OwnedPartition, Position } from '../../model/ledger/state.ts';
 import {
@@ -19,6 +19,7 @@ import {
 import { partitionKey, type TopicPartition } from '../../model/source.ts';
 import { TRIM_BYTES, trimMemory } from '../engine/trim.ts';
 import { hasOneRowEach, type RowSet, unionOf } from '../row-sets.ts';
+import { readSpool } from '../sql/routing.ts';
 import { storeQuery } from '../stored-row-sets.ts';
 import { Handles } from './handles.ts';
 import { KeyFiles } from './key-files.ts';
@@ -87,7 +88,7 @@ export class Deduplicator {
         checkpoint.directory,
       );
       await connection.run(
-        `CREATE OR REPLACE TEMPORARY VIEW candidates AS FROM ${scanParquet([path])}`,
+        `CREATE OR REPLACE TEMPORARY VIEW candidates AS FROM ${readSpool([path])}`,
       );
       const trim = (await stat(path)).size >= TRIM_BYTES ? trimMemory : undefined;
       const none = `SELECT NULL::BLOB AS hash, 0::BIGINT AS "offset", 0::DOUBLE AS opened, 0 AS divergences, '' AS source WHERE false`;

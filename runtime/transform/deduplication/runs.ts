@@ -1,14 +1,22 @@
 /** A key's records fall into runs: one begins with a record that is not within the window of the run before. */
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { forEachNumberRow } from '../engine/number-rows.ts';
 
+/** `openedBefore` is NaN for a key that has no earlier run. */
 type Row = [
-  isNewKey: boolean,
-  openedBefore: number | null,
+  placeInKey: number,
+  openedBefore: number,
   slot: number,
-  offset: bigint,
+  offset: number,
   time: number,
   index: number,
 ];
+
+interface Place {
+  slot: number;
+  offset: number;
+  index: number;
+}
 
 interface Run {
   opened: number;
@@ -17,8 +25,8 @@ interface Run {
 }
 
 /**
- * Fills the table `repeats` with the `candidates` whose key is not alone, or is in `prior`.
- * The rest, which are nearly all, never leave DuckDB.
+ * Fills the table `repeats` with the `candidates` whose key is not alone, or is in `prior`; where the
+ * first is kept, only with those to drop. The rest, which are nearly all, never leave DuckDB.
  */
 export async function findRepeats(
   connection: DuckDBConnection,
@@ -28,40 +36,44 @@ export async function findRepeats(
   await connection.run(
     'CREATE OR REPLACE TEMPORARY TABLE repeats (slot INTEGER, "offset" BIGINT, "index" INTEGER, is_dropped BOOLEAN, opened DOUBLE, is_continued BOOLEAN)',
   );
-  const result = await connection.run(
-    `SELECT row_number() OVER (PARTITION BY hash ORDER BY "offset", "index") = 1, prior.opened, slot, "offset", time, "index"
+  const columns = [
+    'row_number() OVER (PARTITION BY hash ORDER BY "offset", "index")',
+    ...["coalesce(prior.opened, 'NaN')", 'slot', '"offset"', 'time', '"index"'],
+  ];
+  const query = `SELECT ${columns.map((sql) => `${sql}::DOUBLE`).join(', ')}
      FROM candidates LEFT JOIN prior USING (hash)
      WHERE prior.opened IS NOT NULL OR hash IN (SELECT hash FROM candidates GROUP BY hash HAVING count(*) > 1)
-     ORDER BY hash, "offset", "index"`,
-  );
+     ORDER BY hash, "offset", "index"`;
   const appender = await connection.createAppender('repeats', 'main', 'temp');
   const put = (
-    [, , slot, offset, , index]: Row,
+    { slot, offset, index }: Place,
     { opened, isContinued }: Run,
     isDropped: boolean,
   ): void => {
     appender.appendInteger(slot);
-    appender.appendBigInt(offset);
+    appender.appendBigInt(BigInt(offset));
     appender.appendInteger(index);
     appender.appendBoolean(isDropped);
     appender.appendDouble(opened);
     appender.appendBoolean(isContinued);
     appender.endRow();
   };
-  let last: { row: Row; run: Run } | undefined;
-  for await (const rows of result.yieldRows()) {
-    for (const row of rows as Row[]) {
-      const [isNewKey, openedBefore, , , time] = row;
-      const before = isNewKey ? { opened: openedBefore ?? NaN, isContinued: true } : last?.run;
+  let last: { place: Place; run: Run } | undefined;
+  await forEachNumberRow<Row>(
+    connection,
+    query,
+    ([placeInKey, openedBefore, slot, offset, time, index]) => {
+      const place = { slot, offset, index };
+      const before = placeInKey === 1 ? { opened: openedBefore, isContinued: true } : last?.run;
       const run =
         before && Math.abs(time - before.opened) < windowMs
           ? before
           : { opened: time, isContinued: false };
-      if (keepsFirst) put(row, run, run === before);
-      else if (last) put(last.row, last.run, run === last.run);
-      last = { row, run };
-    }
-  }
-  if (last && !keepsFirst) put(last.row, last.run, false);
+      if (keepsFirst && run === before) put(place, run, true);
+      if (!keepsFirst && last) put(last.place, last.run, run === last.run);
+      last = { place, run };
+    },
+  );
+  if (last && !keepsFirst) put(last.place, last.run, false);
   appender.closeSync();
 }
