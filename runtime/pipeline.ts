@@ -170,7 +170,8 @@ function ingestionOf(
 ): Ingestion {
   const { pipeline, spec, format, duplicates, planner } = started;
   const writeAhead = WriteAhead.isNeeded(started) ? new WriteAhead(started) : undefined;
-  if (planner.isPerSink || writeAhead || upserts(pipeline)) tuneGarbageCollector();
+  const makesGarbage = planner.isPerSink || writeAhead !== undefined || upserts(pipeline);
+  const noteLoad = makesGarbage ? tuneGarbageCollector() : undefined;
   const topicAlias = (topic: string): string => aliasOf(topic, spec.source.kafka.topics);
   const bufferParts = {
     ...started,
@@ -186,7 +187,7 @@ function ingestionOf(
   let last: CheckpointBuffer | undefined;
   const followers = [format, duplicates, index].filter((each) => each !== undefined);
   return new Ingestion({
-    ...{ ...started, writeAhead, isEndless },
+    ...{ ...started, writeAhead, isEndless, noteLoad },
     ownership: new Ownership({ ...started, index, followers }),
     openBuffer: async () =>
       (last = await CheckpointBuffer.open(newCheckpointId(), bufferParts, last?.discarded)),

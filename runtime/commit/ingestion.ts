@@ -30,6 +30,8 @@ export interface IngestionParts extends CheckpointParts {
   writeAhead: Pick<WriteAhead, 'check' | 'reset'> | undefined;
   /** It is not meant to end by itself. */
   isEndless: boolean;
+  /** Is told whether checkpoints are large. */
+  noteLoad?: ((isBusy: boolean) => void) | undefined;
   spoolLimit: SpoolLimit;
   retrier: Retrier;
   monitor: Monitor;
@@ -159,6 +161,7 @@ export class Ingestion {
       await buffer.add(piece.batch, piece.fault);
       monitor.read(piece.batch.count, buffer.size);
     }
+    if (buffer.size >= TRIM_BYTES) this.#parts.noteLoad?.(true);
     if (buffer.isUrgent || this.#bisection?.isPartRead || this.#schedule.isTrialDue(buffer))
       await this.#flush();
     else if (this.#schedule.isFull(buffer, spoolLimit)) {
@@ -245,6 +248,7 @@ export class Ingestion {
     log.info({ checkpoint: checkpoint.id, ms, ...outcomes }, 'checkpoint committed');
     await source.acknowledge(this.#ownership.positions);
     if (buffer.size >= TRIM_BYTES) await trimMemory();
+    else this.#parts.noteLoad?.(false);
     this.#bisection?.committed(checkpoint.sinksWithRows);
     return this.#bisection ? 'read again' : 'committed';
   }
