@@ -25,7 +25,7 @@ export async function prepareLanding(stage: Stage, workload: Workload) {
   if (!filled.has(feed)) await fill(stage, feed, topic, rows);
   filled.add(feed);
   return async ({ cli = builtCli(), options = {} } = {}) => {
-    const job = await newJob(stage, workload, topic, INTERVAL_MS);
+    const job = await newJob(stage, workload, topic, { intervalMs: INTERVAL_MS, sessionMs: 6000 });
     const cost = await measure([cli, ...(await argumentsOf(job, options)), '--until-caught-up']);
     await checkRows(job).finally(() => clearJob(job));
     return cost;

@@ -1,6 +1,7 @@
 /** The servers that benchmarks run against, and Frazil's part in them. */
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import kafkajs from 'kafkajs';
 import { startIcebergJava } from '../lab/iceberg-java.ts';
 import { startKafka } from '../lab/kafka.ts';
@@ -90,20 +91,27 @@ export async function setStage() {
       const filled = { topic, rows: 0, bytes: 0 };
       const loader = connectLoader(kafka.bootstrapServers[0], topic);
       const values = [];
-      const flush = () =>
-        loader.send(Math.floor((filled.rows - 1) / BATCH) % partitions, values.splice(0));
+      let sending: Promise<unknown> | undefined;
+      // The broker takes one batch while the next is made.
+      const flush = async () => {
+        await sending;
+        sending = loader.send(Math.floor((filled.rows - 1) / BATCH) % partitions, values.splice(0));
+        await setImmediate();
+      };
       for (const record of records) {
         const [key, value, headers = []] = Array.isArray(record) ? record : [null, record];
-        const isEncoded = typeof value === 'string' || Buffer.isBuffer(value);
+        const text =
+          typeof value === 'string' || Buffer.isBuffer(value) ? value : JSON.stringify(value);
         values.push({
           key: key && Buffer.from(key),
-          value: Buffer.from(isEncoded ? value : JSON.stringify(value)),
+          value: typeof text === 'string' ? Buffer.from(text) : text,
           headers,
         });
         filled.bytes += values.at(-1).value.length;
         if (++filled.rows % BATCH === 0) await flush();
       }
       if (values.length > 0) await flush();
+      await sending;
       loader.close();
       await admin.disconnect();
       return filled;

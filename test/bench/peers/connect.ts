@@ -3,8 +3,15 @@ import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { javaCommand } from '../../lab/support/java.ts';
 import { freePort, LOOPBACK } from '../../lab/support/ports.ts';
-import { SESSION_MS } from './frazil.ts';
-import { asProperties, type Contender, heapMiBOf, type Job, PARALLELISM, prefixed } from './job.ts';
+import {
+  asProperties,
+  type Contender,
+  heapMiBOf,
+  type Job,
+  PARALLELISM,
+  PAUSE_MS,
+  prefixed,
+} from './job.ts';
 
 const libraries = {
   name: 'connect',
@@ -22,8 +29,20 @@ const libraries = {
 const CONNECTOR = 'org.apache.iceberg.connect.IcebergSinkConnector';
 const AVRO_CONVERTER = 'ConnectWorker$AvroConverter';
 
-function workerSettings({ stage, workload: { feed }, folder }: Job, port: number) {
-  const session = { 'session.timeout.ms': SESSION_MS, 'heartbeat.interval.ms': SESSION_MS / 6 };
+function sessionOf({ sessionMs }: Job) {
+  return {
+    'session.timeout.ms': sessionMs,
+    'heartbeat.interval.ms': 1000,
+    'max.poll.interval.ms': Math.max(sessionMs, 300_000),
+  };
+}
+
+function workerSettings(job: Job, port: number) {
+  const {
+    stage,
+    workload: { feed },
+    folder,
+  } = job;
   return {
     'bootstrap.servers': stage.broker,
     listeners: `http://${LOOPBACK}:${port}`,
@@ -35,7 +54,7 @@ function workerSettings({ stage, workload: { feed }, folder }: Job, port: number
     'value.converter.schemas.enable': false,
     'value.converter.schema': feed.schema,
     ...prefixed('consumer.', {
-      ...session,
+      ...sessionOf(job),
       'isolation.level': 'read_committed',
       'max.poll.records': 5000,
     }),
@@ -64,8 +83,9 @@ function connectorSettings(job: Job) {
     'iceberg.control.commit.interval-ms': intervalMs,
     ...prefixed('iceberg.kafka.', {
       'bootstrap.servers': stage.broker,
-      'session.timeout.ms': SESSION_MS,
-      'heartbeat.interval.ms': SESSION_MS / 6,
+      ...sessionOf(job),
+      'transaction.timeout.ms': Math.max(job.sessionMs, 60_000),
+      'delivery.timeout.ms': PAUSE_MS,
     }),
     ...prefixed('iceberg.catalog.', stage.rest.clientProperties),
   };
@@ -74,6 +94,8 @@ function connectorSettings(job: Job) {
 export const connect: Contender = {
   name: 'Kafka Connect',
   warmUpSeconds: 24,
+  // It takes a table's whole name from the record.
+  tablePrefix: '',
   // It has no transform or converter that does these.
   canRun: ({ isUpsert, isDeduplicated, words, feed }) =>
     !isUpsert && !isDeduplicated && !words && feed.format !== 'protobuf',

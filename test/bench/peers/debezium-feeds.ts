@@ -100,6 +100,6 @@ function feedOf(name: string, encoding: Encoding, rows: number): Feed {
   };
 }
 
-export const debeziumJson = feedOf('changes_json', 'json-schemaless', 6_000_000);
-export const debeziumWithSchemas = feedOf('changes_schemas', 'json', 3_000_000);
-export const debeziumAvro = feedOf('changes_avro', 'avro', 6_000_000);
+export const debeziumJson = feedOf('changes_json', 'json-schemaless', 8_000_000);
+export const debeziumWithSchemas = feedOf('changes_schemas', 'json', 3_500_000);
+export const debeziumAvro = feedOf('changes_avro', 'avro', 7_000_000);

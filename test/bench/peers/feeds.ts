@@ -2,7 +2,7 @@
 import avro from 'avsc';
 import protobuf from 'protobufjs';
 import { BATCH, PARTITIONS, type Stage } from '../stage.ts';
-import { COLUMNS, isRepeat, messageAt, POOL, rowAt, tenantAt } from './records.ts';
+import { COLUMNS, isRepeat, messageAt, POOL, rowAt, STATUSES, tenantAt } from './records.ts';
 
 export const SCALE = Number(process.env.FRAZIL_BENCH_SCALE ?? 1);
 /** Keys come in whole rounds of batches, so that each stays in its partition. */
@@ -27,11 +27,17 @@ export interface Feed {
 
 const KEYS = 500 * ROUND_OF_KEYS;
 const recordAt = (seq: number) => rowAt(seq, KEYS);
-export const jsonAt = (seq: number) => JSON.stringify(recordAt(seq));
+/** What follows `seq` in a row, for each message and status. */
+const tails: string[] = Array(POOL.length * STATUSES.length);
+
+export function jsonAt(seq: number): string {
+  const head = `{"id":${seq % KEYS},"seq":${seq}`;
+  return head + (tails[seq % tails.length] ??= JSON.stringify(recordAt(seq)).slice(head.length));
+}
 
 export const json: Feed = {
   name: 'json',
-  rows: 16_000_000 * SCALE,
+  rows: 30_000_000 * SCALE,
   columns: COLUMNS,
   keys: KEYS,
   format: 'json',
@@ -43,6 +49,7 @@ export const compressed: Feed = { ...json, name: 'compressed', compression: 'lz4
 export const repeating: Feed = {
   ...json,
   name: 'repeating',
+  rows: 12_000_000 * SCALE,
   open: async () => (seq) => ({ ...recordAt(seq), id: isRepeat(seq) ? seq - 5 : seq }),
 };
 
@@ -50,7 +57,7 @@ export const repeating: Feed = {
 export const tenants: Feed = {
   ...json,
   name: 'tenants',
-  rows: 24_000_000 * SCALE,
+  rows: 16_000_000 * SCALE,
   columns: { ...COLUMNS, tenant: 'string', target: 'string' },
   open: async () => (seq) => ({
     ...recordAt(seq),
@@ -73,7 +80,7 @@ const avroType = avro.Type.forSchema(avroSchema);
 export const avroFeed: Feed = {
   ...json,
   name: 'avro',
-  rows: 24_000_000 * SCALE,
+  rows: 36_000_000 * SCALE,
   format: 'avro',
   schema: JSON.stringify(avroSchema),
   open: async () => (seq) =>
@@ -133,7 +140,7 @@ const details: string[] = [];
 export const wide: Feed = {
   ...json,
   name: 'wide',
-  rows: 3_000_000 * SCALE,
+  rows: 7_000_000 * SCALE,
   columns: {
     ...COLUMNS,
     ...numbered('count_', 20, () => 'long'),

@@ -6,7 +6,7 @@ import { javaCommand, type Libraries } from '../../lab/support/java.ts';
 import { LOOPBACK } from '../../lab/support/ports.ts';
 import type { Feed } from './feeds.ts';
 import { scriptOf } from './flink-sql.ts';
-import { asProperties, type Contender, heapMiBOf, PARALLELISM, prefixed } from './job.ts';
+import { asProperties, type Contender, heapMiBOf, PARALLELISM, PAUSE_MS, prefixed } from './job.ts';
 
 const MODULES = [
   ...['clients', 'streaming-java', 'json', 'avro', 'connector-base', 'connector-files'],
@@ -24,6 +24,8 @@ const LIBRARIES = {
     'org.slf4j:slf4j-simple:1.7.36',
   ],
 };
+
+const TIMEOUTS = ['heartbeat.timeout', 'pekko.ask.timeout', 'execution.checkpointing.timeout'];
 
 /** Formats that need more. The one for Confluent's Avro has an Avro of its own in it. */
 function librariesOf({ format, debezium }: Feed): Libraries {
@@ -55,6 +57,7 @@ function lastCheckpoint(folder: string): string | undefined {
 export const flink: Contender = {
   name: 'Flink',
   warmUpSeconds: 24,
+  tablePrefix: 'flink_',
   canRun: () => true,
   async command(job) {
     const { path } = job.folder;
@@ -70,6 +73,7 @@ export const flink: Contender = {
       'execution.checkpointing.dir': `file://${path}/checkpoints`,
       'execution.checkpointing.externalized-checkpoint-retention': 'RETAIN_ON_CANCELLATION',
       'restart-strategy.type': 'none',
+      ...Object.fromEntries(TIMEOUTS.map((key) => [key, `${PAUSE_MS}ms`])),
       // A day's keys do not fit a heap.
       ...(job.workload.isDeduplicated && {
         'state.backend.type': 'rocksdb',
@@ -84,7 +88,9 @@ export const flink: Contender = {
       await job.save('job.sql', scriptOf(job).join(';;')),
     ];
     const { feed, routes, isDynamic } = job.workload;
-    const dynamic = isDynamic ? ['selected', routes.column, job.tables[0].name] : [];
+    const dynamic = isDynamic
+      ? ['selected', routes.column, job.tables[0].name, job.tablePrefix]
+      : [];
     const libraries = librariesOf(feed);
     return javaCommand(
       {

@@ -7,15 +7,12 @@ import { pipeline, toYaml } from '../../support/specs.ts';
 import type { Contender, Job } from './job.ts';
 import type { Workload } from './workloads.ts';
 
-/** The least that a broker allows by default; it decides how soon a killed member is replaced. */
-export const SESSION_MS = 6000;
-
 const [, NODE_OPTIONS] = /NODE_OPTIONS=(\S+)/.exec(readFileSync(join(ROOT, 'Dockerfile'), 'utf8'));
 
-function sourceOf({ stage, workload: { feed }, topic, registry }: Job) {
+function sourceOf({ stage, workload: { feed }, topic, registry, sessionMs }: Job) {
   const { format, schema, debezium } = feed;
   return {
-    kafka: { bootstrapServers: [stage.broker], topics: [topic], sessionTimeout: `${SESSION_MS}ms` },
+    kafka: { bootstrapServers: [stage.broker], topics: [topic], sessionTimeout: `${sessionMs}ms` },
     format,
     ...(registry
       ? { schemaRegistry: { url: registry } }
@@ -35,9 +32,9 @@ function transformOf({ words, routes, isDeduplicated }: Workload) {
     : { filter: `NOT ${isListed}` };
 }
 
-function sinksOf({ workload, tables, alerts }: Job, options: object) {
+function sinksOf({ workload, tables, alerts, tablePrefix }: Job, options: object) {
   if (workload.isDynamic) {
-    const table = `\${${workload.routes.column}}`;
+    const table = `${tablePrefix}\${${workload.routes.column}}`;
     const dynamic = { catalogRef: { name: 'lake' }, namespace: 'db', table };
     return [{ name: 'tables', iceberg: { dynamic } }];
   }
@@ -76,6 +73,7 @@ function compiledCode(node: string): string {
 export const frazil: Contender = {
   name: 'Frazil',
   warmUpSeconds: 0,
+  tablePrefix: 'frazil_',
   canRun: () => true,
   async command(job) {
     const args = [builtCli(), ...(await argumentsOf(job))];

@@ -15,10 +15,21 @@ export interface Contender {
   name: string;
   /** How long after its first commit its compiler is given. */
   warmUpSeconds: number;
+  /** Begins the names of its dynamic tables, which stand beside the others'. */
+  tablePrefix: string;
   canRun(workload: Workload): boolean;
   /** For a job that has run before, it goes on from there. */
   command(job: Job): Promise<Command>;
 }
+
+export interface Timing {
+  intervalMs: number;
+  /** Kafka's session timeout, which decides how soon a killed member is replaced. */
+  sessionMs: number;
+}
+
+/** No timeout may end while a contender waits for its next turn. A broker allows a transaction no longer. */
+export const PAUSE_MS = 900_000;
 
 /** As many as the machine has cores, for the peers that need to be told. */
 export const PARALLELISM = Math.min(PARTITIONS, availableParallelism());
@@ -29,7 +40,13 @@ export const heapMiBOf = ({ workload }: Job) => (workload.isDynamic ? 4096 : 102
 const CODEC = { 'write.parquet.compression-codec': 'zstd', 'write.parquet.compression-level': '1' };
 let jobs = 0;
 
-export async function newJob(stage: Stage, workload: Workload, topic: string, intervalMs: number) {
+export async function newJob(
+  stage: Stage,
+  workload: Workload,
+  topic: string,
+  timing: Timing,
+  tablePrefix = '',
+) {
   const name = `job${++jobs}`;
   const folder = await scratchFolder('peer');
   const save = async (file: string, text: string) => {
@@ -38,7 +55,7 @@ export async function newJob(stage: Stage, workload: Workload, topic: string, in
   };
   const { routes, isDynamic, columns = workload.feed.columns } = workload;
   const tables = (routes?.values ?? [undefined]).map((value, index) => ({
-    name: isDynamic ? value : `${name}t${index}`,
+    name: isDynamic ? tablePrefix + value : `${name}t${index}`,
     value,
     when: value && `${routes.column} = '${value}'`,
   }));
@@ -50,7 +67,7 @@ export async function newJob(stage: Stage, workload: Workload, topic: string, in
   const lake = [
     ...stage.lake,
     ...tables.map((each) =>
-      table(each.name.replace('_', '-'), columns, { name: each.name, ...layout }),
+      table(each.name.replaceAll('_', '-'), columns, { name: each.name, ...layout }),
     ),
   ];
   const lakeFile = await save('lake.yaml', toYaml(lake));
@@ -63,7 +80,8 @@ export async function newJob(stage: Stage, workload: Workload, topic: string, in
     stage,
     workload,
     topic,
-    intervalMs,
+    ...timing,
+    tablePrefix,
     name,
     tables,
     alerts,

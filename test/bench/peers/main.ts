@@ -13,20 +13,22 @@ import { connect } from './connect.ts';
 import { type Feed, fill, SCALE } from './feeds.ts';
 import { flink } from './flink.ts';
 import { frazil } from './frazil.ts';
-import { clearJob, type Contender, type Job, newJob } from './job.ts';
+import { type Contender, type Job, newJob, PAUSE_MS, type Timing } from './job.ts';
 import { APPENDING, CEILING, mediansOf, printResults, type Results, START } from './results.ts';
-import { type Figures, Rounds } from './rounds.ts';
+import { type Rival, Rounds } from './rounds.ts';
 import { startAndRecovery, throughput } from './trial.ts';
 import { MIRROR, MIRROR_APPENDED, PLAIN, type Workload, WORKLOADS } from './workloads.ts';
 
-type Trial = (contender: Contender, job: Job) => Promise<Figures>;
+type Trial = (contender: Contender, openJob: () => Promise<Job>) => Rival;
 
 const ROUNDS = Number(process.env.FRAZIL_BENCH_RUNS ?? 5);
 const INTERVAL_MS = 3000;
-/** A longer one would hide the time that a start takes. */
-const START_INTERVAL_MS = 1000;
+/** A longer interval would hide the time that a start takes. The session is the least that a broker allows. */
+const START_TIMING = { intervalMs: 1000, sessionMs: 6000 };
 const CONTENDERS = [frazil, flink, connect];
 const [pattern] = process.argv.slice(2);
+
+const timingOf = ({ intervalMs = INTERVAL_MS }: Workload) => ({ intervalMs, sessionMs: PAUSE_MS });
 
 /** Rounds are kept for as long as the build, the benchmark and Node stay the same. */
 async function savedRounds(): Promise<Rounds> {
@@ -49,14 +51,13 @@ async function measureAll(stage: Stage, rounds: Rounds): Promise<Results> {
     // Or the first contender would share the machine with the writing of the topic to disk.
     execFileSync('sync');
   }
-  function rivalsOn(workload: Workload, intervalMs: number, trial: Trial, contenders = CONTENDERS) {
-    const run = async (contender: Contender) => {
+  function rivalsOn(workload: Workload, timing: Timing, trial: Trial, contenders = CONTENDERS) {
+    const opener = (contender: Contender) => async () => {
       await prepare(workload.feed);
-      const job = await newJob(stage, workload, workload.feed.name, intervalMs);
-      return trial(contender, job).finally(() => clearJob(job));
+      return newJob(stage, workload, workload.feed.name, timing, contender.tablePrefix);
     };
     const able = contenders.filter(({ canRun }) => canRun(workload));
-    return able.map((contender) => [contender.name, () => run(contender)]);
+    return able.map((contender) => [contender.name, trial(contender, opener(contender))]);
   }
   async function compare(name: string, rivals: unknown[][]) {
     const chosen = rivals.filter(([rival]) =>
@@ -68,12 +69,12 @@ async function measureAll(stage: Stage, rounds: Rounds): Promise<Results> {
 
   const appending = [{ ...frazil, name: APPENDING }];
   const yardsticks = new Map([
-    [PLAIN, [[CEILING, () => ceilingOf(stage.folder)]]],
-    [MIRROR, rivalsOn(MIRROR_APPENDED, INTERVAL_MS, throughput, appending)],
+    [PLAIN, [[CEILING, { takeTurn: () => ceilingOf(stage.folder) }]]],
+    [MIRROR, rivalsOn(MIRROR_APPENDED, timingOf(MIRROR), throughput, appending)],
   ]);
-  await compare(START, rivalsOn(PLAIN, START_INTERVAL_MS, startAndRecovery));
+  await compare(START, rivalsOn(PLAIN, START_TIMING, startAndRecovery));
   for (const workload of WORKLOADS) {
-    const rivals = rivalsOn(workload, workload.intervalMs ?? INTERVAL_MS, throughput);
+    const rivals = rivalsOn(workload, timingOf(workload), throughput);
     await compare(workload.name, [...rivals, ...(yardsticks.get(workload) ?? [])]);
   }
   return results;

@@ -9,11 +9,13 @@ test('a failed trial ends no run, and the next run repeats its round alone', asy
   onTestFinished(() => printed.mockRestore());
   const path = join(scratchFolder(), 'saved/rounds.json');
   const order = [];
-  const trial = (name) => async () => {
-    order.push(name);
-    if (order.length === 3) throw new Error('it broke');
-    return { at: order.length };
-  };
+  const trial = (name) => ({
+    async takeTurn() {
+      order.push(name);
+      if (order.length === 3) throw new Error('it broke');
+      return { at: order.length };
+    },
+  });
   const run = () => new Rounds(path).run('work', { a: trial('a'), b: trial('b') }, 3);
 
   const [first, , third] = [
@@ -24,6 +26,15 @@ test('a failed trial ends no run, and the next run repeats its round alone', asy
   expect(await run()).toEqual([first, { b: null, a: { at: 4 } }, third]);
   expect(await run()).toEqual([first, { b: { at: 7 }, a: { at: 8 } }, third]);
   expect(order.join('')).toBe('abbaabba');
+});
+
+test('a rival whose rows prove wrong at the end has no figures', async () => {
+  const printed = vi.spyOn(console, 'error').mockImplementation(() => undefined);
+  onTestFinished(() => printed.mockRestore());
+  const takeTurn = async () => ({ rate: 1 });
+  const rivals = { a: { takeTurn }, b: { takeTurn, end: () => Promise.reject(new Error('rows')) } };
+  const rounds = await new Rounds(join(scratchFolder(), 'rounds.json')).run('work', rivals, 2);
+  expect(rounds).toEqual(Array(2).fill({ a: { rate: 1 }, b: null }));
 });
 
 test('a spread leaves out the rounds that failed', () => {

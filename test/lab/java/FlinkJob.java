@@ -10,7 +10,8 @@ import org.apache.iceberg.flink.sink.dynamic.*;
 
 /**
  * Runs a script of statements in one JVM. Its arguments are a file of settings and the script. For
- * the dynamic sink there follow a view, its column that names a table, and a table like all others.
+ * the dynamic sink there follow a view, its column that names a table, a table like all others,
+ * and what begins their names.
  */
 public class FlinkJob {
   public static void main(String[] args) throws Exception {
@@ -23,12 +24,17 @@ public class FlinkJob {
       tables.executeSql(statement).await();
     }
     if (args.length == 2) return;
-    addDynamicSink(tables, args[2], args[3], args[4], settings);
+    addDynamicSink(tables, args[2], args[3], args[4], args[5], settings);
     streams.execute();
   }
 
   static void addDynamicSink(
-      StreamTableEnvironment tables, String view, String column, String model, Properties settings) {
+      StreamTableEnvironment tables,
+      String view,
+      String column,
+      String model,
+      String prefix,
+      Properties settings) {
     var properties = new HashMap<String, String>();
     for (String key : settings.stringPropertyNames()) {
       if (key.startsWith("lake.")) properties.put(key.substring(5), settings.getProperty(key));
@@ -37,6 +43,7 @@ public class FlinkJob {
     var catalog = loader.loadCatalog();
     // Two subtasks would race to make the main branch of a table that has no snapshot.
     for (var name : catalog.listTables(Namespace.of("db"))) {
+      if (!name.name().startsWith(prefix)) continue;
       var each = catalog.loadTable(name);
       if (each.currentSnapshot() == null) each.newAppend().commit();
     }
@@ -49,7 +56,7 @@ public class FlinkJob {
     DynamicIcebergSink.forInput(tables.<RowData>toDataStream(rows, type))
         .generator(
             (row, out) -> {
-              var name = TableIdentifier.of("db", row.getString(place).toString());
+              var name = TableIdentifier.of("db", prefix + row.getString(place));
               out.collect(new DynamicRecord(name, "main", schema, row, spec));
             })
         .catalogLoader(loader)
