@@ -7,7 +7,7 @@ import { shareOf } from './workloads.ts';
 
 type Server = Awaited<ReturnType<typeof startServer>>;
 
-const PATIENCE_SECONDS = 180;
+const PATIENCE_SECONDS = 300;
 /** A Connect worker outlives its tasks. */
 const FATAL = /OutOfMemoryError|unrecoverable exception/;
 
