@@ -19,6 +19,8 @@ export const loss = z.object({
   target: targetName.optional(),
   /** Of the last snapshot that a rollback took back. */
   sequence: z.int().optional(),
+  /** Of the last that it left. */
+  keptSequence: z.int().optional(),
 });
 
 export type Loss = z.output<typeof loss>;

@@ -341,13 +341,13 @@ export class LedgerState {
   }
 
   /** Stops expecting of a table what it has lost. Returns the properties to remove. */
-  #accept({ kind, target, sequence }: Loss, set: Properties): string[] {
+  #accept({ kind, target, sequence, keptSequence }: Loss, set: Properties): string[] {
     if (!target) return [];
     const key = TARGET + branchKey(target);
     const record = this.target(target);
     if (kind === 'rolled-back') {
-      const { uuid } = target;
-      set[key] = JSON.stringify({ uuid, first: record?.first ?? 0, acceptedRollback: sequence });
+      const accepted = { acceptedRollback: sequence, keptSequence };
+      set[key] = JSON.stringify({ uuid: target.uuid, first: record?.first ?? 0, ...accepted });
     } else if (kind === 'unpublishable') {
       if (record) set[key] = JSON.stringify({ ...record, last: undefined });
     } else {

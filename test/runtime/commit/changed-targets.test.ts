@@ -107,6 +107,21 @@ guarded("a rollback is known by the branch's history", {
   removeMend: () => replace(Target.prototype, 'lacks', () => false),
 });
 
+test.each(['append', 'upsert'])(
+  'a table (%s) that is rolled back further, after a replay accepted a rollback, stops the pipeline again',
+  async (kind) => {
+    const { send, run } = await landed(kind);
+    rollBack(run, 'db.t', 1);
+    await send([], specs(kind, ACCEPT));
+    rollBack(run, 'db.t', 2);
+    expectReported({ audit: await run.audit(), failure: await failureOf(send(records(6, 8))) }, 2);
+
+    const last = await send([], specs(kind, { replay: { id: 'again' } }));
+    expect(await last.column('SELECT id FROM db.t ORDER BY 1')).toEqual([0, 1, 6, 7]);
+    expect(await last.audit({ deep: true })).toMatchObject({ faults: [] });
+  },
+);
+
 test('a rollback that was reported outlasts the snapshots that showed it', async () => {
   const { send, run } = await afterFault('upsert', FAULTS['is rolled back'][0]);
   const lake = await connectCatalog({ type: 'hadoop', warehouse: run.warehouse });
