@@ -70,6 +70,8 @@ export const flink: Contender = {
       'table.local-time-zone': 'UTC',
       'table.exec.uid.generation': 'ALWAYS',
       'execution.checkpointing.interval': `${job.intervalMs}ms`,
+      // Or it would take all the checkpoints that it missed while suspended, one on another.
+      'execution.checkpointing.min-pause': `${Math.min(2000, job.intervalMs - 1000)}ms`,
       'execution.checkpointing.dir': `file://${path}/checkpoints`,
       'execution.checkpointing.externalized-checkpoint-retention': 'RETAIN_ON_CANCELLATION',
       'restart-strategy.type': 'none',
