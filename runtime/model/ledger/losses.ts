@@ -20,7 +20,7 @@ export const loss = z.object({
   /** Of the last snapshot that a rollback took back. */
   sequence: z.int().optional(),
   /** Of the last that it left. */
-  keptSequence: z.int().optional(),
+  keptSequenceNumber: z.int().optional(),
 });
 
 export type Loss = z.output<typeof loss>;

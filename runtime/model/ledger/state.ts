@@ -341,12 +341,12 @@ export class LedgerState {
   }
 
   /** Stops expecting of a table what it has lost. Returns the properties to remove. */
-  #accept({ kind, target, sequence, keptSequence }: Loss, set: Properties): string[] {
+  #accept({ kind, target, sequence, keptSequenceNumber }: Loss, set: Properties): string[] {
     if (!target) return [];
     const key = TARGET + branchKey(target);
     const record = this.target(target);
     if (kind === 'rolled-back') {
-      const accepted = { acceptedRollback: sequence, keptSequence };
+      const accepted = { acceptedRollback: sequence, keptSequenceNumber };
       set[key] = JSON.stringify({ uuid: target.uuid, first: record?.first ?? 0, ...accepted });
     } else if (kind === 'unpublishable') {
       if (record) set[key] = JSON.stringify({ ...record, last: undefined });

@@ -28,7 +28,7 @@ export const targetRecord = z.object({
   /** A replay has accepted the rollback of the snapshot with this sequence number. */
   acceptedRollback: z.int().optional(),
   /** Of the last snapshot that this rollback left, which must stay until another is published. */
-  keptSequence: z.int().optional(),
+  keptSequenceNumber: z.int().optional(),
 });
 
 export type TargetRecord = z.output<typeof targetRecord>;

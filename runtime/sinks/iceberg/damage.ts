@@ -59,7 +59,7 @@ export function damageOf(
 
 function lacksLastSnapshot(target: Target, record: TargetRecord | undefined): boolean {
   const last = target.lastSequence ?? 0;
-  const sequence = last > (record?.acceptedRollback ?? 0) ? last : record?.keptSequence;
+  const sequence = last > (record?.acceptedRollback ?? 0) ? last : record?.keptSequenceNumber;
   if (sequence === undefined) return false;
   const wasSeen = record?.rollback?.sequence === last;
   return wasSeen ? !target.history.has(sequence) : target.lacks(sequence);
@@ -73,7 +73,7 @@ function rolledBack(target: Target, record: TargetRecord | undefined): Damage {
   return {
     ...{ kind: 'rolled-back', place: target.toString(), cause: 'it was rolled back' },
     ...{ target: target.name, sequence: target.lastSequence, known },
-    keptSequence: target.history.published[0]?.['sequence-number'],
+    keptSequenceNumber: target.history.published[0]?.['sequence-number'],
     where: `checkpoint_id >= ${first} AND ${lostFrom(target.history)}${unfolded}`,
   };
 }
