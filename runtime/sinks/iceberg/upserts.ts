@@ -22,6 +22,7 @@ import {
   type SinkSchema,
   type Upsert,
 } from '../../model/rows.ts';
+import { trimMemory } from '../../transform/engine/trim.ts';
 import { cutoffOf } from './commit-part.ts';
 import type { Changes, DeletedKeys } from './deleted-keys.ts';
 import type { RowIndexes } from './row-indexes.ts';
@@ -29,6 +30,9 @@ import { stageSoftDeletes } from './soft-deletes.ts';
 import type { StagedPart } from './stage.ts';
 import type { Target } from './target.ts';
 import { IS_RESET, IS_WINNER, list, VERSION, WINNERS, winnersOf } from './winners.ts';
+
+/** Grouping this many by key leaves some 30 MiB behind, which writing the rows would add to. */
+const TRIM_CHANGES = 500_000n;
 
 export type TableWrite = Omit<WriteRequest, 'query'> & { target: Target };
 
@@ -101,6 +105,7 @@ export async function stageUpserts(
   await connection.run(
     `CREATE OR REPLACE TEMPORARY TABLE ${WINNERS} AS ${winnersOf(latest, upsert, changes.version?.type)}`,
   );
+  if (survey.count >= TRIM_CHANGES) await trimMemory();
   if (!part.truncates) {
     await parts.deletedKeys.dropOutdated(changes);
     await stageKeys(request, changes, part, parts.indexes);
