@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Kafka } from '../../kafka/connection.ts';
 import type { Logger } from 'pino';
 import { messageOf } from '../../../iceberg/errors.ts';
@@ -16,6 +15,7 @@ import { createKafkaClient, parseAddress, type KafkaConnection } from '../../kaf
 import { Coordinator, type GroupOptions, type Position } from '../../kafka/coordinator.ts';
 import { Deliveries } from './deliveries.ts';
 import { DivergenceCheck } from '../../kafka/divergence.ts';
+import { yieldWhileBusy } from './event-loop.ts';
 import { EndOffsets } from './end-offsets.ts';
 import { nameOf, unavailable } from '../../kafka/failures.ts';
 import { Fetcher } from './fetcher.ts';
@@ -161,8 +161,8 @@ class KafkaSource implements Source {
     this.#cluster.watch(this.#options.discoveryIntervalMs);
     let event = this.#nextEvent();
     while (!event && (await this.#waitForChange(deadline))) event = this.#nextEvent();
-    // Lets the next fetch and any heartbeat leave before the caller sets to work.
-    if (event?.kind === 'records') await nextTurn();
+    // The next fetch, any heartbeat and a running checkpoint go before the caller sets to work.
+    if (event?.kind === 'records') await yieldWhileBusy();
     return event ?? { kind: 'idle' };
   }
 
