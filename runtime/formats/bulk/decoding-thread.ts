@@ -1,5 +1,6 @@
 /** A thread that decodes in a memory which it shares with Node's, and stops at any record that needs a host. */
 import { Worker } from 'node:worker_threads';
+import { messageOf } from '../../../iceberg/errors.ts';
 import { REFUSED } from './kinds.ts';
 
 /** The words of the control block. The arguments of `decode` follow them. */
@@ -31,13 +32,13 @@ function serve({ module, memory, hostNames, control, numbers }: ThreadData): voi
   for (;;) {
     Atomics.wait(control, STATE, IDLE);
     if (Atomics.compareExchange(control, STATE, OFFERED, TAKEN) !== OFFERED) continue;
+    control[DECODED] = -1;
     try {
       control[DECODED] = exports.decode(...control.subarray(ARGUMENTS));
-    } catch {
-      control[DECODED] = -1;
+    } finally {
+      Atomics.store(control, STATE, IDLE);
+      Atomics.notify(control, STATE);
     }
-    Atomics.store(control, STATE, IDLE);
-    Atomics.notify(control, STATE);
   }
 }
 
@@ -54,8 +55,11 @@ export class DecodingThread {
     };
     const script = `(${serve.toString()})(require('node:worker_threads').workerData)`;
     const worker = new Worker(script, { eval: true, execArgv: [], workerData });
-    // One that cannot start takes no offer, and its work is done without it.
-    worker.on('error', () => undefined).unref();
+    // One that has ended takes no offer, and its work is done without it.
+    worker.on('error', (error) => {
+      process.emitWarning(`a decoding thread has ended: ${messageOf(error)}`);
+    });
+    worker.unref();
   }
 
   /** Nothing else may touch the memory until `collect`. */

@@ -134,3 +134,13 @@ test.each([
   expect(runs.reduce((sum, run) => sum + run)).toBe(count);
   expect(collected).not.toHaveBeenCalled();
 });
+
+test('a thread that cannot start says why, and decodes nothing', async () => {
+  const warned = new Promise((resolve) =>
+    vi.spyOn(process, 'emitWarning').mockImplementation(resolve),
+  );
+  const thread = new DecodingThread({}, {}, []);
+  await expect(warned).resolves.toMatch(/^a decoding thread has ended: WebAssembly/);
+  thread.offer(0, 0, 0, 1);
+  expect(thread.collect()).toBe(0);
+});
