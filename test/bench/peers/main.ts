@@ -72,10 +72,11 @@ async function measureAll(stage: Stage, rounds: Rounds): Promise<Results> {
     [PLAIN, [[CEILING, { takeTurn: () => ceilingOf(stage.folder) }]]],
     [MIRROR, rivalsOn(MIRROR_APPENDED, timingOf(MIRROR), throughput, appending)],
   ]);
-  await compare(START, rivalsOn(PLAIN, START_TIMING, startAndRecovery));
   for (const workload of WORKLOADS) {
     const rivals = rivalsOn(workload, timingOf(workload), throughput);
     await compare(workload.name, [...rivals, ...(yardsticks.get(workload) ?? [])]);
+    // By now the broker and the catalog are warm, as those are that a new pod meets.
+    if (workload === PLAIN) await compare(START, rivalsOn(PLAIN, START_TIMING, startAndRecovery));
   }
   return results;
 }
