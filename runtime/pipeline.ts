@@ -170,8 +170,8 @@ function ingestionOf(
 ): Ingestion {
   const { pipeline, spec, format, duplicates, planner } = started;
   const writeAhead = WriteAhead.isNeeded(started) ? new WriteAhead(started) : undefined;
-  const makesGarbage = planner.isPerSink || writeAhead !== undefined || upserts(pipeline);
-  const noteLoad = makesGarbage ? tuneGarbageCollector() : undefined;
+  const allocatesPerRow = planner.isPerSink || writeAhead !== undefined || upserts(pipeline);
+  const onBusy = allocatesPerRow ? tuneGarbageCollector() : undefined;
   const topicAlias = (topic: string): string => aliasOf(topic, spec.source.kafka.topics);
   const bufferParts = {
     ...started,
@@ -187,7 +187,7 @@ function ingestionOf(
   let last: CheckpointBuffer | undefined;
   const followers = [format, duplicates, index].filter((each) => each !== undefined);
   return new Ingestion({
-    ...{ ...started, writeAhead, isEndless, noteLoad },
+    ...{ ...started, writeAhead, isEndless, onBusy },
     ownership: new Ownership({ ...started, index, followers }),
     openBuffer: async () =>
       (last = await CheckpointBuffer.open(newCheckpointId(), bufferParts, last?.discarded)),

@@ -31,7 +31,7 @@ export interface IngestionParts extends CheckpointParts {
   /** It is not meant to end by itself. */
   isEndless: boolean;
   /** Is told whether checkpoints are large. */
-  noteLoad?: ((isBusy: boolean) => void) | undefined;
+  onBusy?: ((isBusy: boolean) => void) | undefined;
   spoolLimit: SpoolLimit;
   retrier: Retrier;
   monitor: Monitor;
@@ -161,7 +161,7 @@ export class Ingestion {
       await buffer.add(piece.batch, piece.fault);
       monitor.read(piece.batch.count, buffer.size);
     }
-    if (buffer.size >= TRIM_BYTES) this.#parts.noteLoad?.(true);
+    if (buffer.size >= TRIM_BYTES) this.#parts.onBusy?.(true);
     if (buffer.isUrgent || this.#bisection?.isPartRead || this.#schedule.isTrialDue(buffer))
       await this.#flush();
     else if (this.#schedule.isFull(buffer, spoolLimit)) {
@@ -248,7 +248,7 @@ export class Ingestion {
     log.info({ checkpoint: checkpoint.id, ms, ...outcomes }, 'checkpoint committed');
     await source.acknowledge(this.#ownership.positions);
     if (buffer.size >= TRIM_BYTES) await trimMemory();
-    else this.#parts.noteLoad?.(false);
+    else this.#parts.onBusy?.(false);
     this.#bisection?.committed(checkpoint.sinksWithRows);
     return this.#bisection ? 'read again' : 'committed';
   }
